@@ -61,8 +61,8 @@ SOURCES := $(sort $(shell find service auth-protocols -name '*.c' 2>/dev/null))
 $(OUT)/obj/%.o: %.c | libraries
 	@mkdir -p $(@D)
 	@echo "  CC $@"
-	@$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections -pthread \
-		$(CFLAGS) $(SANITIZE) -MMD -MP -c $< -o $@
+	@$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections -fno-plt \
+		-pthread $(CFLAGS) $(SANITIZE) -MMD -MP -c $< -o $@
 
 # Each program and plugin links this, and takes from it only what it calls.
 $(ARCHIVE): $(call objects,$(filter-out $(APART) $(UNBUILT),$(SOURCES)))

@@ -4,6 +4,7 @@
 
 #include "base/codec.h"
 #include "http/problem.h"
+#include "http/step.h"
 
 static const char json_type_name[] = "application/json";
 
@@ -39,43 +40,12 @@ void exchanges_list_mechanisms(struct http_request *request)
 					  : NULL));
 }
 
-static json_t *base64_string(struct slice bytes)
+static void reply_step(struct http_request *request, unsigned status, const struct sasl_step *step)
 {
 	SCOPED_BUFFER(text);
 
-	base64_encode(&text, bytes, BASE64_STANDARD);
-	return text.failed ? NULL : json_from_slice(buffer_slice(&text));
-}
-
-static json_t *describe_keys(const struct sasl_keys *keys)
-{
-	json_t *all = keys->count > 0 ? json_object() : NULL;
-
-	for (size_t i = 0; i < keys->count; i++)
-		if (json_object_setn_new(all, (const char *)keys->list[i].name.ptr,
-					 keys->list[i].name.len,
-					 base64_string(keys->list[i].material)) != 0)
-			json_release(&all);
-	return all;
-}
-
-static json_t *describe(const struct sasl_step *step)
-{
-	if (step->status == SASL_STEP_CONTINUE)
-		return json_pack("{ss ss so}", "status", "continue", "id", step->id, "challenge",
-				 base64_string(step->challenge));
-	if (step->status == SASL_STEP_TASK)
-		return json_pack("{ss ss s[o] so*}", "status", "task", "id", step->id, "tasks",
-				 json_from_slice(step->task), "data",
-				 step->challenge.len > 0 ? base64_string(step->challenge) : NULL);
-	if (step->status == SASL_STEP_OK)
-		return json_pack("{ss so so sO* so* so*}", "status", "ok", "account",
-				 json_from_slice(step->account), "identity",
-				 json_from_slice(step->identity), "claims", step->claims, "data",
-				 step->data.len > 0 ? base64_string(step->data) : NULL, "keys",
-				 describe_keys(&step->keys));
-	return json_pack("{ss ss ss}", "status", fault_is_temporary(step->code) ? "retry" : "fail",
-			 "code", fault_name(step->code), "message", step->message);
+	step_write(&text, step);
+	http_reply_written(request, status, json_type_name, &text);
 }
 
 static void on_step(void *caller, const struct sasl_step *step)
@@ -84,14 +54,13 @@ static void on_step(void *caller, const struct sasl_step *step)
 	struct fault why;
 
 	if (step->status != SASL_STEP_FAILED || !fault_is_temporary(step->code)) {
-		http_reply_json(request, MHD_HTTP_OK, json_type_name, describe(step));
+		reply_step(request, MHD_HTTP_OK, step);
 	} else if (step->code == FAULT_RATE_LIMITED) {
 		fault_set(&why, step->code, "too many logins; try again later");
 		problem_reply_fault(request, &why);
 	} else {
 		http_add_header(request, "Retry-After", "1");
-		http_reply_json(request, MHD_HTTP_SERVICE_UNAVAILABLE, json_type_name,
-				describe(step));
+		reply_step(request, MHD_HTTP_SERVICE_UNAVAILABLE, step);
 	}
 }
 

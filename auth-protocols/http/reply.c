@@ -58,6 +58,15 @@ void http_reply(struct http_request *request, unsigned status, const char *type,
 	}
 }
 
+void http_reply_written(struct http_request *request, unsigned status, const char *type,
+			const struct buffer *body)
+{
+	if (body->failed)
+		http_reply(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL, SLICE(""));
+	else
+		http_reply(request, status, type, buffer_slice(body));
+}
+
 void http_reply_json(struct http_request *request, unsigned status, const char *type, json_t *value)
 {
 	SCOPED_BUFFER(text);
@@ -65,8 +74,5 @@ void http_reply_json(struct http_request *request, unsigned status, const char *
 	json_write(&text, value);
 	buffer_add_u8(&text, '\n');
 	json_decref(value);
-	if (text.failed)
-		http_reply(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL, SLICE(""));
-	else
-		http_reply(request, status, type, buffer_slice(&text));
+	http_reply_written(request, status, type, &text);
 }

@@ -67,6 +67,9 @@ MUST_USE bool http_peer(const struct http_request *request, struct ip_address *o
 void http_add_header(struct http_request *request, const char *name, const char *value);
 /* `type` is NULL if there is no body. */
 void http_reply(struct http_request *request, unsigned status, const char *type, struct slice body);
+/* A buffer that has failed gives 503. */
+void http_reply_written(struct http_request *request, unsigned status, const char *type,
+			const struct buffer *body);
 /* Takes over `value`; NULL, as from a json_pack() that failed, gives 503. */
 void http_reply_json(struct http_request *request, unsigned status, const char *type,
 		     json_t *value);

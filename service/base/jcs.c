@@ -139,35 +139,6 @@ static bool write_integer(struct writer *w, json_int_t value)
 		       "the integer %s is too large to sign exactly; write it as a string", exact));
 }
 
-static void write_escape(struct buffer *out, uint8_t c)
-{
-	static const char letters[] = { ['\b'] = 'b', ['\t'] = 't', ['\n'] = 'n', ['\f'] = 'f',
-					['\r'] = 'r', ['"'] = '"',  ['\\'] = '\\' };
-
-	if (letters[c] != 0)
-		buffer_add(out, slice_from((char[]){ '\\', letters[c] }, 2));
-	else
-		buffer_printf(out, "\\u%04x", c);
-}
-
-static void write_string(struct buffer *out, struct slice text)
-{
-	size_t start = 0;
-
-	buffer_add_u8(out, '"');
-	for (size_t i = 0; i < text.len; i++) {
-		uint8_t c = text.ptr[i];
-
-		if (c >= ' ' && c != '"' && c != '\\')
-			continue;
-		buffer_add(out, slice_from(text.ptr + start, i - start));
-		write_escape(out, c);
-		start = i + 1;
-	}
-	buffer_add(out, slice_from(text.ptr + start, text.len - start));
-	buffer_add_u8(out, '"');
-}
-
 /*
  * UTF-8 sorts as UTF-16 does, except that U+E000 to U+FFFF, which begin with these two bytes,
  * must come after the characters that need surrogates.
@@ -210,7 +181,7 @@ static bool write_object(struct writer *w, json_t *object, const char *omit)
 	for (size_t i = 0; i < count; i++) {
 		if (i > 0)
 			buffer_add_u8(w->out, ',');
-		write_string(w->out, members[i].key);
+		json_write_string(w->out, members[i].key);
 		buffer_add_u8(w->out, ':');
 		if (!write_value(w, members[i].value, NULL))
 			return false;
@@ -243,7 +214,7 @@ static bool write_value(struct writer *w, const json_t *value, const char *omit)
 	if (json_is_integer(value))
 		return write_integer(w, json_integer_value(value));
 	if (json_is_string(value))
-		write_string(w->out, json_slice(value));
+		json_write_string(w->out, json_slice(value));
 	else if (json_is_real(value))
 		write_double(w->out, json_real_value(value));
 	else if (json_is_boolean(value))

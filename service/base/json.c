@@ -132,6 +132,42 @@ bool json_includes(json_t *one_or_many, const char *text)
 	return false;
 }
 
+static void write_escape(struct buffer *out, uint8_t c)
+{
+	static const char letters[] = { ['\b'] = 'b', ['\t'] = 't', ['\n'] = 'n', ['\f'] = 'f',
+					['\r'] = 'r', ['"'] = '"',  ['\\'] = '\\' };
+
+	if (letters[c] != 0)
+		buffer_add(out, slice_from((char[]){ '\\', letters[c] }, 2));
+	else
+		buffer_printf(out, "\\u%04x", c);
+}
+
+void json_write_string(struct buffer *out, struct slice text)
+{
+	size_t start = 0;
+
+	buffer_add_u8(out, '"');
+	for (size_t i = 0; i < text.len; i++) {
+		uint8_t c = text.ptr[i];
+
+		if (c >= ' ' && c != '"' && c != '\\')
+			continue;
+		buffer_add(out, slice_from(text.ptr + start, i - start));
+		write_escape(out, c);
+		start = i + 1;
+	}
+	buffer_add(out, slice_from(text.ptr + start, text.len - start));
+	buffer_add_u8(out, '"');
+}
+
+void json_write_name(struct buffer *out, const char *name)
+{
+	buffer_add_u8(out, ',');
+	json_write_string(out, slice_of(name));
+	buffer_add_u8(out, ':');
+}
+
 static int append(const char *text, size_t len, void *out)
 {
 	buffer_add(out, slice_from(text, len));

@@ -36,3 +36,8 @@ bool json_includes(json_t *one_or_many, const char *text);
 /* A NULL value, as from a json_pack() that failed, fails the buffer. */
 void json_write(struct buffer *out, const json_t *value);
 void json_write_indented(struct buffer *out, const json_t *value);
+
+/* For objects written at every login, where building a tree first would cost too much. */
+void json_write_string(struct buffer *out, struct slice utf8);
+/* Begins any member but an object's first. */
+void json_write_name(struct buffer *out, const char *name);

@@ -9,6 +9,7 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/json.h"
 #include "base/metrics.h"
 #include "base/spool.h"
 #include "base/text.h"
@@ -132,18 +133,13 @@ static void end_line(struct buffer *line)
 /* JSON cannot hold bytes that are not UTF-8, so the string has the same \xNN as a text line. */
 static void add_json_member(struct buffer *line, const char *name, struct slice value)
 {
-	struct slice plain;
 	SCOPED_BUFFER(escaped);
 
 	text_escape(&escaped, slice_head(value, MAX_VALUE), "\"\\");
-	struct slice rest = buffer_slice(&escaped);
-	buffer_printf(line, ",\"%s\":\"", name);
-	while (slice_take_until(&rest, '\\', &plain)) {
-		buffer_add(line, plain);
-		buffer_add_text(line, "\\\\");
-	}
-	buffer_add(line, rest);
-	buffer_add_text(line, value.len > MAX_VALUE ? "...\"" : "\"");
+	buffer_add_text(&escaped, value.len > MAX_VALUE ? "..." : "");
+	json_write_name(line, name);
+	json_write_string(line, buffer_slice(&escaped));
+	line->failed |= escaped.failed;
 }
 
 static bool is_bare(uint8_t c)

@@ -24,13 +24,17 @@ const char *evp_digest_name(enum key_type type)
 	return key_kind(type)->digest;
 }
 
+void evp_watch_memory(void)
+{
+	errno = 0;
+}
+
 /* OpenSSL's own queue often lacks the failure, or has it behind others. */
 bool evp_was_starved(void)
 {
 	bool starved = errno == ENOMEM;
 
 	ERR_clear_error();
-	errno = 0;
 	return starved;
 }
 
@@ -75,6 +79,7 @@ EVP_PKEY *evp_from_key(const struct public_key *key, struct fault *why)
 	struct slice bytes = key->bytes;
 	EVP_PKEY *out;
 
+	evp_watch_memory();
 	if (key->type == KEY_ED25519)
 		out = EVP_PKEY_new_raw_public_key(EVP_PKEY_ED25519, NULL, bytes.ptr, bytes.len);
 	else if (key->type == KEY_RSA)
@@ -89,6 +94,7 @@ EVP_PKEY *evp_from_key(const struct public_key *key, struct fault *why)
 bool evp_verify(EVP_PKEY *key, const char *digest, struct slice message, struct slice signature,
 		struct fault *why)
 {
+	evp_watch_memory();
 	EVP_MD_CTX *context = EVP_MD_CTX_new();
 	bool started = context != NULL &&
 		       EVP_DigestVerifyInit_ex(context, NULL, digest, NULL, NULL, key, NULL) == 1;
@@ -146,6 +152,7 @@ static bool add_point(struct buffer *out, const EVP_PKEY *key)
 
 bool evp_export(const EVP_PKEY *key, enum key_type *type, struct buffer *bytes, struct fault *why)
 {
+	evp_watch_memory();
 	const struct key_kind *kind = kind_of(key);
 
 	ERR_clear_error();
@@ -161,6 +168,7 @@ bool evp_export(const EVP_PKEY *key, enum key_type *type, struct buffer *bytes, 
 bool evp_convert_point(struct buffer *out, enum key_type type, struct slice point, bool compressed,
 		       struct fault *why)
 {
+	evp_watch_memory();
 	EC_GROUP *group = EC_GROUP_new_by_curve_name(key_kind(type)->curve);
 	EC_POINT *parsed = group == NULL ? NULL : EC_POINT_new(group);
 	point_conversion_form_t form =
@@ -186,6 +194,7 @@ static BIGNUM *number_from(struct slice bytes)
 
 bool rsa_join(struct buffer *der, struct slice modulus, struct slice exponent, struct fault *why)
 {
+	evp_watch_memory();
 	OSSL_PARAM_BLD *builder = OSSL_PARAM_BLD_new();
 	BIGNUM *n = number_from(modulus);
 	BIGNUM *e = number_from(exponent);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/fronts.h"
+#include "daemon/setup.h"
 #include "net/pool.h"
 
 struct generation {
@@ -18,7 +19,5 @@ struct generation {
 /* Blocks. `first` is the generation that the daemon started with, or NULL. NULL on failure. */
 MUST_USE struct generation *generation_load(const struct config_sources *sources,
 					    const struct generation *first, struct fault *why);
-/* Frees the setup, and keeps the configuration. */
-void generation_empty(struct generation *generation);
 /* Takes NULL. */
 void generation_free(struct generation *generation);

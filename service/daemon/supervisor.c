@@ -65,7 +65,7 @@ struct supervisor {
 
 static void empty_generation(struct job *job)
 {
-	generation_empty(CONTAINER_OF(job, struct generation, emptying));
+	setup_free(&CONTAINER_OF(job, struct generation, emptying)->setup);
 }
 
 static void on_emptied(struct job *job)

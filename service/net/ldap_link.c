@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #include "base/clock.h"
 
@@ -17,21 +18,34 @@ enum {
  * libldap's own timeouts leave out the TLS handshake and replies that stop halfway. So a layer
  * beneath its TLS holds every read and write to the deadline.
  */
-static bool wait_for(Sockbuf_IO_Desc *layer, short events)
+static int time_left_ms(const Sockbuf_IO_Desc *layer)
 {
 	const struct ldap_link *link = layer->sbiod_pvt;
-	struct pollfd socket = { -1, events };
-	int ready;
+	int64_t left = link->step_deadline_ms - clock_steady_ms();
+
+	if (left > 0)
+		return (int)left;
+	errno = ETIMEDOUT;
+	return 0;
+}
+
+/* Tries first, since a socket is mostly ready. A late write gets that one try, to say goodbye. */
+static ber_slen_t transfer(Sockbuf_IO_Desc *layer, short direction, void *bytes, size_t len)
+{
+	struct pollfd socket = { -1, direction };
 
 	ber_sockbuf_ctrl(layer->sbiod_sb, LBER_SB_OPT_GET_FD, &socket.fd);
-	do {
-		int64_t left = link->step_deadline_ms - clock_steady_ms();
+	for (;;) {
+		ssize_t moved = direction == POLLIN
+					? recv(socket.fd, bytes, len, MSG_DONTWAIT)
+					: send(socket.fd, bytes, len, MSG_DONTWAIT | MSG_NOSIGNAL);
+		if (moved >= 0 || errno != EAGAIN)
+			return moved;
 
-		ready = left > 0 || events == POLLOUT ? poll(&socket, 1, left > 0 ? (int)left : 0)
-						      : 0;
-	} while (ready < 0 && errno == EINTR);
-	errno = ETIMEDOUT;
-	return ready > 0;
+		int left = time_left_ms(layer);
+		if (left == 0 || (poll(&socket, 1, left) < 0 && errno != EINTR))
+			return -1;
+	}
 }
 
 static int layer_setup(Sockbuf_IO_Desc *layer, void *link)
@@ -47,12 +61,12 @@ static int layer_control(Sockbuf_IO_Desc *layer, int option, void *argument)
 
 static ber_slen_t layer_read(Sockbuf_IO_Desc *layer, void *bytes, ber_len_t len)
 {
-	return wait_for(layer, POLLIN) ? LBER_SBIOD_READ_NEXT(layer, bytes, len) : -1;
+	return time_left_ms(layer) > 0 ? transfer(layer, POLLIN, bytes, len) : -1;
 }
 
 static ber_slen_t layer_write(Sockbuf_IO_Desc *layer, void *bytes, ber_len_t len)
 {
-	return wait_for(layer, POLLOUT) ? LBER_SBIOD_WRITE_NEXT(layer, bytes, len) : -1;
+	return transfer(layer, POLLOUT, bytes, len);
 }
 
 static int on_connect(LDAP *ld, Sockbuf *socket, LDAPURLDesc *url, struct sockaddr *address,
@@ -63,7 +77,10 @@ static int on_connect(LDAP *ld, Sockbuf *socket, LDAPURLDesc *url, struct sockad
 
 	(void)ld, (void)url, (void)address;
 	ber_sockbuf_ctrl(socket, LBER_SB_OPT_SET_MAX_INCOMING, &max_reply);
-	return ber_sockbuf_add_io(socket, &layer, BELOW_TLS, callback->lc_arg);
+	if (ber_sockbuf_add_io(socket, &layer, BELOW_TLS - 1, callback->lc_arg) != 0)
+		return -1;
+	/* Without it, each message takes two reads and a poll. */
+	return ber_sockbuf_add_io(socket, &ber_sockbuf_io_readahead, BELOW_TLS, NULL);
 }
 
 static void on_disconnect(LDAP *ld, Sockbuf *socket, struct ldap_conncb *callback)

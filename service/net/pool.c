@@ -92,8 +92,9 @@ bool pool_submit(struct pool *pool, struct loop *loop, struct job *job, struct f
 		loop_hold(loop);
 		pool->unfinished++;
 		list_append(&pool->queue, &job->task.link);
-		pthread_cond_signal(&pool->wake);
 	}
 	pthread_mutex_unlock(&pool->lock);
+	if (accepted) /* after unlocking, or the thread would wake only to wait for the lock */
+		pthread_cond_signal(&pool->wake);
 	return accepted || refuse(why, FAULT_OVERLOADED, "too much slow work is waiting");
 }

@@ -24,6 +24,7 @@ static bool verify_with_libfido2(const struct signed_ceremony *ceremony, const c
 				 const struct cose_key *key, struct slice client_hash,
 				 struct fault *why)
 {
+	evp_watch_memory();
 	SCOPED(fido_assert_free) fido_assert_t *assertion = fido_assert_new();
 	const void *imported = fido_keys_import(key);
 	int status = FIDO_ERR_INTERNAL;

@@ -1,6 +1,5 @@
 """Beside what a site runs today: Dovecot's auth service, and Cyrus's saslauthd. Needs root."""
 import os
-import pathlib
 import signal
 import sys
 
@@ -29,13 +28,6 @@ def beside_dovecot(servers, scratch):
         }, {"didauthd, did:key": ("did:key / Dovecot with SHA512-CRYPT", 30)})
 
 
-def family_cpu_seconds(pid):
-    """Of a process and all that descend from it, since both programs fork for their work."""
-    ticks = pathlib.Path(f"/proc/{pid}/stat").read_text().rsplit(")")[-1].split()[11:15]
-    return (sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
-            + sum(map(family_cpu_seconds, children_of(pid))))
-
-
 class Saslauthd:
     """In the background, as sites run it: in the foreground Cyrus's logs every step."""
 
@@ -50,9 +42,9 @@ class Saslauthd:
 
     def load(self, logins, others):
         def case():
-            before = sum(map(family_cpu_seconds, [self.pid, *others]))
+            before = sum(map(bench.cpu_seconds, [self.pid, *others]))
             result = bench.load(f"saslauthd:{self.mux}", [self.pid], 4, 1, logins, "passwords")()
-            spent = sum(map(family_cpu_seconds, [self.pid, *others])) - before
+            spent = sum(map(bench.cpu_seconds, [self.pid, *others])) - before
             return {**result, "per_cpu_second": logins / spent}
         return case
 
@@ -76,7 +68,8 @@ def main():
     with bench.site() as (servers, scratch):
         beside_dovecot(servers, scratch)
         system = System(servers, scratch, dict.fromkeys(USERS, shadow(hashed=SHA512_CRYPT)))
-        beside_saslauthd(servers, system, "shadow", HASHED_LOGINS)
+        for backend in "shadow", "pam":
+            beside_saslauthd(servers, system, backend, HASHED_LOGINS)
         slapd = Slapd(servers, scratch, database="index uid,objectClass eq", entries="".join(
             person(name, f"userPassword: {PASSWORD}") for name in USERS))
         conf = scratch / "saslauthd.conf"

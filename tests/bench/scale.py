@@ -13,22 +13,18 @@ def resident_kb(daemon):
     return int(status_of(*bench.pids(daemon))["VmRSS"][0])
 
 
-def cpu_seconds(daemon):
-    return time.clock_gettime((~bench.pids(daemon)[0] << 3) | 2)  # clock_getcpuclockid(3)
-
-
 def logins(daemon, count=bench.LOGINS):
     return bench.load(f"dovecot:{daemon.auth}", bench.pids(daemon), logins=count)
 
 
 def reload(daemon):
     """Gives its CPU seconds."""
-    before, said = cpu_seconds(daemon), daemon.server.log_path.open()
+    before, said = bench.cpu_seconds(*bench.pids(daemon)), daemon.server.log_path.open()
     with said:
         said.seek(0, 2)
         daemon.server.process.send_signal(signal.SIGHUP)
         daemon.server.wait_until(lambda: " info reloaded" in said.read(), "the reload")
-    return cpu_seconds(daemon) - before
+    return bench.cpu_seconds(*bench.pids(daemon)) - before
 
 
 def longest_wait_ms(daemon, reloading):

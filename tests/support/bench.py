@@ -1,14 +1,17 @@
 """What the benchmarks share. They run the programs of the ordinary build, not the sanitized."""
 import contextlib
 import json
+import os
 import pathlib
 import statistics
 import sys
 import tempfile
+import time
 
 from . import paths
 from .daemon import Daemon
 from .processes import Group, run
+from .system import children_of
 
 ROUNDS = 21  # many short ones, since a shared machine changes speed from second to second
 RESULTS = paths.BUILD / "bench"
@@ -47,6 +50,14 @@ def accounts(count=1000):
 
 def pids(*servers):
     return [each.server.process.pid for each in servers]
+
+
+def cpu_seconds(pid):
+    """Of a process and all that descend from it, those that have ended included."""
+    own = time.clock_gettime((~pid << 3) | 2)  # clock_getcpuclockid(3)
+    ended = pathlib.Path(f"/proc/{pid}/stat").read_text().rsplit(")")[-1].split()[13:15]
+    return (own + sum(map(int, ended)) / os.sysconf("SC_CLK_TCK")
+            + sum(map(cpu_seconds, children_of(pid))))
 
 
 def load(address, counted, connections=8, window=32, logins=LOGINS, mode="did:key"):

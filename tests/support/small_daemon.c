@@ -4,26 +4,11 @@
 #include <sodium.h>
 #include <stdlib.h>
 
+#include "daemon/setup.h"
+
 static void ignore(void *unused)
 {
 	(void)unused;
-}
-
-static bool build_setup(struct sasl_setup *setup, const struct config *config, struct fault *why)
-{
-	static const struct password_backend *const no_backends[] = { NULL };
-
-	*setup = (struct sasl_setup){ .options = &config->sasl, .passkeys = &config->passkey };
-	setup->resolver = resolver_new(&config->resolver, why);
-	setup->passwords = passwords_new(&config->passwords, no_backends, why);
-	setup->policy = policy_new(&config->policy, why);
-	if (setup->resolver == NULL || setup->passwords == NULL || setup->policy == NULL)
-		return false;
-	setup->credentials = credentials_new(
-		&(struct credentials_setup){ &config->credentials, setup->policy, setup->resolver,
-					     &config->resolver, config->sasl.clock_skew_ms },
-		why);
-	return setup->credentials != NULL;
 }
 
 static bool open_server(struct small_daemon *daemon, struct fault *why)
@@ -44,6 +29,6 @@ void small_daemon_open(struct small_daemon *daemon, const char *const *settings,
 
 	if (sodium_init() < 0 || !config_load(&sources, &daemon->config, &why) ||
 	    !loop_init(&daemon->loop, &why) ||
-	    !build_setup(&daemon->setup, &daemon->config, &why) || !open_server(daemon, &why))
+	    !setup_build(&daemon->setup, &daemon->config, &why) || !open_server(daemon, &why))
 		errx(EXIT_FAILURE, "%s", why.detail);
 }

@@ -1,4 +1,5 @@
 /* What the tests in Python cannot see: conversions, OpenSSL's error queue, and the cached form. */
+#include <errno.h>
 #include <openssl/err.h>
 
 #include "crypto/ecdsa.h"
@@ -59,6 +60,7 @@ static void check_exchange(EVP_PKEY *made, enum key_type type)
 
 	SCOPED_EVP again = evp_from_key(&key, &why);
 	assert_int_equal(EVP_PKEY_eq(original, again), 1);
+	errno = ENOMEM; /* left by some earlier call, it must not make the refusal temporary */
 	assert_refused(key_verify(&key, SLICE("m"), slice_from(zeros, sizeof(zeros)), &why),
 		       FAULT_BAD_SIGNATURE);
 	assert_int_equal(ERR_peek_error(), 0);

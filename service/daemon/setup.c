@@ -1,0 +1,87 @@
+#include "daemon/setup.h"
+
+#include "daemon/backends.h"
+#include "diameter/diameter.h"
+#include "sasl/audit.h"
+#include "sasl/mechanisms.h"
+#include "sasl/relay.h"
+#include "sasl/tasks.h"
+
+static bool build_relay(struct sasl_setup *setup, const struct config *config, struct fault *why)
+{
+	const struct diameter_options *diameter = &config->diameter;
+	bool has_node = diameter->node.listener.listen[0] != '\0';
+	const struct realm_policy policy = {
+		.options = &config->relay.realms,
+		.accounts = setup->policy,
+		.server_realm = config->sasl.realm,
+		.node_realm = has_node ? diameter->self.realm : "",
+		.key_realm = setup->realm_keys != NULL ? setup->realm_keys->domain : "",
+		.external_domains = config->sasl.external.domains,
+		.credentials = config->credentials.sections,
+	};
+	const struct diameter_carrier_options options = {
+		.self = &diameter->self,
+		.client = &diameter->client,
+		.realms = config->relay.realms.admitted,
+		.backend = config->relay.backend,
+		.allow_networks = config->resolver.fetch.allow_networks,
+		.max_token = config->sasl.max_message_bytes,
+	};
+
+	if (!relay_is_configured(&config->relay))
+		return true;
+	struct carrier *carrier = diameter_carrier_new(&options, why);
+	setup->relay = carrier != NULL ? relay_new(&config->relay, &policy, carrier, why) : NULL;
+	return setup->relay != NULL;
+}
+
+static bool load_realm_keys(struct sasl_setup *setup, const struct sxover_options *options,
+			    struct fault *why)
+{
+	setup->sxover = options;
+	if (options->key_file[0] == '\0')
+		return true;
+	setup->realm_keys = realm_keys_load(options->key_file, why);
+	return setup->realm_keys != NULL || refuse_within(why, "[sxover] key_file");
+}
+
+bool setup_build(struct sasl_setup *setup, const struct config *config, struct fault *why)
+{
+	setup->options = &config->sasl;
+	setup->passkeys = &config->passkey;
+	if (!load_realm_keys(setup, &config->sxover, why))
+		return false;
+	setup->resolver = resolver_new(&config->resolver, why);
+	if (setup->resolver == NULL)
+		return false;
+	setup->passwords = passwords_new(&config->passwords, forwarding_backends, why);
+	if (setup->passwords == NULL)
+		return false;
+	if (config->log.audit_file[0] != '\0') {
+		setup->audit = audit_new(config->log.audit_file, why);
+		if (setup->audit == NULL)
+			return false;
+	}
+	setup->policy = policy_new(&config->policy, why);
+	if (setup->policy == NULL)
+		return false;
+	setup->credentials = credentials_new(
+		&(struct credentials_setup){ &config->credentials, setup->policy, setup->resolver,
+					     &config->resolver, config->sasl.clock_skew_ms },
+		why);
+	return setup->credentials != NULL && build_relay(setup, config, why) &&
+	       mechanisms_check(setup, why) && tasks_check(setup, why);
+}
+
+void setup_free(struct sasl_setup *setup)
+{
+	relay_free(setup->relay);
+	passwords_free(setup->passwords);
+	credentials_free(setup->credentials);
+	audit_free(setup->audit);
+	policy_free(setup->policy);
+	resolver_free(setup->resolver);
+	realm_keys_free(&setup->realm_keys);
+	*setup = (struct sasl_setup){ 0 };
+}
