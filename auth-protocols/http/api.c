@@ -3,6 +3,7 @@
 #include <microhttpd.h>
 
 #include "base/embed.h"
+#include "base/log.h"
 #include "base/metrics.h"
 #include "http/exchanges.h"
 #include "http/introspect.h"
@@ -87,6 +88,17 @@ static bool bears(const struct http_request *request, const char *token)
 	       slice_equal_secret(slice_trim(header), slice_of(token));
 }
 
+/* Some hosts hide the 401, so this may be the operator's only clue. */
+static void warn_of_bad_token(const struct http_request *request)
+{
+	static _Atomic int64_t quiet_until;
+	struct ip_address peer;
+
+	log_seldom(&quiet_until, "%s asked for %s with a missing or wrong token",
+		   http_peer(request, &peer) ? ip_format(&peer).text : "a local program",
+		   request->route->path);
+}
+
 static bool admit(struct http_request *request)
 {
 	const struct api_options *options = request->server->options;
@@ -96,6 +108,7 @@ static bool admit(struct http_request *request)
 	    bears(request, access == ADMINS ? options->admin_token : options->token) ||
 	    (access == OAUTH_HOSTS && introspect_has_password(request, options->token)))
 		return true;
+	warn_of_bad_token(request);
 	http_add_header(request, "WWW-Authenticate", "Bearer");
 	problem_reply(request, MHD_HTTP_UNAUTHORIZED, "the bearer token is missing or wrong");
 	return false;

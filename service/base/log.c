@@ -179,19 +179,38 @@ void log_event(enum log_level level, const char *event, const struct log_field *
 	end_line(&line);
 }
 
-void log_say(enum log_level level, const char *format, ...)
+PRINTF_LIKE(2, 0) static void say(enum log_level level, const char *format, va_list args)
 {
 	SCOPED_BUFFER(line);
 	char sentence[MAX_VALUE];
-	va_list args;
 
-	va_start(args, format);
 	(void)vsnprintf(sentence, sizeof(sentence), format, args);
-	va_end(args);
 	begin_line(&line, level);
 	if (uses_json)
 		add_json_member(&line, "message", slice_of(sentence));
 	else
 		text_escape(&line, slice_of(sentence), "");
 	end_line(&line);
+}
+
+void log_say(enum log_level level, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	say(level, format, args);
+	va_end(args);
+}
+
+void log_seldom(_Atomic int64_t *quiet_until, const char *format, ...)
+{
+	int64_t now = clock_steady_ms();
+	va_list args;
+
+	if (now < *quiet_until)
+		return;
+	*quiet_until = now + MS_PER_SECOND;
+	va_start(args, format);
+	say(LOG_LEVEL_WARNING, format, args);
+	va_end(args);
 }

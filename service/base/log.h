@@ -19,6 +19,8 @@ void log_event(enum log_level level, const char *event, const struct log_field *
 	       size_t count);
 /* A sentence for the operator. */
 void log_say(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);
+/* The same as a warning, but once a second at most for each *quiet_until, which starts as zero. */
+void log_seldom(_Atomic int64_t *quiet_until, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* Between these calls a thread does the writing. Outside them each line is written at once. */
 void log_start(void);

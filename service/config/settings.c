@@ -17,9 +17,9 @@ enum {
 static bool check_realm(struct slice realm, struct fault *why)
 {
 	return (realm.len <= MAX_REALM && slice_all(realm, byte_is_graphic) &&
-		!slice_has_any(realm, "@<>")) ||
+		!slice_has_any(realm, "@<>/")) ||
 	       refuse(why, FAULT_BAD_SETTING,
-		      "expected a name such as mail.example.org: ASCII, without blanks, @, < or >");
+		      "expected a name such as mail.example.org: ASCII, without blanks or @<>/");
 }
 
 static bool check_log_format(struct slice word, struct fault *why)

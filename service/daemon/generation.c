@@ -2,12 +2,17 @@
 
 #include <stdlib.h>
 
-static bool check_essentials(const struct config *config, struct fault *why)
+static bool check_realm(const struct config *config, const struct config_sources *sources,
+			struct fault *why)
 {
-	if (config->sasl.realm[0] == '\0')
-		return refuse(
-			why, FAULT_BAD_SETTING,
-			"[server] realm is not set; use the host name that clients connect to");
+	return config->sasl.realm[0] != '\0' ||
+	       refuse(why, FAULT_BAD_SETTING, "[server] realm is not set; %s",
+		      sources->path == NULL ? "no file is read without --config FILE"
+					    : "use the host name that clients connect to");
+}
+
+static bool check_store(const struct config *config, struct fault *why)
+{
 	if (passkeys_are_on(&config->passkey) && config->store.url[0] == '\0' &&
 	    config->store.state_dir[0] == '\0')
 		return refuse(
@@ -35,8 +40,9 @@ static bool build(struct generation *g, const struct generation *first, struct f
 		return false;
 	if (g->config.diameter.self.realm[0] == '\0')
 		g->config.diameter.self.realm = g->config.sasl.realm;
+	g->config.policy.distinct_domains = g->config.passwords.distinct_domains;
 	fronts_plan(&g->fronts, &g->config);
-	return check_essentials(&g->config, why) &&
+	return check_store(&g->config, why) &&
 	       fronts_check(&g->fronts, first != NULL ? &first->fronts : &g->fronts, why) &&
 	       setup_build(&g->setup, &g->config, why) && check_helper(g, first, why);
 }
@@ -50,7 +56,8 @@ struct generation *generation_load(const struct config_sources *sources,
 		out_of_memory(why);
 		return NULL;
 	}
-	if (config_load(sources, &g->config, why) && build(g, first, why))
+	if (config_load(sources, &g->config, why) && check_realm(&g->config, sources, why) &&
+	    build(g, first, why))
 		return g;
 	generation_free(g);
 	return NULL;

@@ -5,7 +5,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/log.h"
 #include "net/timeouts.h"
 
@@ -13,7 +12,6 @@ enum {
 	ACCEPTS_PER_TURN = 64,
 	ACCEPTS_AT_CLOSE = 4096,
 	REST_MS = 100,
-	WARNING_INTERVAL_MS = 1000,
 };
 
 struct listener {
@@ -24,7 +22,7 @@ struct listener {
 	struct timeouts *timeouts;
 	struct list ports;
 	struct endpoint binding; /* the one being bound */
-	int64_t quiet_until;
+	_Atomic int64_t quiet_until;
 };
 
 struct port {
@@ -36,17 +34,6 @@ struct port {
 	struct timeout rest;
 };
 
-/* So that a flood of connections is not a flood of log lines. */
-static bool may_warn(struct listener *listener)
-{
-	int64_t now = clock_steady_ms();
-
-	if (now < listener->quiet_until)
-		return false;
-	listener->quiet_until = now + WARNING_INTERVAL_MS;
-	return true;
-}
-
 static bool admits(struct listener *listener, const struct sockaddr *peer)
 {
 	struct ip_address ip;
@@ -54,9 +41,8 @@ static bool admits(struct listener *listener, const struct sockaddr *peer)
 	if (!ip_from_socket(peer, &ip) || ip_is_loopback(&ip) ||
 	    ip_in_networks(&ip, slice_of(listener->options->allow_from)))
 		return true;
-	if (may_warn(listener))
-		log_say(LOG_LEVEL_WARNING, "turned away %s, which allow_from does not list",
-			ip_format(&ip).text);
+	log_seldom(&listener->quiet_until, "turned away %s, which allow_from does not list",
+		   ip_format(&ip).text);
 	return false;
 }
 
@@ -91,8 +77,7 @@ static void on_readable(uv_poll_t *poll, int status, int events)
 	(void)events;
 	if (status == 0 && accept_some(port, ACCEPTS_PER_TURN))
 		return;
-	if (may_warn(port->listener))
-		log_say(LOG_LEVEL_WARNING, "cannot accept connections: %s", strerror(errno));
+	log_seldom(&port->listener->quiet_until, "cannot accept connections: %s", strerror(errno));
 	/* The socket stays readable, so without a rest the loop would spin. */
 	uv_poll_stop(poll);
 	timeout_start(port->listener->timeouts, &port->rest, REST_MS, on_rested);

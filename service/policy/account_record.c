@@ -5,6 +5,7 @@
 #include <unicase.h>
 
 #include "base/clock.h"
+#include "policy/loose_name.h"
 #include "webauthn/members.h"
 
 enum {
@@ -13,6 +14,7 @@ enum {
 	LAST_USE_STEP_S = 600
 };
 
+static const char account_prefix[] = "account:";
 static const double latest_time = 1e11; /* far beyond any real one, and far from overflow */
 
 static const struct {
@@ -127,7 +129,7 @@ static void add_folded(struct buffer *out, struct slice name)
 
 void account_record_key(struct buffer *out, struct slice name)
 {
-	buffer_add_text(out, "account:");
+	buffer_add_text(out, account_prefix);
 	if (!slice_all(name, byte_is_graphic))
 		add_folded(out, name);
 	else
@@ -198,18 +200,20 @@ bool account_record_note_namesake(struct account_record *record, struct slice na
 bool account_record_check_namesakes(const struct account_record *record, struct slice name,
 				    struct fault *why)
 {
-	const json_t *listed = json_object_get(record->json, "disabled_namesakes");
-	SCOPED_BUFFER(key);
+	json_t *listed = json_object_get(record->json, "disabled_namesakes");
+	bool barred = account_record_is_disabled(record);
 
-	account_record_key(&key, name);
-	if (!buffer_check(&key, why))
-		return false;
+	for (void *at = json_object_iter(listed); at != NULL && !barred;
+	     at = json_object_iter_next(listed, at)) {
+		struct slice disabled = slice_of(json_object_iter_key(at));
 
-	bool is_listed = slice_has(name, '@') ? json_object_get(listed, buffer_text(&key)) != NULL
-					      : json_object_size(listed) > 0;
-	return (!is_listed && !account_record_is_disabled(record)) ||
+		slice_skip(&disabled, account_prefix);
+		if (!loose_name_compare(disabled, name, &barred, why))
+			return false;
+	}
+	return !barred ||
 	       refuse(why, FAULT_ACCOUNT_DISABLED,
-		      "an account named %.*s, with or without a domain, is disabled",
+		      "an account named like %.*s, with or without a domain, is disabled",
 		      SLICE_ARG(name));
 }
 

@@ -64,8 +64,8 @@ bool account_record_is_disabled(const struct account_record *record);
 MUST_USE bool account_record_check_enabled(const struct account_record *record, struct fault *why);
 
 /*
- * Password back ends may ignore domains. So the record of "alice" also lists the keys of the
- * disabled accounts "alice@DOMAIN". Both functions take the record of the name's local part.
+ * Password back ends may ignore domains and accents. So the record of "jose" also lists the keys of
+ * disabled accounts such as "josé@DOMAIN". Both functions take account_visit_namesakes()'s record.
  */
 MUST_USE bool account_record_note_namesake(struct account_record *record, struct slice name,
 					   bool disabled, struct fault *why);

@@ -1,6 +1,7 @@
 #include "policy/account_visit.h"
 
 #include "base/memo.h"
+#include "policy/loose_name.h"
 
 enum {
 	MAX_ATTEMPTS = 64,
@@ -188,6 +189,17 @@ void account_visit(struct account_visit *visit, struct slice name)
 	account_record_key(&key, name);
 	if (arena_keep(visit->arena, &key, &visit->key, &why))
 		load(visit);
+	else
+		end(visit, &why);
+}
+
+void account_visit_namesakes(struct account_visit *visit, struct slice name)
+{
+	struct fault why;
+	SCOPED_BUFFER(loose);
+
+	if (loose_name_write(&loose, name, &why))
+		account_visit(visit, loose_name_local(buffer_slice(&loose)));
 	else
 		end(visit, &why);
 }

@@ -36,4 +36,6 @@ struct account_visit {
 };
 
 void account_visit(struct account_visit *visit, struct slice name);
+/* The record that knows which accounts of a like name are disabled. */
+void account_visit_namesakes(struct account_visit *visit, struct slice name);
 void account_visit_owner(struct account_visit *visit, enum entry_kind kind, struct slice hash);

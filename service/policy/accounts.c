@@ -11,7 +11,8 @@
 #include "policy/account_name.h"
 
 enum {
-	MAX_FILE = 1024 * 1024 * 1024
+	MAX_FILE = 1024 * 1024 * 1024,
+	SHORTEST_MULTIKEY = 48 /* Ed25519 */
 };
 
 struct account {
@@ -123,6 +124,8 @@ static bool add_did(struct accounts *all, const struct account *account, struct 
 		return refuse(why, FAULT_BAD_FILE, "separate DIDs with blanks, not with , or ;");
 	if (!did_parse(text, &did, why))
 		return refuse_within(why, "%.*s", SLICE_ARG(text));
+	if (slice_is(did.method, "key") && did.specific.len < SHORTEST_MULTIKEY)
+		return refuse(why, FAULT_BAD_FILE, "%.*s is cut short", SLICE_ARG(text));
 
 	struct binding *binding = arena_alloc(&all->arena, sizeof(*binding));
 	if (binding == NULL || !arena_copy(&all->arena, text, &text, why))

@@ -18,6 +18,7 @@ enum {
 struct search {
 	struct account_visit visit;
 	struct slice name;
+	struct slice second_name;
 	uint8_t secret[1 + crypto_auth_hmacsha256_KEYBYTES]; /* as stored: after its version */
 	bool offered_secret;
 	json_t *list;
@@ -42,8 +43,7 @@ static json_t *make_decoys(const struct search *search)
 	struct decoys dice;
 	json_t *list = json_array();
 
-	/* From the record's key, so that letter case matters no more than it does for real lists.
-	 */
+	/* From the record's key, so that letter case matters no more than for real lists. */
 	crypto_auth_hmacsha256(seed, search->visit.key.ptr, search->visit.key.len,
 			       search->secret + 1);
 	randombytes_buf_deterministic(&dice, sizeof(dice), seed);
@@ -61,10 +61,11 @@ static bool list_passkeys(struct account_visit *visit, struct account_record *re
 			  struct fault *why)
 {
 	struct search *search = CONTAINER_OF(visit, struct search, visit);
+	bool has_passkeys = json_count(account_entries(record, ENTRY_PASSKEY)) > 0;
 
-	search->list = json_count(account_entries(record, ENTRY_PASSKEY)) > 0
-			       ? passkeys_descriptors(record)
-			       : make_decoys(search);
+	if (!has_passkeys && search->second_name.len > 0)
+		return true;
+	search->list = has_passkeys ? passkeys_descriptors(record) : make_decoys(search);
 	return search->list != NULL || out_of_memory(why);
 }
 
@@ -74,6 +75,18 @@ static void conclude(struct account_visit *visit, const struct fault *why)
 	SCOPED_JSON list = search->list;
 
 	search->done(search->caller, list, why);
+}
+
+static void on_visited(struct account_visit *visit, const struct fault *why)
+{
+	struct search *search = CONTAINER_OF(visit, struct search, visit);
+	struct slice next = search->second_name;
+
+	search->second_name = SLICE("");
+	if (why == NULL && search->list == NULL)
+		account_visit(visit, next);
+	else
+		conclude(visit, why);
 }
 
 static void on_secret(void *caller, const struct store_result *result);
@@ -122,8 +135,8 @@ static void on_secret(void *caller, const struct store_result *result)
 	}
 }
 
-void allow_list_find(struct store_link *store, struct slice name, struct arena *a,
-		     allow_list_fn *done, void *caller)
+void allow_list_find(struct store_link *store, struct slice name, struct slice second_name,
+		     struct arena *a, allow_list_fn *done, void *caller)
 {
 	struct search *search = arena_alloc(a, sizeof(*search));
 	struct fault why;
@@ -133,8 +146,9 @@ void allow_list_find(struct store_link *store, struct slice name, struct arena *
 		done(caller, NULL, &why);
 		return;
 	}
-	*search = (struct search){ .visit = { store, a, list_passkeys, conclude },
+	*search = (struct search){ .visit = { store, a, list_passkeys, on_visited },
 				   .name = name,
+				   .second_name = second_name,
 				   .done = done,
 				   .caller = caller };
 	store_load(store, SECRET_KEY, on_secret, search);

@@ -11,6 +11,9 @@
 /* One of `list` and `why` is NULL. Both are gone when the callback returns. */
 typedef void allow_list_fn(void *caller, json_t *list, const struct fault *why);
 
-/* Calls `done` exactly once, possibly before it returns. `name` and the arena last until then. */
-void allow_list_find(struct store_link *store, struct slice name, struct arena *a,
-		     allow_list_fn *done, void *caller);
+/*
+ * Tries `name`, and then `second_name` unless that is empty. They and the arena last until `done`,
+ * which is called exactly once, possibly before this returns.
+ */
+void allow_list_find(struct store_link *store, struct slice name, struct slice second_name,
+		     struct arena *a, allow_list_fn *done, void *caller);

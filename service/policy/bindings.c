@@ -1,11 +1,14 @@
 #include "policy/bindings.h"
 
+#include "policy/loose_name.h"
+
 struct binding {
 	struct account_visit visit;
 	struct slice did;
 	struct entry_hash hash;
 	struct slice account;
 	unsigned most;
+	bool by_domain;
 	policy_done_fn *done;
 	void *caller;
 };
@@ -33,7 +36,6 @@ static struct binding *begin(struct binding plan)
 	}
 	*b = plan;
 	b->hash = entry_hash_of(b->did);
-	b->visit.done = on_visited;
 	return b;
 }
 
@@ -47,11 +49,34 @@ static bool read_owner(struct account_visit *visit, struct account_record *recor
 	return arena_copy(visit->arena, account_record_name(record), &b->account, why);
 }
 
-void bindings_find(struct store_link *store, struct slice did, struct arena *a,
+static bool check_namesakes(struct account_visit *visit, struct account_record *record,
+			    struct fault *why)
+{
+	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+
+	return account_record_check_namesakes(
+		record, b->by_domain ? b->account : loose_name_local(b->account), why);
+}
+
+/* Whoever had the password chose the account's spelling, so what bars the password bars the DID. */
+static void on_owner_read(struct account_visit *visit, const struct fault *why)
+{
+	if (why != NULL) {
+		on_visited(visit, why);
+		return;
+	}
+	*visit = (struct account_visit){ visit->store, visit->arena, check_namesakes, on_visited };
+	account_visit_namesakes(visit, CONTAINER_OF(visit, struct binding, visit)->account);
+}
+
+void bindings_find(struct store_link *store, struct slice did, bool by_domain, struct arena *a,
 		   policy_done_fn *done, void *caller)
 {
-	struct binding *b = begin(
-		(struct binding){ { store, a, read_owner }, did, .done = done, .caller = caller });
+	struct binding *b = begin((struct binding){ { store, a, read_owner, on_owner_read },
+						    did,
+						    .by_domain = by_domain,
+						    done,
+						    caller });
 
 	if (b != NULL)
 		account_visit_owner(&b->visit, ENTRY_DID, slice_of(b->hash.text));
@@ -60,9 +85,15 @@ void bindings_find(struct store_link *store, struct slice did, struct arena *a,
 static bool add_entry(struct account_visit *visit, struct account_record *record, struct fault *why)
 {
 	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+	struct slice settled = account_record_name(record);
 
-	if (!account_record_check_enabled(record, why) ||
-	    !account_record_claim_name(record, b->account, why))
+	if (!account_record_check_enabled(record, why))
+		return false;
+	/* Only the operator may respell an account: that ends its invitation. */
+	if (settled.len > 0 && !slice_equal(settled, b->account))
+		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "the account is spelt %.*s",
+			      SLICE_ARG(settled));
+	if (!account_record_claim_name(record, b->account, why))
 		return false;
 	if (account_entry(record, ENTRY_DID, slice_of(b->hash.text)) != NULL)
 		return true;
@@ -78,8 +109,12 @@ static bool add_entry(struct account_visit *visit, struct account_record *record
 void bindings_add(struct store_link *store, struct slice did, struct slice account, unsigned most,
 		  struct arena *a, policy_done_fn *done, void *caller)
 {
-	struct binding *b = begin((struct binding){
-		{ store, a, add_entry }, did, .account = account, most, done, caller });
+	struct binding *b = begin((struct binding){ { store, a, add_entry, on_visited },
+						    did,
+						    .account = account,
+						    most,
+						    .done = done,
+						    caller });
 
 	if (b != NULL)
 		account_visit(&b->visit, account);

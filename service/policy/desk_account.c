@@ -212,25 +212,19 @@ static void on_namesake_noted(struct account_visit *visit, const struct fault *w
 }
 
 /* Also if nothing has changed, so that asking again completes what an outage cut short. */
-static void tell_local_part(struct errand *errand)
+static void tell_namesakes(struct errand *errand)
 {
-	struct slice domain = errand->actor.text;
-	struct slice local;
-
 	errand->visit = (struct account_visit){ errand->desk.store, &errand->arena, note_namesake,
 						on_namesake_noted };
-	if (slice_take_until(&domain, '@', &local))
-		account_visit(&errand->visit, local);
-	else
-		errand_end(errand, NULL);
+	account_visit_namesakes(&errand->visit, errand->actor.text);
 }
 
 void desk_set_disabled(struct desk desk, struct desk_actor actor, bool disabled, desk_done_fn *done,
 		       void *caller)
 {
 	static const struct errand_kind kinds[] = {
-		{ "enable", ROLE(DESK_OPERATOR), .apply = set_disabled, tell_local_part },
-		{ "disable", ROLE(DESK_OPERATOR), .apply = set_disabled, tell_local_part },
+		{ "enable", ROLE(DESK_OPERATOR), .apply = set_disabled, tell_namesakes },
+		{ "disable", ROLE(DESK_OPERATOR), .apply = set_disabled, tell_namesakes },
 	};
 	struct errand *errand = errand_open(&kinds[disabled], desk, actor, done, caller);
 

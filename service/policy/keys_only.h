@@ -1,8 +1,4 @@
-/*
- * The accounts that no password opens. Back ends take many spellings for one user, so names are
- * compared more loosely than any of them does: without case, accents, blanks or invisible
- * characters, and with each compatibility form, such as a full-width letter, as its plain one.
- */
+/* The accounts that no password opens, under any spelling: see policy/loose_name.h. */
 #pragma once
 
 #include "base/arena.h"

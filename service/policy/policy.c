@@ -161,6 +161,12 @@ static void on_binding(void *caller, struct slice account, const struct fault *w
 	q->done(q->caller, account, why);
 }
 
+static void find_binding(struct inquiry *q)
+{
+	bindings_find(q->store, q->did, q->policy->options->distinct_domains, q->arena, on_binding,
+		      q);
+}
+
 static void ask_directory(struct job *job)
 {
 	struct inquiry *q = CONTAINER_OF(job, struct inquiry, job);
@@ -177,7 +183,7 @@ static void on_directory_asked(struct job *job)
 
 	buffer_free(&q->account);
 	if (answered && account.len == 0)
-		bindings_find(q->store, q->did, q->arena, on_binding, q);
+		find_binding(q);
 	else
 		q->done(q->caller, account, answered ? NULL : &q->why);
 }
@@ -190,7 +196,7 @@ static bool begin_inquiry(struct inquiry plan, struct fault *why)
 		return out_of_memory(why);
 	*q = plan;
 	if (q->policy->directory == NULL) {
-		bindings_find(q->store, q->did, q->arena, on_binding, q);
+		find_binding(q);
 		return true;
 	}
 	q->job = (struct job){ ask_directory, on_directory_asked };

@@ -9,6 +9,7 @@ struct policy_options {
 	const char *accounts_file; /* "" for none */
 	bool admit_any;		   /* gives a DID that no account lists an account of its own */
 	const char *admit_any_domain;
+	bool distinct_domains;		    /* as for passwords, by which DIDs are bound */
 	struct directory_options directory; /* asked of a DID that the file does not list */
 };
 

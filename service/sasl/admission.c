@@ -38,7 +38,7 @@ bool admission_recall(struct exchange *ex)
 	return ex->record.claims.len == 0 || ex->claims != NULL;
 }
 
-static bool check_credentials(struct exchange *ex)
+bool admission_check_credentials(struct exchange *ex)
 {
 	return (ex->record.progress & CREDENTIALS_PRESENTED) != 0 ||
 	       credentials_waive(ex->setup->credentials, ex->record.origin.service,
@@ -61,7 +61,7 @@ static void deliver(struct exchange *ex)
 {
 	const struct mechanism *task = task_due(ex);
 
-	if (!check_credentials(ex))
+	if (!admission_check_credentials(ex))
 		exchange_fail(ex, &ex->why);
 	else if (task != NULL)
 		offer(ex, task);
@@ -84,8 +84,8 @@ void admission_conclude(struct exchange *ex, struct slice response)
 
 static bool end_task(struct exchange *ex)
 {
-	if (!slice_equal(ex->account, ex->record.account))
-		return refuse(&ex->why, FAULT_WRONG_ACCOUNT, "the task proved another account");
+	if (!task_check_account(ex))
+		return false;
 	ex->identity = ex->record.identity;
 	task_complete(ex);
 	return true;

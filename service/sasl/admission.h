@@ -7,3 +7,5 @@
 MUST_USE bool admission_recall(struct exchange *ex);
 /* Takes the client's answer to success data that went out as a challenge, and ends the round. */
 void admission_conclude(struct exchange *ex, struct slice response);
+/* Whether no credential is still due. A mechanism may ask ahead of its success. */
+MUST_USE bool admission_check_credentials(struct exchange *ex);

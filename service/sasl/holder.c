@@ -1,6 +1,14 @@
 #include "sasl/holder.h"
 
 #include "sasl/login_name.h"
+#include "sasl/tasks.h"
+
+static bool check_name(struct exchange *ex)
+{
+	if (ex->record.task.len > 0)
+		return task_check_account(ex);
+	return ex->login.len == 0 || login_name_check(ex);
+}
 
 /* The proof comes first, so that only the holder learns how the account stands. */
 static bool judge(struct holder *holder, struct account_record *record, struct fault *why)
@@ -8,7 +16,7 @@ static bool judge(struct holder *holder, struct account_record *record, struct f
 	struct exchange *ex = holder->ex;
 
 	return arena_copy(&ex->arena, account_record_name(record), &ex->account, why) &&
-	       holder->prove(holder, record, why) && (ex->login.len == 0 || login_name_check(ex)) &&
+	       holder->prove(holder, record, why) && check_name(ex) &&
 	       account_record_check_enabled(record, why) &&
 	       (holder->reward == NULL || holder->reward(holder, record, why));
 }

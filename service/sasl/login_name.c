@@ -57,3 +57,16 @@ bool login_name_check(struct exchange *ex)
 	       (realm.len > 0 && is_joined(ex->account, ex->login, realm)) ||
 	       refuse(&ex->why, FAULT_WRONG_ACCOUNT, "the login name is not the account");
 }
+
+bool login_name_accounts(struct exchange *ex, struct slice out[2])
+{
+	struct slice realm = ex->record.origin.user_realm;
+	SCOPED_BUFFER(joined);
+
+	out[0] = ex->login;
+	out[1] = SLICE("");
+	if (realm.len == 0 || slice_has(ex->login, '@'))
+		return true;
+	buffer_printf(&joined, "%.*s@%.*s", SLICE_ARG(ex->login), SLICE_ARG(realm));
+	return arena_keep(&ex->arena, &joined, &out[realm_adds_nothing(ex) ? 1 : 0], &ex->why);
+}

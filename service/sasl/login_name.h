@@ -9,3 +9,5 @@ MUST_USE bool login_name_set(struct exchange *ex, struct slice name);
 bool login_name_is(const struct exchange *ex, struct slice name);
 /* Whether ex->login, with the realm that the host split off it, names ex->account. */
 MUST_USE bool login_name_check(struct exchange *ex);
+/* The accounts that ex->login could name: one, with the second left empty, or two. */
+MUST_USE bool login_name_accounts(struct exchange *ex, struct slice out[2]);

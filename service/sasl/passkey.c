@@ -8,6 +8,7 @@
 #include "policy/device_tokens.h"
 #include "policy/passkeys.h"
 #include "policy/services.h"
+#include "sasl/admission.h"
 #include "sasl/holder.h"
 #include "sasl/login_name.h"
 #include "sasl/mechanisms.h"
@@ -66,6 +67,18 @@ static void send_options(void *caller, json_t *allowed, const struct fault *why)
 		exchange_fail(ex, why != NULL ? why : &ex->why);
 }
 
+/* In a task, the name is the account itself. */
+static void list_credentials(struct exchange *ex)
+{
+	struct slice names[2] = { ex->login };
+
+	if (ex->record.task.len > 0 || login_name_accounts(ex, names))
+		allow_list_find(ex->server->store, names[0], names[1], &ex->arena, send_options,
+				ex);
+	else
+		exchange_fail(ex, &ex->why);
+}
+
 static bool prove(struct holder *holder, struct account_record *record, struct fault *why)
 {
 	const struct work *work = CONTAINER_OF(holder, struct work, holder);
@@ -98,7 +111,9 @@ static void verify(struct exchange *ex, struct work *work)
 	work->holder = (struct holder){ .ex = ex,
 					.hash = entry_hash_of(work->assertion.credential_id),
 					.prove = prove };
-	if (services_include(ex->setup->passkeys->issue_tokens, ex->record.origin.service)) {
+	/* A token may push out another, so none is made for a login that is bound to fail. */
+	if (services_include(ex->setup->passkeys->issue_tokens, ex->record.origin.service) &&
+	    admission_check_credentials(ex)) {
 		device_secret_make(work->secret);
 		work->holder.reward = issue_token;
 	}
@@ -112,7 +127,7 @@ static void step(struct exchange *ex)
 	bool named = ex->login.len > 0;
 
 	if (work->challenge.len == 0 && named && options->lists_credentials)
-		allow_list_find(ex->server->store, ex->login, &ex->arena, send_options, ex);
+		list_credentials(ex);
 	else if (work->challenge.len == 0)
 		send_options(ex, NULL, NULL);
 	else if (assertion_check(&work->assertion, &options->party, work->challenge, named,

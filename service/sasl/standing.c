@@ -6,7 +6,7 @@ struct inquiry {
 	struct account_visit visit;
 	struct exchange *ex;
 	void (*enabled)(struct exchange *ex);
-	struct slice name; /* where several are checked in turn */
+	struct slice name;
 	struct slice further_names;
 };
 
@@ -33,7 +33,7 @@ static void on_visited(struct account_visit *visit, const struct fault *why)
 		exchange_fail(inquiry->ex, why);
 }
 
-static void inquire(struct inquiry plan, struct slice account)
+static void inquire(struct inquiry plan, void (*visit)(struct account_visit *, struct slice))
 {
 	struct exchange *ex = plan.ex;
 	struct inquiry *inquiry = arena_alloc(&ex->arena, sizeof(*inquiry));
@@ -46,7 +46,7 @@ static void inquire(struct inquiry plan, struct slice account)
 	*inquiry = plan;
 	inquiry->visit = (struct account_visit){ ex->server->store, &ex->arena, plan.visit.apply,
 						 on_visited };
-	account_visit(&inquiry->visit, account);
+	visit(&inquiry->visit, inquiry->name);
 }
 
 void standing_check(struct exchange *ex, void (*enabled)(struct exchange *ex))
@@ -54,21 +54,18 @@ void standing_check(struct exchange *ex, void (*enabled)(struct exchange *ex))
 	if (ex->found_enabled)
 		enabled(ex);
 	else
-		inquire((struct inquiry){ { .apply = apply }, ex, enabled }, ex->account);
+		inquire((struct inquiry){ { .apply = apply }, ex, enabled, ex->account },
+			account_visit);
 }
 
 void standing_check_names(struct exchange *ex, struct slice names,
 			  void (*enabled)(struct exchange *ex))
 {
 	struct slice name;
-	struct slice local = { 0 };
 
-	if (!slice_take_field16(&names, &name)) {
+	if (slice_take_field16(&names, &name))
+		inquire((struct inquiry){ { .apply = apply_to_name }, ex, enabled, name, names },
+			account_visit_namesakes);
+	else
 		enabled(ex);
-		return;
-	}
-
-	struct slice domain = name;
-	slice_take_next(&domain, '@', &local);
-	inquire((struct inquiry){ { .apply = apply_to_name }, ex, enabled, name, names }, local);
 }

@@ -1,36 +1,21 @@
 #include "sasl/tasks.h"
 
 #include "policy/account_name.h"
-#include "policy/account_record.h"
+#include "policy/loose_name.h"
 #include "policy/services.h"
 #include "sasl/mechanisms.h"
 
-/* Folded as accounts' records are, so that no spelling which a back end accepts slips past. */
-static bool may_be_same(struct slice one, struct slice other)
-{
-	SCOPED_BUFFER(a);
-	SCOPED_BUFFER(b);
-
-	/* A host may add or drop the domain. */
-	if (slice_has(one, '@') != slice_has(other, '@')) {
-		struct slice *whole = slice_has(one, '@') ? &one : &other;
-		struct slice rest = *whole;
-
-		slice_take_next(&rest, '@', whole);
-	}
-	account_record_key(&a, one);
-	account_record_key(&b, other);
-	return a.failed || b.failed || slice_equal(buffer_slice(&a), buffer_slice(&b));
-}
-
+/* Short of memory, it says yes. */
 static bool lists_account(const char *accounts, struct slice account)
 {
 	struct slice list = slice_of(accounts);
+	bool listed = false;
+	struct fault why;
 
-	for (struct slice word; slice_take_word(&list, &word);)
-		if (may_be_same(word, account))
+	for (struct slice word; !listed && slice_take_word(&list, &word);)
+		if (!loose_name_compare(word, account, &listed, &why))
 			return true;
-	return false;
+	return listed;
 }
 
 bool task_is_required(const struct sasl_setup *setup, struct slice service, struct slice account)
@@ -82,6 +67,12 @@ const struct mechanism *task_current(const struct exchange *ex)
 	const struct mechanism *task = task_due(ex);
 
 	return task != NULL && slice_is(ex->record.task, task->name) ? task : NULL;
+}
+
+bool task_check_account(struct exchange *ex)
+{
+	return slice_equal(ex->account, ex->record.account) ||
+	       refuse(&ex->why, FAULT_WRONG_ACCOUNT, "the task proved another account");
 }
 
 void task_complete(struct exchange *ex)

@@ -18,6 +18,8 @@ void tasks_note_names(struct exchange *ex, struct slice names);
 const struct mechanism *task_due(const struct exchange *ex);
 /* The one that ex->record names, if it is still due. */
 const struct mechanism *task_current(const struct exchange *ex);
+/* Whether the account that the task has proved is the one that is logging in. */
+MUST_USE bool task_check_account(struct exchange *ex);
 /* Notes that it is done. */
 void task_complete(struct exchange *ex);
 

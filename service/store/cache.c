@@ -140,7 +140,10 @@ static bool read_entry(const struct store_cache *cache, struct slice entry, stru
 		return false;
 
 	unsigned lifetime = lifetime_ms(cache, out);
-	return lifetime > 0 && clock_wall_ms() - (int64_t)made_ms < lifetime;
+	int64_t now_ms = clock_wall_ms();
+	return lifetime > 0 && now_ms - (int64_t)made_ms < lifetime &&
+	       (out->failed || cache->options.has_ended == NULL ||
+		!cache->options.has_ended(out->value, now_ms));
 }
 
 static void count(const struct store_cache *cache, const char *result)

@@ -17,6 +17,8 @@ struct store_cache_options {
 	/* Appends the key's value. Runs on a thread of the cache's, and keeps its own deadline. */
 	bool (*produce)(void *context, struct slice key, struct buffer *out, struct fault *why);
 	void *context;
+	/* NULL, or whether a kept value has come to an end of its own, and must be made anew. */
+	bool (*has_ended)(struct slice value, int64_t now_ms);
 	/*
 	 * NULL, or the prefix of the marks that purges leave, at the cost of one more read for each
 	 * get. A purge holds for all caches that agree on this. Their keys must have no blanks.

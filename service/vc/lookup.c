@@ -86,6 +86,7 @@ static bool open_cache(struct status_source *source, unsigned timeout_ms, struct
 			   .max_wait_ms = timeout_ms },
 		.produce = produce,
 		.context = source,
+		.has_ended = status_has_ended,
 	};
 
 	snprintf(source->cache_prefix, sizeof(source->cache_prefix), "status/%d/",

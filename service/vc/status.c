@@ -122,6 +122,13 @@ static bool read_bit(struct slice blocks, uint64_t index, bool *is_set, struct f
 	       refuse(why, FAULT_INVALID_STATUS, "the status list has no index %" PRIu64, index);
 }
 
+bool status_has_ended(struct slice packed, int64_t now_ms)
+{
+	uint64_t until_ms;
+
+	return slice_take_u64(&packed, &until_ms) && now_ms >= (int64_t)until_ms;
+}
+
 bool status_check(struct slice packed, const struct status_entry *entry, int64_t now_ms,
 		  struct fault *why)
 {

@@ -29,6 +29,7 @@ MUST_USE bool status_read_entry(struct node node, struct status_entry *out, stru
  */
 MUST_USE bool status_pack(struct buffer *out, struct node subject, int64_t until_ms,
 			  size_t max_bytes, struct fault *why);
+bool status_has_ended(struct slice packed, int64_t now_ms);
 /* True if the entry's bit is clear. */
 MUST_USE bool status_check(struct slice packed, const struct status_entry *entry, int64_t now_ms,
 			   struct fault *why);

@@ -12,7 +12,7 @@ from support import dids, logins
 from support.accounts import (
     PASSKEYS, admin, create_token, describe, enrol, fresh_name, operate, replicas, try_to_enrol)
 from support.authenticator import Passkey
-from support.daemon import Daemon
+from support.daemon import REALM, Daemon
 from support.wire import plain
 
 DORA, EMILE = "dora@example.org", "émile@example.org"
@@ -181,6 +181,16 @@ def test_listed_credentials_and_their_decoys(site):
     assert listed(site[1], "somebody") not in (first[0], [], None)
     assert listed(site[1], name) == [{"type": "public-key", "id": dids.b64url(key.id)}]
     assert listed(site[1], "") is None
+
+
+@pytest.mark.parametrize("domain, realm, real", [
+    ("@example.net", "example.net", True), ("", REALM, True), (f"@{REALM}", REALM, True),
+    ("", "example.net", False)])
+def test_credentials_are_listed_for_a_name_in_the_hosts_realm(site, domain, realm, real):
+    login = fresh_name().partition("@")[0]
+    key = enrol(site[0], login + domain)
+    request = json.loads(site[1].api().begin("PASSKEY", login, user_realm=realm).challenge)
+    assert (request["allowCredentials"][0]["id"] == dids.b64url(key.id)) == real
 
 
 @pytest.mark.parametrize("name", [DORA, EMILE])

@@ -7,7 +7,7 @@ from support import paths
 from support.processes import run
 
 BASE = "[server]\nrealm = mail.example.org\n[dovecot]\nlisten = unix:/nonexistent/auth\n"
-ONE, TWO = "did:key:z6MkOne", "did:web:example.org:two"
+ONE, TWO = "did:key:z6MkhaXgBZDvotDkL5257faiztiGiC2QtKLGpbnnEGta2doK", "did:web:example.org:two"
 
 
 @pytest.fixture
@@ -88,7 +88,9 @@ def test_a_mistake_is_named(check, text, message):
 
 def test_a_realm_and_a_listener_are_needed(check):
     assert "realm is not set" in check("--set", "server.realm=")
-    assert "without blanks" in check("--set", "server.realm=a@b")
+    assert "without --config" in run(paths.DIDAUTHD, "--check", status=1).stderr
+    for realm in "a@b", "https://mail.example.org":
+        assert "without blanks" in check("--set", f"server.realm={realm}")
     assert "nothing to serve" in check("--set", "dovecot.listen=")
     assert "must come before" in check(text="realm = x\n")
 
@@ -139,6 +141,7 @@ def test_files_read_alike_however_they_were_typed_and_saved(check, scratch, save
     (f"../alice {ONE}\n", "an account's name has"),
     (f"{'a' * 256} {ONE}\n", "1 to 255 bytes"),
     (f"alice {ONE}, {TWO}\n", "separate DIDs with blanks"),
+    (f"alice {ONE[:-1]}\n", "is cut short"), ("alice did:key:z6Mk...\n", "is cut short"),
     (f"alice {ONE}#key-1\n", "accounts:1: did:key:"),
     (f"alice\u00a0{ONE}\n", "no-break space"),
     (f"bob\nzo\u00eb {ONE}\n".encode("latin-1"), "line 2 is not UTF-8"),

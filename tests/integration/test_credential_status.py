@@ -152,6 +152,15 @@ def test_a_status_can_be_required(site):
         ALICE, "invalid-status", "invalid-status"]
 
 
+def test_a_cached_list_that_has_ended_is_fetched_again(site):
+    end = date(3)
+    entry = vp.status_entry(publish(site, a_list(validUntil=end), "/renewed"), 1)
+    assert outcome(log_in(site.api, entry)) == ALICE
+    publish(site, a_list(), "/renewed")
+    wait_until(lambda: date(0) >= end, "the end of the first list")
+    assert outcome(log_in(site.api, entry)) == ALICE
+
+
 def test_a_list_cached_for_one_issuer_does_not_serve_another(site):
     entry = vp.status_entry(publish(site, a_list()), 1)
     assert outcome(log_in(site.api, entry)) == ALICE

@@ -105,6 +105,12 @@ def test_dovecot_turns_away_an_account_that_the_daemon_accepts(site, name):
     site.daemon.logged(result="ok", account=name)
 
 
+def test_that_refusal_is_logged_without_auth_verbose(start):
+    host, _ = start(conf="auth_verbose = no\n")
+    assert host.log_in(*as_user("unlisted")) != "OK"
+    host.wait_for_log("no passdb admits the account")
+
+
 def test_allow_nets_admits_its_own_network(site):
     assert site.dovecot.log_in(*as_user("near")) == "OK"
     assert site.dovecot.log_in(*as_user("far"), source="127.0.0.3") == "OK"

@@ -87,3 +87,8 @@ def test_an_address_has_one_allowance_on_all_replicas(servers, scratch):
         b"00000000000000000000ffffc0000201")]
     assert int(redis.info("cmdstat_get").split(",")[0].removeprefix("calls=")) <= allowed // 10
     assert all(is_allowed(api, "192.0.2.2") for api in apis)
+
+    # A stored sample: until the year 2100, this address has used up its rate.
+    redis.command("SET", "didauthd:v1:rate:address:00000000000000000000ffffc0000203",
+                  4102444800000000)
+    assert sum(is_allowed(apis[0], "192.0.2.3") for _ in range(150)) < 100

@@ -62,6 +62,15 @@ def test_the_description_says_which_routes_need_a_token(call, description, token
         assert call(method, route, token=token)[0] == (200 if is_open else 401), route
 
 
+def test_a_wrong_token_is_logged_but_cannot_flood_the_log(servers, scratch):
+    daemon = Daemon(servers, scratch)
+    api = daemon.api("API-TOKEN")
+    assert {api.request("GET", "/v1/mechanisms").status for _ in range(200)} == {401}
+    daemon.stop()
+    assert 1 <= daemon.log.count("127.0.0.1 asked for /v1/mechanisms with a missing or wrong") < 100
+    assert "API-TOKEN" not in daemon.log
+
+
 def test_the_admin_token_does_not_log_anyone_in(call):
     assert call("POST", "/v1/exchanges", BEGIN, token=ADMIN_TOKEN)[0] == 401
 

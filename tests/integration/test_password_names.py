@@ -28,9 +28,9 @@ def outcome(daemon, name):
     return step.code or step.status
 
 
-@pytest.mark.parametrize("disabled", ["bob", "Bob@example.org"])
+@pytest.mark.parametrize("disabled", ["bob", "Bob@example.org", "böb"])
 def test_a_disabled_account_stays_out_under_any_domain(daemon, disabled):
-    names = ["bob", "bob@example.org", "BOB@other.example"]
+    names = ["bob", "bob@example.org", "BOB@other.example", "bòb", "bob\ufe0f", "bob＠a.example"]
     assert {outcome(daemon, name) for name in names} == {"ok"}
     operate(daemon, "disable", disabled)
     try:
@@ -48,6 +48,12 @@ def test_enabling_one_namesake_leaves_the_other_disabled(daemon):
     assert outcome(daemon, "carol") == "account-disabled"
 
 
+def test_enabling_one_spelling_leaves_the_other_disabled(daemon):
+    for verb, name in ("disable", "josé"), ("disable", "jose"), ("enable", "jose"):
+        operate(daemon, verb, f"{name}@example.org")
+    assert outcome(daemon, "JOSÉ@example.org") == "account-disabled"
+
+
 def test_a_realm_of_the_clients_choice_does_not_skip_the_passkey(daemon):
     assert daemon.saslauthd("boss", "right", "imap", "other.example") == REFUSED
     assert daemon.logged(account="boss@other.example")["code"] == "task-required"
@@ -57,7 +63,8 @@ def test_distinct_domains_free_a_namesake(daemon):
     assert daemon.reload(settings={"passwords.distinct_domains": "yes"})
     for name in "info@a.example", "root":
         operate(daemon, "disable", name)
-    assert {outcome(daemon, name) for name in ("info@A.example", "info", "root@b.example")} \
+    assert {outcome(daemon, name) for name in (
+        "info@A.example", "ınfo@a.example", "info", "info@", "root@b.example")} \
         == {"account-disabled"}
     assert {outcome(daemon, name) for name in ("info@b.example", "boss@other.example")} == {"ok"}
 

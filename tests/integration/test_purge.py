@@ -12,7 +12,7 @@ from support.redis import Redis
 from support.tls import Authority
 from support.web import Web, answer
 
-NAMES = ("command", "route", "flight", "lost", "bystander", "alone")
+NAMES = ("command", "route", "flight", "lost", "stored", "bystander", "alone")
 OLD, NEW = dids.Key(), dids.Key()
 
 
@@ -100,6 +100,13 @@ def test_losing_the_mark_does_not_bring_the_entry_back(site):
     purge(one, did)
     assert site.redis.command("DEL", f"didauthd:v1:cache:purged/{did}") == 1
     assert verdicts([one], OLD, did) == ["bad-signature"]
+
+
+def test_a_stored_mark_of_version_1_holds(site):
+    did = rotated(site, site.replicas, "stored")
+    site.redis.command("SET", f"didauthd:v1:cache:purged/{did}",
+                       site.redis.epoch() + "q3Zb1nXk0pTu8LwA")
+    assert verdicts(site.replicas, OLD, did) == ["bad-signature"] * 2
 
 
 def test_a_did_that_holds_its_own_key_is_not_called_purged(site):

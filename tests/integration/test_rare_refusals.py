@@ -6,7 +6,7 @@ import types
 import pytest
 
 from support import dids, logins, paths, presentations as vp
-from support.accounts import PASSKEYS, enrol, fresh_name, operate, try_to_enrol
+from support.accounts import PASSKEYS, describe, enrol, fresh_name, operate, try_to_enrol
 from support.authenticator import Passkey, cbor
 from support.daemon import REALM, Daemon, ini
 from support.diameter import Realms
@@ -28,7 +28,7 @@ serial = itertools.count(1)
 @pytest.fixture(scope="module")
 def site(module_servers, module_scratch):
     daemon = Daemon(module_servers, module_scratch, {"bob": BOB.did}, {
-        **vp.section("staff", ISSUER, NIST), **PASSKEYS, "passkey.issue_tokens": "smtp",
+        **vp.section("staff", ISSUER, NIST), **PASSKEYS, "passkey.issue_tokens": "smtp staff",
         "tasks.passkey_services": "xmpp"})
     return types.SimpleNamespace(daemon=daemon, api=daemon.api())
 
@@ -131,6 +131,12 @@ def test_success_data_takes_only_an_empty_answer(site):
     with site.daemon.dovecot() as host:
         assert host.answer(passkey.log_in(host, name, service="smtp"), "thanks").status == "fail"
     assert "must be empty" in site.daemon.logged(service="smtp", code="malformed")["detail"]
+
+
+def test_a_login_that_lacks_a_credential_makes_no_token(site):
+    passkey = enrol(site.daemon, name := fresh_name())
+    assert passkey.log_in(site.api, service="staff").code == "credential-required"
+    assert describe(site.daemon, name)["tokens"] == []
 
 
 def test_a_task_does_not_pass_to_the_namesake_in_the_hosts_realm(site):

@@ -55,6 +55,13 @@ def test_the_passkey_of_another_account_does_not_do(site):
     assert show_passkey(site, step, enrol(site[0], fresh_name())).code == "wrong-account"
 
 
+def test_the_hosts_realm_does_not_keep_an_account_from_its_task(site):
+    name, key = fresh_name().partition("@")[0], dids.Key()
+    upgrade(site, name, key)
+    step = logins.log_in(site[0].api(), key, service="xmpp", tasks=True, user_realm="example.net")
+    assert show_passkey(site, step, enrol(site[0], name)).account == name
+
+
 def test_a_wrong_password_gets_no_task(site):
     assert by_password(site[0], ALICE, "wrong", service="xmpp").code == "bad-password"
 
@@ -71,6 +78,7 @@ def test_whoever_cannot_do_tasks_fails_where_one_is_required(site):
 @pytest.mark.parametrize("name, code", [
     (BOSS, "task-required"), ("BOSS@Example.org", "task-required"), ("boss", "task-required"),
     ("\uff42oss", "task-required"), ("boss@other.example", "task-required"),
+    ("bòss", "task-required"), ("boss\ufe0f@example.org", "task-required"),
     ("bossy@example.org", None)])
 def test_an_account_needs_it_under_every_spelling(site, name, code):
     assert by_password(site[0], name, tasks=False).code == code
@@ -123,6 +131,24 @@ def test_a_did_is_bound_listed_and_removed(site):
     assert f"{binding['id']}  {key.did_key}" in operate(site[0], "account", name).stdout
     operate(site[0], "remove", name, "--id", binding["id"])
     assert logins.log_in(site[1].api(), key).code == "no-account"
+
+
+@pytest.mark.parametrize("domain, distinct, code", [
+    ("", "yes", "account-disabled"), ("@other.example", "no", "account-disabled"),
+    ("@other.example", "yes", None)])
+def test_what_bars_a_password_bars_the_did_that_it_bound(site, domain, distinct, code):
+    name, key = fresh_name(), dids.Key()
+    assert upgrade(site, name.partition("@")[0] + domain, key).status == "ok"
+    operate(site[0], "disable", name)
+    assert site[0].reload(settings={"passwords.distinct_domains": distinct})
+    outcome = logins.log_in(site[0].api(), key)
+    assert site[0].reload(settings={"passwords.distinct_domains": None})
+    assert outcome.code == code
+
+
+def test_a_binding_under_another_spelling_leaves_an_invitation_alone(site):
+    operate(site[0], "invite", name := fresh_name())
+    assert upgrade(site, name.upper(), dids.Key()).code == "ambiguous-account"
 
 
 def test_the_passkey_comes_before_the_upgrade(site):

@@ -6,9 +6,10 @@ enum {
 	MAX_LOGGED = 256
 };
 
-static void refuse(struct login *login, const char *reason)
+/* A warning, which needs no auth_verbose: the daemon's own log shows this login as a success. */
+static void overrule(struct login *login, const char *reason)
 {
-	e_info(login->request->event, "didauthd: %s", str_sanitize(reason, MAX_LOGGED));
+	e_warning(login->request->event, "didauthd: %s", reason);
 	login->api->fail(login, FALSE);
 }
 
@@ -18,7 +19,8 @@ static void pass_on_refusal(struct login *login, const char *reason)
 	if (strncmp(reason, "e=", 2) == 0)
 		auth_fields_add(login->request->fields.extra_fields, "reason",
 				str_sanitize(reason, MAX_LOGGED), 0);
-	refuse(login, reason);
+	e_info(login->request->event, "didauthd: %s", str_sanitize(reason, MAX_LOGGED));
+	login->api->fail(login, FALSE);
 }
 
 static void defer(struct login *login, const char *reason)
@@ -41,7 +43,7 @@ void login_looked_up(struct login *login, bool found, bool temporary)
 	else if (found && login->request->passdb_success)
 		login->api->succeed(login);
 	else
-		refuse(login, "the login is valid, but no passdb admits the account");
+		overrule(login, "the login is valid, but no passdb admits the account");
 }
 
 /* Two of Dovecot's features would turn the account that was proved into another. */
@@ -62,7 +64,7 @@ static void admit(struct login *login, const char *account)
 	const char *objection = name_user(login, account);
 
 	if (objection != NULL) {
-		refuse(login, objection);
+		overrule(login, objection);
 	} else if (login->request->passdb != NULL) {
 		login->api->look_up(login);
 	} else {
