@@ -1,4 +1,5 @@
-"""A lint step: includes point one way, as docs/architecture.md lists the layers."""
+"""A lint step: includes and calls point one way, as docs/architecture.md lists the layers."""
+import graphlib
 import pathlib
 import re
 import sys
@@ -47,5 +48,22 @@ def breaches():
             yield f"{source} includes {header}, which a front end may not know"
 
 
+def circles():
+    """Files that call each other by name, however indirectly."""
+    code = {str(path.relative_to(PROJECT)): re.sub(r"(?s)/\*.*?\*/", "", path.read_text())
+            for root in ROOTS for path in (PROJECT / root).rglob("*.c")}
+    homes = {}
+    for file, text in code.items():
+        for name in re.findall(r"^(?!static)\w[\w *]*?(\w+)\([^;{]*\)\n{", text, re.MULTILINE):
+            homes.setdefault(name, set()).add(file)
+    callees = {file: {home for name in re.findall(r"(?<![.>\w])(\w+)\(", text)
+                      if file not in homes.get(name, ()) for home in homes.get(name, ())}
+               for file, text in code.items()}
+    try:
+        graphlib.TopologicalSorter(callees).prepare()
+    except graphlib.CycleError as error:
+        yield "these call each other in a circle: " + " <- ".join(error.args[1])
+
+
 if __name__ == "__main__":
-    sys.exit("\n".join(breaches()) or None)
+    sys.exit("\n".join([*breaches(), *circles()]) or None)

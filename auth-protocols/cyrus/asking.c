@@ -75,7 +75,9 @@ bool asking_wants_proxy(struct asking *asking, bool interact)
 		       wanted.len > 0;
 	if (wanted.len == 0)
 		return false;
-	/* Many programs give one name for both. The second call may reuse the first one's memory.
+	/*
+	 * Many programs give one name for both. The second call may reuse
+	 * the first one's memory.
 	 */
 	SCOPED_BUFFER(copy);
 	buffer_add(&copy, wanted);

@@ -137,7 +137,9 @@ static int ask_or_fail(const struct login *login, sasl_interact_t **prompts, int
 	if (!asking_suspend(&login->asking, prompts))
 		return fail(login->asking.utils, result, error);
 	didauth_error_free(error);
-	return SASL_INTERACT;
+	/* For a program that declines to ask, as ldapwhoami -Q does. */
+	return fail_with(login->asking.utils, SASL_INTERACT,
+			 "the key needs a passphrase, a PIN or a choice from the user");
 }
 
 /* What can be asked before the server's clock runs. SASL_INTERACT until it is answered. */

@@ -28,7 +28,9 @@ struct dns_query {
 	struct dns *dns; /* set while it waits */
 	int id;
 
-	/* Else see `why`: FAULT_UNTRUSTED_PEER if unsigned or bogus, and temporary for an outage.
+	/*
+	 * Else see `why`: FAULT_UNTRUSTED_PEER if unsigned or bogus, and
+	 * temporary for an outage.
 	 */
 	bool proved;
 	struct fault why;

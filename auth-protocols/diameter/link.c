@@ -124,7 +124,9 @@ static void on_deadline(struct timeout *deadline)
 	struct errand *errand = CONTAINER_OF(deadline, struct errand, deadline);
 	struct link *link = errand->link;
 
-	/* The host has had its answer. The round stays, so that nothing is freed under the search.
+	/*
+	 * The host has had its answer. The round stays, so that nothing is
+	 * freed under the search.
 	 */
 	if (link->search.running) {
 		timeout_start(link->links->deadlines, deadline, RECHECK_MS, on_deadline);

@@ -16,6 +16,8 @@ struct listed_search {
 	struct endpoint server;
 };
 
-/* Calls `done` exactly once, possibly before it returns. The system's resolver cannot be hurried.
+/*
+ * Calls `done` exactly once, possibly before it returns. The system's
+ * resolver cannot be hurried.
  */
 void listed_search_run(struct listed_search *search);

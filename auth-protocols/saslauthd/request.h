@@ -1,4 +1,6 @@
-/* The one request of the saslauthd protocol: counted strings for login, password, service, realm.
+/*
+ * The one request of the saslauthd protocol: counted strings for login,
+ * password, service, realm.
  */
 #pragma once
 

@@ -7,7 +7,9 @@
 
 /* Set the first member with SPOOL(). */
 struct spool {
-	/* `dropped` lines were lost since the last call. Runs on the spool's thread, once started.
+	/*
+	 * `dropped` lines were lost since the last call. Runs on the spool's
+	 * thread, once started.
 	 */
 	void (*write)(struct spool *spool, struct slice lines, size_t dropped);
 

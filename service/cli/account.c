@@ -141,6 +141,16 @@ static void print_account(json_t *account)
 	print_dids(json_object_get(account, "dids"));
 }
 
+/* A password's user leaves no record, so a typing mistake cannot be refused. */
+static void print_disabled(json_t *account)
+{
+	print_account(account);
+	if (json_count(json_object_get(account, "passkeys")) == 0 &&
+	    json_count(json_object_get(account, "tokens")) == 0 &&
+	    json_count(json_object_get(account, "dids")) == 0)
+		print_note("Any name can be disabled, known or not, so check its spelling.");
+}
+
 static void print_invitation(json_t *invitation)
 {
 	print_line("%.*s", SLICE_ARG(json_member(invitation, "url")));
@@ -194,7 +204,7 @@ static bool set_disabled(const struct arguments *args, bool disabled, struct fau
 	if (!job_open(&job, args, why))
 		return false;
 	desk_set_disabled(job.desk, job.actor, disabled, on_done, &job);
-	return job_print(&job, args, print_account, why);
+	return job_print(&job, args, disabled ? print_disabled : print_account, why);
 }
 
 static bool run_disable(const struct arguments *args, struct fault *why)

@@ -149,7 +149,9 @@ static void check_as_configured(struct checkup *c, const struct door *door, cons
 			       file->st_mode & ALLPERMS);
 }
 
-/* A folder that its owner alone may enter, as Postfix has, is in order if that owner is a member.
+/*
+ * A folder that its owner alone may enter, as Postfix has, is in order if
+ * that owner is a member.
  */
 static bool is_shut_to_group(gid_t group, const char *path, struct folder *folder)
 {

@@ -6,15 +6,24 @@
 const struct flag json_flag = { "json", NULL, "Print the result as JSON" };
 const struct flag help_flag = { "help", NULL, "Show this help", 'h' };
 
-/* The bounds of what COMMAND() gathers, in the order of the files' names. */
+/* The bounds of what COMMAND() gathers. */
 extern const struct command *const __start_didauth_commands[];
 extern const struct command *const __stop_didauth_commands[];
 
 const struct command *command_at(size_t index)
 {
-	const struct command *const *entry = __start_didauth_commands + index;
+	const struct command *const *first = __start_didauth_commands;
+	const struct command *const *end = __stop_didauth_commands;
 
-	return entry < __stop_didauth_commands ? *entry : NULL;
+	for (const struct command *const *entry = first; entry < end; entry++) {
+		size_t rank = 0;
+
+		for (const struct command *const *other = first; other < end; other++)
+			rank += strcmp((*other)->name, (*entry)->name) < 0;
+		if (rank == index)
+			return *entry;
+	}
+	return NULL;
 }
 
 static bool flag_is_spelled(const struct flag *flag, struct slice word)

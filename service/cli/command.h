@@ -64,7 +64,7 @@ struct command {
 		__attribute__((used, retain, section("didauth_commands"))) = &id##_command; \
 	static const struct command id##_command
 
-/* NULL past the last one. */
+/* In the order of their names. NULL past the last one. */
 const struct command *command_at(size_t index);
 
 /* argv[0] is the command's name. Fails with FAULT_BAD_SETTING. */

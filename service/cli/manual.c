@@ -20,16 +20,17 @@ static const char opening[] =
 	".BR \\-\\-help .\n"
 	".SH COMMANDS\n";
 
-static const char closing[] = ".SH EXIT STATUS\n"
-			      "0 done, 1 refused, 2 wrong usage, 75 try again later.\n"
-			      ".SH FILES\n"
-			      ".TP\n"
-			      ".I ~/.config/didauth/\n"
-			      "The user's key, configuration and credentials.\n"
-			      ".SH SEE ALSO\n"
-			      ".BR didauthd (8),\n"
-			      ".BR didauthd.conf (5),\n"
-			      "and client.md in share/doc/didauthd, for settings and variables.\n";
+static const char closing[] =
+	".SH EXIT STATUS\n"
+	"0 done, 1 refused, 2 wrong usage, 75 try again later.\n"
+	".SH FILES\n"
+	".TP\n"
+	".I ~/.config/didauth/\n"
+	"The user's key, configuration and credentials.\n"
+	".SH SEE ALSO\n"
+	".BR didauthd (8),\n"
+	".BR didauthd.conf (5),\n"
+	"and share/doc/didauthd/docs/client.md, for settings and variables.\n";
 
 /* Each line opens with \&, so that none is taken for a request. */
 static void print_text(const char *text)

@@ -1,4 +1,6 @@
-/* The client's checks on challenges: sections 3.5 and 5.2 of draft-sabadello-did-challenge-sasl-01.
+/*
+ * The client's checks on challenges: sections 3.5 and 5.2 of
+ * draft-sabadello-did-challenge-sasl-01.
  */
 #pragma once
 

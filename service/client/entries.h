@@ -1,5 +1,7 @@
-/* The entries of an issuer's register, one for each credential, and the status lists that they
- * make. */
+/*
+ * The entries of an issuer's register, one for each credential, and the
+ * status lists that they make.
+ */
 #pragma once
 
 #include "client/issuance.h"

@@ -24,7 +24,9 @@ struct relay {
 	struct endpoint endpoint;
 	enum relay_tls tls;
 	const char *ca_file; /* NULL for the system's authorities */
-	/* For HTTP, in place of authorities: the server's key as "sha256//BASE64", or "" for any.
+	/*
+	 * For HTTP, in place of authorities: the server's key as
+	 * "sha256//BASE64", or "" for any.
 	 */
 	const char *pinned_key;
 	struct slice api_token;

@@ -136,7 +136,9 @@ static int serve(struct drop_in_flags *flags)
 	flags->plan.ready = flags->foreground ? NULL : detach;
 
 	int status = process_run(&flags->plan);
-	/* After a failed start it is still there. Otherwise the name may be a successor's by now.
+	/*
+	 * After a failed start it is still there. Otherwise the name may be
+	 * a successor's by now.
 	 */
 	if (fstat(held, &file) == 0 && file.st_nlink > 0)
 		unlink(leftovers[1]);

@@ -5,6 +5,8 @@
 
 /* Checks the whole identifier, and appends HOST or HOST:PORT in lower case. */
 MUST_USE bool did_web_host(struct slice id, struct buffer *out, struct fault *why);
-/* Appends the URL of a file, such as "did.json", in that place. Both fail with FAULT_INVALID_DID.
+/*
+ * Appends the URL of a file, such as "did.json", in that place. Both fail
+ * with FAULT_INVALID_DID.
  */
 MUST_USE bool did_web_url(struct slice id, const char *file, struct buffer *out, struct fault *why);

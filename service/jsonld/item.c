@@ -60,7 +60,7 @@ bool item_is_json(const struct item *item)
 	return item->types != NULL && item->types->name.keyword == KEYWORD_JSON;
 }
 
-bool item_add_type(struct run *run, struct item *item, struct meaning name)
+static bool append_type(struct run *run, struct item *item, struct meaning name)
 {
 	struct item_type *type = run_alloc(run, sizeof(*type));
 
@@ -132,7 +132,7 @@ bool item_from_scalar(struct run *run, const struct active_context *context,
 	item->text = text;
 	if (type.text.ptr != NULL &&
 	    (type.keyword == NOT_A_KEYWORD || type.keyword == KEYWORD_JSON))
-		return item_add_type(run, item, type);
+		return append_type(run, item, type);
 	if (is_string)
 		set_language(item, context, term,
 			     term && term->language ? json_slice(term->language)
@@ -148,7 +148,7 @@ bool item_from_json(struct run *run, const json_t *value, struct items *out)
 		return false;
 	item->value = value;
 	*out = items_of(item);
-	return item_add_type(run, item, (struct meaning){ SLICE("@json"), KEYWORD_JSON });
+	return append_type(run, item, (struct meaning){ SLICE("@json"), KEYWORD_JSON });
 }
 
 bool items_from_language_map(struct run *run, const struct active_context *context,
@@ -191,7 +191,7 @@ static bool set_types(struct run *run, const struct active_context *context, str
 			return false;
 		if (type.text.ptr == NULL
 			    ? !run_drop(run, "a type that is defined as null", json_slice(name))
-			    : !item_add_type(run, item, type))
+			    : !append_type(run, item, type))
 			return false;
 	}
 	return true;
@@ -263,7 +263,7 @@ bool item_set_map_key(struct run *run, const struct active_context *context,
 		return set_index_property(run, context, json_slice(term->index), item, key);
 	if (term->container & KEY(TYPE))
 		return active_expand(run, context, key, AGAINST_VOCABULARY | AGAINST_BASE, &type) &&
-		       item_add_type(run, item, type);
+		       append_type(run, item, type);
 	if (item->has & KEY(ID))
 		return run_drop(run, "the key of a node that has its own @id", key);
 	return set_id(run, context, item, key, AGAINST_BASE);

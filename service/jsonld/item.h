@@ -54,7 +54,6 @@ bool item_is_node(const struct item *item);
 bool item_is_graph(const struct item *item);
 bool item_is_json(const struct item *item);
 
-MUST_USE bool item_add_type(struct run *run, struct item *item, struct meaning name);
 MUST_USE bool item_add_property(struct run *run, struct item *item, struct slice iri,
 				struct items values, bool is_reverse);
 

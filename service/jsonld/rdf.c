@@ -95,23 +95,9 @@ struct rdf_quads rdf_find(const struct rdf_dataset *set, const struct rdf_term *
 	return matching(set, (struct rdf_quad){ subject, &iri, .graph = graph }, PREDICATE);
 }
 
-struct rdf_quads rdf_about(const struct rdf_dataset *set, const struct rdf_term *graph,
-			   const struct rdf_term *subject)
-{
-	return matching(set, (struct rdf_quad){ subject, .graph = graph }, SUBJECT);
-}
-
 struct rdf_quads rdf_graph(const struct rdf_dataset *set, const struct rdf_term *graph)
 {
 	return matching(set, (struct rdf_quad){ .graph = graph }, GRAPH);
-}
-
-bool rdf_includes(struct rdf_quads quads, struct slice iri)
-{
-	for (size_t i = 0; i < quads.count; i++)
-		if (rdf_is_iri(quads.at[i].object, iri))
-			return true;
-	return false;
 }
 
 bool rdf_term_equal(const struct rdf_term *a, const struct rdf_term *b)

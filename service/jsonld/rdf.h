@@ -59,12 +59,7 @@ void rdf_dataset_free(struct rdf_dataset *set);
 /* The quads that give the subject this property, each with a different object. */
 struct rdf_quads rdf_find(const struct rdf_dataset *set, const struct rdf_term *graph,
 			  const struct rdf_term *subject, struct slice predicate);
-/* All that a graph says of the subject. */
-struct rdf_quads rdf_about(const struct rdf_dataset *set, const struct rdf_term *graph,
-			   const struct rdf_term *subject);
 struct rdf_quads rdf_graph(const struct rdf_dataset *set, const struct rdf_term *graph);
-/* Whether one of the quads has this IRI as its object. */
-bool rdf_includes(struct rdf_quads quads, struct slice iri);
 
 /* Equal terms need not be one pointer. Blank nodes compare only within one dataset. */
 bool rdf_term_equal(const struct rdf_term *a, const struct rdf_term *b);

@@ -14,8 +14,10 @@ void password_cache_free(struct password_cache *cache);
 /* Makes room by forgetting the oldest. */
 void password_cache_put(struct password_cache *cache, const struct password_question *question,
 			struct slice details, int64_t steady_ms);
-/* Appends what was put with it, if the password is known to be right. This does not prolong its
- * stay. */
+/*
+ * Appends what was put with it, if the password is known to be right. This
+ * does not prolong its stay.
+ */
 MUST_USE bool password_cache_get(struct password_cache *cache,
 				 const struct password_question *question, struct buffer *details,
 				 int64_t steady_ms);

@@ -51,7 +51,9 @@ struct credential_grant {
 	json_t *claims;	      /* an object; see claims_collect() */
 };
 
-/* Adds the first of the verifier's credentials that meets the rule. The account lives in the arena.
+/*
+ * Adds the first of the verifier's credentials that meets the rule. The
+ * account lives in the arena.
  */
 MUST_USE bool credentials_grant(const struct credentials *all, const struct credential_rule *rule,
 				const struct verifier *v, struct arena *a,

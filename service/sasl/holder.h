@@ -1,4 +1,6 @@
-/* What logins by passkey and by device token share: both come to an entry in an account's record.
+/*
+ * What logins by passkey and by device token share: both come to an entry
+ * in an account's record.
  */
 #pragma once
 

@@ -40,16 +40,6 @@ bool mechanisms_check(const struct sasl_setup *setup, struct fault *why)
 	return true;
 }
 
-static bool is_name_byte(uint8_t c)
-{
-	return (c >= 'A' && c <= 'Z') || byte_is_digit(c) || c == '-' || c == '_';
-}
-
-bool sasl_is_mechanism_name(struct slice name)
-{
-	return name.len > 0 && name.len <= SASL_MAX_MECHANISM && slice_all(name, is_name_byte);
-}
-
 /* Of one that we do not know, we assume the worst. */
 static bool offer_relayed(const char *name, struct sasl_offer *out)
 {

@@ -59,7 +59,9 @@ struct sasl_keys {
 struct sasl_step {
 	enum sasl_status status;
 
-	/* SASL_STEP_CONTINUE, and SASL_STEP_TASK, where `challenge` is the data of the last success
+	/*
+	 * SASL_STEP_CONTINUE, and SASL_STEP_TASK, where `challenge` is the
+	 * data of the last success
 	 */
 	const char *id;
 	struct slice challenge;

@@ -288,8 +288,10 @@ static bool check_dates(struct attempt *a, struct fault *why)
 	return true;
 }
 
-/* The last answer often serves again: for each proof of a set, or a run of one issuer's
- * credentials. */
+/*
+ * The last answer often serves again: for each proof of a set, or a run of
+ * one issuer's credentials.
+ */
 static bool get_document(struct trial *trial, struct slice did, struct fault *why)
 {
 	const struct did_document *last = trial->answer.document;

@@ -31,7 +31,9 @@ struct vc_lookup {
 	struct resolver *resolver;
 	struct status_source *lists;
 	struct store_link *store;
-	/* Called exactly once, possibly before vc_lookup_run() returns. `why` is NULL on success.
+	/*
+	 * Called exactly once, possibly before vc_lookup_run() returns.
+	 * `why` is NULL on success.
 	 */
 	void (*done)(struct vc_lookup *lookup, const struct fault *why);
 };

@@ -37,8 +37,10 @@ bool view_read_end(struct view *view, struct node node, const struct vc_name *pr
 	return read_dates(node, property, true, &view->until_ms, why);
 }
 
-/* The names of both data models count in either, since the context that tells them apart may not be
- * signed. */
+/*
+ * The names of both data models count in either, since the context that tells
+ * them apart may not be signed.
+ */
 bool view_read_dates(struct view *view, struct fault *why)
 {
 	struct node root = view->root;

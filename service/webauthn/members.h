@@ -10,7 +10,9 @@ enum {
 
 /* Bytes as a base64url string. NULL if memory has run out. */
 json_t *member_from_bytes(struct slice bytes);
-/* Takes either base64 alphabet, padded or not, as clients send all four. Absent or null is empty.
+/*
+ * Takes either base64 alphabet, padded or not, as clients send all four.
+ * Absent or null is empty.
  */
 MUST_USE bool member_bytes(const json_t *object, const char *name, struct arena *a,
 			   struct slice *out, struct fault *why);

@@ -42,7 +42,8 @@ def nsd(module_realms, module_servers, module_scratch, home):
 @pytest.fixture(scope="module")
 def relay_to(module_realms, nsd):
     """Gives a foreign server, which trusts no authority, with this realm as its back end."""
-    usual = {**nsd.settings, "diameter.tls_ca_file": None, "relay.connect_timeout": "7s"}
+    usual = {**nsd.settings, "diameter.tls_ca_file": None, "relay.connect_timeout": "7s",
+             "relay.realm_rate": None, "relay.realm_burst": None}
     foreign = module_realms.foreign({**usual, "relay.backend": HOME})
 
     def reloaded(realm, settings=None):
@@ -74,6 +75,15 @@ def test_what_dns_does_not_prove(relay_to, realm, status, code, detail):
     assert (step.status, step.code) == (status, code)
     wait_until(lambda: any(outcome["detail"].startswith(realm) and detail in outcome["detail"]
                            for outcome in foreign.logins(code=code)), detail, 10)
+
+
+def test_logins_to_a_realm_have_a_rate_that_spares_their_later_rounds(relay_to):
+    api = relay_to(HOME, {"relay.realm_rate": 1, "relay.realm_burst": 3}).api()
+    steps = [api.begin("DID-CHALLENGE") for _ in range(3)]
+    begin = {"mechanism": "DID-CHALLENGE", "service": "imap", "secured": True}
+    assert any(api.request("POST", "/v1/exchanges", begin).status == 429 for _ in range(50))
+    assert {api.answer(step, logins.response(ALICE, step.challenge)).status
+            for step in steps} == {"ok"}
 
 
 def test_a_private_address_is_not_called(relay_to):

@@ -1,4 +1,6 @@
-/* What servers and ssh-agent send. The input stands in for the socket, for each protocol in turn.
+/*
+ * What servers and ssh-agent send. The input stands in for the socket,
+ * for each protocol in turn.
  */
 #include "support/fuzz.h"
 

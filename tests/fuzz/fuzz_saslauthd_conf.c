@@ -1,4 +1,6 @@
-/* Whatever a file that is accepted says, no login adds a term to its filter or a part to its base.
+/*
+ * Whatever a file that is accepted says, no login adds a term to its
+ * filter or a part to its base.
  */
 #include "support/fuzz.h"
 

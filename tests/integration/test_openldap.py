@@ -147,6 +147,11 @@ def test_the_tools_ask_for_the_passphrase(directory, scratch):
     assert typed.stdout == whoami(directory, env, "-w", PASSPHRASE).stdout == f"dn:{ALICE}\n"
 
 
+def test_a_tool_that_may_not_ask_says_what_is_lacking(directory, scratch):
+    env = {"DIDAUTH_KEY": write_key_file(scratch / "key", KEY)}
+    assert "the key needs a passphrase" in whoami(directory, env, "-Q", status=254).stderr
+
+
 def test_a_simple_bind_takes_a_token_once(directory, agent):
     def token():
         return didauth("token", "--realm", HOST, env=agent).stdout.strip()

@@ -58,8 +58,9 @@ TEST(a_presentation_reads_by_graph_subject_and_predicate)
 		RDF_IRI, .text = SLICE("urn:uuid:58172aac-d8ba-11ed-83dd-0b3aef56cc33")
 	};
 	struct rdf_quads types = rdf_find(&set, graph, &credential, SLICE(RDF_TYPE));
-	assert_true(rdf_includes(types, SLICE(EXAMPLES "EmployeeCredential")));
-	assert_false(rdf_includes(types, SLICE(CRED "VerifiablePresentation")));
+	assert_int_equal(types.count, 2);
+	assert_true(rdf_is_iri(types.at[0].object, SLICE(EXAMPLES "EmployeeCredential")) ||
+		    rdf_is_iri(types.at[1].object, SLICE(EXAMPLES "EmployeeCredential")));
 	assert_true(
 		rdf_is_literal(only(rdf_find(&set, graph, &credential, SLICE(CRED "validFrom"))),
 			       SLICE(XSD_NS "dateTime")));
@@ -69,10 +70,9 @@ TEST(a_presentation_reads_by_graph_subject_and_predicate)
 	assert_slice(only(rdf_find(&set, graph, subject, SLICE(EXAMPLES "email")))->text,
 		     "alice@example.org");
 	assert_int_equal(rdf_find(&set, graph, subject, SLICE(EXAMPLES "role")).count, 2);
-	assert_int_equal(rdf_about(&set, graph, subject).count, 3);
 	assert_int_equal(rdf_graph(&set, graph).count, 9);
-	assert_int_equal(rdf_about(&set, NULL, subject).count, 0);
-	assert_int_equal(rdf_about(&set, graph, NULL).count, 0);
+	assert_int_equal(rdf_find(&set, NULL, subject, SLICE(EXAMPLES "role")).count, 0);
+	assert_int_equal(rdf_find(&set, graph, NULL, SLICE(EXAMPLES "role")).count, 0);
 	assert_false(rdf_term_equal(subject, &credential));
 }
 

@@ -18,7 +18,7 @@ static const struct {
 	{ "proofPurpose", "assertionMethod" },
 };
 
-bool webvh_in_time(const struct webvh_budget *budget, struct fault *why)
+static bool check_deadline(const struct webvh_budget *budget, struct fault *why)
 {
 	return clock_steady_ms() < budget->deadline_ms ||
 	       refuse(why, FAULT_TIMEOUT, "fetching and verifying took over [fetch] timeout");
@@ -53,7 +53,7 @@ static bool spend_signature(struct webvh_budget *budget, struct fault *why)
 	if (budget->signatures == 0)
 		return refuse(why, FAULT_TOO_LARGE, "more signatures than [webvh] signatures");
 	budget->signatures--;
-	return webvh_in_time(budget, why);
+	return check_deadline(budget, why);
 }
 
 bool webvh_proof_verify(const json_t *proof, struct slice multikey, struct slice digest,

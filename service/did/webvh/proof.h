@@ -10,9 +10,6 @@ struct webvh_budget {
 	int64_t deadline_ms; /* by clock_steady_ms() */
 };
 
-/* FAULT_TIMEOUT once the deadline has passed. */
-MUST_USE bool webvh_in_time(const struct webvh_budget *budget, struct fault *why);
-
 /* Checks that the text is the Multikey of an Ed25519 key. */
 MUST_USE bool webvh_decode_key(struct arena *a, struct slice multikey, struct public_key *out,
 			       struct fault *why);
