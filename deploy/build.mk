@@ -43,6 +43,7 @@ install-manuals: $(MANUALS)
 
 # The pages link to ../deploy, so the two folders stay side by side.
 install-docs:
+	install -D -m 644 -t '$(DESTDIR)$(DOCDIR)' README.md
 	install -D -m 644 -t '$(DESTDIR)$(DOCDIR)/docs' docs/*.md docs/*.svg
 	@find $(EXAMPLES) -type f ! -name '*.in' | while read -r file; do \
 		install -D -m 644 "$$file" '$(DESTDIR)$(DOCDIR)/'"$$file" || exit; done

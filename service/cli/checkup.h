@@ -21,3 +21,4 @@ void checkup_settings(struct checkup *c);
 void checkup_files(struct checkup *c);
 void checkup_listeners(struct checkup *c);
 void checkup_store(struct checkup *c);
+void checkup_directory(struct checkup *c);

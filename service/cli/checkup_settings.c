@@ -13,7 +13,6 @@
 #include "cli/checkup.h"
 #include "cli/site.h"
 #include "jsonld/contexts.h"
-#include "policy/credential_names.h"
 
 enum {
 	MAX_VERDICT_BYTES = 64 * 1024
@@ -113,7 +112,7 @@ static void check_contexts(struct checkup *c)
 	struct fault why;
 	SCOPED(jsonld_contexts_free)
 	struct jsonld_contexts *contexts =
-		credential_contexts_load(slice_of(c->config->credentials.context_folders), &why);
+		jsonld_contexts_load(slice_of(c->config->credentials.context_folders), &why);
 
 	if (contexts != NULL &&
 	    jsonld_contexts_find(contexts, SLICE("https://www.w3.org/ns/credentials/v2"), &why) ==

@@ -4,6 +4,8 @@
 #include <string.h>
 
 const struct flag json_flag = { "json", NULL, "Print the result as JSON" };
+const struct flag contexts_flag = { "contexts", "FOLDER", "More JSON-LD contexts",
+				    .repeats = true };
 const struct flag help_flag = { "help", NULL, "Show this help", 'h' };
 
 /* The bounds of what COMMAND() gathers. */
@@ -137,6 +139,12 @@ const char *flag_value_at(const struct arguments *args, const struct flag *flag,
 const char *flag_value(const struct arguments *args, const struct flag *flag)
 {
 	return flag_value_at(args, flag, 0);
+}
+
+void flag_join_values(struct buffer *out, const struct arguments *args, const struct flag *flag)
+{
+	for (size_t i = 0; flag_value_at(args, flag, i) != NULL; i++)
+		buffer_printf(out, "%s ", flag_value_at(args, flag, i));
 }
 
 bool flag_number(const struct arguments *args, const struct flag *flag, unsigned min, unsigned max,

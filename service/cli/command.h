@@ -12,7 +12,7 @@
  */
 #pragma once
 
-#include "base/fault.h"
+#include "base/buffer.h"
 
 struct flag {
 	const char *name;  /* without the dashes */
@@ -24,6 +24,8 @@ struct flag {
 
 /* For every command that prints data. With it, a failure is printed as JSON too. */
 extern const struct flag json_flag;
+/* For those that read or sign RDF. */
+extern const struct flag contexts_flag;
 /* Every command takes it, without listing it. */
 extern const struct flag help_flag;
 
@@ -76,6 +78,8 @@ bool flag_given(const struct arguments *args, const struct flag *flag);
 /* NULL if the flag was not given, or not that often. */
 const char *flag_value(const struct arguments *args, const struct flag *flag);
 const char *flag_value_at(const struct arguments *args, const struct flag *flag, size_t index);
+/* Appends each value, and a blank after it. */
+void flag_join_values(struct buffer *out, const struct arguments *args, const struct flag *flag);
 /* Leaves *out alone if the flag was not given. */
 MUST_USE bool flag_number(const struct arguments *args, const struct flag *flag, unsigned min,
 			  unsigned max, unsigned *out, struct fault *why);

@@ -33,6 +33,7 @@ static void examine(struct checkup c, bool *is_incomplete)
 		checkup_files(&c);
 		checkup_listeners(&c);
 		checkup_store(&c);
+		checkup_directory(&c);
 	} else {
 		checkup_report(&c, "configuration",
 			       "Correct it and run this again: the other checks need the settings.",

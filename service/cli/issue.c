@@ -245,15 +245,18 @@ static bool run(const struct arguments *args, struct fault *why)
 	SCOPED(draft_free) struct draft draft = { id };
 	SCOPED(issuer_free) struct issuer issuer = { 0 };
 	SCOPED_SIGNER(signer);
+	SCOPED_BUFFER(folders);
 
 	if (!is_recorded &&
 	    (flag_given(args, &status_url_flag) || flag_given(args, &register_flag)))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "--no-status takes no --status-url or --register");
 	make_id(id);
-	return read_subject(args, &draft, why) && read_type(args, &draft, why) &&
-	       read_validity(args, &draft, why) && read_contexts(args, &draft, why) &&
-	       settings_load(args, NULL, &signer, why) &&
+	flag_join_values(&folders, args, &contexts_flag);
+	draft.context_folders = buffer_slice(&folders);
+	return buffer_check(&folders, why) && read_subject(args, &draft, why) &&
+	       read_type(args, &draft, why) && read_validity(args, &draft, why) &&
+	       read_contexts(args, &draft, why) && settings_load(args, NULL, &signer, why) &&
 	       settings_issuer(args, &signer, &issuer, why) &&
 	       (is_recorded ? issue_recorded(args, &issuer, &draft, why)
 			    : issue_unrecorded(args, &issuer, &draft, why));
@@ -270,8 +273,8 @@ COMMAND(issue) = {
 		"By default it is the first that suits the key.",
 	.operand = "DID",
 	.flags = FLAGS(&type_flag, &claim_flag, &claims_flag, &days_flag, &from_flag, &until_flag,
-		       &format_flag, &context_flag, &status_url_flag, &no_status_flag,
-		       &register_flag, &key_flag, &did_flag, &key_id_flag, &passphrase_file_flag,
-		       &config_flag, &json_flag),
+		       &format_flag, &context_flag, &contexts_flag, &status_url_flag,
+		       &no_status_flag, &register_flag, &key_flag, &did_flag, &key_id_flag,
+		       &passphrase_file_flag, &config_flag, &json_flag),
 	.run = run,
 };

@@ -23,7 +23,7 @@ static const struct flag type = { "type", "TYPE", "Require a credential of this 
 static const struct flag holder = { "holder", "DID", "Require a presentation by this holder" };
 static const struct flag challenge = { "challenge", "TEXT", "Require this challenge or nonce" };
 static const struct flag domain = { "domain", "REALM", "Require this domain or audience" };
-static const struct flag contexts = { "contexts", "FOLDER", "More JSON-LD contexts", .repeats = true };
+
 /* clang-format on */
 
 struct inspection {
@@ -154,12 +154,6 @@ static bool read_document(struct inspection *in, const char *path, struct fault 
 	return json_object_set(in->documents, id, json) == 0 || out_of_memory(why);
 }
 
-static void join_values(struct buffer *out, const struct arguments *args, const struct flag *flag)
-{
-	for (size_t i = 0; flag_value_at(args, flag, i) != NULL; i++)
-		buffer_printf(out, "%s ", flag_value_at(args, flag, i));
-}
-
 static bool open_sources(struct inspection *in, struct fault *why)
 {
 	const char *value;
@@ -172,10 +166,10 @@ static bool open_sources(struct inspection *in, struct fault *why)
 		if (strchr(value, '=') == NULL)
 			return refuse(why, FAULT_BAD_SETTING, "--status-list takes URL=FILE");
 	buffer_printf(&folders, "%s ", in->config.credentials.context_folders);
-	join_values(&folders, in->args, &contexts);
+	flag_join_values(&folders, in->args, &contexts_flag);
 	if (!buffer_check(&folders, why))
 		return false;
-	in->contexts = credential_contexts_load(buffer_slice(&folders), why);
+	in->contexts = jsonld_contexts_load(buffer_slice(&folders), why);
 	if (in->contexts != NULL)
 		in->resolver = resolver_new(&in->config.resolver, why);
 	if (in->resolver != NULL)
@@ -203,7 +197,7 @@ static bool read_request(struct inspection *in, struct vc_request *out, struct f
 	struct credential_names names = { &in->arena, in->contexts };
 	const char *wanted = flag_value(in->args, &type);
 
-	join_values(&in->issuers, in->args, &issuer);
+	flag_join_values(&in->issuers, in->args, &issuer);
 	*out = (struct vc_request){
 		.contexts = in->contexts,
 		.max_credentials = in->config.credentials.max_credentials,
@@ -284,6 +278,6 @@ COMMAND(verify) = {
 		   "they are given. FILE may be - for standard input.",
 	.operand = "FILE",
 	.flags = FLAGS(&document, &status_list, &at, &issuer, &type, &holder, &challenge, &domain,
-		       &contexts, RESOLVING_FLAGS, &json_flag),
+		       &contexts_flag, RESOLVING_FLAGS, &json_flag),
 	.run = run,
 };

@@ -87,7 +87,8 @@ static json_t *sign_with_proof(const struct issuer *issuer, const struct draft *
 		json_pack("{so ss ss}", "created", issuance_time(time(NULL)), "verificationMethod",
 			  issuer->key_id, "proofPurpose", "assertionMethod");
 
-	if (suite->signs_rdf && (contexts = jsonld_contexts_load(NULL, 0, why)) == NULL)
+	if (suite->signs_rdf &&
+	    (contexts = jsonld_contexts_load(draft->context_folders, why)) == NULL)
 		return NULL;
 	return seal_proof(issuer->signer, suite, contexts, body, proof, why) ? json_incref(body)
 									     : NULL;

@@ -24,6 +24,7 @@ struct draft {
 	json_t *status;	  /* or NULL */
 	int64_t starts;	  /* in seconds since 1970; zero leaves a date out */
 	int64_t ends;
+	struct slice context_folders; /* as for jsonld_contexts_load() */
 };
 
 /* Releases the three JSON members. */

@@ -14,6 +14,7 @@
 
 enum {
 	MAX_FILE = 4 * 1024 * 1024,
+	MAX_FOLDERS = 32,
 	MAX_URL_SHOWN = 200,
 };
 
@@ -68,7 +69,8 @@ static bool go_up(char *path)
 	return slash != NULL;
 }
 
-bool jsonld_standard_folder(struct buffer *out)
+/* The one that was built or installed with this program, else the one that it was compiled for. */
+static bool find_standard_folder(struct buffer *out)
 {
 	char folder[PATH_MAX] = "";
 
@@ -172,28 +174,35 @@ static bool read_folder(struct jsonld_contexts *set, struct place at, struct fau
 	return true;
 }
 
-static bool read_folders(struct jsonld_contexts *set, const char *const *folders, size_t count,
-			 struct fault *why)
+static bool read_folders(struct jsonld_contexts *set, struct slice folders, struct fault *why)
 {
-	SCOPED_BUFFER(standard);
+	SCOPED_BUFFER(path);
+	struct slice folder;
 
-	if (count == 0 && jsonld_standard_folder(&standard))
-		return buffer_check(&standard, why) &&
-		       read_folder(set, (struct place){ buffer_text(&standard) }, why);
-	for (size_t i = 0; i < count; i++)
-		if (!read_folder(set, (struct place){ folders[i], i }, why))
+	if (find_standard_folder(&path) &&
+	    (!buffer_check(&path, why) ||
+	     !read_folder(set, (struct place){ buffer_text(&path) }, why)))
+		return false;
+	for (size_t number = 1; slice_take_word(&folders, &folder); number++) {
+		if (number > MAX_FOLDERS)
+			return refuse(why, FAULT_BAD_SETTING, "over %d folders of contexts",
+				      MAX_FOLDERS);
+		buffer_truncate(&path, 0);
+		buffer_add(&path, folder);
+		if (!buffer_check(&path, why) ||
+		    !read_folder(set, (struct place){ buffer_text(&path), number }, why))
 			return false;
+	}
 	return true;
 }
 
-struct jsonld_contexts *jsonld_contexts_load(const char *const *folders, size_t count,
-					     struct fault *why)
+struct jsonld_contexts *jsonld_contexts_load(struct slice folders, struct fault *why)
 {
 	struct jsonld_contexts *set = calloc(1, sizeof(*set));
 
 	if (set == NULL || (set->cache = context_cache_new()) == NULL)
 		out_of_memory(why);
-	else if (read_folders(set, folders, count, why))
+	else if (read_folders(set, folders, why))
 		return set;
 	jsonld_contexts_free(&set);
 	return NULL;

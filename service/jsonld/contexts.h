@@ -11,20 +11,12 @@
 struct jsonld_contexts;
 
 /*
- * Reads the folders, and blocks. Where two list a URL, the later one holds. A folder that is
- * named must have an index. With no folders it reads the standard one, if there is one, so the
- * set may be empty. To add to the standard contexts, name jsonld_standard_folder() first.
+ * Blocks. Reads the standard folder, if there is one, and then `folders`, which stand between
+ * blanks and must each have an index. Where two list a URL, the later one holds.
  */
-MUST_USE struct jsonld_contexts *jsonld_contexts_load(const char *const *folders, size_t count,
-						      struct fault *why);
+MUST_USE struct jsonld_contexts *jsonld_contexts_load(struct slice folders, struct fault *why);
 /* Suits SCOPED(). No thread may still be using the set. */
 void jsonld_contexts_free(struct jsonld_contexts **contexts);
-
-/*
- * Appends the path of the folder that was built or installed with the running program, else of
- * the one that it was compiled for. False if none of them is there.
- */
-MUST_USE bool jsonld_standard_folder(struct buffer *out);
 
 size_t jsonld_contexts_count(const struct jsonld_contexts *contexts);
 /* The context document. NULL with FAULT_UNSUPPORTED, naming the URL and the remedy. */

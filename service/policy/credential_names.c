@@ -5,10 +5,6 @@
 #define MODEL_1 "https://www.w3.org/2018/credentials/v1"
 #define MODEL_2 "https://www.w3.org/ns/credentials/v2"
 
-enum {
-	MAX_FOLDERS = 32
-};
-
 /* The standard ways for an issuer to use words without publishing a vocabulary. */
 static const char *const usual_contexts[NAME_MAX_IRIS] = {
 	MODEL_2 " https://www.w3.org/ns/credentials/undefined-terms/v2",
@@ -87,28 +83,4 @@ bool credential_name(const struct credential_names *names, struct slice word, st
 		    fault_is_temporary(why->code))
 			return false;
 	return true;
-}
-
-struct jsonld_contexts *credential_contexts_load(struct slice folders, struct fault *why)
-{
-	const char *paths[MAX_FOLDERS + 1];
-	size_t count = 0;
-	SCOPED_BUFFER(standard);
-	SCOPED_ARENA(a);
-
-	if (jsonld_standard_folder(&standard))
-		paths[count++] = buffer_text(&standard);
-	for (struct slice folder; slice_take_word(&folders, &folder); count++) {
-		if (count == COUNT_OF(paths)) {
-			fault_set(why, FAULT_BAD_SETTING, "over %d folders of contexts",
-				  MAX_FOLDERS);
-			return NULL;
-		}
-		paths[count] = arena_text(&a, folder);
-		if (paths[count] == NULL) {
-			out_of_memory(why);
-			return NULL;
-		}
-	}
-	return jsonld_contexts_load(paths, count, why);
 }

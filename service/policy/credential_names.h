@@ -16,6 +16,3 @@ struct credential_names {
 MUST_USE bool credential_names_check(const struct credential_names *names, struct fault *why);
 MUST_USE bool credential_name(const struct credential_names *names, struct slice word,
 			      struct vc_name *out, struct fault *why);
-
-/* The standard contexts, if they are installed, and those of the folders between blanks. */
-MUST_USE struct jsonld_contexts *credential_contexts_load(struct slice folders, struct fault *why);

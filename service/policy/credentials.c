@@ -81,7 +81,7 @@ static bool load(struct credentials *all, struct fault *why)
 
 	if (setup->options->sections == NULL)
 		return true;
-	all->contexts = credential_contexts_load(slice_of(setup->options->context_folders), why);
+	all->contexts = jsonld_contexts_load(slice_of(setup->options->context_folders), why);
 	if (all->contexts == NULL)
 		return refuse_within(why, "[credentials] context_folders");
 	if (jsonld_contexts_count(all->contexts) == 0)

@@ -61,7 +61,7 @@ static bool measure(const struct vc_request *request, struct resolver *resolver,
 static bool run(char **words, uint64_t count, const struct config *defaults, struct fault *why)
 {
 	SCOPED(jsonld_contexts_free)
-	struct jsonld_contexts *contexts = jsonld_contexts_load(NULL, 0, why);
+	struct jsonld_contexts *contexts = jsonld_contexts_load(SLICE(""), why);
 	SCOPED_BUFFER(type_iri);
 	SCOPED_BUFFER(text);
 

@@ -62,6 +62,17 @@ def test_claims_and_dates(site, scratch):
     assert (end - start).days == 365
 
 
+def test_a_context_of_ones_own_signs_rdf_from_its_folder(site, scratch):
+    url = "https://example.org/staff"
+    (scratch / "index").write_text(f"{url} staff.json\n")
+    (scratch / "staff.json").write_text(json.dumps({"@context": {"@vocab": f"{url}#"}}))
+    flags = "--format", "eddsa-rdfc-2022", "--context", url
+    assert url in issue(site, *flags, status=1)["message"]
+    signed = site.run("issue", HOLDER, "--type", TYPE, "--no-status", *flags, "--contexts", scratch)
+    (scratch / "credential").write_text(signed.stdout)
+    site.run("verify", "--contexts", scratch, scratch / "credential")
+
+
 @pytest.mark.parametrize("flags, message", [
     ("--claim email", "NAME=TEXT"), ("--claim id=x", 'named "id"'), ("--claim _sd=x", "named"),
     ("--claim email=a\u200b@example.org", "U+200B"), ("--claims /dev/null", "/dev/null"),

@@ -205,7 +205,7 @@ int main(int argc, char **argv)
 	struct fault why;
 	SCOPED(jsonld_contexts_free)
 	struct jsonld_contexts *contexts =
-		jsonld_contexts_load((const char *const *)argv + 1, (size_t)argc - 1, &why);
+		jsonld_contexts_load(slice_of(argc > 1 ? argv[1] : ""), &why);
 	char *line = NULL;
 	size_t size = 0;
 

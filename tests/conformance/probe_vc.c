@@ -12,7 +12,7 @@
 #include "base/file.h"
 #include "crypto/jwk.h"
 #include "crypto/jws.h"
-#include "policy/credential_names.h"
+#include "jsonld/contexts.h"
 #include "vc/sd_jwt.h"
 #include "vc/suite.h"
 
@@ -20,7 +20,7 @@ static bool write_bytes(struct buffer *out, json_t *document, const char *key_ty
 			const char *folder, struct fault *why)
 {
 	SCOPED(jsonld_contexts_free)
-	struct jsonld_contexts *contexts = credential_contexts_load(slice_of(folder), why);
+	struct jsonld_contexts *contexts = jsonld_contexts_load(slice_of(folder), why);
 	enum key_type type = KEY_ED25519;
 	SCOPED_BUFFER(bytes);
 

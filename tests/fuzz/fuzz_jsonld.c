@@ -13,7 +13,7 @@ static bool canonicalise(struct buffer *out, const json_t *document, bool lossy,
 	SCOPED_DATASET(set);
 
 	if (contexts == NULL)
-		contexts = jsonld_contexts_load(NULL, 0, why);
+		contexts = jsonld_contexts_load(SLICE(""), why);
 	fuzz_require(contexts != NULL);
 
 	struct jsonld_options options = { contexts, &budget, .lossy = lossy };

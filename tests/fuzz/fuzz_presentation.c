@@ -2,7 +2,7 @@
 #include <sodium.h>
 
 #include "did/resolver.h"
-#include "policy/credential_names.h"
+#include "jsonld/contexts.h"
 #include "support/fuzz.h"
 #include "vc/blocking.h"
 
@@ -16,7 +16,7 @@ static void set_up(void)
 	struct fault why;
 
 	fuzz_require(sodium_init() >= 0);
-	contexts = credential_contexts_load(SLICE(""), &why);
+	contexts = jsonld_contexts_load(SLICE(""), &why);
 	resolver = resolver_new(&offline, &why);
 	fuzz_require(contexts != NULL && resolver != NULL);
 }

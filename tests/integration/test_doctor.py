@@ -11,6 +11,7 @@ from support import dids, paths
 from support.daemon import Daemon
 from support.processes import connect, free_port, run, wait_until
 from support.redis import Redis, encode, read_reply
+from support.slapd import PEOPLE, Slapd
 from support.tls import Authority
 
 STRANGER = 54321  # a user and a group that own nothing
@@ -212,6 +213,14 @@ def test_redis(servers, scratch):
     found = doctor(site)
     assert "store-unavailable" in found
     assert "[dovecot]" in found["not-ready"] and "[http]" in found["not-ready"]
+
+
+def test_the_directory(servers, scratch):
+    slapd = Slapd(servers, scratch)
+    site = healthy(servers, scratch, {"directory.servers": slapd.url, "directory.base": PEOPLE})
+    assert doctor(site) == {}
+    assert "Invalid credentials" in only("directory-unavailable", doctor(
+        site, f"directory.bind_dn=cn=didauthd,{PEOPLE}", "directory.bind_password=wrong"))
 
 
 def relay_with_clock(listener, redis, ahead):

@@ -28,7 +28,8 @@ def request(action, document, **options):
 
 def ask(requests, *folders, program=PROBE):
     lines = [json.dumps(each) + "\n" for each in requests]
-    output = run(program, *folders, input="".join(lines).encode(), timeout=300).stdout
+    output = run(program, " ".join(map(str, folders)), input="".join(lines).encode(),
+                 timeout=300).stdout
     answers = [json.loads(line) for line in output.splitlines()]
     assert len(answers) == len(lines)
     return answers

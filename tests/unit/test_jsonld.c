@@ -18,7 +18,7 @@ static int load(void **state __attribute__((unused)))
 {
 	struct fault why;
 
-	contexts = jsonld_contexts_load(NULL, 0, &why);
+	contexts = jsonld_contexts_load(SLICE(""), &why);
 	return contexts == NULL || jsonld_contexts_count(contexts) == 0;
 }
 
