@@ -27,20 +27,14 @@ static bool note_setting(void *caller, const struct ini_entry *entry, struct fau
 /* In any section of the file, where a profile sees those of one server. */
 static bool is_named(const struct profile *profile, enum setting setting)
 {
-	struct slice beside = slice_of(profile->default_key);
-	SCOPED_BUFFER(path);
+	const char *named = profile->values[SETTING_CONFIG];
+	const char *path = named != NULL ? named : profile->default_config;
 	struct search search = { setting };
 	struct fault why;
 
-	if (profile->values[setting] != NULL)
-		return true;
-	if (profile->values[SETTING_CONFIG] != NULL)
-		buffer_add_text(&path, profile->values[SETTING_CONFIG]);
-	else if (slice_ends(beside, "key"))
-		buffer_printf(&path, "%.*sconfig",
-			      SLICE_ARG(slice_head(beside, beside.len - SLICE("key").len)));
-	return path.len > 0 && ini_read_file(buffer_text(&path), note_setting, &search, &why) &&
-	       search.is_named;
+	return profile->values[setting] != NULL ||
+	       (path != NULL && ini_read_file(path, note_setting, &search, &why) &&
+		search.is_named);
 }
 
 static bool has_chosen_key(void)

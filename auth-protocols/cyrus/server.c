@@ -53,13 +53,7 @@ static bool read_options(const sasl_utils_t *utils, struct relay *relay, struct 
 
 static bool option_is_on(const sasl_utils_t *utils, const char *name)
 {
-	static const char *const yes[] = { "yes", "true", "on", "1" };
-	struct slice value = option(utils, name);
-
-	for (size_t i = 0; i < COUNT_OF(yes); i++)
-		if (slice_equal_nocase(value, slice_of(yes[i])))
-			return true;
-	return false;
+	return slice_lists_nocase(SLICE("yes true on 1"), option(utils, name));
 }
 
 /* A strength of 1 is integrity without secrecy. */

@@ -5,18 +5,9 @@
 #include "diameter/keys.h"
 #include "sxover/header.h"
 
-bool attempt_is_bound(struct slice mechanism)
-{
-	return slice_ends(mechanism, "-PLUS");
-}
-
 void attempt_write_offers(struct buffer *out, const struct sasl_server *sasl, bool trusted)
 {
-	struct sasl_offer offer;
-
-	for (size_t i = 0; sasl_offer(sasl, i, &offer); i++)
-		if (trusted || attempt_is_bound(slice_of(offer.name)))
-			buffer_printf(out, "%s%s", out->len > 0 ? " " : "", offer.name);
+	sasl_write_offers(out, sasl, trusted ? NULL : sasl_name_is_bound);
 }
 
 static bool check_absent(struct slice avps, avp_id id, struct flaw *flaw)
@@ -48,7 +39,7 @@ static bool read_beginning(struct slice avps, const struct sasl_avps *sasl, stru
 	if (!sasl_is_mechanism_name(out->mechanism))
 		return flaw_set(flaw, RESULT_INVALID_AVP_VALUE, sasl->mechanism, out->mechanism);
 	out->channel_binding = choose_binding(avps, sasl->channel_binding, out->token);
-	return out->channel_binding.len > 0 || !attempt_is_bound(out->mechanism) ||
+	return out->channel_binding.len > 0 || !sasl_name_is_bound(out->mechanism) ||
 	       flaw_set(flaw, RESULT_MISSING_AVP, sasl->channel_binding, SLICE(""));
 }
 

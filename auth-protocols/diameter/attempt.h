@@ -26,7 +26,5 @@ MUST_USE bool attempt_read(struct slice avps, const struct site *site, struct at
 enum result_code attempt_write_step(struct buffer *out, const struct site *site,
 				    const struct sasl_step *step);
 
-/* Only such a mechanism keeps a client's proof from being of use to the peer that relays it. */
-bool attempt_is_bound(struct slice mechanism);
 /* The names on offer to a peer, between spaces. */
 void attempt_write_offers(struct buffer *out, const struct sasl_server *sasl, bool trusted);

@@ -13,7 +13,6 @@ enum {
 	MAX_TARGETS = 4,   /* and followed */
 	MAX_ADDRESSES = 2, /* of each family, for one target */
 	LONGEST_TTL_S = 3600,
-	IPV4_BYTES = 4,
 	NAME_SIZE = 300,
 };
 
@@ -96,30 +95,15 @@ static bool take_answer(struct discovery *d, const struct dns_query *query)
 	return query->proved;
 }
 
-static bool read_address(struct slice data, struct ip_address *out)
-{
-	struct sockaddr_in v4 = { .sin_family = AF_INET };
-
-	if (data.len == sizeof(out->bytes)) {
-		memcpy(out->bytes, data.ptr, data.len);
-		return true;
-	}
-	if (data.len != IPV4_BYTES)
-		return false;
-	memcpy(&v4.sin_addr, data.ptr, data.len);
-	return ip_from_socket((struct sockaddr *)&v4, out);
-}
-
 static void add_addresses(struct discovery *d, struct route_stop *stop, struct slice records)
 {
 	struct slice data;
 	struct fault why;
 
 	for (size_t i = 0; i < MAX_ADDRESSES && slice_take_field16(&records, &data); i++) {
-		if (!read_address(data, &stop->address))
+		if (!ip_from_bytes(data, &stop->address))
 			continue;
-		if (ip_is_public(&stop->address) ||
-		    ip_in_networks(&stop->address, slice_of(d->plan.allow_networks))) {
+		if (ip_may_be_called(&stop->address, d->plan.allow_networks)) {
 			route_add(d->plan.route, stop);
 			continue;
 		}

@@ -9,10 +9,6 @@
 #include "base/log.h"
 #include "diameter/sessions.h"
 
-enum {
-	IPV6_NETWORK_BYTES = 8
-};
-
 /* A handshake costs the loop more than a login does, and anyone may begin one. */
 static const struct rate handshake_rate = { 20, 200 };
 static const struct rate complaint_rate = { 5, 100 };
@@ -124,14 +120,11 @@ static void on_closed(struct peering *c, const struct fault *why)
 static bool may_shake_hands(int fd, struct ip_address *ip)
 {
 	struct sockaddr_storage from = { 0 };
-	struct slice source = slice_from(ip->bytes, sizeof(ip->bytes));
 
 	if (getpeername(fd, (struct sockaddr *)&from, &(socklen_t){ sizeof(from) }) != 0)
 		return false;
 	return !ip_from_socket((struct sockaddr *)&from, ip) ||
-	       rate_allow(&strangers, handshake_rate,
-			  ip_is_v4(ip) ? source : slice_head(source, IPV6_NETWORK_BYTES),
-			  clock_steady_ms());
+	       rate_allow(&strangers, handshake_rate, ip_rate_key(ip), clock_steady_ms());
 }
 
 static void adopt(struct front_end *front, int fd)

@@ -179,7 +179,7 @@ static void begin(struct session *session, const struct attempt *attempt)
 		.takes_success_data = true,
 	};
 
-	if (all->trusted || attempt_is_bound(attempt->mechanism))
+	if (all->trusted || sasl_name_is_bound(attempt->mechanism))
 		sasl_begin(all->sasl, &origin, attempt->mechanism,
 			   attempt->has_token ? &attempt->token : NULL, on_step, session);
 	else

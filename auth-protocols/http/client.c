@@ -142,12 +142,7 @@ static void write_url(struct call *call, const char *path)
 	const struct endpoint *to = &relay->endpoint;
 
 	buffer_add_text(&call->url, relay->tls == RELAY_TLS ? "https://" : "http://");
-	if (to->path[0] != '\0')
-		buffer_add_text(&call->url, "localhost");
-	else if (strchr(to->host, ':') != NULL)
-		buffer_printf(&call->url, "[%s]:%u", to->host, to->port);
-	else
-		buffer_printf(&call->url, "%s:%u", to->host, to->port);
+	buffer_add_text(&call->url, to->path[0] != '\0' ? "localhost" : endpoint_format(to).text);
 	buffer_add_text(&call->url, path);
 	if (relay->exchange_id.len > 0) {
 		buffer_add_u8(&call->url, '/');

@@ -3,6 +3,7 @@
 #include <microhttpd.h>
 
 #include "base/codec.h"
+#include "http/body.h"
 #include "http/problem.h"
 #include "http/step.h"
 
@@ -74,7 +75,7 @@ static bool read_binding(const json_t *body, struct buffer *out, struct fault *w
 {
 	json_t *text;
 
-	return problem_optional(body, "channel_binding", JSON_STRING, &text, why) &&
+	return body_optional(body, "channel_binding", JSON_STRING, &text, why) &&
 	       (base64_decode(out, json_slice(text), BASE64_STANDARD, why) ||
 		refuse_within(why, "\"channel_binding\""));
 }
@@ -89,13 +90,13 @@ static bool read_origin(const json_t *body, struct sasl_origin *out, struct faul
 	json_t *tasks;
 	json_t *upgrades;
 
-	if (!problem_required(body, "service", JSON_STRING, &service, why) ||
-	    !problem_optional(body, "user_realm", JSON_STRING, &realm, why) ||
-	    !problem_optional(body, "secured", JSON_TRUE, &secured, why) ||
-	    !problem_optional(body, "remote_ip", JSON_STRING, &address, why) ||
-	    !problem_optional(body, "external_identity", JSON_STRING, &identity, why) ||
-	    !problem_optional(body, "tasks", JSON_TRUE, &tasks, why) ||
-	    !problem_optional(body, "upgrades", JSON_ARRAY, &upgrades, why))
+	if (!body_required(body, "service", JSON_STRING, &service, why) ||
+	    !body_optional(body, "user_realm", JSON_STRING, &realm, why) ||
+	    !body_optional(body, "secured", JSON_TRUE, &secured, why) ||
+	    !body_optional(body, "remote_ip", JSON_STRING, &address, why) ||
+	    !body_optional(body, "external_identity", JSON_STRING, &identity, why) ||
+	    !body_optional(body, "tasks", JSON_TRUE, &tasks, why) ||
+	    !body_optional(body, "upgrades", JSON_ARRAY, &upgrades, why))
 		return false;
 	*out = (struct sasl_origin){
 		.service = json_slice(service),
@@ -121,9 +122,9 @@ void exchanges_begin(struct http_request *request)
 	SCOPED_BUFFER(bytes);
 	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
 
-	if (body == NULL || !problem_required(body, "mechanism", JSON_STRING, &mechanism, &why) ||
+	if (body == NULL || !body_required(body, "mechanism", JSON_STRING, &mechanism, &why) ||
 	    !read_origin(body, &origin, &why) || !read_binding(body, &binding, &why) ||
-	    !problem_optional(body, "response", JSON_STRING, &text, &why) ||
+	    !body_optional(body, "response", JSON_STRING, &text, &why) ||
 	    !decode_response(text, &bytes, &why)) {
 		problem_reply_fault(request, &why);
 		return;
@@ -145,7 +146,7 @@ void exchanges_continue(struct http_request *request)
 	if (json_is_string(json_object_get(body, "task")))
 		sasl_start_task(sasl_of(request), buffer_slice(&request->parameter),
 				json_member(body, "task"), on_step, request);
-	else if (body != NULL && problem_required(body, "response", JSON_STRING, &text, &why) &&
+	else if (body != NULL && body_required(body, "response", JSON_STRING, &text, &why) &&
 		 decode_response(text, &bytes, &why))
 		sasl_continue(sasl_of(request), buffer_slice(&request->parameter),
 			      buffer_slice(&bytes), on_step, request);

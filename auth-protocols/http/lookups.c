@@ -2,6 +2,7 @@
 
 #include <microhttpd.h>
 
+#include "http/body.h"
 #include "http/problem.h"
 
 static void on_standing(void *request, const struct sasl_standing *standing,
@@ -23,8 +24,8 @@ void lookups_answer(struct http_request *request)
 	json_t *service;
 	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
 
-	if (body != NULL && problem_required(body, "account", JSON_STRING, &account, &why) &&
-	    problem_required(body, "service", JSON_STRING, &service, &why))
+	if (body != NULL && body_required(body, "account", JSON_STRING, &account, &why) &&
+	    body_required(body, "service", JSON_STRING, &service, &why))
 		sasl_look_up(request->server->front.sasl, json_slice(account), json_slice(service),
 			     on_standing, request);
 	else

@@ -2,6 +2,7 @@
 
 #include <microhttpd.h>
 
+#include "http/body.h"
 #include "http/problem.h"
 
 static struct desk desk_of(const struct http_request *request)
@@ -49,7 +50,7 @@ static void serve(struct http_request *request, bool (*begin)(struct call *call)
 static bool read_text(struct call *call, const char *name, struct slice *out)
 {
 	json_t *value;
-	bool found = problem_required(call->body, name, JSON_STRING, &value, &call->why);
+	bool found = body_required(call->body, name, JSON_STRING, &value, &call->why);
 
 	*out = json_slice(value);
 	return found;
@@ -83,8 +84,8 @@ static bool enrol(struct call *call)
 	json_t *name;
 
 	if (!read_text(call, "id", &id) ||
-	    !problem_required(call->body, "credential", JSON_OBJECT, &credential, &call->why) ||
-	    !problem_optional(call->body, "name", JSON_STRING, &name, &call->why))
+	    !body_required(call->body, "credential", JSON_OBJECT, &credential, &call->why) ||
+	    !body_optional(call->body, "name", JSON_STRING, &name, &call->why))
 		return false;
 	desk_finish_enrolment(desk_of(call->request), (struct desk_actor){ DESK_OPERATOR }, id,
 			      credential, json_slice(name), reply_created, call->request);
@@ -116,7 +117,7 @@ static bool read_services(struct call *call, struct buffer *out)
 {
 	json_t *list;
 
-	if (!problem_optional(call->body, "services", JSON_ARRAY, &list, &call->why))
+	if (!body_optional(call->body, "services", JSON_ARRAY, &list, &call->why))
 		return false;
 	for (size_t i = 0; i < json_count(list); i++) {
 		struct slice service = json_slice(json_item(list, i));

@@ -2,6 +2,7 @@
 
 #include <microhttpd.h>
 
+#include "http/body.h"
 #include "http/problem.h"
 #include "sasl/purge.h"
 
@@ -20,7 +21,7 @@ void purge_did(struct http_request *request)
 	json_t *did;
 	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
 
-	if (body != NULL && problem_required(body, "did", JSON_STRING, &did, &why))
+	if (body != NULL && body_required(body, "did", JSON_STRING, &did, &why))
 		sasl_purge_did(request->server->front.sasl, json_slice(did), on_purged, request);
 	else
 		problem_reply_fault(request, &why);

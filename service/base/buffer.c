@@ -95,6 +95,14 @@ void buffer_add_text(struct buffer *b, const char *text)
 	buffer_add(b, slice_of(text));
 }
 
+void buffer_add_lower(struct buffer *b, struct slice text)
+{
+	uint8_t *room = buffer_extend(b, text.len);
+
+	for (size_t i = 0; room != NULL && i < text.len; i++)
+		room[i] = byte_lower(text.ptr[i]);
+}
+
 static void add_integer(struct buffer *b, size_t width, uint64_t value)
 {
 	uint8_t *room = buffer_extend(b, width);

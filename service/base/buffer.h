@@ -34,6 +34,8 @@ void buffer_drop_front(struct buffer *b, size_t n);
 /* `bytes` must not lie in the buffer itself. */
 void buffer_add(struct buffer *b, struct slice bytes);
 void buffer_add_text(struct buffer *b, const char *text);
+/* With ASCII letters in lower case. */
+void buffer_add_lower(struct buffer *b, struct slice text);
 void buffer_add_u8(struct buffer *b, uint8_t value);
 void buffer_add_u16(struct buffer *b, uint16_t value);
 void buffer_add_u32(struct buffer *b, uint32_t value);

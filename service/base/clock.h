@@ -3,7 +3,8 @@
 #include <stdint.h>
 
 enum {
-	MS_PER_SECOND = 1000
+	MS_PER_SECOND = 1000,
+	US_PER_MS = 1000
 };
 
 /* Milliseconds since 1970: for what is signed, stored or compared between machines. */

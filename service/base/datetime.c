@@ -83,3 +83,14 @@ bool datetime_parse(struct slice text, int64_t *wall_ms)
 	*wall_ms = (date + clock + seconds - offset) * MS_PER_SECOND + fraction;
 	return true;
 }
+
+struct datetime_text datetime_format(int64_t wall_ms)
+{
+	struct datetime_text out = { "" };
+	time_t seconds = (time_t)(wall_ms / MS_PER_SECOND);
+	struct tm parts;
+
+	if (gmtime_r(&seconds, &parts) != NULL)
+		strftime(out.text, sizeof(out.text), "%FT%TZ", &parts);
+	return out;
+}

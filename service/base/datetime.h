@@ -5,3 +5,10 @@
 
 /* Gives milliseconds since 1970. The offset or "Z" must be there, and the day must exist. */
 MUST_USE bool datetime_parse(struct slice text, int64_t *wall_ms);
+
+struct datetime_text {
+	char text[32];
+};
+
+/* In UTC and whole seconds. Empty for a time beyond the calendar. */
+struct datetime_text datetime_format(int64_t wall_ms);

@@ -16,7 +16,7 @@ enum {
 	MAX_SECRET_FILE = 4096
 };
 
-static bool system_error(const char *path, struct fault *why)
+bool file_error(const char *path, struct fault *why)
 {
 	return refuse(why, FAULT_BAD_FILE, "%s: %s", path, strerror(errno));
 }
@@ -28,13 +28,10 @@ void file_close(int *fd)
 	*fd = -1;
 }
 
-bool file_read(const char *path, size_t max, struct buffer *out, struct fault *why)
+static bool read_to_end(int fd, const char *path, size_t max, struct buffer *out, struct fault *why)
 {
-	SCOPED(file_close) int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
 	size_t start = out->len;
 
-	if (fd < 0)
-		return system_error(path, why);
 	while (out->len - start <= max) {
 		uint8_t *room = buffer_extend(out, READ_SIZE);
 
@@ -45,9 +42,22 @@ bool file_read(const char *path, size_t max, struct buffer *out, struct fault *w
 		if (got == 0)
 			return true;
 		if (got < 0 && errno != EINTR)
-			return system_error(path, why);
+			return file_error(path, why);
 	}
 	return refuse(why, FAULT_BAD_FILE, "%s: larger than %zu bytes", path, max);
+}
+
+bool file_read(const char *path, size_t max, struct buffer *out, struct fault *why)
+{
+	SCOPED(file_close) int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+
+	return fd >= 0 ? read_to_end(fd, path, max, out, why) : file_error(path, why);
+}
+
+/* Not by the name /dev/stdin, which cannot be opened when it is a socket or another's pipe. */
+bool file_read_input(size_t max, struct buffer *out, struct fault *why)
+{
+	return read_to_end(STDIN_FILENO, "standard input", max, out, why);
 }
 
 static bool take_utf16_unit(struct slice *in, bool little_endian, uint32_t *out)
@@ -81,11 +91,6 @@ static bool convert_utf16(struct slice in, bool little_endian, struct buffer *ou
 	return buffer_check(out, why);
 }
 
-static bool is_within_line(uint8_t c)
-{
-	return c != '\r' && c != '\n';
-}
-
 bool file_decode_text(struct slice bytes, struct buffer *out, struct fault *why)
 {
 	SCOPED_BUFFER(converted);
@@ -98,7 +103,7 @@ bool file_decode_text(struct slice bytes, struct buffer *out, struct fault *why)
 	}
 	for (size_t number = 1; bytes.len > 0; number++) {
 		slice_skip(&bytes, "\xef\xbb\xbf"); /* on later lines, where files were joined */
-		struct slice line = slice_take_while(&bytes, is_within_line);
+		struct slice line = slice_take_while(&bytes, byte_is_within_line);
 
 		if (slice_has(line, '\0') || !text_is_utf8(line))
 			return refuse(why, FAULT_BAD_FILE,
@@ -117,6 +122,16 @@ bool file_read_text(const char *path, size_t max, struct buffer *out, struct fau
 
 	return file_read(path, max, &bytes, why) &&
 	       (file_decode_text(buffer_slice(&bytes), out, why) || refuse_within(why, "%s", path));
+}
+
+bool file_read_operand(const char *operand, size_t max, struct buffer *out, struct fault *why)
+{
+	SCOPED_BUFFER(bytes);
+
+	if (strcmp(operand, "-") != 0)
+		return file_read_text(operand, max, out, why);
+	return file_read_input(max, &bytes, why) &&
+	       file_decode_text(buffer_slice(&bytes), out, why);
 }
 
 bool file_read_secret(const char *path, struct buffer *out, struct fault *why)
@@ -166,12 +181,12 @@ bool file_write(const char *path, struct slice bytes, mode_t mode, enum file_clo
 	char *draft = (char *)name.ptr;
 	SCOPED(file_close) int fd = mkostemp(draft, O_CLOEXEC);
 	if (fd < 0)
-		return system_error(path, why);
+		return file_error(path, why);
 
 	bool written = fchmod(fd, mode) == 0 && file_write_all(fd, bytes) && fsync(fd) == 0 &&
 		       (clobber == FILE_MAY_REPLACE ? rename(draft, path) : link(draft, path)) == 0;
 	if (!written)
-		system_error(path, why);
+		file_error(path, why);
 	unlink(draft);
 	sync_directory_of(draft);
 	return written;

@@ -6,6 +6,8 @@
 #include "base/buffer.h"
 
 MUST_USE bool file_read(const char *path, size_t max, struct buffer *out, struct fault *why);
+/* Standard input. */
+MUST_USE bool file_read_input(size_t max, struct buffer *out, struct fault *why);
 
 /*
  * For every file that a person writes. Takes UTF-8, or UTF-16 with its byte-order mark, with
@@ -13,6 +15,9 @@ MUST_USE bool file_read(const char *path, size_t max, struct buffer *out, struct
  * the line that gives them away.
  */
 MUST_USE bool file_read_text(const char *path, size_t max, struct buffer *out, struct fault *why);
+/* The same for a command's operand, where "-" is standard input. */
+MUST_USE bool file_read_operand(const char *operand, size_t max, struct buffer *out,
+				struct fault *why);
 /* The decoding step of file_read_text(). */
 MUST_USE bool file_decode_text(struct slice bytes, struct buffer *out, struct fault *why);
 
@@ -30,6 +35,9 @@ MUST_USE bool file_write(const char *path, struct slice bytes, mode_t mode,
 
 /* Writes everything, through short writes and signals. Sets errno on failure. */
 MUST_USE bool file_write_all(int fd, struct slice bytes);
+
+/* Names the path and errno. Always false. */
+bool file_error(const char *path, struct fault *why);
 
 /* Closes *fd unless it is negative, and makes it so. Suits SCOPED(). */
 void file_close(int *fd);

@@ -2,7 +2,10 @@
 
 #include <stdatomic.h>
 
+#include "base/clock.h"
+#include "base/codec.h"
 #include "base/json_memory.h"
+#include "base/text.h"
 
 static atomic_uint depth_limit = JSON_DEFAULT_DEPTH;
 
@@ -83,15 +86,33 @@ json_t *json_parse(struct slice text, struct fault *why)
 	return NULL;
 }
 
-json_t *json_parse_object(struct slice text, struct fault *why)
+/* Takes over the value, which may be NULL. */
+static json_t *object_only(json_t *value, struct fault *why)
 {
-	json_t *value = json_parse(text, why);
-
 	if (value != NULL && !json_is_object(value)) {
 		json_release(&value);
 		fault_set(why, FAULT_MALFORMED, "the JSON is not an object");
 	}
 	return value;
+}
+
+json_t *json_parse_object(struct slice text, struct fault *why)
+{
+	return object_only(json_parse(text, why), why);
+}
+
+json_t *json_decode(struct slice text, struct fault *why)
+{
+	SCOPED_BUFFER(decoded);
+
+	return base64_decode(&decoded, text, BASE64_URL, why)
+		       ? json_parse(buffer_slice(&decoded), why)
+		       : NULL;
+}
+
+json_t *json_decode_object(struct slice text, struct fault *why)
+{
+	return object_only(json_decode(text, why), why);
 }
 
 struct slice json_slice(const json_t *value)
@@ -107,6 +128,33 @@ struct slice json_member(const json_t *object, const char *key)
 json_t *json_from_slice(struct slice text)
 {
 	return json_stringn(text.len > 0 ? (const char *)text.ptr : "", text.len);
+}
+
+json_t *json_from_bytes(struct slice bytes)
+{
+	SCOPED_BUFFER(text);
+
+	base64_encode(&text, bytes, BASE64_URL);
+	return text.failed ? NULL : json_from_slice(buffer_slice(&text));
+}
+
+/* A message that was cut short may end within a character. */
+json_t *json_from_message(const char *text)
+{
+	SCOPED_BUFFER(escaped);
+
+	text_escape(&escaped, slice_of(text), "");
+	return escaped.failed ? NULL : json_string(buffer_text(&escaped));
+}
+
+bool json_seconds_as_ms(const json_t *value, int64_t *out)
+{
+	static const double farthest = 1e14;
+	double seconds = json_number_value(value);
+	bool is_date = json_is_number(value) && seconds >= -farthest && seconds <= farthest;
+
+	*out = is_date ? (int64_t)(seconds * MS_PER_SECOND) : 0;
+	return is_date;
 }
 
 size_t json_count(const json_t *one_or_many)
@@ -188,4 +236,13 @@ void json_write(struct buffer *out, const json_t *value)
 void json_write_indented(struct buffer *out, const json_t *value)
 {
 	write_with(out, value, JSON_INDENT(2));
+}
+
+void json_encode(struct buffer *out, const json_t *value)
+{
+	SCOPED_BUFFER(text);
+
+	json_write(&text, value);
+	base64_encode(out, buffer_slice(&text), BASE64_URL);
+	out->failed = out->failed || text.failed;
 }

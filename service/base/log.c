@@ -4,10 +4,10 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <syslog.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/datetime.h"
 #include "base/file.h"
 #include "base/json.h"
 #include "base/metrics.h"
@@ -100,14 +100,14 @@ void log_stop(void)
 
 static const char *time_now(void)
 {
-	static _Thread_local time_t stamped;
-	static _Thread_local char stamp[sizeof("2000-01-01T00:00:00Z")];
-	time_t now = (time_t)(clock_wall_ms() / MS_PER_SECOND);
-	struct tm parts;
+	static _Thread_local int64_t stamped_s;
+	static _Thread_local struct datetime_text stamp;
+	int64_t now_ms = clock_wall_ms();
 
-	if (now != stamped && strftime(stamp, sizeof(stamp), "%FT%TZ", gmtime_r(&now, &parts)) > 0)
-		stamped = now;
-	return stamp;
+	if (now_ms / MS_PER_SECOND != stamped_s)
+		stamp = datetime_format(now_ms);
+	stamped_s = now_ms / MS_PER_SECOND;
+	return stamp.text;
 }
 
 static void begin_line(struct buffer *line, enum log_level level)

@@ -1,9 +1,9 @@
 #include "base/rate.h"
 
+#include "base/clock.h"
 #include "base/table.h"
 
 enum {
-	US_PER_MS = 1000,
 	US_PER_SECOND = 1000000
 };
 

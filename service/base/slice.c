@@ -197,3 +197,16 @@ bool slice_lists_nocase(struct slice words, struct slice word)
 {
 	return lists(words, word, slice_equal_nocase);
 }
+
+bool slice_skip_nocase(struct slice *in, const char *prefix)
+{
+	struct slice wanted = slice_of(prefix);
+
+	return slice_equal_nocase(slice_head(*in, wanted.len), wanted) &&
+	       slice_take(in, wanted.len, &wanted);
+}
+
+bool slice_starts_nocase(struct slice s, const char *prefix)
+{
+	return slice_skip_nocase(&s, prefix);
+}

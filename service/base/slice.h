@@ -36,6 +36,7 @@ bool slice_equal_secret(struct slice a, struct slice b);
 bool slice_equal_nocase(struct slice a, struct slice b);
 static inline bool slice_is(struct slice s, const char *text);
 static inline bool slice_starts(struct slice s, const char *prefix);
+bool slice_starts_nocase(struct slice s, const char *prefix);
 bool slice_ends(struct slice s, const char *suffix);
 bool slice_has(struct slice s, uint8_t byte);
 bool slice_has_any(struct slice s, const char *bytes);
@@ -72,6 +73,7 @@ bool slice_take_word(struct slice *in, struct slice *out);
 static inline struct slice slice_take_while(struct slice *in, bool (*test)(uint8_t));
 /* Drops the prefix if it is there. */
 static inline bool slice_skip(struct slice *in, const char *prefix);
+bool slice_skip_nocase(struct slice *in, const char *prefix);
 
 /* Whether a list of words between blanks, as settings hold them, has this one. */
 bool slice_lists(struct slice words, struct slice word);
@@ -103,6 +105,16 @@ static inline bool byte_is_hex(uint8_t c)
 static inline bool byte_is_blank(uint8_t c)
 {
 	return c == ' ' || c == '\t' || c == '\r' || c == '\n';
+}
+
+static inline bool byte_is_ascii(uint8_t c)
+{
+	return c < 0x80;
+}
+
+static inline bool byte_is_within_line(uint8_t c)
+{
+	return c != '\r' && c != '\n';
 }
 
 /* Printable, and not a space. */

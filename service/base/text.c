@@ -46,19 +46,20 @@ void text_add_char(struct buffer *out, uint32_t character)
 		buffer_add_u8(out, (uint8_t)(0x80 | (character >> 6 * more & 0x3f)));
 }
 
-static bool is_ascii(uint8_t c)
-{
-	return c < 0x80;
-}
-
 bool text_is_utf8(struct slice text)
 {
 	uint32_t c;
 
 	do
-		slice_take_while(&text, is_ascii);
+		slice_take_while(&text, byte_is_ascii);
 	while (text_take_char(&text, &c));
 	return text.len == 0;
+}
+
+void text_lower(char *text)
+{
+	for (; *text != '\0'; text++)
+		*text = (char)byte_lower((uint8_t)*text);
 }
 
 bool text_char_is_printable(uint32_t character)

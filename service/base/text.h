@@ -7,6 +7,8 @@
 MUST_USE bool text_take_char(struct slice *in, uint32_t *out);
 void text_add_char(struct buffer *out, uint32_t character);
 bool text_is_utf8(struct slice text);
+/* Of ASCII letters alone, in place. */
+void text_lower(char *text);
 
 /* False for controls, and for characters that are invisible or reorder or break a line. */
 bool text_char_is_printable(uint32_t character);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/codec.h"
+#include "base/file.h"
 #include "cli/command.h"
 #include "cli/output.h"
 #include "crypto/multikey.h"
@@ -90,7 +91,7 @@ static bool check_file(struct review *review, const char *path, struct fault *wh
 	SCOPED_BUFFER(line);
 
 	if (file == NULL)
-		return refuse(why, FAULT_BAD_FILE, "%s: %s", path, strerror(errno));
+		return file_error(path, why);
 	for (size_t number = 1; read_line(file, &line) && !line.failed; number++) {
 		struct slice text = slice_trim(buffer_slice(&line));
 
@@ -99,7 +100,7 @@ static bool check_file(struct review *review, const char *path, struct fault *wh
 			print_note("%s:%zu: %s", path, number, why->detail);
 		}
 	}
-	bool whole = !ferror(file) || refuse(why, FAULT_BAD_FILE, "%s: %s", path, strerror(errno));
+	bool whole = !ferror(file) || file_error(path, why);
 	fclose(file);
 	return whole && buffer_check(&line, why);
 }

@@ -4,12 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/text.h"
-
 void checkup_report(struct checkup *c, const char *code, const char *remedy, const char *format,
 		    ...)
 {
-	SCOPED_BUFFER(problem);
 	char *text = NULL;
 	va_list args;
 
@@ -17,11 +14,10 @@ void checkup_report(struct checkup *c, const char *code, const char *remedy, con
 	if (vasprintf(&text, format, args) < 0)
 		text = NULL;
 	va_end(args);
-	text_escape(&problem, slice_of(text), "");
-	if (text == NULL || problem.failed ||
+	if (text == NULL ||
 	    json_array_append_new(c->findings,
-				  json_pack("{ssssss}", "code", code, "problem",
-					    buffer_text(&problem), "remedy", remedy)) != 0)
+				  json_pack("{ss so ss}", "code", code, "problem",
+					    json_from_message(text), "remedy", remedy)) != 0)
 		c->is_incomplete = true;
 	free(text);
 }

@@ -13,6 +13,7 @@
 #include "cli/checkup.h"
 #include "cli/site.h"
 #include "jsonld/contexts.h"
+#include "vc/vocabulary.h"
 
 enum {
 	MAX_VERDICT_BYTES = 64 * 1024
@@ -115,8 +116,7 @@ static void check_contexts(struct checkup *c)
 		jsonld_contexts_load(slice_of(c->config->credentials.context_folders), &why);
 
 	if (contexts != NULL &&
-	    jsonld_contexts_find(contexts, SLICE("https://www.w3.org/ns/credentials/v2"), &why) ==
-		    NULL)
+	    jsonld_contexts_find(contexts, SLICE(CREDENTIALS_V2_URL), &why) == NULL)
 		checkup_report(
 			c, "contexts",
 			"Run \"make contexts install\", or name their folder in [credentials] "

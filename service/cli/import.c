@@ -126,12 +126,11 @@ static bool check_agreement(struct site *site, const struct backup *backup, stru
 		       trial.differing));
 }
 
-static bool read_file(const char *operand, struct backup *out, struct fault *why)
+static bool read_file(const char *path, struct backup *out, struct fault *why)
 {
-	const char *path = strcmp(operand, "-") == 0 ? "/dev/stdin" : operand;
 	SCOPED_BUFFER(text);
 
-	return file_read_text(path, MAX_FILE_BYTES, &text, why) &&
+	return file_read_operand(path, MAX_FILE_BYTES, &text, why) &&
 	       (backup_read(buffer_slice(&text), out, why) || refuse_within(why, "%s", path));
 }
 

@@ -8,17 +8,14 @@
 #include "base/text.h"
 #include "cli/output.h"
 #include "cli/settings.h"
-#include "client/challenge.h"
 #include "client/register.h"
 #include "did/syntax.h"
-
-#define UNDEFINED_TERMS_URL "https://www.w3.org/ns/credentials/undefined-terms/v2"
+#include "vc/vocabulary.h"
 
 enum {
 	DEFAULT_DAYS = 365,
 	MAX_DAYS = 36500,
 	SECONDS_PER_DAY = 86400,
-	MAX_TYPE = 512,
 	MAX_CLAIMS_BYTES = 100 * 1024, /* twice in base64, this still fits in a login */
 	ID_SIZE = sizeof("urn:uuid:00000000-0000-0000-0000-000000000000")
 };
@@ -51,10 +48,7 @@ static bool read_type(const struct arguments *args, struct draft *draft, struct 
 	if (draft->type == NULL)
 		return refuse(why, FAULT_BAD_SETTING, "give a --type, such as EmployeeCredential");
 	return check_typed(&type_flag, slice_of(draft->type), why) &&
-	       ((challenge_allows(slice_of(draft->type)) && strlen(draft->type) <= MAX_TYPE) ||
-		refuse(why, FAULT_BAD_SETTING,
-		       "--type is a word or URL of up to %d bytes, without blanks, @, < or >",
-		       MAX_TYPE));
+	       (credential_type_check(slice_of(draft->type), why) || refuse_within(why, "--type"));
 }
 
 /* A name that comes again makes a list. */

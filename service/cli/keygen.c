@@ -85,37 +85,22 @@ static bool choose_passphrase(const struct signer *signer, struct buffer *out, s
 	       refuse(why, FAULT_BAD_SETTING, "the passphrases differ; nothing was written");
 }
 
-/* Makes the `count` innermost folders on a path, where they are missing. */
-static bool make_folders(struct slice path, int count, struct fault *why)
-{
-	const uint8_t *slash = memrchr(path.ptr, '/', path.len);
-	SCOPED_BUFFER(folder);
-
-	if (count == 0 || slash == NULL || slash == path.ptr)
-		return true;
-	buffer_add(&folder, slice_head(path, (size_t)(slash - path.ptr)));
-	return buffer_check(&folder, why) && make_folders(buffer_slice(&folder), count - 1, why) &&
-	       (mkdir(buffer_text(&folder), S_IRWXU) == 0 || errno == EEXIST ||
-		refuse(why, FAULT_BAD_FILE, "%s: %s; name another place with --key",
-		       buffer_text(&folder), strerror(errno)));
-}
-
 /* file_write() would not replace a file either, but says so only after the prompts. */
 static bool choose_path(const struct profile *profile, const char **out, struct fault *why)
 {
 	const char *named = profile->values[SETTING_KEY];
+	struct slice key = slice_of(named);
 	struct stat status;
 
 	*out = named != NULL ? named : profile->default_key;
-	if (*out == NULL || slice_is(slice_of(named), "agent") ||
-	    slice_starts(slice_of(named), "agent:"))
+	if (*out == NULL || profile_names_agent(&key))
 		return refuse(why, FAULT_BAD_SETTING, "name the new file with --key");
 	if (lstat(*out, &status) == 0)
 		return refuse(why, FAULT_BAD_FILE,
 			      "%s exists, and a key is never overwritten; name another with --key",
 			      *out);
-	/* .config and didauth, but never the home directory itself */
-	return named != NULL || make_folders(slice_of(*out), 2, why);
+	return named != NULL || profile_make_folder(profile, why) ||
+	       refuse_within(why, "name another place with --key");
 }
 
 static bool print_result(const struct arguments *args, const char *path,

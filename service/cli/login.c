@@ -67,24 +67,6 @@ static bool choose_mechanism(const struct arguments *args, enum url_protocol pro
 	       refuse(why, FAULT_BAD_SETTING, "saslauthd carries only a name and a token: PLAIN");
 }
 
-/* Not by the name /dev/stdin, which cannot be opened when it is a socket or another's pipe. */
-static bool read_message(struct buffer *out, struct fault *why)
-{
-	uint8_t chunk[DIAL_CHUNK];
-
-	for (ssize_t got; (got = read(STDIN_FILENO, chunk, sizeof(chunk))) != 0;) {
-		if (got < 0 && errno != EINTR)
-			return refuse(why, FAULT_BAD_FILE, "standard input: %s", strerror(errno));
-		buffer_add(out, slice_from(chunk, got > 0 ? (size_t)got : 0));
-		if (!buffer_check(out, why))
-			return false;
-		if (out->len > MAX_MESSAGE)
-			return refuse(why, FAULT_BAD_FILE, "the message has more than %d bytes",
-				      MAX_MESSAGE);
-	}
-	return true;
-}
-
 static bool read_inputs(const struct arguments *args, struct inputs *inputs,
 			struct attempt *attempt, struct fault *why)
 {
@@ -97,7 +79,8 @@ static bool read_inputs(const struct arguments *args, struct inputs *inputs,
 	for (size_t i = 0; i < MAX_FLAG_USES; i++)
 		inputs->recipients[i] = flag_value_at(args, &to_flag, i);
 	inputs->mail = (struct smtp_mail){ flag_value(args, &from_flag), inputs->recipients };
-	if (!smtp_check_mail(&inputs->mail, why) || !read_message(&inputs->message, why))
+	if (!smtp_check_mail(&inputs->mail, why) ||
+	    !file_read_input(MAX_MESSAGE, &inputs->message, why))
 		return false;
 	inputs->mail.text = buffer_slice(&inputs->message);
 	attempt->mail = &inputs->mail;

@@ -69,18 +69,21 @@ bool print_json(const json_t *value, struct fault *why)
 	return true;
 }
 
+json_t *describe_fault(const struct fault *why)
+{
+	return json_pack("{ss ss so}", "status", fault_is_temporary(why->code) ? "retry" : "fail",
+			 "code", fault_name(why->code), "message", json_from_message(why->detail));
+}
+
 void print_fault(const struct fault *why, bool as_json)
 {
-	SCOPED_BUFFER(message);
 	struct fault unprinted;
 
 	print_note("didauth: %s (%s)", why->detail, fault_name(why->code));
 	if (!as_json || json_printed)
 		return;
-	text_escape(&message, slice_of(why->detail), "");
-	SCOPED_JSON report =
-		json_pack("{ssssss}", "status", fault_is_temporary(why->code) ? "retry" : "fail",
-			  "code", fault_name(why->code), "message", buffer_text(&message));
+
+	SCOPED_JSON report = describe_fault(why);
 	if (!print_json(report, &unprinted))
 		print_note("didauth: %s", unprinted.detail);
 }

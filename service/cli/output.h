@@ -10,5 +10,7 @@ void print_note(const char *format, ...) PRINTF_LIKE(1, 2);
 /* Indented, on standard output. NULL, as from a json_pack() that failed, is FAULT_NO_MEMORY. */
 MUST_USE bool print_json(const json_t *value, struct fault *why);
 
+/* {"status", "code", "message"}, or NULL if memory has run out. */
+json_t *describe_fault(const struct fault *why);
 /* On standard error; with `as_json` on standard output too, unless a result is there already. */
 void print_fault(const struct fault *why, bool as_json);

@@ -7,6 +7,7 @@
 
 #include "cli/reach.h"
 #include "net/users.h"
+#include "store/state_dir.h"
 
 #define DEFAULT_CONFIG "/etc/didauthd/didauthd.conf"
 
@@ -65,9 +66,7 @@ static bool provide_state_dir(const struct config *config, struct fault *why)
 	if (!user_number(user, &uid))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "[server] user: there is no user named \"%s\"", user);
-	return (mkdir(folder, 0700) == 0 && lchown(folder, uid, person_of(uid).groups[0]) == 0) ||
-	       refuse(why, FAULT_BAD_FILE, "cannot create %s for user %s: %s", folder, user,
-		      strerror(errno));
+	return state_dir_provide(folder, uid, person_of(uid).groups[0], why);
 }
 
 static void on_settled(void *site)

@@ -24,11 +24,6 @@ static const struct flag retire_flag = { "retire", "NUMBER",
 static const struct flag encalg_flag = { "encalg", "NUMBER",
 					 "Of the new key: 18, 19 or 20 (default: 20)" };
 
-static bool system_error(const char *path, struct fault *why)
-{
-	return refuse(why, FAULT_BAD_FILE, "%s: %s", path, strerror(errno));
-}
-
 static bool add_key(const struct arguments *args, struct realm_keys *keys, struct fault *why)
 {
 	unsigned encalg = CIPHER_DEFAULT_ENCALG;
@@ -59,7 +54,7 @@ static bool replace(const char *path, const struct realm_keys *keys, struct faul
 	realm_keys_write(&text, keys);
 	buffer_printf(&draft, "%s.new", path);
 	if (stat(path, &old) != 0)
-		return system_error(path, why);
+		return file_error(path, why);
 	if (!buffer_check(&text, why) || !buffer_check(&draft, why) ||
 	    !file_write(buffer_text(&draft), buffer_slice(&text), old.st_mode & ACCESSPERMS,
 			FILE_MAY_REPLACE, why))
@@ -67,7 +62,7 @@ static bool replace(const char *path, const struct realm_keys *keys, struct faul
 	if (lchown(buffer_text(&draft), old.st_uid, old.st_gid) == 0 &&
 	    rename(buffer_text(&draft), path) == 0)
 		return true;
-	system_error(path, why);
+	file_error(path, why);
 	unlink(buffer_text(&draft));
 	return false;
 }
@@ -80,16 +75,16 @@ static bool change(const struct arguments *args, struct realm_keys **keys, struc
 	unsigned keyno = 0;
 
 	if (realpath(args->operand, path) == NULL)
-		return system_error(args->operand, why);
+		return file_error(args->operand, why);
 	memcpy(copy, path, strlen(path) + 1);
 	SCOPED(file_close) int folder = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (folder < 0 || flock(folder, LOCK_EX) != 0)
-		return system_error(path, why);
+		return file_error(path, why);
 
 	*keys = realm_keys_load(path, why);
 	if (*keys == NULL || !flag_number(args, &retire_flag, 1, UINT32_MAX, &keyno, why) ||
 	    !(keyno > 0 ? realm_keys_retire(*keys, keyno, why) : add_key(args, *keys, why)) ||
-	    !replace(path, *keys, why) || (fsync(folder) != 0 && !system_error(path, why)))
+	    !replace(path, *keys, why) || (fsync(folder) != 0 && !file_error(path, why)))
 		return false;
 	print_note("Copy the file to every replica, and reload them.");
 	return true;

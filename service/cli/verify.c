@@ -108,15 +108,6 @@ static void print_check(struct inspection *in, const struct vc_check *check)
 			   check->finding);
 }
 
-/* A message that was cut short may end within a character. */
-static json_t *json_message(const char *text)
-{
-	SCOPED_BUFFER(escaped);
-
-	text_escape(&escaped, slice_of(text), "");
-	return escaped.failed ? NULL : json_string(buffer_text(&escaped));
-}
-
 static void note_check(void *listener, const struct vc_check *check)
 {
 	struct inspection *in = listener;
@@ -131,7 +122,7 @@ static void note_check(void *listener, const struct vc_check *check)
 				  check->proof > 0 ? (int)check->proof : 1, "check", check->name,
 				  "result", results[check->verdict], "code",
 				  why != NULL ? fault_name(why->code) : NULL, "detail",
-				  json_message(why != NULL ? why->detail : check->finding));
+				  json_from_message(why != NULL ? why->detail : check->finding));
 	if (json_array_append_new(in->checks, entry) != 0)
 		in->has_lost_check = true;
 }
@@ -229,17 +220,15 @@ static bool print_verdict(const struct inspection *in, const struct fault *failu
 	}
 
 	SCOPED_JSON report =
-		failure == NULL ? json_pack("{sssO}", "status", "ok", "checks", in->checks)
-				: json_pack("{sssssosO}", "status",
-					    fault_is_temporary(failure->code) ? "retry" : "fail",
-					    "code", fault_name(failure->code), "message",
-					    json_message(failure->detail), "checks", in->checks);
-	return print_json(in->has_lost_check ? NULL : report, why);
+		failure == NULL ? json_pack("{ss}", "status", "ok") : describe_fault(failure);
+	bool is_whole = !in->has_lost_check && json_object_set(report, "checks", in->checks) == 0;
+	return print_json(is_whole ? report : NULL, why);
 }
 
 static bool inspect(struct inspection *in, struct slice text, struct fault *why)
 {
-	struct vc_sources sources = { find_document, find_list, in };
+	struct vc_sources sources = { find_document, find_list, in,
+				      in->config.credentials.status.max_inflated_bytes };
 	struct vc_request request;
 
 	if (!open_sources(in, why) || !read_request(in, &request, why))
@@ -253,7 +242,6 @@ static bool inspect(struct inspection *in, struct slice text, struct fault *why)
 static bool run(const struct arguments *args, struct fault *why)
 {
 	bool as_json = flag_given(args, &json_flag);
-	const char *path = strcmp(args->operand, "-") == 0 ? "/dev/stdin" : args->operand;
 	SCOPED(inspection_free)
 	struct inspection in = {
 		.args = args,
@@ -265,7 +253,8 @@ static bool run(const struct arguments *args, struct fault *why)
 	if (in.documents == NULL || (as_json && in.checks == NULL))
 		return out_of_memory(why);
 	return resolving_load(args, &in.config, why) &&
-	       file_read_text(path, MAX_FILE, &text, why) && inspect(&in, buffer_slice(&text), why);
+	       file_read_operand(args->operand, MAX_FILE, &text, why) &&
+	       inspect(&in, buffer_slice(&text), why);
 }
 
 COMMAND(verify) = {

@@ -61,14 +61,14 @@ static bool open_digest(struct choice *c, const json_t *digest, size_t size, enu
 {
 	const char *key = json_string_value(digest);
 	SCOPED_JSON text = json_incref(json_object_get(c->unopened, key));
-	SCOPED_BUFFER(decoded);
 
 	if (text == NULL)
 		return true;
 	json_object_del(c->unopened, key);
-	if (!base64_decode(&decoded, json_slice(text), BASE64_URL, c->why))
+	SCOPED_JSON parts = json_decode(json_slice(text), c->why);
+	if (parts == NULL)
 		return refuse_within(c->why, "a disclosure");
-	SCOPED_JSON parts = json_parse(buffer_slice(&decoded), c->why);
+
 	const json_t *name = json_array_get(parts, 1);
 	if (json_array_size(parts) != size || (size == 3 && !json_is_string(name)))
 		return refuse(c->why, FAULT_MALFORMED, "a disclosure is damaged");
@@ -114,7 +114,7 @@ static bool open_value(struct choice *c, json_t *value, enum place place, unsign
 
 	if (place == PLACE_WITHHELD)
 		return true;
-	if (depth > JSON_DEFAULT_DEPTH)
+	if (depth > json_depth_limit())
 		return refuse(c->why, FAULT_TOO_LARGE, "its disclosures are nested too deeply");
 	for (size_t i = 0; i < json_array_size(value); i++)
 		if (!open_element(c, value, i, place) ||
@@ -162,7 +162,7 @@ static bool conceal_member(struct buffer *out, json_t *digests, const char *name
 	base64_encode(&salt, slice_from(random, sizeof(random)), BASE64_URL);
 	SCOPED_JSON parts =
 		salt.failed ? NULL : json_pack("[ssO]", buffer_text(&salt), name, value);
-	seal_encode_part(&text, parts);
+	json_encode(&text, parts);
 	if (!buffer_check(&text, why) || !sd_jwt_digest(&digest, NULL, buffer_slice(&text), why))
 		return false;
 	buffer_printf(out, "%s~", buffer_text(&text));

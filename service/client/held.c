@@ -7,6 +7,7 @@
 #include "crypto/jwk.h"
 #include "crypto/jws.h"
 #include "did/syntax.h"
+#include "vc/secured.h"
 
 void held_free(struct held *held)
 {
@@ -43,33 +44,21 @@ static bool has_usable_proof(const json_t *credential, struct fault *why)
 {
 	json_t *proofs = json_object_get(credential, "proof");
 
-	fault_set(why, FAULT_MALFORMED, "it has no proof");
-	for (size_t i = 0; i < json_count(proofs); i++) {
-		struct slice name = json_member(json_item(proofs, i), "cryptosuite");
-
-		if (suite_find(name.len > 0 ? name : json_member(json_item(proofs, i), "type"),
-			       why))
+	for (size_t i = 0; i < json_count(proofs); i++)
+		if (suite_of_proof(json_item(proofs, i), why) != NULL)
 			return true;
-	}
 	return false;
 }
 
 static bool read_json(struct slice text, const char *disclose, struct held *out, struct fault *why)
 {
 	SCOPED_JSON json = json_parse_object(text, why);
-	/* Some wallets store a JWT like this, beside an unsigned copy of its claims. */
-	struct slice token = json_member(json_object_get(json, "proof"), "jwt");
-	struct slice media_type;
+	struct secured secured;
 
-	if (json == NULL)
+	if (json == NULL || !secured_unwrap(json, &secured, why))
 		return false;
-	if (json_includes(json_object_get(json, "type"), "EnvelopedVerifiableCredential")) {
-		token = json_member(json, "id");
-		if (!slice_skip(&token, "data:") || !slice_take_until(&token, ',', &media_type))
-			return refuse(why, FAULT_MALFORMED, "the envelope's id is not a data: URL");
-	}
-	if (token.len > 0)
-		return read_token(token, disclose, out, why);
+	if (secured.json == NULL)
+		return read_token(secured.text, disclose, out, why);
 	out->claims = json_incref(json);
 	return has_usable_proof(json, why);
 }
@@ -77,15 +66,7 @@ static bool read_json(struct slice text, const char *disclose, struct held *out,
 /* Seconds in a JWT's own claims, and text in a credential's. */
 static bool read_time(const json_t *value, int64_t *ms)
 {
-	static const double farthest = 1e15;
-	double seconds = json_number_value(value);
-
-	if (!json_is_number(value))
-		return datetime_parse(json_slice(value), ms);
-	if (seconds < -farthest || seconds > farthest)
-		return false;
-	*ms = (int64_t)(seconds * MS_PER_SECOND);
-	return true;
+	return json_seconds_as_ms(value, ms) || datetime_parse(json_slice(value), ms);
 }
 
 static bool read_dates(struct held *held, struct fault *why)

@@ -13,22 +13,16 @@ void identity_did_key(struct buffer *out, const struct public_key *key)
 void identity_did_jwk(struct buffer *out, const struct public_key *key)
 {
 	SCOPED_JSON jwk = jwk_encode(key);
-	SCOPED_BUFFER(text);
 
-	json_write(&text, jwk);
 	buffer_add_text(out, "did:jwk:");
-	base64_encode(out, buffer_slice(&text), BASE64_URL);
-	out->failed = out->failed || text.failed;
+	json_encode(out, jwk);
 }
 
 static bool read_did_jwk(struct arena *a, struct slice encoded, struct public_key *out,
 			 struct fault *why)
 {
-	SCOPED_BUFFER(text);
+	SCOPED_JSON jwk = json_decode_object(encoded, why);
 
-	if (!base64_decode(&text, encoded, BASE64_URL, why))
-		return false;
-	SCOPED_JSON jwk = json_parse_object(buffer_slice(&text), why);
 	return jwk != NULL && !jwk_is_private(jwk) && jwk_decode(a, jwk, out, why);
 }
 

@@ -2,14 +2,6 @@
 
 #include "net/dial_tls.h"
 
-static bool skip_nocase(struct slice *in, const char *prefix)
-{
-	struct slice wanted = slice_of(prefix);
-
-	return slice_equal_nocase(slice_head(*in, wanted.len), wanted) &&
-	       slice_take(in, wanted.len, &wanted);
-}
-
 /* The tag, with the space after it, is the exchange's id. */
 static bool send_command(struct relay *relay, const char *command, const char *argument,
 			 struct fault *why)
@@ -30,7 +22,7 @@ static void note_capabilities(struct relay *relay, struct slice words)
 	buffer_free(&relay->mechanisms);
 	buffer_free(&relay->extensions);
 	while (slice_take_word(&words, &word)) {
-		bool is_mechanism = skip_nocase(&word, "AUTH=");
+		bool is_mechanism = slice_skip_nocase(&word, "AUTH=");
 
 		relay_add_offer(is_mechanism ? &relay->mechanisms : &relay->extensions, word);
 	}
@@ -45,7 +37,7 @@ static bool read_reply(struct relay *relay, struct buffer *line, struct fault *w
 		struct slice rest = buffer_slice(line);
 		if (!slice_skip(&rest, "* "))
 			return true;
-		if (skip_nocase(&rest, "CAPABILITY "))
+		if (slice_skip_nocase(&rest, "CAPABILITY "))
 			note_capabilities(relay, rest);
 	}
 	return refuse(why, FAULT_TOO_LARGE, "the server's reply has more than %d lines",
@@ -66,8 +58,9 @@ static bool require_ok(const struct relay *relay, struct slice line, struct faul
 	if (!slice_equal_nocase(status, SLICE("NO")) && !slice_equal_nocase(status, SLICE("BAD")))
 		return relay_unexpected(line, why);
 	rest = slice_trim(rest);
-	return relay_refused(skip_nocase(&rest, "[UNAVAILABLE]") || skip_nocase(&rest, "[INUSE]") ||
-				     skip_nocase(&rest, "[SERVERBUG]"),
+	return relay_refused(slice_skip_nocase(&rest, "[UNAVAILABLE]") ||
+				     slice_skip_nocase(&rest, "[INUSE]") ||
+				     slice_skip_nocase(&rest, "[SERVERBUG]"),
 			     verdict, why);
 }
 
@@ -94,9 +87,9 @@ static bool read_greeting(struct relay *relay, struct fault *why)
 	if (!dial_read_line(&relay->dial, RELAY_MAX_LINE, &line, why))
 		return false;
 	struct slice rest = buffer_slice(&line);
-	if (skip_nocase(&rest, "* BYE"))
+	if (slice_skip_nocase(&rest, "* BYE"))
 		return relay_refused(true, buffer_slice(&line), why);
-	return skip_nocase(&rest, "* OK") || relay_unexpected(rest, why);
+	return slice_skip_nocase(&rest, "* OK") || relay_unexpected(rest, why);
 }
 
 static bool greet(struct relay *relay, struct fault *why)

@@ -3,6 +3,8 @@
 #include <string.h>
 #include <time.h>
 
+#include "base/clock.h"
+#include "base/datetime.h"
 #include "client/disclosure.h"
 #include "client/identity.h"
 #include "crypto/jwk.h"
@@ -45,13 +47,7 @@ void draft_free(struct draft *draft)
 
 json_t *issuance_time(int64_t seconds)
 {
-	char text[sizeof("2000-01-01T00:00:00Z")];
-	time_t time = seconds;
-	struct tm parts;
-
-	if (gmtime_r(&time, &parts) == NULL || strftime(text, sizeof(text), "%FT%TZ", &parts) == 0)
-		return NULL;
-	return json_string(text);
+	return json_string(datetime_format(seconds * MS_PER_SECOND).text);
 }
 
 static bool add_date(json_t *body, const char *name, int64_t seconds)

@@ -36,21 +36,13 @@ static bool derive_secret(const struct key_file *file, struct slice passphrase,
 	       out_of_memory(why);
 }
 
-static json_t *encoded(struct slice bytes)
-{
-	SCOPED_BUFFER(text);
-
-	base64_encode(&text, bytes, BASE64_URL);
-	return text.failed ? NULL : json_from_slice(buffer_slice(&text));
-}
-
 static bool write_text(const struct key_file *file, struct buffer *text, struct fault *why)
 {
-	SCOPED_JSON object = json_pack("{ss si so si si so so so}", "format", FORMAT, "version",
-				       VERSION, "public_key", json_from_slice(file->multikey),
-				       "passes", (int)file->passes, "memory_kib",
-				       (int)file->memory_kib, "salt", encoded(file->salt), "nonce",
-				       encoded(file->nonce), "sealed", encoded(file->sealed));
+	SCOPED_JSON object = json_pack(
+		"{ss si so si si so so so}", "format", FORMAT, "version", VERSION, "public_key",
+		json_from_slice(file->multikey), "passes", (int)file->passes, "memory_kib",
+		(int)file->memory_kib, "salt", json_from_bytes(file->salt), "nonce",
+		json_from_bytes(file->nonce), "sealed", json_from_bytes(file->sealed));
 
 	json_write_indented(text, object);
 	if (!slice_ends(buffer_slice(text), "\n"))

@@ -107,12 +107,12 @@ static bool write_assertion(const struct ceremony *ceremony, size_t index, struc
 	if (id.len == 0 || !cbor_as_bytes(FIELD(authdata), &data))
 		return refuse(why, FAULT_MALFORMED, "the security key's answer is incomplete");
 	SCOPED_JSON credential = json_pack(
-		"{so so ss s{} s{so so so so*}}", "id", member_from_bytes(id), "rawId",
-		member_from_bytes(id), "type", "public-key", "clientExtensionResults", "response",
-		"clientDataJSON", member_from_bytes(ceremony->request.client_data),
-		"authenticatorData", member_from_bytes(data), "signature",
-		member_from_bytes(FIELD(sig)), "userHandle",
-		FIELD(user_id).len > 0 ? member_from_bytes(FIELD(user_id)) : NULL);
+		"{so so ss s{} s{so so so so*}}", "id", json_from_bytes(id), "rawId",
+		json_from_bytes(id), "type", "public-key", "clientExtensionResults", "response",
+		"clientDataJSON", json_from_bytes(ceremony->request.client_data),
+		"authenticatorData", json_from_bytes(data), "signature",
+		json_from_bytes(FIELD(sig)), "userHandle",
+		FIELD(user_id).len > 0 ? json_from_bytes(FIELD(user_id)) : NULL);
 	json_write(out, credential);
 	return true;
 }

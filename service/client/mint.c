@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "client/seal.h"
+#include "crypto/jws.h"
 
 enum {
 	JTI_BYTES = 16
@@ -28,7 +29,7 @@ bool mint_token_for(struct signer *signer, const char *realm, unsigned seconds, 
 	if (!signer_unlock(signer, why))
 		return false;
 	SCOPED_JSON claims = make_claims(signer->did, realm, seconds);
-	return seal_jws(signer, "did-login+jwt", NULL, claims, out, why);
+	return seal_jws(signer, LOGIN_TOKEN_TYPE, NULL, claims, out, why);
 }
 
 bool mint_token(struct signer *signer, unsigned seconds, struct buffer *out, struct fault *why)

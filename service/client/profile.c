@@ -1,11 +1,14 @@
 #include "client/profile.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "base/ini.h"
+#include "base/text.h"
 #include "client/challenge.h"
 
 static const struct {
@@ -84,8 +87,7 @@ bool profile_set_host(struct profile *profile, const char *host, struct fault *w
 	if (copy == NULL)
 		return out_of_memory(why);
 	profile->host = copy;
-	for (; *copy != '\0'; copy++)
-		*copy = (char)byte_lower((uint8_t)*copy);
+	text_lower(copy);
 	return true;
 }
 
@@ -118,6 +120,11 @@ static bool enter_section(struct reading *reading, struct slice heading, struct 
 	return true;
 }
 
+bool profile_names_agent(struct slice *key)
+{
+	return slice_skip(key, slice_is(*key, "agent") ? "agent" : "agent:");
+}
+
 /* What goes before a path in the file: the home directory for "~", or the file's own. */
 static struct slice path_prefix(const struct reading *reading, struct slice *path)
 {
@@ -125,8 +132,8 @@ static struct slice path_prefix(const struct reading *reading, struct slice *pat
 
 	if (slice_starts(*path, "~/") && variable("HOME") != NULL && slice_skip(path, "~"))
 		return slice_of(variable("HOME"));
-	if (slash == NULL || slice_starts(*path, "/") || slice_is(*path, "agent") ||
-	    slice_starts(*path, "agent:"))
+	if (slash == NULL || slice_starts(*path, "/") ||
+	    profile_names_agent(&(struct slice){ path->ptr, path->len }))
 		return SLICE("");
 	return slice_from(reading->path, (size_t)(slash - reading->path) + 1);
 }
@@ -198,8 +205,6 @@ static bool keep_variable(struct profile *profile, const char *name, const char 
 
 bool profile_load(struct profile *profile, struct fault *why)
 {
-	const char *default_config = NULL;
-
 	for (enum setting setting = 0; setting < SETTING_COUNT; setting++)
 		if (profile->values[setting] == NULL &&
 		    !keep_variable(profile, settings[setting].variable, &profile->values[setting],
@@ -210,12 +215,32 @@ bool profile_load(struct profile *profile, struct fault *why)
 	    !default_path(profile, "key", &profile->default_key, why) ||
 	    !default_path(profile, "credentials", &profile->default_credentials, why) ||
 	    !default_path(profile, "register", &profile->default_register, why) ||
-	    !default_path(profile, "config", &default_config, why))
+	    !default_path(profile, "config", &profile->default_config, why))
 		return false;
 	if (profile->values[SETTING_CONFIG] != NULL)
 		return read_file(profile, profile->values[SETTING_CONFIG], why);
-	return default_config == NULL || access(default_config, F_OK) != 0 ||
-	       read_file(profile, default_config, why);
+	return profile->default_config == NULL || access(profile->default_config, F_OK) != 0 ||
+	       read_file(profile, profile->default_config, why);
+}
+
+/* Makes the `count` innermost folders on a path. */
+static bool make_folders(struct slice path, int count, struct fault *why)
+{
+	const uint8_t *slash = memrchr(path.ptr, '/', path.len);
+	SCOPED_BUFFER(folder);
+
+	if (count == 0 || slash == NULL || slash == path.ptr)
+		return true;
+	buffer_add(&folder, slice_head(path, (size_t)(slash - path.ptr)));
+	return buffer_check(&folder, why) && make_folders(buffer_slice(&folder), count - 1, why) &&
+	       (mkdir(buffer_text(&folder), S_IRWXU) == 0 || errno == EEXIST ||
+		file_error(buffer_text(&folder), why));
+}
+
+/* .config and didauth, but never the home directory itself. */
+bool profile_make_folder(const struct profile *profile, struct fault *why)
+{
+	return make_folders(slice_of(profile->default_config), 2, why);
 }
 
 const char *profile_realm(const struct profile *profile, struct fault *why)

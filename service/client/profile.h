@@ -30,6 +30,7 @@ struct profile {
 	const char *passphrase;		   /* DIDAUTH_PASSPHRASE, or NULL */
 	const char *device_token;	   /* DIDAUTH_DEVICE_TOKEN, or NULL */
 	/* These are NULL without a home directory. */
+	const char *default_config;
 	const char *default_key;
 	const char *default_credentials;
 	const char *default_register;
@@ -47,6 +48,11 @@ MUST_USE bool profile_set(struct profile *profile, enum setting setting, const c
 			  struct fault *why);
 /* Fills in what is unset. */
 MUST_USE bool profile_load(struct profile *profile, struct fault *why);
+
+/* Makes the folder of those defaults, and the one above it, where they are missing. */
+MUST_USE bool profile_make_folder(const struct profile *profile, struct fault *why);
+/* For "agent" and "agent:NAME". Leaves the name, or nothing, in *key. */
+bool profile_names_agent(struct slice *key);
 
 /* The realm that is set, else the host. NULL, with the remedy, if there is no valid one. */
 MUST_USE const char *profile_realm(const struct profile *profile, struct fault *why);

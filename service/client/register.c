@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
 #include <limits.h>
 #include <sodium.h>
 #include <stdio.h>
@@ -53,8 +52,7 @@ static bool exists(struct path path)
 
 static bool make_folder(const char *path, mode_t mode, struct fault *why)
 {
-	return mkdir(path, mode) == 0 || errno == EEXIST ||
-	       refuse(why, FAULT_BAD_FILE, "%s: %s", path, strerror(errno));
+	return mkdir(path, mode) == 0 || errno == EEXIST || file_error(path, why);
 }
 
 void register_close(struct issuer_register *r)
@@ -122,8 +120,7 @@ static bool take_lock(struct issuer_register *r, struct fault *why)
 
 	r->lock = open(path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
 	r->is_locked = r->lock >= 0;
-	return (r->is_locked && flock(r->lock, LOCK_EX) == 0) ||
-	       refuse(why, FAULT_BAD_FILE, "%s: %s", path.text, strerror(errno));
+	return (r->is_locked && flock(r->lock, LOCK_EX) == 0) || file_error(path.text, why);
 }
 
 static bool check_url(struct slice url, struct fault *why)
@@ -146,14 +143,9 @@ static bool find_folder(struct issuer_register *r, const struct profile *profile
 		return exists(path_of(r, "register.json")) ||
 		       refuse(why, FAULT_BAD_SETTING,
 			      "there is no register in %s; name yours with --register, or begin "
-			      "one "
-			      "with didauth issue --status-url",
+			      "one with didauth issue --status-url",
 			      r->folder);
-
-	struct path parent = path_of(r, "");
-	struct path grandparent = parent;
-	return (!is_default || (make_folder(dirname(dirname(grandparent.text)), 0700, why) &&
-				make_folder(dirname(parent.text), 0700, why))) &&
+	return (!is_default || profile_make_folder(profile, why)) &&
 	       make_folder(r->folder, 0755, why);
 }
 

@@ -23,12 +23,7 @@ void relay_reply_free(struct relay_reply *reply)
 
 bool relay_offers(const struct buffer *list, const char *word)
 {
-	struct slice offer;
-
-	for (struct slice rest = buffer_slice(list); slice_take_word(&rest, &offer);)
-		if (slice_equal_nocase(offer, slice_of(word)))
-			return true;
-	return false;
+	return slice_lists_nocase(buffer_slice(list), slice_of(word));
 }
 
 void relay_add_offer(struct buffer *list, struct slice word)

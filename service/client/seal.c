@@ -2,15 +2,6 @@
 
 #include "base/codec.h"
 
-void seal_encode_part(struct buffer *out, const json_t *value)
-{
-	SCOPED_BUFFER(text);
-
-	json_write(&text, value);
-	base64_encode(out, buffer_slice(&text), BASE64_URL);
-	out->failed = out->failed || text.failed;
-}
-
 bool seal_jws(struct signer *signer, const char *type, const char *key_id, const json_t *claims,
 	      struct buffer *out, struct fault *why)
 {
@@ -19,9 +10,9 @@ bool seal_jws(struct signer *signer, const char *type, const char *key_id, const
 	SCOPED_BUFFER(signed_part);
 	SCOPED_BUFFER(signature);
 
-	seal_encode_part(&signed_part, header);
+	json_encode(&signed_part, header);
 	buffer_add_u8(&signed_part, '.');
-	seal_encode_part(&signed_part, claims);
+	json_encode(&signed_part, claims);
 	if (!buffer_check(&signed_part, why) ||
 	    !signer_sign(signer, buffer_slice(&signed_part), &signature, why))
 		return false;

@@ -3,12 +3,8 @@
 
 #include "client/signer.h"
 #include "vc/suite.h"
+#include "vc/vocabulary.h"
 
-#define CREDENTIALS_V1_URL "https://www.w3.org/2018/credentials/v1"
-#define CREDENTIALS_V2_URL "https://www.w3.org/ns/credentials/v2"
-
-/* Appends base64url of the JSON. NULL, as from a json_pack() that failed, fails the buffer. */
-void seal_encode_part(struct buffer *out, const json_t *value);
 /* Appends a compact JWS. The key must have been found; `key_id` may be NULL. */
 MUST_USE bool seal_jws(struct signer *signer, const char *type, const char *key_id,
 		       const json_t *claims, struct buffer *out, struct fault *why);

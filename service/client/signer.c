@@ -99,9 +99,7 @@ static bool find_key(struct signer *signer, struct fault *why)
 	const struct profile *profile = &signer->profile;
 	struct slice key = slice_of(profile->values[SETTING_KEY]);
 
-	if (slice_is(key, "agent"))
-		return find_in_agent(signer, SLICE(""), why);
-	if (slice_skip(&key, "agent:"))
+	if (profile_names_agent(&key))
 		return find_in_agent(signer, key, why);
 	if (key.len > 0)
 		return find_in_file(signer, profile->values[SETTING_KEY], why);

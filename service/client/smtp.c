@@ -182,18 +182,13 @@ bool smtp_check_mail(const struct smtp_mail *mail, struct fault *why)
 	return check_address(mail->from, why);
 }
 
-static bool is_within_line(uint8_t c)
-{
-	return c != '\r' && c != '\n';
-}
-
 /* A lone CR ends a line too, or some server might read what follows it as the closing dot. */
 void smtp_encode_text(struct buffer *out, struct slice text)
 {
 	while (text.len > 0) {
 		if (slice_starts(text, "."))
 			buffer_add_u8(out, '.');
-		buffer_add(out, slice_take_while(&text, is_within_line));
+		buffer_add(out, slice_take_while(&text, byte_is_within_line));
 		slice_skip(&text, "\r");
 		slice_skip(&text, "\n");
 		buffer_add_text(out, "\r\n");
@@ -230,15 +225,10 @@ static bool send_text(struct relay *relay, struct slice text, struct fault *why)
 	return sent;
 }
 
-static bool is_ascii(uint8_t c)
-{
-	return c <= INT8_MAX;
-}
-
 bool smtp_send_mail(struct relay *relay, const struct smtp_mail *mail, struct fault *why)
 {
-	bool is_8bit =
-		!slice_all(mail->text, is_ascii) && relay_offers(&relay->extensions, "8BITMIME");
+	bool is_8bit = !slice_all(mail->text, byte_is_ascii) &&
+		       relay_offers(&relay->extensions, "8BITMIME");
 
 	if (!smtp_check_mail(mail, why) ||
 	    !send_address(relay, "MAIL FROM", mail->from, is_8bit ? " BODY=8BITMIME" : "", why))

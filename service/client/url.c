@@ -1,5 +1,7 @@
 #include "client/url.h"
 
+#include "base/text.h"
+
 static const struct scheme {
 	const char *name;
 	enum url_protocol protocol;
@@ -24,18 +26,13 @@ static const struct scheme *take_scheme(struct slice *in)
 	return NULL;
 }
 
-static bool is_in_host_name(uint8_t c)
-{
-	return byte_is_alnum(c) || c == '-' || c == '.' || c == '_';
-}
-
 static bool take_host(struct slice *in, struct endpoint *out)
 {
 	struct ip_address ip;
 	struct slice host;
 
 	if (!slice_skip(in, "["))
-		host = slice_take_while(in, is_in_host_name);
+		host = slice_take_while(in, byte_is_in_host_name);
 	else if (!slice_take_until(in, ']', &host) || !ip_parse(host, &ip))
 		return false;
 	if (slice_ends(host, "."))
@@ -43,8 +40,7 @@ static bool take_host(struct slice *in, struct endpoint *out)
 	if (host.len == 0 || slice_starts(host, ".") ||
 	    !slice_to_text(host, out->host, sizeof(out->host)))
 		return false;
-	for (char *c = out->host; *c != '\0'; c++)
-		*c = (char)byte_lower((uint8_t)*c);
+	text_lower(out->host);
 	return true;
 }
 

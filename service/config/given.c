@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/ini.h"
+#include "base/text.h"
 #include "config/names.h"
 
 enum {
@@ -54,8 +55,7 @@ static bool keep_label(struct arena *a, struct given *g, struct fault *why)
 	char *label = arena_text(a, g->label);
 	if (label == NULL)
 		return out_of_memory(why);
-	for (size_t i = 0; i < g->label.len; i++)
-		label[i] = (char)byte_lower(g->label.ptr[i]);
+	text_lower(label);
 	g->label = slice_of(label);
 	return true;
 }

@@ -2,15 +2,16 @@
 #include "config/section_passkey.h"
 
 #include "base/text.h"
+#include "policy/services.h"
 
 static bool check_services(struct slice list, struct fault *why)
 {
 	bool is_switch = slice_lists(SLICE("yes no on off true false"), list);
 
-	return (!is_switch && !slice_has(list, ',') &&
-		(slice_is(list, "*") || !slice_has(list, '*'))) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "expected services between blanks, such as imap smtp, or * for all");
+	if (is_switch || (slice_has(list, '*') && !slice_is(list, "*")))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "expected services between blanks, such as imap smtp, or * for all");
+	return services_check(list, why);
 }
 
 static bool check_name(struct slice name, struct fault *why)

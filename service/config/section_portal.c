@@ -1,14 +1,12 @@
 #include "config/section_portal.h"
 
-static bool is_name_or_blank(uint8_t c)
-{
-	return byte_is_alnum(c) || byte_is_blank(c) || slice_has(SLICE("-_."), c);
-}
+#include "policy/services.h"
 
 static bool check_services(struct slice list, struct fault *why)
 {
-	return slice_all(list, is_name_or_blank) ||
-	       refuse(why, FAULT_BAD_SETTING, "expected names between blanks, such as: imap smtp");
+	return services_check(list, why) &&
+	       (!slice_has(list, '*') ||
+		refuse(why, FAULT_BAD_SETTING, "list the services; users can always choose all"));
 }
 
 /* clang-format off */

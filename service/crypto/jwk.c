@@ -57,14 +57,6 @@ bool jwk_decode(struct arena *a, const json_t *jwk, struct public_key *out, stru
 	       key_import(a, kind->type, buffer_slice(&bytes), out, why);
 }
 
-static json_t *encoded(struct slice bytes)
-{
-	SCOPED_BUFFER(text);
-
-	base64_encode(&text, bytes, BASE64_URL);
-	return text.failed ? NULL : json_from_slice(buffer_slice(&text));
-}
-
 static json_t *encode_rsa(struct slice der)
 {
 	SCOPED_BUFFER(n);
@@ -73,8 +65,8 @@ static json_t *encode_rsa(struct slice der)
 
 	if (!rsa_split(der, &n, &e, &why))
 		return NULL;
-	return json_pack("{so ss so}", "e", encoded(buffer_slice(&e)), "kty", "RSA", "n",
-			 encoded(buffer_slice(&n)));
+	return json_pack("{so ss so}", "e", json_from_bytes(buffer_slice(&e)), "kty", "RSA", "n",
+			 json_from_bytes(buffer_slice(&n)));
 }
 
 static json_t *encode_point(const struct key_kind *kind, struct slice compressed)
@@ -89,8 +81,8 @@ static json_t *encode_point(const struct key_kind *kind, struct slice compressed
 	struct slice rest = buffer_slice(&point);
 	if (!slice_skip(&rest, "\4") || !slice_take(&rest, kind->width, &x))
 		return NULL;
-	return json_pack("{ss ss so so}", "crv", kind->name, "kty", kind->family, "x", encoded(x),
-			 "y", encoded(rest));
+	return json_pack("{ss ss so so}", "crv", kind->name, "kty", kind->family, "x",
+			 json_from_bytes(x), "y", json_from_bytes(rest));
 }
 
 json_t *jwk_encode(const struct public_key *key)
@@ -102,7 +94,7 @@ json_t *jwk_encode(const struct public_key *key)
 	if (kind->curve != 0)
 		return encode_point(kind, key->bytes);
 	return json_pack("{ss ss so}", "crv", kind->name, "kty", kind->family, "x",
-			 encoded(key->bytes));
+			 json_from_bytes(key->bytes));
 }
 
 void jwk_thumbprint(struct buffer *out, const struct public_key *key)

@@ -12,19 +12,25 @@ void jws_free(struct jws *jws)
 
 static json_t *take_object(struct slice *in, const char *what, struct fault *why)
 {
-	SCOPED_BUFFER(decoded);
-	json_t *object = NULL;
 	struct slice part;
 
 	if (!slice_take_until(in, '.', &part)) {
 		fault_set(why, FAULT_MALFORMED, "a JWS has three parts, joined by dots");
 		return NULL;
 	}
-	if (base64_decode(&decoded, part, BASE64_URL, why))
-		object = json_parse_object(buffer_slice(&decoded), why);
+
+	json_t *object = json_decode_object(part, why);
 	if (object == NULL)
 		fault_prefix(why, "the JWS %s", what);
 	return object;
+}
+
+bool jws_names_type(const json_t *header, const char *member, const char *types)
+{
+	struct slice type = json_member(header, member);
+
+	slice_skip_nocase(&type, "application/");
+	return slice_lists_nocase(slice_of(types), type);
 }
 
 json_t *jws_header(struct slice text, struct fault *why)

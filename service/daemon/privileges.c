@@ -7,13 +7,13 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/stat.h>
 #include <unistd.h>
+
+#include "store/state_dir.h"
 
 enum {
 	/* Not "nobody", whom other services share. Debian and systemd leave this number unused. */
-	SPARE_ID = 65531,
-	STATE_MODE = 0700
+	SPARE_ID = 65531
 };
 
 static const char usual_user[] = "didauthd";
@@ -79,10 +79,8 @@ bool privileges_drop(const struct identity *to, const struct config *config, str
 
 	if (to->name[0] == '\0')
 		return true;
-	/* A folder that is there already is not ours to give away. */
-	if (*state != '\0' && mkdir(state, STATE_MODE) == 0 && lchown(state, to->uid, to->gid) != 0)
-		return refuse(why, FAULT_BAD_FILE, "cannot give %s to user %s: %s", state, to->name,
-			      strerror(errno));
+	if (*state != '\0' && !state_dir_provide(state, to->uid, to->gid, why))
+		return false;
 	if (!become(to) || !seal())
 		return refuse(why, FAULT_BAD_SETTING, "cannot become user %s: %s", to->name,
 			      strerror(errno));

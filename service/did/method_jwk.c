@@ -8,12 +8,9 @@
 static bool decode(struct slice text, json_t **jwk, struct fault *why)
 {
 	struct public_key key;
-	SCOPED_BUFFER(json);
 	SCOPED_ARENA(a);
 
-	if (!base64_decode(&json, text, BASE64_URL, why))
-		return false;
-	*jwk = json_parse_object(buffer_slice(&json), why);
+	*jwk = json_decode_object(text, why);
 	if (*jwk == NULL)
 		return false;
 	if (jwk_is_private(*jwk))

@@ -108,12 +108,8 @@ static bool add_service(struct expansion *e, json_t *brief, struct fault *why)
 /* Early writers put several services into one part, as a list. */
 static bool add_services(struct expansion *e, struct slice part, struct fault *why)
 {
-	SCOPED_BUFFER(text);
+	SCOPED_JSON services = json_decode(part, why);
 
-	if (!base64_decode(&text, part, BASE64_URL, why))
-		return false;
-
-	SCOPED_JSON services = json_parse(buffer_slice(&text), why);
 	for (size_t i = 0; i < json_count(services); i++)
 		if (!add_service(e, json_item(services, i), why))
 			return false;

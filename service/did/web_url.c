@@ -2,38 +2,30 @@
 
 #include "base/codec.h"
 #include "base/text.h"
+#include "net/address.h"
 
 enum {
-	MAX_ID = 2000,
-	MAX_NAME = 253,
-	MAX_LABEL = 63
+	MAX_ID = 2000
 };
-
-static bool is_label_char(uint8_t c)
-{
-	return byte_is_alnum(c) || c == '-';
-}
 
 static bool is_name_char(uint8_t c)
 {
-	return is_label_char(c) || c == '.';
+	return byte_is_alnum(c) || c == '-' || c == '.';
 }
 
 static bool check_name(struct slice name, struct fault *why)
 {
-	bool sound = name.len > 0 && name.len <= MAX_NAME && !slice_ends(name, ".");
-	bool numeric = false;
+	struct slice last = name;
+	struct slice label;
 
-	for (struct slice label; sound && slice_take_next(&name, '.', &label);) {
-		sound = label.len > 0 && label.len <= MAX_LABEL && !slice_starts(label, "-") &&
-			!slice_ends(label, "-");
-		numeric = slice_all(slice_head(label, 1), byte_is_digit);
-	}
-	if (!sound)
-		return refuse(why, FAULT_INVALID_DID, "the DID's host is not a valid domain name");
+	while (slice_take_until(&last, '.', &label))
+		continue;
 	/* Every spelling of an IPv4 address ends in such a label, and no top-level domain does. */
-	return !numeric ||
-	       refuse(why, FAULT_INVALID_DID, "the DID's host must be a name, not an IP address");
+	if (slice_take_while(&last, byte_is_digit).len > 0)
+		return refuse(why, FAULT_INVALID_DID,
+			      "the DID's host must be a name, not an IP address");
+	return host_is_dns_name(name) ||
+	       refuse(why, FAULT_INVALID_DID, "the DID's host is not a valid domain name");
 }
 
 static bool add_host(struct buffer *out, struct slice host, struct fault *why)
@@ -43,8 +35,7 @@ static bool add_host(struct buffer *out, struct slice host, struct fault *why)
 
 	if (!check_name(name, why))
 		return false;
-	for (uint8_t c; slice_take_u8(&name, &c);)
-		buffer_add_u8(out, byte_lower(c));
+	buffer_add_lower(out, name);
 	if (host.len == 0)
 		return true;
 	if (!(slice_skip(&host, "%3A") || slice_skip(&host, "%3a")) || slice_starts(host, "0") ||

@@ -74,8 +74,7 @@ static bool tagged_string(struct run *run, const struct item *item, struct buffe
 		return false;
 	if (!is_language_tag(item->language))
 		return run_drop(run, "a string with an ill-formed language tag", item->language);
-	for (size_t i = 0; i < item->language.len; i++)
-		buffer_add_u8(room, byte_lower(item->language.ptr[i]));
+	buffer_add_lower(room, item->language);
 	out->language = buffer_slice(room);
 	out->datatype = SLICE(RDF_NS "langString");
 	return buffer_check(room, run->why);

@@ -1,12 +1,16 @@
 #include "net/address.h"
 
 #include <arpa/inet.h>
+#include <stdio.h>
 #include <string.h>
 
 enum {
 	V4_OFFSET = 12,
 	V4_BITS = 32,
-	V6_BITS = 128
+	V6_BITS = 128,
+	V6_NETWORK_BYTES = 8,
+	MAX_DNS_NAME = 253,
+	MAX_DNS_LABEL = 63
 };
 
 static const struct ip_address mapped_prefix = { { [10] = 0xff, [11] = 0xff } };
@@ -26,20 +30,26 @@ bool ip_parse(struct slice text, struct ip_address *out)
 		inet_pton(AF_INET6, copy.text, out->bytes) == 1);
 }
 
+bool ip_from_bytes(struct slice bytes, struct ip_address *out)
+{
+	*out = mapped_prefix;
+	if (bytes.len != sizeof(struct in_addr) && bytes.len != sizeof(struct in6_addr))
+		return false;
+	memcpy(out->bytes + sizeof(out->bytes) - bytes.len, bytes.ptr, bytes.len);
+	return true;
+}
+
 bool ip_from_socket(const struct sockaddr *address, struct ip_address *out)
 {
-	const void *any = address;
+	const struct sockaddr_in *v4 = (const void *)address;
+	const struct sockaddr_in6 *v6 = (const void *)address;
+	struct slice bytes = { 0 };
 
-	*out = mapped_prefix;
 	if (address->sa_family == AF_INET)
-		memcpy(out->bytes + V4_OFFSET, &((const struct sockaddr_in *)any)->sin_addr,
-		       sizeof(struct in_addr));
+		bytes = slice_from(&v4->sin_addr, sizeof(v4->sin_addr));
 	else if (address->sa_family == AF_INET6)
-		memcpy(out->bytes, &((const struct sockaddr_in6 *)any)->sin6_addr,
-		       sizeof(struct in6_addr));
-	else
-		return false;
-	return true;
+		bytes = slice_from(&v6->sin6_addr, sizeof(v6->sin6_addr));
+	return ip_from_bytes(bytes, out);
 }
 
 bool ip_is_v4(const struct ip_address *ip)
@@ -110,6 +120,47 @@ bool ip_is_loopback(const struct ip_address *ip)
 	return ip_in_networks(ip, SLICE("127.0.0.0/8 ::1"));
 }
 
+struct slice ip_rate_key(const struct ip_address *ip)
+{
+	return slice_from(ip->bytes, ip_is_v4(ip) ? sizeof(ip->bytes) : V6_NETWORK_BYTES);
+}
+
+static bool is_label_byte(uint8_t c)
+{
+	return byte_is_alnum(c) || c == '-';
+}
+
+static bool is_label(struct slice label)
+{
+	return label.len > 0 && label.len <= MAX_DNS_LABEL && slice_all(label, is_label_byte) &&
+	       !slice_starts(label, "-") && !slice_ends(label, "-");
+}
+
+bool host_is_dns_name(struct slice name)
+{
+	struct slice label;
+
+	if (name.len > MAX_DNS_NAME)
+		return false;
+	while (slice_take_until(&name, '.', &label))
+		if (!is_label(label))
+			return false;
+	return is_label(name) && !slice_all(name, byte_is_digit);
+}
+
+bool host_is_local(const char *host)
+{
+	struct ip_address ip;
+
+	return slice_is(slice_of(host), "localhost") ||
+	       (ip_parse(slice_of(host), &ip) && ip_is_loopback(&ip));
+}
+
+bool byte_is_in_host_name(uint8_t c)
+{
+	return byte_is_alnum(c) || c == '-' || c == '.' || c == '_';
+}
+
 static bool take_host(struct slice *in, struct slice *host)
 {
 	if (slice_skip(in, "["))
@@ -136,4 +187,17 @@ bool endpoint_parse(struct slice text, struct endpoint *out, struct fault *why)
 			      SLICE_ARG(text));
 	out->port = (uint16_t)port;
 	return true;
+}
+
+struct endpoint_text endpoint_format(const struct endpoint *endpoint)
+{
+	struct endpoint_text out;
+
+	if (endpoint->path[0] != '\0')
+		snprintf(out.text, sizeof(out.text), "%s", endpoint->path);
+	else if (strchr(endpoint->host, ':') != NULL)
+		snprintf(out.text, sizeof(out.text), "[%s]:%u", endpoint->host, endpoint->port);
+	else
+		snprintf(out.text, sizeof(out.text), "%s:%u", endpoint->host, endpoint->port);
+	return out;
 }

@@ -19,13 +19,24 @@ struct ip_text {
 MUST_USE bool ip_parse(struct slice text, struct ip_address *out);
 /* False for other families, such as unix sockets. */
 MUST_USE bool ip_from_socket(const struct sockaddr *address, struct ip_address *out);
+/* From the 4 or 16 bytes of an address. */
+MUST_USE bool ip_from_bytes(struct slice bytes, struct ip_address *out);
 struct ip_text ip_format(const struct ip_address *ip);
 bool ip_is_v4(const struct ip_address *ip);
 bool ip_is_loopback(const struct ip_address *ip);
+/* What a rate is counted by: an IPv4 address, or an IPv6 /64. It lies within `ip`. */
+struct slice ip_rate_key(const struct ip_address *ip);
 
 /* A list is addresses or CIDR networks between blanks, as a setting holds it. */
 MUST_USE bool ip_check_networks(struct slice list, struct fault *why);
 bool ip_in_networks(const struct ip_address *ip, struct slice list);
+
+/* Labels of letters, digits and inner hyphens, with no closing dot, and not an IP address. */
+bool host_is_dns_name(struct slice name);
+/* Whether the name or address is that of loopback. */
+bool host_is_local(const char *host);
+/* Laxer, for the hosts that a URL names: private names often have underscores. */
+bool byte_is_in_host_name(uint8_t c);
 
 /* "unix:PATH", "HOST:PORT" or "[IPV6]:PORT". */
 struct endpoint {
@@ -35,3 +46,10 @@ struct endpoint {
 };
 
 MUST_USE bool endpoint_parse(struct slice text, struct endpoint *out, struct fault *why);
+
+struct endpoint_text {
+	char text[sizeof("[]:65535") + sizeof(((struct endpoint *)0)->host)];
+};
+
+/* The bare path, or host and port as a URL has them. */
+struct endpoint_text endpoint_format(const struct endpoint *endpoint);

@@ -5,6 +5,8 @@
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 
+#include "net/tls_client.h"
+
 static bool flush(struct dial *d, struct fault *why)
 {
 	uint8_t chunk[DIAL_CHUNK];
@@ -104,36 +106,21 @@ static void context_drop(SSL_CTX **context)
 	ERR_clear_error();
 }
 
-static bool expect_host(SSL *tls, const char *host)
-{
-	struct ip_address ip;
-
-	if (ip_parse(slice_of(host), &ip))
-		return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(tls), host) == 1;
-	SSL_set_hostflags(tls, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-	return SSL_set1_host(tls, host) == 1 && SSL_set_tlsext_host_name(tls, host) == 1;
-}
-
 static bool add_layer(struct dial *d, const char *host, const char *ca_file, struct fault *why)
 {
-	SCOPED(context_drop) SSL_CTX *context = SSL_CTX_new(TLS_client_method());
+	SCOPED(context_drop) SSL_CTX *context = tls_client_context(ca_file, why);
 
-	if (context == NULL || SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION) != 1)
-		return out_of_memory(why);
-	if (ca_file == NULL && SSL_CTX_set_default_verify_paths(context) != 1)
-		return refuse(why, FAULT_BAD_FILE, "cannot load the system's authorities");
-	if (ca_file != NULL && SSL_CTX_load_verify_file(context, ca_file) != 1)
-		return refuse(why, FAULT_BAD_FILE, "%s: not a readable file of PEM certificates",
-			      ca_file);
-	SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
+	if (context == NULL)
+		return false;
 
 	SSL *tls = SSL_new(context);
 	if (tls == NULL)
 		return out_of_memory(why);
 	SSL_set_bio(tls, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
-	if (SSL_get_rbio(tls) == NULL || SSL_get_wbio(tls) == NULL || !expect_host(tls, host)) {
+	bool has_memory = SSL_get_rbio(tls) != NULL && SSL_get_wbio(tls) != NULL;
+	if (!(has_memory ? tls_expect_host(tls, host, why) : out_of_memory(why))) {
 		SSL_free(tls);
-		return out_of_memory(why);
+		return false;
 	}
 	d->layer = &tls_layer;
 	d->layer_state = tls;
@@ -144,10 +131,8 @@ bool dial_start_tls(struct dial *d, const char *host, const char *ca_file, struc
 {
 	int result;
 
-	/* OpenSSL takes an empty name to mean any name. */
-	if (host[0] == '\0' || host[0] == '.' || d->layer != NULL)
-		return refuse(why, FAULT_BAD_SETTING,
-			      "TLS needs a host name, and starts only once");
+	if (d->layer != NULL)
+		return refuse(why, FAULT_BAD_SETTING, "TLS starts only once");
 	buffer_truncate(&d->input, 0);
 	if (!add_layer(d, host, ca_file, why))
 		return false;

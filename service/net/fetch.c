@@ -10,6 +10,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/metrics.h"
+#include "base/text.h"
 #include "base/version.h"
 #include "net/public.h"
 
@@ -123,12 +124,11 @@ static struct fault *stop(struct transfer *t)
 static curl_socket_t open_socket(void *context, curlsocktype purpose, struct curl_sockaddr *to)
 {
 	struct transfer *t = context;
-	struct slice allowed = slice_of(t->fetcher->options.allow_networks);
 	struct ip_address ip;
 
 	(void)purpose;
 	if (!ip_from_socket(&to->addr, &ip) ||
-	    !(ip_is_public(&ip) || ip_in_networks(&ip, allowed))) {
+	    !ip_may_be_called(&ip, t->fetcher->options.allow_networks)) {
 		if (!t->has_socket)
 			fault_set(stop(t), FAULT_FETCH_REFUSED,
 				  "%s is not a public address, and allow_networks does not list it",
@@ -216,7 +216,7 @@ static bool parse_url(CURLU *out, const char *url, struct fault *why)
 {
 	CURLUcode code = CURLUE_BAD_SCHEME;
 
-	if (slice_equal_nocase(slice_head(slice_of(url), 8), SLICE("https://")))
+	if (slice_starts_nocase(slice_of(url), "https://"))
 		code = curl_url_set(out, CURLUPART_URL, url, CURLU_DISALLOW_USER);
 	if (code == CURLUE_OUT_OF_MEMORY)
 		return out_of_memory(why);
@@ -283,8 +283,7 @@ static bool within_rates(struct fetcher *fetcher, CURLU *url, struct fault *why)
 
 	if (curl_url_get(url, CURLUPART_HOST, &host, 0) != CURLUE_OK)
 		return out_of_memory(why);
-	for (char *c = host; *c != '\0'; c++)
-		*c = (char)byte_lower((uint8_t)*c);
+	text_lower(host);
 	bool allowed = rate_allow(&fetcher->by_host, fetcher->options.rate, slice_of(host), now);
 	curl_free(host);
 	if (!allowed)

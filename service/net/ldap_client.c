@@ -42,14 +42,6 @@ struct errand {
 	void *context;
 };
 
-static bool is_local(const char *host)
-{
-	struct ip_address ip;
-
-	return slice_of(host).len == 0 || slice_is(slice_of(host), "localhost") ||
-	       (ip_parse(slice_of(host), &ip) && ip_is_loopback(&ip));
-}
-
 static bool add_server(struct ldap_client *client, struct slice word, struct fault *why)
 {
 	const char *url = arena_text(&client->arena, word);
@@ -63,7 +55,7 @@ static bool add_server(struct ldap_client *client, struct slice word, struct fau
 		return refuse(why, FAULT_BAD_SETTING,
 			      "\"%s\" is not an ldap://, ldaps:// or ldapi:// URL", url);
 	if (!client->options.start_tls && !ldap_is_ldaps_url(url) && !ldap_is_ldapi_url(url) &&
-	    !is_local(parts->lud_host))
+	    slice_of(parts->lud_host).len > 0 && !host_is_local(parts->lud_host))
 		log_say(LOG_LEVEL_WARNING, "the connection to %s has no TLS", url);
 	ldap_free_urldesc(parts);
 	client->urls[client->url_count++] = url;

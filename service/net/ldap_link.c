@@ -9,7 +9,6 @@
 #include "base/clock.h"
 
 enum {
-	US_PER_MS = 1000,
 	MAX_REPLY = 1024 * 1024,
 	BELOW_TLS = LBER_SBIOD_LEVEL_TRANSPORT - 1
 };
@@ -259,6 +258,8 @@ bool ldap_link_compare(struct ldap_link *link, const char *dn, const char *attri
 	begin_step(link);
 	int status = ldap_compare_ext_s(link->ld, dn, attribute, &wanted, NULL, NULL);
 	*holds = status == LDAP_COMPARE_TRUE;
+	if (status == LDAP_NO_SUCH_OBJECT)
+		return fail_as(FAULT_NOT_FOUND, link, "the group", status, why);
 	return *holds || status == LDAP_COMPARE_FALSE || LDAP_ATTR_ERROR(status) ||
 	       LDAP_NAME_ERROR(status) || status == LDAP_INSUFFICIENT_ACCESS ||
 	       outage(link, "compare", status, why);

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/log.h"
 
 /* libldap exports this, and has no public way to give back the reference that it hands out. */
@@ -26,7 +27,7 @@ static bool set_path(LDAP *ld, int option, const char *path, struct fault *why)
 	if (slice_of(path).len == 0)
 		return true;
 	if (access(path, R_OK) != 0)
-		return refuse(why, FAULT_BAD_FILE, "%s: %s", path, strerror(errno));
+		return file_error(path, why);
 	return ldap_set_option(ld, option, path) == 0 || out_of_memory(why);
 }
 

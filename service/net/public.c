@@ -26,12 +26,11 @@ static bool v4_is_public(const struct ip_address *ip)
 
 static bool last_bytes_are_public(const struct ip_address *ip)
 {
-	struct sockaddr_in inner = { .sin_family = AF_INET };
+	size_t size = sizeof(struct in_addr);
 	struct ip_address v4;
 
-	memcpy(&inner.sin_addr, ip->bytes + sizeof(ip->bytes) - sizeof(inner.sin_addr),
-	       sizeof(inner.sin_addr));
-	return ip_from_socket((const struct sockaddr *)&inner, &v4) && v4_is_public(&v4);
+	return ip_from_bytes(slice_from(ip->bytes + sizeof(ip->bytes) - size, size), &v4) &&
+	       v4_is_public(&v4);
 }
 
 bool ip_is_public(const struct ip_address *ip)
@@ -41,4 +40,9 @@ bool ip_is_public(const struct ip_address *ip)
 	if (ip_in_networks(ip, SLICE(NAT64)))
 		return last_bytes_are_public(ip);
 	return ip_in_networks(ip, SLICE(GLOBAL_V6)) && !ip_in_networks(ip, SLICE(SPECIAL_V6));
+}
+
+bool ip_may_be_called(const struct ip_address *ip, const char *allow_networks)
+{
+	return ip_is_public(ip) || ip_in_networks(ip, slice_of(allow_networks));
 }

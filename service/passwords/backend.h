@@ -45,6 +45,7 @@ struct password_finding {
 struct password_source {
 	const struct password_options *options;
 	struct endpoint server;
+	bool reads_realm; /* of a question: otherwise the name alone says who is meant */
 	void *state;
 };
 

@@ -11,7 +11,6 @@
 #include "passwords/helper.h"
 
 enum {
-	US_PER_MS = 1000,
 	FIRST_PACE_US = 50000, /* about one password hash, until a wrong password has been timed */
 	PACE_SMOOTHING = 4,
 	MAX_NAMES = 1024,
@@ -30,6 +29,7 @@ struct check {
 	struct password_question question;
 	struct password_finding finding;
 	struct slice account;
+	struct slice domain; /* in which the back end takes the user to be; empty if unknown */
 	struct buffer names;
 	struct arena arena;
 	int64_t began_us;
@@ -40,11 +40,6 @@ struct check {
 	password_done_fn *done;
 	void *caller;
 };
-
-static int64_t now_us(void)
-{
-	return (int64_t)(uv_hrtime() / 1000);
-}
 
 static void finish(struct check *c)
 {
@@ -70,7 +65,7 @@ static void on_delay_over(uv_timer_t *delay)
 static int64_t choose_delay_ms(struct check *c)
 {
 	int64_t pace = c->passwords->pace_us;
-	int64_t spent = now_us() - c->began_us;
+	int64_t spent = clock_steady_us() - c->began_us;
 	int64_t wanted = spent + (int64_t)c->finding.delay_ms * US_PER_MS;
 
 	if (c->why.code == FAULT_BAD_PASSWORD)
@@ -135,10 +130,9 @@ static bool note_name(struct check *c, struct slice name)
 	return buffer_check(&c->names, &c->why);
 }
 
-/* A name without a domain is taken to lie in the account's. */
 static bool check_name(struct check *c, struct slice name)
 {
-	struct slice domain = slice_has(name, '@') ? SLICE("") : domain_of(c->account);
+	struct slice domain = slice_has(name, '@') ? SLICE("") : c->domain;
 
 	return join(&c->arena, name, domain, &name, &c->why) && note_name(c, name) &&
 	       (c->rules.check_not_keys_only == NULL ||
@@ -165,7 +159,25 @@ static bool check_finding(struct check *c)
 	if (c->finding.account.len == 0)
 		return true;
 	c->account = buffer_slice(&c->finding.account);
+	c->domain = domain_of(c->account);
 	return check_account(c);
+}
+
+/* The client may choose the realm, so it counts as the user's domain only if the back end reads it.
+ */
+static bool check_login(struct check *c, const struct password_request *r)
+{
+	const struct password_source *source = &c->passwords->source;
+	bool has_realm = r->realm.len > 0 && (source->reads_realm || source->options->append_realm);
+	struct slice domain = r->login;
+	struct slice local;
+
+	slice_take_next(&domain, '@', &local);
+	c->domain = has_realm ? r->realm : domain;
+	bool passed = check_account(c) && check_name(c, r->login) && check_name(c, local);
+	if (domain.len > 0 && !slice_equal_nocase(domain, c->domain))
+		c->domain = SLICE(""); /* the back end may go by either */
+	return passed;
 }
 
 static bool ask_backend(struct check *c)
@@ -175,7 +187,7 @@ static bool ask_backend(struct check *c)
 	if (clock_steady_ms() >= c->question.deadline_ms)
 		return refuse(&c->why, FAULT_OVERLOADED, "waited too long behind other passwords");
 	metric_add(&checks, backend->name, NULL, 1);
-	c->began_us = now_us();
+	c->began_us = clock_steady_us();
 	if (backend->needs_root
 		    ? helper_ask(&c->question, &c->finding, &c->why)
 		    : backend->check(&c->passwords->source, &c->question, &c->finding, &c->why))
@@ -266,12 +278,12 @@ void passwords_check(struct passwords *passwords, struct loop *loop,
 		.passwords = passwords,
 		.loop = loop,
 		.rules = request->rules,
-		.began_us = now_us(),
+		.began_us = clock_steady_us(),
 		.job = { work, on_worked },
 		.done = done,
 		.caller = caller,
 	};
-	if (!pose_question(c, request) || !check_account(c) || !check_name(c, request->login) ||
-	    recall(c) || !pool_submit(passwords->pool, loop, &c->job, &c->why))
+	if (!pose_question(c, request) || !check_login(c, request) || recall(c) ||
+	    !pool_submit(passwords->pool, loop, &c->job, &c->why))
 		conclude(c);
 }

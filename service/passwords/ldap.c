@@ -72,16 +72,20 @@ static bool read_entry(struct attempt *t, LDAP *ld, LDAPMessage *entry, struct f
 	return t->state->conf.method != LDAP_METHOD_CUSTOM || note_password(t, ld, entry, why);
 }
 
-/* A missing base is the client's fault only if the login has a say in it. */
+/* A missing entry is the client's fault only if the login has a say in its name. */
+static bool blame_missing(const char *pattern, struct fault *why)
+{
+	if (why->code == FAULT_NOT_FOUND && !slice_has(slice_of(pattern), '%'))
+		why->code = FAULT_BACKEND_UNAVAILABLE;
+	return false;
+}
+
 static bool search(struct ldap_link *link, struct attempt *t, const char *base,
 		   struct ldap_query *query, struct ldap_found *found, struct fault *why)
 {
-	if (expand(t, base, LDAP_IN_DN, &query->base, why) &&
-	    ldap_link_search(link, query, found, why))
-		return true;
-	if (why->code == FAULT_NOT_FOUND && !slice_has(slice_of(base), '%'))
-		why->code = FAULT_BACKEND_UNAVAILABLE;
-	return false;
+	return (expand(t, base, LDAP_IN_DN, &query->base, why) &&
+		ldap_link_search(link, query, found, why)) ||
+	       blame_missing(base, why);
 }
 
 static bool find_user(struct ldap_link *link, void *context, struct fault *why)
@@ -126,18 +130,26 @@ static bool search_groups(struct ldap_link *link, struct attempt *t, bool *is_me
 	return true;
 }
 
+/* A user's own rights may hide the group, so with fastbind a missing one is no outage. */
+static bool compare_group(struct ldap_link *link, struct attempt *t, bool *is_member,
+			  struct fault *why)
+{
+	const struct ldap_conf *conf = &t->state->conf;
+	const char *group;
+
+	return (expand(t, conf->group_dn, LDAP_IN_DN, &group, why) &&
+		ldap_link_compare(link, group, conf->group_attribute, t->dn, is_member, why)) ||
+	       (conf->method != LDAP_METHOD_FASTBIND && blame_missing(conf->group_dn, why));
+}
+
 static bool check_group(struct ldap_link *link, void *context, struct fault *why)
 {
 	struct attempt *t = context;
-	const struct ldap_conf *conf = &t->state->conf;
 	bool is_member = false;
-	const char *group;
 
 	t->tokens.user_dn = slice_of(t->dn);
-	if (conf->group_by_filter ? !search_groups(link, t, &is_member, why)
-				  : !expand(t, conf->group_dn, LDAP_IN_DN, &group, why) ||
-					    !ldap_link_compare(link, group, conf->group_attribute,
-							       t->dn, &is_member, why))
+	if (!(t->state->conf.group_by_filter ? search_groups : compare_group)(link, t, &is_member,
+									      why))
 		return false;
 	return is_member || refuse(why, FAULT_ACCOUNT_DISABLED, "the user is not in the group");
 }
@@ -214,6 +226,8 @@ static bool open_source(struct password_source *source, struct fault *why)
 	    !ldap_conf_read(path, buffer_slice(&text), &state->arena, &state->conf, why) ||
 	    !list_naming_attributes(state, why))
 		return false;
+	source->reads_realm = ldap_pattern_reads_realm(state->conf.filter) ||
+			      ldap_pattern_reads_realm(state->conf.base);
 	state->client = ldap_client_new(&state->conf.client, why);
 	return state->client != NULL || refuse_within(why, "%s", path);
 }

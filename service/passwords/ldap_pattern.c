@@ -110,3 +110,14 @@ bool ldap_pattern_take_naming_attribute(struct slice *filter, struct slice *out)
 	}
 	return false;
 }
+
+bool ldap_pattern_reads_realm(const char *pattern)
+{
+	struct slice rest = slice_of(pattern);
+	struct slice text;
+
+	for (uint8_t token; slice_take_until(&rest, '%', &text) && slice_take_u8(&rest, &token);)
+		if (slice_has(SLICE("rR123456789"), token))
+			return true;
+	return false;
+}

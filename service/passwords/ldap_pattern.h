@@ -2,8 +2,9 @@
  * The tokens in saslauthd.conf's filters and DNs:
  *
  *   %u  the name     %U  its part before "@"     %d  its part after "@"
- *   %r  the realm    %R  "@" and the realm       %1 to %9  labels of %d, or else of %r, from the
- * right %s  the service  %D  the user's DN           %%  "%"
+ *   %r  the realm    %R  "@" and the realm       %s  the service
+ *   %D  the user's DN                            %%  "%"
+ *   %1 to %9  labels of %d, or else of %r, from the right
  */
 #pragma once
 
@@ -26,5 +27,6 @@ MUST_USE bool ldap_pattern_expand(const char *pattern, const struct ldap_tokens 
 				  enum ldap_place place, struct arena *a, const char **out,
 				  struct fault *why);
 MUST_USE bool ldap_pattern_check_filter(const char *pattern, struct fault *why);
+bool ldap_pattern_reads_realm(const char *pattern);
 /* From the front of a filter, the next attribute that it holds against %u or %U. */
 bool ldap_pattern_take_naming_attribute(struct slice *filter, struct slice *out);

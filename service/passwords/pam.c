@@ -4,12 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/clock.h"
 #include "passwords/backend.h"
 
 enum {
 	/* With nullok, pam_unix would otherwise take any password for a user who has none. */
 	FLAGS = PAM_SILENT | PAM_DISALLOW_NULL_AUTHTOK,
-	US_PER_MS = 1000
 };
 
 struct talk {

@@ -63,10 +63,7 @@ static bool choose(struct passwords *p, const struct password_backend *const *ot
 
 static bool is_local(const struct endpoint *server)
 {
-	struct ip_address ip;
-
-	return server->path[0] != '\0' || slice_is(slice_of(server->host), "localhost") ||
-	       (ip_parse(slice_of(server->host), &ip) && ip_is_loopback(&ip));
+	return server->path[0] != '\0' || host_is_local(server->host);
 }
 
 static bool find_server(struct passwords *p, struct fault *why)

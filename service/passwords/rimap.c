@@ -8,19 +8,18 @@ enum {
 	MAX_QUOTE = 200
 };
 
-static bool starts_nocase(struct slice line, const char *prefix)
-{
-	return slice_equal_nocase(slice_head(line, slice_of(prefix).len), slice_of(prefix));
-}
-
 static bool complain(struct slice line, struct fault *why)
 {
-	bool refused = starts_nocase(line, "a NO") && !starts_nocase(line, "a NO [UNAVAILABLE]") &&
-		       !starts_nocase(line, "a NO [INUSE]") &&
-		       !starts_nocase(line, "a NO [SERVERBUG]");
+	/* RFC 5530: none of these judges the password. */
+	static const char outages[] = "[UNAVAILABLE] [INUSE] [SERVERBUG] [LIMIT] [PRIVACYREQUIRED]";
+	struct slice rest = line;
+	struct slice code;
+	bool refused =
+		slice_skip_nocase(&rest, "a NO") &&
+		!(slice_take_word(&rest, &code) && slice_lists_nocase(slice_of(outages), code));
 
 	/* A server that did not follow the command may be quoting the password in it. */
-	if (starts_nocase(line, "a BAD"))
+	if (slice_starts_nocase(line, "a BAD"))
 		line = SLICE("BAD");
 	return refuse(why, refused ? FAULT_LOGIN_REFUSED : FAULT_SERVER_UNAVAILABLE,
 		      "the server said: %.*s", SLICE_ARG(slice_head(line, MAX_QUOTE)));
@@ -32,7 +31,8 @@ static bool read_greeting(struct dial *d, struct fault *why)
 	SCOPED_BUFFER(line);
 
 	return dial_read_line(d, MAX_LINE, &line, why) &&
-	       (starts_nocase(buffer_slice(&line), "* OK") || complain(buffer_slice(&line), why));
+	       (slice_starts_nocase(buffer_slice(&line), "* OK") ||
+		complain(buffer_slice(&line), why));
 }
 
 /* Sends and empties the buffer, then reads past untagged lines. */
@@ -50,7 +50,7 @@ static bool send_and_expect(struct dial *d, struct buffer *command, const char *
 			return false;
 		struct slice reply = buffer_slice(&line);
 		if (!slice_starts(reply, "* "))
-			return starts_nocase(reply, expected) || complain(reply, why);
+			return slice_starts_nocase(reply, expected) || complain(reply, why);
 	}
 	return refuse(why, FAULT_TOO_LARGE, "the server's reply has over %d lines", MAX_LINES);
 }

@@ -133,8 +133,7 @@ void account_record_key(struct buffer *out, struct slice name)
 	if (!slice_all(name, byte_is_graphic))
 		add_folded(out, name);
 	else
-		for (uint8_t c; slice_take_u8(&name, &c);)
-			buffer_add_u8(out, byte_lower(c));
+		buffer_add_lower(out, name);
 }
 
 void account_pointer_key(struct buffer *out, enum entry_kind kind, struct slice hash)
@@ -164,7 +163,7 @@ bool account_record_claim_name(struct account_record *record, struct slice name,
 	randombytes_buf(handle, sizeof(handle));
 	return account_record_set(record, record->json, "name", json_from_slice(name), why) &&
 	       account_record_set(record, record->json, "handle",
-				  member_from_bytes(slice_from(handle, sizeof(handle))), why);
+				  json_from_bytes(slice_from(handle, sizeof(handle))), why);
 }
 
 bool account_record_is_disabled(const struct account_record *record)

@@ -1,7 +1,6 @@
 #include "policy/accounts.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/arena.h"
 #include "base/file.h"
@@ -139,7 +138,7 @@ static bool add_word(struct accounts *all, const struct account *account, struct
 {
 	if (slice_equal_nocase(word, SLICE("keys-only")))
 		return keys_only_add(&all->keys_only, account->name, why);
-	if (slice_equal_nocase(slice_head(word, strlen("key")), SLICE("key")))
+	if (slice_starts_nocase(word, "key"))
 		return refuse(why, FAULT_BAD_FILE, "%.*s: expected a DID, or keys-only",
 			      SLICE_ARG(word));
 	return add_did(all, account, word, line, why);

@@ -51,7 +51,7 @@ static json_t *make_decoys(const struct search *search)
 		struct slice id = slice_from(dice.each[i].id,
 					     lengths[dice.each[i].length % COUNT_OF(lengths)]);
 
-		if (json_array_append_new(list, member_descriptor(member_from_bytes(id))) != 0)
+		if (json_array_append_new(list, member_descriptor(json_from_bytes(id))) != 0)
 			json_release(&list);
 	}
 	return list;
@@ -61,12 +61,16 @@ static bool list_passkeys(struct account_visit *visit, struct account_record *re
 			  struct fault *why)
 {
 	struct search *search = CONTAINER_OF(visit, struct search, visit);
-	bool has_passkeys = json_count(account_entries(record, ENTRY_PASSKEY)) > 0;
+	bool is_last = search->second_name.len == 0;
+	SCOPED_JSON more = NULL;
 
-	if (!has_passkeys && search->second_name.len > 0)
+	if (json_count(account_entries(record, ENTRY_PASSKEY)) > 0)
+		more = passkeys_descriptors(record);
+	else if (is_last && json_array_size(search->list) == 0)
+		more = make_decoys(search);
+	else
 		return true;
-	search->list = has_passkeys ? passkeys_descriptors(record) : make_decoys(search);
-	return search->list != NULL || out_of_memory(why);
+	return json_array_extend(search->list, more) == 0 || out_of_memory(why);
 }
 
 static void conclude(struct account_visit *visit, const struct fault *why)
@@ -74,7 +78,7 @@ static void conclude(struct account_visit *visit, const struct fault *why)
 	struct search *search = CONTAINER_OF(visit, struct search, visit);
 	SCOPED_JSON list = search->list;
 
-	search->done(search->caller, list, why);
+	search->done(search->caller, why == NULL ? list : NULL, why);
 }
 
 static void on_visited(struct account_visit *visit, const struct fault *why)
@@ -83,7 +87,7 @@ static void on_visited(struct account_visit *visit, const struct fault *why)
 	struct slice next = search->second_name;
 
 	search->second_name = SLICE("");
-	if (why == NULL && search->list == NULL)
+	if (why == NULL && next.len > 0)
 		account_visit(visit, next);
 	else
 		conclude(visit, why);
@@ -149,6 +153,7 @@ void allow_list_find(struct store_link *store, struct slice name, struct slice s
 	*search = (struct search){ .visit = { store, a, list_passkeys, on_visited },
 				   .name = name,
 				   .second_name = second_name,
+				   .list = json_array(),
 				   .done = done,
 				   .caller = caller };
 	store_load(store, SECRET_KEY, on_secret, search);

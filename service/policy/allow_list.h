@@ -12,7 +12,7 @@
 typedef void allow_list_fn(void *caller, json_t *list, const struct fault *why);
 
 /*
- * Tries `name`, and then `second_name` unless that is empty. They and the arena last until `done`,
+ * One list for both names; the second may be empty. They and the arena last until `done`,
  * which is called exactly once, possibly before this returns.
  */
 void allow_list_find(struct store_link *store, struct slice name, struct slice second_name,

@@ -89,8 +89,8 @@ static bool add_entry(struct account_visit *visit, struct account_record *record
 
 	if (!account_record_check_enabled(record, why))
 		return false;
-	/* Only the operator may respell an account: that ends its invitation. */
-	if (settled.len > 0 && !slice_equal(settled, b->account))
+	/* Respelling an account ends its invitation, which is the operator's to do. */
+	if (account_entries(record, ENTRY_INVITATION) != NULL && !slice_equal(settled, b->account))
 		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "the account is spelt %.*s",
 			      SLICE_ARG(settled));
 	if (!account_record_claim_name(record, b->account, why))

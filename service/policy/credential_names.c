@@ -1,15 +1,13 @@
 #include "policy/credential_names.h"
 
 #include "jsonld/jsonld.h"
-
-#define MODEL_1 "https://www.w3.org/2018/credentials/v1"
-#define MODEL_2 "https://www.w3.org/ns/credentials/v2"
+#include "vc/vocabulary.h"
 
 /* The standard ways for an issuer to use words without publishing a vocabulary. */
 static const char *const usual_contexts[NAME_MAX_IRIS] = {
-	MODEL_2 " https://www.w3.org/ns/credentials/undefined-terms/v2",
-	MODEL_2 " https://www.w3.org/ns/credentials/examples/v2",
-	MODEL_1 " https://www.w3.org/2018/credentials/examples/v1",
+	CREDENTIALS_V2_URL " " UNDEFINED_TERMS_URL,
+	CREDENTIALS_V2_URL " https://www.w3.org/ns/credentials/examples/v2",
+	CREDENTIALS_V1_URL " https://www.w3.org/2018/credentials/examples/v1",
 };
 
 bool credential_names_check(const struct credential_names *names, struct fault *why)
@@ -54,10 +52,11 @@ static bool add_own_meaning(const struct credential_names *names, struct vc_name
 			    struct fault *why)
 {
 	struct slice own = slice_of(names->contexts);
-	bool has_model = slice_lists(own, SLICE(MODEL_1)) || slice_lists(own, SLICE(MODEL_2));
+	bool has_model = slice_lists(own, SLICE(CREDENTIALS_V1_URL)) ||
+			 slice_lists(own, SLICE(CREDENTIALS_V2_URL));
 	SCOPED_BUFFER(urls);
 
-	buffer_printf(&urls, "%s %s", has_model ? "" : MODEL_2, names->contexts);
+	buffer_printf(&urls, "%s %s", has_model ? "" : CREDENTIALS_V2_URL, names->contexts);
 	return buffer_check(&urls, why) && add_meaning(names, name, buffer_slice(&urls), why);
 }
 

@@ -1,10 +1,7 @@
 #include "policy/credential_rule.h"
 
 #include "policy/services.h"
-
-enum {
-	MAX_TYPE = 512
-};
+#include "vc/vocabulary.h"
 
 bool credential_rule_covers(const struct credential_rule *rule, struct slice service)
 {
@@ -53,9 +50,7 @@ static bool check_type(struct slice type, struct fault *why)
 {
 	if (type.len == 0)
 		return refuse(why, FAULT_BAD_SETTING, "type is not set");
-	return (type.len <= MAX_TYPE && slice_all(type, byte_is_graphic) &&
-		!slice_has_any(type, "@<>")) ||
-	       refuse(why, FAULT_BAD_SETTING, "type: expected one name, without blanks, @, < or >");
+	return credential_type_check(type, why) || refuse_within(why, "type");
 }
 
 static bool check_issuers(struct slice list, const struct resolver *resolver, struct fault *why)
@@ -121,7 +116,7 @@ bool credential_rule_read(struct credential_rule *rule, struct arena *a,
 			"exempt: name each mechanism, of those that cannot present a credential");
 	return check_type(slice_of(s->type), why) &&
 	       check_issuers(slice_of(s->issuers), resolver, why) &&
-	       check_words("services", slice_of(s->services), why) &&
+	       (services_check(slice_of(s->services), why) || refuse_within(why, "services")) &&
 	       check_words("exempt", slice_of(s->exempt), why) && check_account_settings(s, why) &&
 	       credential_names_check(&names, why) &&
 	       (credential_name(&names, slice_of(s->type), &rule->type, why) ||

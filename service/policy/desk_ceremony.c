@@ -2,6 +2,7 @@
 #include <sodium.h>
 
 #include "base/clock.h"
+#include "base/nonce.h"
 #include "policy/account_view.h"
 #include "policy/errand.h"
 #include "policy/passkeys.h"
@@ -97,7 +98,7 @@ static bool offer_enrolment(struct errand *errand, struct account_record *record
 		.timeout_ms = options->enrolment_ms,
 	};
 
-	randombytes_buf(challenge, sizeof(challenge));
+	nonce_fill(challenge, sizeof(challenge));
 	return passkeys_check_room(record, options, why) &&
 	       member_bytes(record->json, "handle", &errand->arena, &request.user_handle, why) &&
 	       offer(errand, registration_options(&options->party, &request), why);
@@ -204,7 +205,7 @@ void desk_begin_sign_in(struct desk desk, desk_done_fn *done, void *caller)
 
 	if (errand == NULL)
 		return;
-	randombytes_buf(challenge, sizeof(challenge));
+	nonce_fill(challenge, sizeof(challenge));
 	assertion_write_options(&text, &errand->options.party,
 				slice_from(challenge, sizeof(challenge)), errand->options.login_ms,
 				NULL);

@@ -41,8 +41,7 @@ bool device_secret_is_meant(struct slice text)
 {
 	uint8_t bare[DEVICE_SECRET_SIZE];
 	size_t len = squeeze(text, bare);
-	bool meant = slice_equal_nocase(slice_head(slice_trim(text), sizeof(PREFIX)),
-					SLICE(PREFIX "-")) ||
+	bool meant = slice_starts_nocase(slice_trim(text), PREFIX "-") ||
 		     (len == strlen(PREFIX) + GROUPS * GROUP_LETTERS &&
 		      slice_starts(slice_from(bare, len), PREFIX));
 

@@ -44,8 +44,7 @@ bool loose_name_write(struct buffer *out, struct slice name, struct fault *why)
 	if (name.len > 0 && !slice_all(name, byte_is_graphic))
 		add_folded(out, name);
 	else
-		for (uint8_t c; slice_take_u8(&name, &c);)
-			buffer_add_u8(out, byte_lower(c));
+		buffer_add_lower(out, name);
 	if (!slice_has(buffer_slice(out), '@'))
 		buffer_add_u8(out, '@');
 	return buffer_check(out, why);

@@ -41,9 +41,9 @@ json_t *passkeys_add(struct account_record *record, const struct passkey_options
 		return NULL;
 
 	json_t *entry = json_pack("{ss so so so sI}", "hash", hash.text, "credential",
-				  member_from_bytes(data->credential_id), "key",
-				  member_from_bytes(data->public_key), "name",
-				  json_from_slice(name), "created", account_now());
+				  json_from_bytes(data->credential_id), "key",
+				  json_from_bytes(data->public_key), "name", json_from_slice(name),
+				  "created", account_now());
 	return account_add_entry(record, ENTRY_PASSKEY, entry, why) &&
 			       note_state(record, entry, data, why)
 		       ? entry

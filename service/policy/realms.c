@@ -3,36 +3,14 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "net/address.h"
 #include "policy/account_name.h"
 
 #define ENUM_DOMAIN "e164.arpa"
 
 enum {
-	MAX_LABEL = 63,
 	MAX_E164_DIGITS = 15
 };
-
-static bool is_label_byte(uint8_t c)
-{
-	return byte_is_alnum(c) || c == '-';
-}
-
-static bool is_label(struct slice label)
-{
-	return label.len > 0 && label.len <= MAX_LABEL && slice_all(label, is_label_byte) &&
-	       !slice_starts(label, "-") && !slice_ends(label, "-");
-}
-
-/* A last label of digits would make it an IP address. */
-static bool is_dns_name(struct slice name)
-{
-	struct slice label;
-
-	while (slice_take_until(&name, '.', &label))
-		if (!is_label(label))
-			return false;
-	return is_label(name) && !slice_all(name, byte_is_digit);
-}
 
 static bool is_number(struct slice text)
 {
@@ -44,11 +22,10 @@ bool realm_parse(struct slice text, struct realm *out)
 	bool must_be_number = slice_skip(&text, "+");
 
 	*out = (struct realm){ 0 };
-	if (!(is_number(text) || (!must_be_number && is_dns_name(text))) ||
+	if (!(is_number(text) || (!must_be_number && host_is_dns_name(text))) ||
 	    !slice_to_text(text, out->text, sizeof(out->text)))
 		return false;
-	for (char *c = out->text; *c != '\0'; c++)
-		*c = (char)byte_lower((uint8_t)*c);
+	text_lower(out->text);
 	return true;
 }
 
@@ -87,7 +64,7 @@ bool realms_check_patterns(struct slice list, struct fault *why)
 
 		if (slice_has_any(word, ",;"))
 			return refuse(why, FAULT_BAD_SETTING, "separate realms with blanks alone");
-		if (slice_is(word, "*") || (slice_skip(&domain, "*.") && is_dns_name(domain)))
+		if (slice_is(word, "*") || (slice_skip(&domain, "*.") && host_is_dns_name(domain)))
 			continue;
 		if (!realm_check(word, why))
 			return false;

@@ -24,6 +24,17 @@ bool service_is_name(struct slice word)
 	return word.len <= MAX_SERVICE_BYTES && slice_all(word, is_service_byte);
 }
 
+bool services_check(struct slice list, struct fault *why)
+{
+	for (struct slice word; slice_take_word(&list, &word);)
+		if (!slice_is(word, "*") && !service_is_name(word))
+			return refuse(why, FAULT_BAD_SETTING,
+				      "%.*s is not a name; expected names between blanks, such as "
+				      "imap smtp",
+				      SLICE_ARG(word));
+	return true;
+}
+
 bool services_are_same(struct slice one, struct slice other)
 {
 	for (size_t i = 0; i < COUNT_OF(synonyms); i++)

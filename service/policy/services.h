@@ -1,10 +1,12 @@
 /* Lists of services in settings, held against the name that a host gives. */
 #pragma once
 
-#include "base/slice.h"
+#include "base/fault.h"
 
 /* Whether a word of such a list could be a host's name for a service. */
 bool service_is_name(struct slice word);
+/* For a setting. A word that could never match would leave its service out, without a word. */
+MUST_USE bool services_check(struct slice list, struct fault *why);
 
 /* Letter case and hosts' different names for one service do not matter. */
 bool services_are_same(struct slice one, struct slice other);

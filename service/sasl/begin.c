@@ -10,7 +10,6 @@
 enum {
 	MAX_USER_REALM = 255,
 	MAX_EXTERNAL_IDENTITY = 8192,
-	IPV6_NETWORK_BYTES = 8,
 };
 
 static bool keep(struct exchange *ex, struct slice bytes, struct slice *out)
@@ -45,15 +44,12 @@ static bool note_origin(struct exchange *ex, const struct sasl_origin *origin,
 static bool check_origin(struct exchange *ex)
 {
 	const struct sasl_origin *origin = &ex->record.origin;
-	struct slice source = slice_from(origin->address.bytes, sizeof(origin->address.bytes));
 
 	if (ex->server->rounds > ex->setup->options->max_exchanges)
 		return refuse(&ex->why, FAULT_OVERLOADED, "too many rounds are under way");
-	if (!ip_is_v4(&origin->address))
-		source = slice_head(source, IPV6_NETWORK_BYTES);
 	if (origin->has_address &&
 	    !store_rate_allow(ex->server->store, &ex->server->load->addresses, "address",
-			      ex->setup->options->address_rate, source))
+			      ex->setup->options->address_rate, ip_rate_key(&origin->address)))
 		return refuse(&ex->why, FAULT_RATE_LIMITED, "too many logins from this address");
 	return origin->secured || refuse(&ex->why, FAULT_INSECURE_CONNECTION,
 					 "the host did not say that the connection is protected");

@@ -52,3 +52,20 @@ void holder_log_in(struct holder *holder, enum entry_kind kind)
 	else
 		exchange_fail(ex, &ex->why);
 }
+
+bool holder_can_work(const struct sasl_setup *setup)
+{
+	return passkeys_are_on(setup->passkeys);
+}
+
+const char *holder_word_failure(enum fault_code code)
+{
+	if (fault_is_temporary(code))
+		return "e=other-error,m=The server cannot check logins just now. Try again "
+		       "shortly.";
+	if (code == FAULT_ACCOUNT_DISABLED)
+		return "e=other-error,m=This account is disabled. Ask your administrator.";
+	if (code == FAULT_INSECURE_CONNECTION)
+		return "e=other-error,m=The connection is not encrypted. Turn on TLS.";
+	return NULL;
+}

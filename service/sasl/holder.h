@@ -21,3 +21,7 @@ struct holder {
  * or its own, and it is enabled. The holder must lie in the exchange's arena.
  */
 void holder_log_in(struct holder *holder, enum entry_kind kind);
+
+/* Parts of a struct mechanism. The second is NULL where each has its own words. */
+bool holder_can_work(const struct sasl_setup *setup);
+const char *holder_word_failure(enum fault_code code);

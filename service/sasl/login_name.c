@@ -58,15 +58,21 @@ bool login_name_check(struct exchange *ex)
 	       refuse(&ex->why, FAULT_WRONG_ACCOUNT, "the login name is not the account");
 }
 
+/* Both spellings of a name give the same answer, or comparing them would show who is enrolled. */
 bool login_name_accounts(struct exchange *ex, struct slice out[2])
 {
 	struct slice realm = ex->record.origin.user_realm;
+	struct slice domain = ex->login;
+	struct slice local = ex->login;
 	SCOPED_BUFFER(joined);
 
 	out[0] = ex->login;
 	out[1] = SLICE("");
-	if (realm.len == 0 || slice_has(ex->login, '@'))
+	if (realm.len == 0 || (slice_has(domain, '@') && slice_take_until(&domain, '@', &local) &&
+			       !slice_equal_nocase(domain, realm)))
 		return true;
-	buffer_printf(&joined, "%.*s@%.*s", SLICE_ARG(ex->login), SLICE_ARG(realm));
-	return arena_keep(&ex->arena, &joined, &out[realm_adds_nothing(ex) ? 1 : 0], &ex->why);
+	if (slice_is(realm, ex->setup->options->realm))
+		out[1] = local;
+	buffer_printf(&joined, "%.*s@%.*s", SLICE_ARG(local), SLICE_ARG(realm));
+	return arena_keep(&ex->arena, &joined, &out[0], &ex->why);
 }

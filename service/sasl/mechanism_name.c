@@ -10,3 +10,8 @@ bool sasl_is_mechanism_name(struct slice name)
 {
 	return name.len > 0 && name.len <= SASL_MAX_MECHANISM && slice_all(name, is_name_byte);
 }
+
+bool sasl_name_is_bound(struct slice name)
+{
+	return slice_ends(name, "-PLUS");
+}

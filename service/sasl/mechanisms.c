@@ -44,7 +44,7 @@ bool mechanisms_check(const struct sasl_setup *setup, struct fault *why)
 static bool offer_relayed(const char *name, struct sasl_offer *out)
 {
 	*out = (struct sasl_offer){ name, .plaintext = true,
-				    .needs_binding = slice_ends(slice_of(name), "-PLUS") };
+				    .needs_binding = sasl_name_is_bound(slice_of(name)) };
 	for (size_t i = 0; i < COUNT_OF(mechanisms); i++)
 		if (slice_is(slice_of(name), mechanisms[i]->name))
 			out->plaintext = mechanisms[i]->plaintext;
@@ -63,4 +63,14 @@ bool sasl_offer(const struct sasl_server *server, size_t index, struct sasl_offe
 		}
 	}
 	return false;
+}
+
+void sasl_write_offers(struct buffer *out, const struct sasl_server *server,
+		       bool (*wanted)(struct slice name))
+{
+	struct sasl_offer offer;
+
+	for (size_t i = 0; sasl_offer(server, i, &offer); i++)
+		if (wanted == NULL || wanted(slice_of(offer.name)))
+			buffer_printf(out, "%s%s", out->len > 0 ? " " : "", offer.name);
 }

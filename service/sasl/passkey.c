@@ -20,11 +20,6 @@ struct work {
 	char secret[DEVICE_SECRET_SIZE];
 };
 
-static bool can_work(const struct sasl_setup *setup)
-{
-	return passkeys_are_on(setup->passkeys);
-}
-
 /* The draft's own example ends in a line break. */
 static bool parse_name(struct exchange *ex, struct slice name)
 {
@@ -140,17 +135,16 @@ static void step(struct exchange *ex)
 /* Whatever a stranger could learn of an account or a credential falls to the last of these. */
 static const char *word_failure(enum fault_code code)
 {
-	if (fault_is_temporary(code))
-		return "e=other-error,m=The server cannot check logins just now. Try again "
-		       "shortly.";
+	const char *shared = holder_word_failure(code);
+
+	if (shared != NULL)
+		return shared;
 	switch (code) {
 	case FAULT_MALFORMED:
 	case FAULT_TOO_LARGE:
 	case FAULT_WRONG_TYPE:
 		return "e=invalid-encoding,m=The server could not read the login. "
 		       "Check the user name, and update your program.";
-	case FAULT_INSECURE_CONNECTION:
-		return "e=other-error,m=The connection is not encrypted. Turn on TLS.";
 	case FAULT_EXPIRED:
 	case FAULT_WRONG_CHALLENGE:
 		return "e=other-error,m=The passkey did not answer this login in time. Try again.";
@@ -164,8 +158,6 @@ static const char *word_failure(enum fault_code code)
 	case FAULT_CLONED_PASSKEY:
 		return "e=other-error,m=This passkey may have been copied. "
 		       "Use another, and tell your administrator.";
-	case FAULT_ACCOUNT_DISABLED:
-		return "e=other-error,m=This account is disabled. Ask your administrator.";
 	case FAULT_CREDENTIAL_REQUIRED:
 		return "e=other-error,m=This service needs a credential, which a passkey cannot "
 		       "show. Log in with your wallet.";
@@ -178,7 +170,7 @@ static const char *word_failure(enum fault_code code)
 const struct mechanism passkey_mechanism = {
 	.name = "PASSKEY",
 	.work_size = sizeof(struct work),
-	.can_work = can_work,
+	.can_work = holder_can_work,
 	.parse = parse,
 	.step = step,
 	.word_failure = word_failure,

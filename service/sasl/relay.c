@@ -276,7 +276,7 @@ static bool check_binding(struct exchange *ex, const struct work *work)
 	struct slice wanted;
 	struct slice type;
 
-	if (work->rounds > 0 || !slice_ends(ex->record.mechanism, "-PLUS"))
+	if (work->rounds > 0 || !sasl_name_is_bound(ex->record.mechanism))
 		return true;
 	if (!sxover_binding_type(ex->record.origin.channel_binding, &type))
 		return refuse(&ex->why, FAULT_CHANNEL_BINDING, "the host gave no channel binding");

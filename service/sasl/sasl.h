@@ -61,7 +61,7 @@ struct sasl_step {
 
 	/*
 	 * SASL_STEP_CONTINUE, and SASL_STEP_TASK, where `challenge` is the
-	 * data of the last success
+	 * data of the last success.
 	 */
 	const char *id;
 	struct slice challenge;
@@ -135,8 +135,13 @@ struct sasl_offer {
 
 /* RFC 4422, section 3.1. */
 bool sasl_is_mechanism_name(struct slice name);
+/* Whether the name says that its mechanism binds to the channel. */
+bool sasl_name_is_bound(struct slice name);
 /* The mechanisms on offer, by index. False past the last. */
 bool sasl_offer(const struct sasl_server *server, size_t index, struct sasl_offer *out);
+/* Their names, between blanks, into an empty buffer. `wanted` may be NULL for all. */
+void sasl_write_offers(struct buffer *out, const struct sasl_server *server,
+		       bool (*wanted)(struct slice name));
 /* Whether a client may ask for the task SASL_DID_UPGRADE. */
 bool sasl_offers_did_upgrade(const struct sasl_server *server);
 /* The most that a front end need read for one message in base64, with what surrounds it. */

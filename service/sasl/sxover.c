@@ -128,17 +128,19 @@ static bool accept_keymap(struct exchange *ex, struct sxover_state *state, struc
 	       tunnel_begin(&state->tunnel, message, &ex->why);
 }
 
+static bool may_run_inside(struct slice mechanism)
+{
+	return !slice_is(mechanism, SXOVER_NAME);
+}
+
 static bool make_s2c_init(struct exchange *ex, struct work *work)
 {
 	uint8_t salt[SXOVER_SALT_BYTES];
-	struct sasl_offer offer;
 	SCOPED_BUFFER(names);
 	SCOPED_BUFFER(der);
 	SCOPED_BUFFER(sealed);
 
-	for (size_t i = 0; sasl_offer(ex->server, i, &offer); i++)
-		if (!slice_is(slice_of(offer.name), SXOVER_NAME))
-			buffer_printf(&names, "%s%s", names.len > 0 ? " " : "", offer.name);
+	sasl_write_offers(&names, ex->server, may_run_inside);
 	randombytes_buf(salt, sizeof(salt));
 	s2c_init_write(&der,
 		       &(struct s2c_init){ slice_from(salt, sizeof(salt)), buffer_slice(&names) });

@@ -89,11 +89,8 @@ static bool check_lists(const struct task_options *options, struct fault *why)
 
 	if (slice_has(services, ',') || slice_has(accounts, ','))
 		return refuse(why, FAULT_BAD_SETTING, "[tasks] lists take blanks, not commas");
-	for (struct slice word; slice_take_word(&services, &word);)
-		if (!slice_is(word, "*") && !service_is_name(word))
-			return refuse(why, FAULT_BAD_SETTING,
-				      "[tasks] passkey_services: %.*s is not a service's name",
-				      SLICE_ARG(word));
+	if (!services_check(services, why))
+		return refuse_within(why, "[tasks] passkey_services");
 	for (struct slice word; slice_take_word(&accounts, &word);)
 		if (slice_starts(word, "@") || !account_name_check(word, why))
 			return refuse(why, FAULT_BAD_SETTING,

@@ -11,9 +11,6 @@ enum {
 	MAX_JTI = 256
 };
 
-/* Seconds; far beyond any real date, and far from overflow. */
-static const double latest_date = 1e11;
-
 struct token {
 	struct exchange *ex;
 	token_done_fn *done;
@@ -25,11 +22,7 @@ struct token {
 
 static bool has_token_type(const json_t *header)
 {
-	struct slice type = json_member(header, "typ");
-
-	/* RFC 7515, section 4.1.9 */
-	return slice_equal_nocase(type, SLICE("did-login+jwt")) ||
-	       slice_equal_nocase(type, SLICE("application/did-login+jwt"));
+	return jws_names_type(header, "typ", LOGIN_TOKEN_TYPE);
 }
 
 bool token_is_meant(struct slice text)
@@ -42,14 +35,11 @@ bool token_is_meant(struct slice text)
 
 static bool read_date(const json_t *claims, const char *name, int64_t *out_ms, struct fault *why)
 {
-	const json_t *value = json_object_get(claims, name);
-	double seconds = json_number_value(value);
+	static const int64_t latest_ms = INT64_C(100000000000000); /* stores count in doubles */
 
-	if (!json_is_number(value) || seconds < 0 || seconds > latest_date)
-		return refuse(why, FAULT_MALFORMED, "the token's %s is not a date in seconds",
-			      name);
-	*out_ms = (int64_t)(seconds * MS_PER_SECOND);
-	return true;
+	return (json_seconds_as_ms(json_object_get(claims, name), out_ms) && *out_ms >= 0 &&
+		*out_ms <= latest_ms) ||
+	       refuse(why, FAULT_MALFORMED, "the token's %s is not a date in seconds", name);
 }
 
 static bool check_dates(struct token *t, const struct sasl_options *options, struct fault *why)
@@ -80,7 +70,7 @@ static bool check_claims(struct token *t, struct fault *why)
 	struct slice jti = json_member(t->jws.claims, "jti");
 
 	if (!has_token_type(t->jws.header))
-		return refuse(why, FAULT_NOT_A_TOKEN, "the typ is not did-login+jwt");
+		return refuse(why, FAULT_NOT_A_TOKEN, "the typ is not " LOGIN_TOKEN_TYPE);
 	if (!arena_copy(&ex->arena, json_member(t->jws.claims, "iss"), &ex->identity, why))
 		return false;
 	if (jti.len == 0 || jti.len > MAX_JTI)

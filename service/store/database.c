@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "store/state_dir.h"
 
@@ -14,7 +15,6 @@
 enum {
 	APPLICATION_ID = 0x44494441, /* "DIDA" */
 	FORMAT_VERSION = 1,
-	US_PER_MS = 1000
 };
 
 static const char schema[] =
@@ -230,7 +230,7 @@ static bool connect_to(struct database *db, const char *folder, struct fault *wh
 		return false;
 	char *real = realpath(folder, NULL);
 	if (real == NULL)
-		return refuse(why, FAULT_BAD_FILE, "%s: %s", folder, strerror(errno));
+		return file_error(folder, why);
 	buffer_printf(&db->path, "%s/" FILE_NAME, real);
 	free(real);
 	if (!buffer_check(&db->path, why))

@@ -24,7 +24,7 @@ static void report_trouble(struct monitor *m, const struct fault *why)
 	m->ready = false;
 	m->cause = *why;
 	if (m->site->url.kind != REDIS_SINGLE)
-		fault_prefix(&m->cause, "%s", place_format(m->endpoint).text);
+		fault_prefix(&m->cause, "%s", endpoint_format(m->endpoint).text);
 	outage_fail(&m->site->log, &m->failing, &m->cause);
 	m->changed(m);
 }

@@ -12,7 +12,7 @@ void outage_log_init(struct outage_log *log, const struct redis_url *url, bool s
 		snprintf(log->server, sizeof(log->server), "Redis Cluster");
 	else
 		snprintf(log->server, sizeof(log->server), "Redis at %s",
-			 place_format(&url->endpoints[0]).text);
+			 endpoint_format(&url->endpoints[0]).text);
 }
 
 void outage_say(const struct outage_log *log, enum log_level level, const char *format, ...)

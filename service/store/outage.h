@@ -9,7 +9,7 @@
 
 struct outage_log {
 	pthread_mutex_t lock;
-	char server[sizeof("Redis at ") + sizeof(struct place_text)];
+	char server[sizeof("Redis at ") + sizeof(struct endpoint_text)];
 	bool silent;
 	unsigned failing_links;
 	uint64_t causes_told; /* a bit for each fault code, in the present outage */

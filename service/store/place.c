@@ -1,12 +1,6 @@
 #include "store/place.h"
 
-#include <stdio.h>
 #include <string.h>
-
-bool byte_is_in_host_name(uint8_t c)
-{
-	return byte_is_alnum(c) || c == '-' || c == '.' || c == '_';
-}
 
 bool place_make(struct slice host, uint64_t port, struct endpoint *out)
 {
@@ -21,17 +15,4 @@ bool place_make(struct slice host, uint64_t port, struct endpoint *out)
 bool place_equal(const struct endpoint *a, const struct endpoint *b)
 {
 	return a->port == b->port && strcmp(a->host, b->host) == 0;
-}
-
-struct place_text place_format(const struct endpoint *endpoint)
-{
-	struct place_text out;
-
-	if (endpoint->path[0] != '\0')
-		snprintf(out.text, sizeof(out.text), "%s", endpoint->path);
-	else if (strchr(endpoint->host, ':') != NULL)
-		snprintf(out.text, sizeof(out.text), "[%s]:%u", endpoint->host, endpoint->port);
-	else
-		snprintf(out.text, sizeof(out.text), "%s:%u", endpoint->host, endpoint->port);
-	return out;
 }

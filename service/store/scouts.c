@@ -16,7 +16,7 @@ void scout_praise(struct scout *scout)
 
 	if (note_missed(scout, false))
 		outage_say(log, LOG_LEVEL_INFO, "can be found through %s again",
-			   place_format(scout->session.endpoint).text);
+			   endpoint_format(scout->session.endpoint).text);
 }
 
 static void on_up(struct session *session)
@@ -34,7 +34,7 @@ static void on_down(struct session *session, const struct fault *why)
 	struct fault cause = *why;
 
 	scout->up = false;
-	fault_prefix(&cause, "%s", place_format(session->endpoint).text);
+	fault_prefix(&cause, "%s", endpoint_format(session->endpoint).text);
 	if (note_missed(scout, true))
 		outage_say(&scouts->fleet->site->log, LOG_LEVEL_WARNING,
 			   "cannot be found through %s", cause.detail);

@@ -24,7 +24,7 @@ static const struct sentinel *best_informed(const struct sentinels *all)
 
 static void tell_primary(struct redis_site *site, const struct endpoint *primary)
 {
-	struct place_text place = place_format(primary);
+	struct endpoint_text place = endpoint_format(primary);
 	uint64_t hash = table_hash(slice_of(place.text));
 
 	if (atomic_exchange(&site->primary_told, hash) != hash)

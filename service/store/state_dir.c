@@ -23,7 +23,7 @@ static void sync_parent(int folder)
 		fsync(parent);
 }
 
-bool state_dir_prepare(const char *folder, struct fault *why)
+bool state_dir_provide(const char *folder, uid_t owner, gid_t group, struct fault *why)
 {
 	if (mkdir(folder, 0700) != 0)
 		return errno == EEXIST ||
@@ -31,8 +31,16 @@ bool state_dir_prepare(const char *folder, struct fault *why)
 			      strerror(errno));
 
 	SCOPED(file_close) int fd = open(folder, FOLDER_FLAGS | O_NOFOLLOW);
+	if (fchown(fd, owner, group) != 0)
+		return refuse(why, FAULT_BAD_FILE, "cannot give the state folder %s its owner: %s",
+			      folder, strerror(errno));
 	sync_parent(fd);
 	return true;
+}
+
+bool state_dir_prepare(const char *folder, struct fault *why)
+{
+	return state_dir_provide(folder, (uid_t)-1, (gid_t)-1, why);
 }
 
 /* Only a file made here and now is given away: the folder's owner could have planted any other. */

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "net/address.h"
+#include "net/tls_client.h"
 
 #ifdef WITH_REDIS_TLS
 #include <hiredis/hiredis_ssl.h>
@@ -37,8 +38,8 @@ bool redis_tls_check(struct fault *why)
 	return built_in ||
 	       refuse(why, FAULT_BAD_SETTING,
 		      "the store's URL asks for TLS (rediss), which the hiredis of this build "
-		      "lacks; "
-		      "use a unix socket or a local TLS proxy, or build with hiredis 1.0 or later");
+		      "lacks; use a unix socket "
+		      "or a local TLS proxy, or build with hiredis 1.0 or later");
 }
 
 static bool bad_file(const char *key, const char *path, const char *what, struct fault *why)
@@ -52,10 +53,6 @@ static bool load_files(SSL_CTX *context, const struct store_tls_options *o, stru
 	static char no_passphrase[] = ""; /* or OpenSSL would ask the terminal */
 
 	SSL_CTX_set_default_passwd_cb_userdata(context, no_passphrase);
-	if (slice_of(o->ca_file).len == 0)
-		SSL_CTX_set_default_verify_paths(context);
-	else if (SSL_CTX_load_verify_locations(context, o->ca_file, NULL) != 1)
-		return bad_file("tls_ca_file", o->ca_file, "PEM certificates", why);
 	if (slice_of(o->cert_file).len == 0)
 		return true;
 	if (SSL_CTX_use_certificate_chain_file(context, o->cert_file) != 1)
@@ -67,11 +64,11 @@ static bool load_files(SSL_CTX *context, const struct store_tls_options *o, stru
 
 static bool set_up(struct redis_tls *tls, const struct store_tls_options *o, struct fault *why)
 {
-	tls->context = SSL_CTX_new(TLS_client_method());
+	tls->context = tls_client_context(slice_of(o->ca_file).len > 0 ? o->ca_file : NULL, why);
 	if (tls->context == NULL)
-		return out_of_memory(why);
-	SSL_CTX_set_min_proto_version(tls->context, TLS1_2_VERSION);
-	SSL_CTX_set_verify(tls->context, SSL_VERIFY_PEER, NULL);
+		return refuse_within(why, "[store] tls_ca_file");
+	if (slice_of(o->name).len > 0 && !tls_check_host(o->name, why))
+		return refuse_within(why, "[store] tls_name");
 	if (!slice_to_text(slice_of(o->name), tls->name, sizeof(tls->name)))
 		return refuse(why, FAULT_BAD_SETTING, "[store] tls_name is too long");
 	return load_files(tls->context, o, why);
@@ -94,22 +91,13 @@ void redis_tls_free(struct redis_tls *tls)
 	free(tls);
 }
 
-static bool expect_name(SSL *session, const char *name)
-{
-	struct ip_address ip;
-
-	if (ip_parse(slice_of(name), &ip))
-		return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(session), name) == 1;
-	SSL_set_hostflags(session, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-	return SSL_set1_host(session, name) == 1 && SSL_set_tlsext_host_name(session, name) == 1;
-}
-
 struct ssl_st *redis_tls_start(const struct redis_tls *tls, redisContext *context, const char *host,
 			       struct fault *why)
 {
 	SSL *session = SSL_new(tls->context);
 
-	if (session != NULL && expect_name(session, tls->name[0] != '\0' ? tls->name : host) &&
+	if (session != NULL &&
+	    tls_expect_host(session, tls->name[0] != '\0' ? tls->name : host, why) &&
 	    hand_over(context, session))
 		return session;
 	fault_set(why, FAULT_STORE_UNAVAILABLE, "%s",

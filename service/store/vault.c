@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "store/backend.h"
 #include "store/mirror.h"
@@ -133,9 +134,9 @@ static bool await_batch(struct vault *v, struct list *batch)
 }
 
 /* A commit takes as much CPU as twenty swaps, so on a fast disk a crowd is left to gather. */
-static void keep_pace(uint64_t began_us)
+static void keep_pace(int64_t began_us)
 {
-	uint64_t spent_us = uv_hrtime() / 1000 - began_us;
+	int64_t spent_us = clock_steady_us() - began_us;
 
 	if (spent_us < COMMIT_PACE_US)
 		usleep((useconds_t)(COMMIT_PACE_US - spent_us));
@@ -152,7 +153,7 @@ static void *serve(void *vault)
 		if (list_is_empty(&batch))
 			continue;
 		bool crowded = batch.next != batch.prev;
-		uint64_t began_us = uv_hrtime() / 1000;
+		int64_t began_us = clock_steady_us();
 
 		serve_swaps(v, &batch);
 		if (crowded)

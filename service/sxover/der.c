@@ -53,11 +53,6 @@ bool der_measure(struct slice start, size_t *size)
 	return is_read || start.len <= MAX_HEADER;
 }
 
-static bool is_ascii(uint8_t c)
-{
-	return c < 0x80;
-}
-
 bool der_take(struct slice *in, unsigned tag, struct slice *content)
 {
 	struct slice rest = *in;
@@ -68,7 +63,7 @@ bool der_take(struct slice *in, unsigned tag, struct slice *content)
 	if (!read_header(rest, &header) || header.tag != tag ||
 	    !slice_take(&rest, header.size, &found) ||
 	    !slice_take(&rest, header.content_size, &found) ||
-	    (tag == DER_IA5 && !slice_all(found, is_ascii)) ||
+	    (tag == DER_IA5 && !slice_all(found, byte_is_ascii)) ||
 	    (tag == DER_UTF8 && !text_is_utf8(found)))
 		return false;
 	*content = found;

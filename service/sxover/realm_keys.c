@@ -8,6 +8,7 @@
 #include <time.h>
 
 #include "base/codec.h"
+#include "net/address.h"
 #include "sxover/secret_file.h"
 
 /* The daemon's group may read it. */
@@ -16,8 +17,9 @@ static const struct secret_kind kind = { "realm-keys", "realm key file", S_IWGRP
 
 static bool set_domain(struct realm_keys *keys, struct slice domain, struct fault *why)
 {
-	return (sxover_is_domain(domain) && !slice_starts(domain, ".") &&
-		!slice_ends(domain, ".") &&
+	bool is_number = slice_starts(domain, "+") || slice_all(domain, byte_is_digit);
+
+	return ((is_number ? sxover_is_domain(domain) : host_is_dns_name(domain)) &&
 		slice_to_text(domain, keys->domain, sizeof(keys->domain))) ||
 	       refuse(why, FAULT_BAD_SETTING,
 		      "the domain must be a name such as example.org (in ASCII, without a last "

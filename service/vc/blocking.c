@@ -17,8 +17,9 @@ static void give_list(struct verifier *v, const struct vc_sources *sources,
 		      const struct vc_need *need)
 {
 	const struct vc_request *asked = verifier_request(v);
-	struct status_list_request request = { asked->contexts,	      asked->now_ms, asked->skew_ms,
-					       VC_DEFAULT_LIST_BYTES, need->url,     need->issuer };
+	struct status_list_request request = { asked->contexts, asked->now_ms,
+					       asked->skew_ms,	sources->max_list_bytes,
+					       need->url,	need->issuer };
 	SCOPED_BUFFER(text);
 	SCOPED_BUFFER(list);
 	struct fault why;

@@ -9,6 +9,7 @@ struct vc_sources {
 	/* Appends the status list as it is published. */
 	bool (*list)(void *context, struct slice url, struct buffer *out, struct fault *why);
 	void *context;
+	size_t max_list_bytes; /* once inflated */
 };
 
 MUST_USE bool verifier_finish(struct verifier *v, const struct vc_sources *sources,

@@ -1,8 +1,7 @@
 #include "vc/checks.h"
 
-#include <time.h>
-
 #include "base/clock.h"
+#include "base/datetime.h"
 #include "crypto/jwk.h"
 #include "did/syntax.h"
 #include "vc/status.h"
@@ -256,21 +255,6 @@ static bool check_subject(struct attempt *a, struct fault *why)
 	return is_key_bound ? check_confirmation(a, why) : found(a, SLICE("the holder"));
 }
 
-struct date_text {
-	char text[40];
-};
-
-static struct date_text date_text(int64_t wall_ms)
-{
-	struct date_text out = { "a distant time" };
-	time_t seconds = (time_t)(wall_ms / MS_PER_SECOND);
-	struct tm fields;
-
-	if (gmtime_r(&seconds, &fields) != NULL)
-		strftime(out.text, sizeof(out.text), "%Y-%m-%dT%H:%M:%SZ", &fields);
-	return out;
-}
-
 static bool check_dates(struct attempt *a, struct fault *why)
 {
 	const struct vc_request *request = &a->trial->request;
@@ -278,13 +262,13 @@ static bool check_dates(struct attempt *a, struct fault *why)
 
 	if (request->now_ms >= view->until_ms)
 		return refuse(why, FAULT_EXPIRED, "it expired at %s",
-			      date_text(view->until_ms).text);
+			      datetime_format(view->until_ms).text);
 	if (request->now_ms + request->skew_ms < view->from_ms)
 		return refuse(why, FAULT_NOT_YET_VALID, "it is not valid before %s",
-			      date_text(view->from_ms).text);
+			      datetime_format(view->from_ms).text);
 	if (request->report == NULL || view->until_ms == INT64_MAX)
 		return found(a, SLICE("valid, with no end"));
-	buffer_printf(&a->finding, "valid until %s", date_text(view->until_ms).text);
+	buffer_printf(&a->finding, "valid until %s", datetime_format(view->until_ms).text);
 	return true;
 }
 

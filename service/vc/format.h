@@ -1,20 +1,9 @@
 /* From a document as it was sent to its view. Each way of securing one has a file format_*.c. */
 #pragma once
 
+#include "vc/secured.h"
 #include "vc/view.h"
 
-enum {
-	FORMAT_MAX_PROOFS = 8
-};
-
-/* A document as it was sent, out of any envelope: a JSON object, or else compact text. */
-struct secured {
-	json_t *json;
-	struct slice text;
-};
-
-/* The result lies within the value. */
-MUST_USE bool format_unwrap(json_t *value, struct secured *out, struct fault *why);
 /* How many views it has: one for each proof of a set. */
 size_t format_count_views(struct secured document);
 /* Free *out either way. It lasts no longer than the document. */

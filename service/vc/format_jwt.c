@@ -1,12 +1,8 @@
 #include "vc/format_jwt.h"
 
-#include "base/clock.h"
 #include "crypto/jwk.h"
 #include "crypto/multikey.h"
 #include "vc/sd_jwt.h"
-
-/* Seconds; far beyond any real date, and far from overflow. */
-static const double latest_date = 1e14;
 
 static const struct vc_name nonce = { "nonce" };
 static const struct vc_name audience = { "aud" };
@@ -21,23 +17,6 @@ static bool verify(struct view *view, const struct did_document *doc, const stru
 	return did_verify_jws(&alone, DID_ASSERTION, &view->jws, why);
 }
 
-/* RFC 7515, section 4.1.9 */
-static bool has_type(const struct jws *jws, const char *header, const char *names)
-{
-	static const char prefix[] = "application/";
-	struct slice type = json_member(jws->header, header);
-	struct slice list = slice_of(names);
-	struct slice word;
-
-	if (slice_equal_nocase(slice_head(type, sizeof(prefix) - 1), slice_of(prefix)) &&
-	    !slice_take(&type, sizeof(prefix) - 1, &word))
-		return false;
-	while (slice_take_word(&list, &word))
-		if (slice_equal_nocase(type, word))
-			return true;
-	return false;
-}
-
 /* A "typ" that says what the JWT is must say this; so a login token is never a credential. */
 static bool check_type(const struct view *view, bool is_selective, struct fault *why)
 {
@@ -48,26 +27,22 @@ static bool check_type(const struct view *view, bool is_selective, struct fault 
 	const struct jws *jws = &view->jws;
 
 	if (json_object_get(jws->header, "typ") != NULL &&
-	    !has_type(jws, "typ", is_selective ? selective : plain))
+	    !jws_names_type(jws->header, "typ", is_selective ? selective : plain))
 		return refuse(why, FAULT_MALFORMED, "the typ \"%.*s\" does not suit this %s",
 			      SLICE_ARG(slice_head(json_member(jws->header, "typ"), 40)),
 			      is_credential ? "credential" : "presentation");
 	return json_object_get(jws->header, "cty") == NULL ||
-	       has_type(jws, "cty", is_credential ? "json vc vc+ld+json" : "json vp vp+ld+json") ||
+	       jws_names_type(jws->header, "cty",
+			      is_credential ? "json vc vc+ld+json" : "json vp vp+ld+json") ||
 	       refuse(why, FAULT_MALFORMED, "the cty does not suit the payload");
 }
 
 static bool read_date(const json_t *claims, const char *name, int64_t *out_ms, struct fault *why)
 {
 	const json_t *value = json_object_get(claims, name);
-	double seconds = json_number_value(value);
 
-	if (value == NULL)
-		return true;
-	if (!json_is_number(value) || seconds < -latest_date || seconds > latest_date)
-		return refuse(why, FAULT_MALFORMED, "%s is not a date in seconds", name);
-	*out_ms = (int64_t)(seconds * MS_PER_SECOND);
-	return true;
+	return value == NULL || json_seconds_as_ms(value, out_ms) ||
+	       refuse(why, FAULT_MALFORMED, "%s is not a date in seconds", name);
 }
 
 static bool read_string(const json_t *claims, const char *name, struct slice *out,
@@ -124,7 +99,7 @@ static bool read_plain(struct view *view, struct fault *why)
 	json_t *vp = json_object_get(claims, "vp");
 	json_t *inner = vc != NULL ? vc : vp;
 
-	if (inner != NULL && has_type(&view->jws, "typ", "vc+jwt vp+jwt"))
+	if (inner != NULL && jws_names_type(view->jws.header, "typ", "vc+jwt vp+jwt"))
 		return refuse(why, FAULT_MALFORMED, "vc+jwt and vp+jwt have no vc or vp claim");
 	if (!view_read_root(view, (struct node){ inner != NULL ? inner : claims }, why))
 		return false;
@@ -232,7 +207,7 @@ static bool read_key_binding(struct view *view, const struct sd_jwt *parts, stru
 
 	if (!jws_parse(parts->key_binding, &view->jws, why))
 		return refuse_within(why, "the key binding");
-	if (!has_type(&view->jws, "typ", "kb+jwt") ||
+	if (!jws_names_type(view->jws.header, "typ", "kb+jwt") ||
 	    !json_is_number(json_object_get(view->jws.claims, "iat")))
 		return refuse(why, FAULT_MALFORMED, "a key binding has the typ kb+jwt, and an iat");
 	if (!jws_parse(parts->jwt, &issued, why) ||

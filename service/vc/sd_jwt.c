@@ -59,16 +59,13 @@ bool sd_jwt_digest(struct buffer *out, const json_t *claims, struct slice text, 
 
 static bool add_disclosure(struct walk *w, const json_t *claims, struct slice text)
 {
-	SCOPED_BUFFER(decoded);
 	SCOPED_BUFFER(digest);
 
 	if (++w->unplaced > SD_JWT_MAX_DISCLOSURES)
 		return refuse(w->why, FAULT_TOO_LARGE, "over %d disclosures",
 			      SD_JWT_MAX_DISCLOSURES);
-	if (!base64_decode(&decoded, text, BASE64_URL, w->why))
-		return refuse_within(w->why, "a disclosure");
 
-	SCOPED_JSON disclosure = json_parse(buffer_slice(&decoded), w->why);
+	SCOPED_JSON disclosure = json_decode(text, w->why);
 	if (disclosure == NULL)
 		return refuse_within(w->why, "a disclosure");
 	if (!json_is_string(json_array_get(disclosure, 0)))
@@ -171,7 +168,7 @@ static json_t *disclose(struct walk *w, json_t *value, unsigned depth)
 {
 	if (!json_is_object(value) && !json_is_array(value))
 		return json_incref(value);
-	if (depth >= JSON_DEFAULT_DEPTH) {
+	if (depth >= json_depth_limit()) {
 		fault_set(w->why, FAULT_TOO_LARGE, "the disclosures nest too deeply");
 		return NULL;
 	}

@@ -36,15 +36,23 @@ void suite_input_free(struct suite_input *input)
 	*input = (struct suite_input){ 0 };
 }
 
+const struct suite *suite_of_proof(const json_t *proof, struct fault *why)
+{
+	struct slice type = json_member(proof, "type");
+	bool is_generic = slice_is(type, "DataIntegrityProof");
+	const struct suite *suite =
+		suite_find(is_generic ? json_member(proof, "cryptosuite") : type, why);
+
+	if (suite == NULL || suite->is_own_type != is_generic)
+		return suite;
+	fault_set(why, FAULT_MALFORMED, "the proof's type does not suit %s", suite->name);
+	return NULL;
+}
+
 static bool choose_suite(struct suite_input *in, struct fault *why)
 {
-	struct slice type = json_member(in->proof, "type");
-	bool is_generic = slice_is(type, "DataIntegrityProof");
-
-	in->suite = suite_find(is_generic ? json_member(in->proof, "cryptosuite") : type, why);
-	return in->suite != NULL &&
-	       (in->suite->is_own_type != is_generic ||
-		refuse(why, FAULT_MALFORMED, "the proof's type does not suit %s", in->suite->name));
+	in->suite = suite_of_proof(in->proof, why);
+	return in->suite != NULL;
 }
 
 /* In a shallow copy, since the document is the caller's. */

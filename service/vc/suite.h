@@ -13,6 +13,8 @@ struct suite {
 
 /* NULL, with FAULT_UNSUPPORTED, if it is none of ours. */
 const struct suite *suite_find(struct slice name, struct fault *why);
+/* Likewise, and NULL if the proof's type does not go with the suite that it names. */
+const struct suite *suite_of_proof(const json_t *proof, struct fault *why);
 bool suite_takes(const struct suite *suite, enum key_type type);
 
 /* A document and one proof, as the proof's suite sees them. Zero is valid to free. */

@@ -191,7 +191,7 @@ static bool open_message(struct verifier *v, struct secured *out, struct fault *
 			      "expected a JSON object, or a JWT on one line, with nothing round "
 			      "it");
 	v->parsed = json_parse_object(v->text, why);
-	return v->parsed != NULL && format_unwrap(v->parsed, out, why);
+	return v->parsed != NULL && secured_unwrap(v->parsed, out, why);
 }
 
 /* One that cannot be opened has failed its first check, and is left with none to run. */
@@ -206,7 +206,7 @@ static bool add_item(struct verifier *v, json_t *enclosed, struct fault *why)
 	item->attempt = (struct attempt){ &v->trial, .is_enclosed = enclosed != NULL };
 	*(v->last != NULL ? &v->last->next : &v->first) = item;
 	v->last = item;
-	if (enclosed != NULL ? !format_unwrap(enclosed, &item->attempt.document, &failure)
+	if (enclosed != NULL ? !secured_unwrap(enclosed, &item->attempt.document, &failure)
 			     : !open_message(v, &item->attempt.document, &failure)) {
 		note_failure(item, check_at(0), &failure);
 		item->step = SIZE_MAX;

@@ -9,11 +9,6 @@
 #include "jsonld/contexts.h"
 #include "vc/node.h"
 
-enum {
-	VC_DEFAULT_CREDENTIALS = 16, /* in one presentation */
-	VC_DEFAULT_LIST_BYTES = 16 * 1024 * 1024
-};
-
 enum vc_verdict {
 	VC_FAILED,
 	VC_PASSED,

@@ -1,6 +1,7 @@
 #include "vc/view.h"
 
 #include "base/datetime.h"
+#include "vc/vocabulary.h"
 
 enum {
 	MAX_SIGNATURES = 64 /* for one message */
@@ -56,8 +57,7 @@ static bool has_base_context(json_t *document)
 {
 	struct slice first = json_slice(json_item(json_object_get(document, "@context"), 0));
 
-	return slice_is(first, "https://www.w3.org/ns/credentials/v2") ||
-	       slice_is(first, "https://www.w3.org/2018/credentials/v1");
+	return slice_is(first, CREDENTIALS_V2_URL) || slice_is(first, CREDENTIALS_V1_URL);
 }
 
 bool view_read_root(struct view *view, struct node root, struct fault *why)

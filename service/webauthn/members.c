@@ -3,14 +3,6 @@
 #include "base/codec.h"
 #include "webauthn/party.h"
 
-json_t *member_from_bytes(struct slice bytes)
-{
-	SCOPED_BUFFER(text);
-
-	base64_encode(&text, bytes, BASE64_URL);
-	return text.failed ? NULL : json_from_slice(buffer_slice(&text));
-}
-
 static bool decode_any_base64(struct buffer *out, struct slice text, struct fault *why)
 {
 	SCOPED_BUFFER(padded);

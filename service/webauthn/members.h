@@ -8,8 +8,6 @@ enum {
 	MEMBER_MAX_BYTES = 32 * 1024
 };
 
-/* Bytes as a base64url string. NULL if memory has run out. */
-json_t *member_from_bytes(struct slice bytes);
 /*
  * Takes either base64 alphabet, padded or not, as clients send all four.
  * Absent or null is empty.

@@ -1,7 +1,8 @@
 #include "webauthn/party.h"
 
+#include "net/address.h"
+
 enum {
-	MAX_DOMAIN = 253,
 	MAX_PORT = 65535
 };
 
@@ -10,16 +11,9 @@ static bool is_domain_byte(uint8_t c)
 	return (byte_is_alnum(c) && c == byte_lower(c)) || c == '-' || c == '.';
 }
 
-static bool is_address_byte(uint8_t c)
-{
-	return byte_is_digit(c) || c == '.';
-}
-
 static bool is_domain(struct slice name)
 {
-	return name.len <= MAX_DOMAIN && slice_all(name, is_domain_byte) &&
-	       !slice_all(name, is_address_byte) && !slice_starts(name, ".") &&
-	       !slice_ends(name, ".");
+	return host_is_dns_name(name) && slice_all(name, is_domain_byte);
 }
 
 static bool is_within(struct slice host, const char *domain)

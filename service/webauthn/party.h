@@ -6,7 +6,6 @@
 enum {
 	WEBAUTHN_CHALLENGE_BYTES = 32,
 	WEBAUTHN_MAX_CREDENTIAL_ID = 1023,
-	WEBAUTHN_MAX_USER_HANDLE = 64,
 };
 
 struct relying_party {

@@ -24,8 +24,8 @@ json_t *registration_options(const struct relying_party *party,
 			     const struct registration_request *request)
 {
 	SCOPED_JSON name = json_from_slice(request->user_name);
-	json_t *user = json_pack("{so sO sO}", "id", member_from_bytes(request->user_handle),
-				 "name", name, "displayName", name);
+	json_t *user = json_pack("{so sO sO}", "id", json_from_bytes(request->user_handle), "name",
+				 name, "displayName", name);
 	json_t *selection = json_pack(
 		"{ss sb ss}", "residentKey", request->discoverable ? "required" : "preferred",
 		"requireResidentKey", request->discoverable, "userVerification",
@@ -33,7 +33,7 @@ json_t *registration_options(const struct relying_party *party,
 
 	return json_pack("{s{ss ss} so so so sI sO so ss}", "rp", "id", party->id, "name",
 			 request->site_name, "user", user, "challenge",
-			 member_from_bytes(request->challenge), "pubKeyCredParams",
+			 json_from_bytes(request->challenge), "pubKeyCredParams",
 			 algorithms_on_offer(), "timeout", (json_int_t)request->timeout_ms,
 			 "excludeCredentials", request->excluded, "authenticatorSelection",
 			 selection, "attestation", "none");

@@ -112,16 +112,16 @@ static void respond(size_t login, struct slice challenge, struct buffer *out)
 	SCOPED(parts_free) struct signed_parts parts = { 0 };
 	struct fault why;
 	SCOPED_JSON options = json_parse_object(challenge, &why);
-	SCOPED_JSON id = member_from_bytes(slice_from(user->secret, sizeof(user->secret)));
+	SCOPED_JSON id = json_from_bytes(slice_from(user->secret, sizeof(user->secret)));
 
 	sign(user, json_member(options, "challenge"),
 	     first_counter == 0 ? 0 : (uint32_t)(first_counter + login), &parts);
 	SCOPED_JSON credential =
 		json_pack("{sO sO ss s{} s{so so so}}", "id", id, "rawId", id, "type", "public-key",
 			  "clientExtensionResults", "response", "clientDataJSON",
-			  member_from_bytes(buffer_slice(&parts.client_data)), "authenticatorData",
-			  member_from_bytes(buffer_slice(&parts.data)), "signature",
-			  member_from_bytes(slice_from(parts.signature, parts.signature_len)));
+			  json_from_bytes(buffer_slice(&parts.client_data)), "authenticatorData",
+			  json_from_bytes(buffer_slice(&parts.data)), "signature",
+			  json_from_bytes(slice_from(parts.signature, parts.signature_len)));
 	json_write(out, credential);
 }
 

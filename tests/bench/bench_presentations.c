@@ -73,7 +73,7 @@ static bool run(char **words, uint64_t count, const struct config *defaults, str
 	const struct vc_request request = {
 		contexts,
 		clock_wall_ms(),
-		VC_DEFAULT_CREDENTIALS,
+		.max_credentials = 1,
 		.holder = slice_of(words[0]),
 		.challenge = slice_of(words[1]),
 		.domain = slice_of(words[2]),

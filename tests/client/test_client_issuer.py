@@ -90,6 +90,7 @@ def test_wrong_usage_issues_nothing(site, flags, message):
 @pytest.mark.parametrize("line, message", [
     (f"issue alice --type {TYPE}", "holder's DID"), (f"issue {HOLDER}", "--type"),
     (f"issue {HOLDER} --type a@b", "without blanks"), ("revoke", "name a credential"),
+    (f"issue {HOLDER} --type Prüfung", "in ASCII"),
     (f"issue {HOLDER} --type {TYPE}", "--status-url"), ("revoke 1", "no register"),
     (f"issue {HOLDER} --type {TYPE} --status-url http://example.org", "https://"),
     ("revoke 1 --suspend --reinstate", "only one"), ("revoke 1 --sign-lists", "takes no")],

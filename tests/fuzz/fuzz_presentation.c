@@ -45,9 +45,9 @@ static void hear(void *listener, const struct vc_check *check)
 
 static bool passes(struct slice input, bool with_report)
 {
-	struct vc_request request = { contexts, 1800000000000, VC_DEFAULT_CREDENTIALS,
+	struct vc_request request = { contexts, 1800000000000, .max_credentials = 16,
 				      .report = with_report ? hear : NULL };
-	struct vc_sources sources = { find_document, find_list, &input };
+	struct vc_sources sources = { find_document, find_list, &input, 16 << 20 };
 	SCOPED(verifier_free) struct verifier *v = verifier_new(&request, input);
 	struct fault why = { 0 };
 	bool passed = verifier_finish(v, &sources, &why);

@@ -28,7 +28,7 @@ static void write_url(struct buffer *out, const struct redis_url *url)
 	}
 	for (size_t i = 0; i < url->endpoint_count; i++)
 		buffer_printf(out, "%c%s", i == 0 ? '@' : ',',
-			      place_format(&url->endpoints[i]).text);
+			      endpoint_format(&url->endpoints[i]).text);
 	if (url->kind == REDIS_SENTINEL)
 		buffer_add_u8(out, '/');
 	percent_encode(out, slice_of(url->primary));

@@ -189,8 +189,10 @@ def test_listed_credentials_and_their_decoys(site):
 def test_credentials_are_listed_for_a_name_in_the_hosts_realm(site, domain, realm, real):
     login = fresh_name().partition("@")[0]
     key = enrol(site[0], login + domain)
-    request = json.loads(site[1].api().begin("PASSKEY", login, user_realm=realm).challenge)
-    assert (request["allowCredentials"][0]["id"] == dids.b64url(key.id)) == real
+    short, full = (
+        json.loads(site[1].api().begin("PASSKEY", name, user_realm=realm).challenge)
+        ["allowCredentials"] for name in (login, f"{login}@{realm}"))
+    assert short == full and (short[0]["id"] == dids.b64url(key.id)) == real
 
 
 @pytest.mark.parametrize("name", [DORA, EMILE])

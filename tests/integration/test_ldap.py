@@ -200,6 +200,7 @@ def test_a_missing_base_is_an_outage_unless_the_login_named_it(passwords):
     assert passwords(search_base=gone)("bob") == OUTAGE
     assert passwords(group_match_method="filter", group_filter="(member=%D)",
                      group_search_base=gone)("bob") == OUTAGE
+    assert passwords(group_dn=gone)("bob") == OUTAGE
     assert passwords(search_base=f"ou=%d,{SUFFIX}")("bob@gone") == "not-found"
 
 

@@ -316,6 +316,8 @@ def test_bad_requests(daemon, path, body):
         "imap://example.org", "https://a.example.org, https://b.example.org")),
     ({"portal.url": "https://notexample.org"}, "browsers do not let"),
     ({"portal.url": "https://example.org/?a"}, "expected an address"),
+    ({"passkey.rp_id": "a..example.org"}, "expected a domain"),
+    ({"passkey.issue_tokens": "imap;smtp"}, "is not a name"),
     ({"passkey.issue_tokens": "yes"}, "expected services")])
 def test_mistaken_settings_are_named(daemon, settings, message):
     good, logged = {name: daemon.settings.get(name) for name in settings}, len(daemon.log)

@@ -123,6 +123,18 @@ def test_distinct_domains_free_a_namesake(site):
     assert daemon.saslauthd("info", "right", "imap", "b.example") == "OK"
 
 
+def test_a_realm_frees_a_namesake_only_if_the_back_end_goes_by_it(site, servers):
+    marked = {"bob@a.example": "keys-only"}
+    daemon = site[0](marked, distinct_domains="yes")
+    assert daemon.saslauthd("bob@b.example", "right", "imap", "a.example") == REFUSED
+    imap = Mock(servers, as_imap)
+    imap.reply = "OK"
+    for appended, verdict in ("no", REFUSED), ("yes", "OK"):
+        site[0](marked, distinct_domains="yes", append_realm=appended, backend="rimap",
+                server=imap.endpoint)
+        assert daemon.saslauthd("bob", "right", "imap", "b.example") == verdict
+
+
 def test_a_misspelt_mark_is_an_error(site):
     daemon = site[0]()
     assert not daemon.reload({"alice": "keys_only"})
@@ -172,7 +184,8 @@ def test_rimap(site, servers, scratch):
     assert [plain(daemon, "bob", "right"), plain(daemon, "bob", "wrong")] == ["bob", "bad-password"]
     assert plain(daemon, "bob", 'x"\r\nb NOOP') == "bad-password"
     assert imap.asked[-1] == b'a LOGIN "bob" {10}\r\n'
-    for imap.reply in ("NO [UNAVAILABLE]", "BAD right", "preauth"):
+    for imap.reply in ("NO [UNAVAILABLE]", "no [limit] Busy", "NO [PRIVACYREQUIRED]",
+                       "BAD right", "preauth"):
         assert plain(daemon, "bob", "right") == "backend-unavailable"
     authority = tls.Authority(scratch)
     imap.reply, imap.tls = None, authority.server_context()

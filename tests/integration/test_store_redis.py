@@ -187,6 +187,8 @@ def test_tls_is_verified_or_plainly_refused(start, servers, scratch):
             ("localhost", {"cert_file": "", "key_file": ""}, "is unavailable")):
         store = start(f"rediss://{host}:{port}", **{**files, **changes})
         assert store.put(b"k") == DOWN and complaint in store.log
+    assert "no leading dot" in run(
+        *driver.arguments("rediss://h", workers=0, tls_name=".example.org"), status=1).stderr
     assert "tls_key_file" in run(
         *driver.arguments("rediss://h", **{**files, "key_file": server.key}), status=1).stderr
 

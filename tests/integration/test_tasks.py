@@ -151,6 +151,12 @@ def test_a_binding_under_another_spelling_leaves_an_invitation_alone(site):
     assert upgrade(site, name.upper(), dids.Key()).code == "ambiguous-account"
 
 
+def test_a_binding_that_is_removed_frees_the_spelling(site):
+    assert upgrade(site, (name := fresh_name()).upper(), dids.Key()).status == "ok"
+    operate(site[0], "remove", name, "--all")
+    assert upgrade(site, name, dids.Key()).status == "ok"
+
+
 def test_the_passkey_comes_before_the_upgrade(site):
     name, key = fresh_name(), dids.Key()
     step = by_password(site[0], name, service="xmpp", upgrades=[UPGRADE])

@@ -1,6 +1,7 @@
 """didauth verify"""
 import json
 import re
+import socket
 
 import pytest
 
@@ -29,6 +30,25 @@ def issued(issuer=ISSUER, **changes):
 
 def checks(output):
     return re.findall(r"^  (\w+) +(\w+)", output, re.MULTILINE)
+
+
+def test_a_status_list_may_be_as_large_as_the_daemons_setting(verify, scratch):
+    url = "https://example.org/status"
+    (scratch / "list").write_text(json.dumps(vp.with_jcs_proof(
+        vp.status_list(ISSUER, url, vp.encoded_list(size=2 << 20)), ISSUER)))
+    credential = issued(credentialStatus=vp.status_entry(url, 1))
+    for size, status in ("2MiB", 0), ("1MiB", 1):
+        verify(credential, "--status-list", f"{url}={scratch}/list",
+               "--set", f"credentials.status_list_size={size}", status=status)
+
+
+def test_standard_input_may_be_a_socket():
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        ours.sendall(json.dumps(issued()).encode())
+        ours.shutdown(socket.SHUT_WR)
+        done = run(paths.DIDAUTH, "verify", "-", input=None, stdin=theirs)
+    assert b"Verified" in done.stdout
 
 
 def test_a_presentation_with_everything_asked(verify):

@@ -2,7 +2,6 @@
 
 Keywords of create() and get() change what it sends, so that a test can break one rule at a time.
 """
-import base64
 import hashlib
 import json
 import secrets
@@ -12,7 +11,7 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, ed448, ed25519, padding, rsa
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
-from .dids import b64url
+from .dids import b64url, number_bytes, unb64url
 
 UP, UV, BE, BS, AT, ED = 0x01, 0x04, 0x08, 0x10, 0x40, 0x80
 CURVES = {"ES256": (-7, 1, ec.SECP256R1, hashes.SHA256),
@@ -46,22 +45,14 @@ def cbor(value):
     return head(5, len(value)) + b"".join(cbor(key) + cbor(item) for key, item in value.items())
 
 
-def unb64url(text):
-    return base64.urlsafe_b64decode(text + "=" * (-len(text) % 4))
-
-
-def big_endian(number, size=None):
-    return number.to_bytes(size or (number.bit_length() + 7) // 8, "big")
-
-
 def make_key(algorithm, secret):
     """The COSE key as a dictionary, and a function that signs. RSA is named "RSA-BITS"."""
     if algorithm in CURVES:
         number, crv, curve, digest = CURVES[algorithm]
         key = ec.derive_private_key(secret, curve()) if secret else ec.generate_private_key(curve())
         point, size = key.public_key().public_numbers(), (curve.key_size + 7) // 8
-        return ({1: 2, 3: number, -1: crv, -2: big_endian(point.x, size),
-                 -3: big_endian(point.y, size)}, lambda data: key.sign(data, ec.ECDSA(digest())))
+        return ({1: 2, 3: number, -1: crv, -2: number_bytes(point.x, size),
+                 -3: number_bytes(point.y, size)}, lambda data: key.sign(data, ec.ECDSA(digest())))
     if algorithm in EDWARDS:
         number, crv, kind = EDWARDS[algorithm]
         key = kind.generate()
@@ -69,7 +60,7 @@ def make_key(algorithm, secret):
                  -2: key.public_key().public_bytes(Encoding.Raw, PublicFormat.Raw)}, key.sign)
     key = rsa.generate_private_key(65537, int(algorithm.removeprefix("RSA-")))
     numbers = key.public_key().public_numbers()
-    return ({1: 3, 3: -257, -1: big_endian(numbers.n), -2: big_endian(numbers.e)},
+    return ({1: 3, 3: -257, -1: number_bytes(numbers.n), -2: number_bytes(numbers.e)},
             lambda data: key.sign(data, padding.PKCS1v15(), hashes.SHA256()))
 
 

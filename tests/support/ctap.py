@@ -15,7 +15,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from . import paths
-from .authenticator import UP, UV, big_endian, cbor
+from .authenticator import UP, UV, cbor
+from .dids import number_bytes
 
 PRELOAD = paths.CHECKED / "tests/client/preload_security_keys.so"
 PIN = " 4711 x"
@@ -149,8 +150,8 @@ class SecurityKey:
             return {3: self.tries}
         if request[2] == 2:
             point = self.agreement.public_key().public_numbers()
-            return {1: {1: 2, 3: -25, -1: 1, -2: big_endian(point.x, 32),
-                        -3: big_endian(point.y, 32)}}
+            return {1: {1: 2, 3: -25, -1: 1, -2: number_bytes(point.x, 32),
+                        -3: number_bytes(point.y, 32)}}
         self.events.append("pin")
         theirs = ec.EllipticCurvePublicKey.from_encoded_point(
             ec.SECP256R1(), b"\4" + request[3][-2] + request[3][-3])

@@ -29,7 +29,7 @@ TEST(redirects_are_read)
 		assert_true(redirect_parse(slice_of(good[i][0]), &from, &redirect));
 		assert_true(redirect.slot == 7 && redirect.lasting == (good[i][0][0] == 'M'));
 
-		struct place_text place = place_format(&redirect.to);
+		struct endpoint_text place = endpoint_format(&redirect.to);
 		assert_string_equal(place.text, good[i][1]);
 	}
 	for (size_t i = 0; i < COUNT_OF(bad); i++)

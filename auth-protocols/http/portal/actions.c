@@ -2,6 +2,7 @@
 
 #include <microhttpd.h>
 
+#include "http/body.h"
 #include "http/portal/options.h"
 #include "http/portal/visitor.h"
 #include "http/problem.h"
@@ -66,7 +67,7 @@ static void reply_signed_out(void *request, json_t *result, const struct fault *
 static bool read_text(const json_t *body, const char *name, struct slice *out, struct fault *why)
 {
 	json_t *value;
-	bool fits = problem_optional(body, name, JSON_STRING, &value, why);
+	bool fits = body_optional(body, name, JSON_STRING, &value, why);
 
 	*out = json_slice(value);
 	return fits;
@@ -83,7 +84,7 @@ static bool read_call(const json_t *body, struct call *call, struct fault *why)
 								visitor_session(call->request) };
 	return read_text(body, "id", &call->id, why) && read_text(body, "name", &call->name, why) &&
 	       read_text(body, "services", &call->services, why) &&
-	       problem_optional(body, "credential", JSON_OBJECT, &call->credential, why);
+	       body_optional(body, "credential", JSON_OBJECT, &call->credential, why);
 }
 
 static void serve(struct http_request *request, void (*act)(const struct call *call))

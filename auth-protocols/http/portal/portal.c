@@ -10,8 +10,7 @@
 #include "http/problem.h"
 
 enum {
-	MAX_BODY = 16 * 1024,
-	IPV6_NETWORK_BYTES = 8
+	MAX_BODY = 16 * 1024
 };
 
 enum access {
@@ -87,8 +86,7 @@ static bool within_rates(const struct http_request *request)
 	struct slice source = SLICE("unknown");
 
 	if (visitor_address(request, &ip))
-		source =
-			slice_from(ip.bytes, ip_is_v4(&ip) ? sizeof(ip.bytes) : IPV6_NETWORK_BYTES);
+		source = ip_rate_key(&ip);
 	return rate_allow(&addresses, options->address_rate, source, now) &&
 	       (request->route->access != SIGN_IN ||
 		rate_allow(&sign_ins, options->sign_in_rate, SLICE("all"), now));
