@@ -191,21 +191,21 @@ static void write_escape(struct buffer *out, uint8_t c)
 		buffer_printf(out, "\\u%04x", c);
 }
 
-void json_write_string(struct buffer *out, struct slice text)
+void json_write_string(struct buffer *out, struct slice utf8)
 {
 	size_t start = 0;
 
 	buffer_add_u8(out, '"');
-	for (size_t i = 0; i < text.len; i++) {
-		uint8_t c = text.ptr[i];
+	for (size_t i = 0; i < utf8.len; i++) {
+		uint8_t c = utf8.ptr[i];
 
 		if (c >= ' ' && c != '"' && c != '\\')
 			continue;
-		buffer_add(out, slice_from(text.ptr + start, i - start));
+		buffer_add(out, slice_from(utf8.ptr + start, i - start));
 		write_escape(out, c);
 		start = i + 1;
 	}
-	buffer_add(out, slice_from(text.ptr + start, text.len - start));
+	buffer_add(out, slice_from(utf8.ptr + start, utf8.len - start));
 	buffer_add_u8(out, '"');
 }
 

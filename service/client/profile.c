@@ -226,7 +226,7 @@ bool profile_load(struct profile *profile, struct fault *why)
 /* Makes the `count` innermost folders on a path. */
 static bool make_folders(struct slice path, int count, struct fault *why)
 {
-	const uint8_t *slash = memrchr(path.ptr, '/', path.len);
+	const uint8_t *slash = path.len > 0 ? memrchr(path.ptr, '/', path.len) : NULL;
 	SCOPED_BUFFER(folder);
 
 	if (count == 0 || slash == NULL || slash == path.ptr)

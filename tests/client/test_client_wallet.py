@@ -106,7 +106,8 @@ def test_a_token_however_it_was_saved(alice, saved):
     (lambda did: token(did, exp=1e300), "; file: its exp is not a time"),
     (lambda did: token(did, cnf={"jwk": ISSUER.jwk}) + "~", "; file: it is about another DID or"),
     (lambda did: json.dumps(claims_of(token(did))), "; file: it has no proof"),
-    (lambda did: json.dumps(claims_of(token(did, proof={"cryptosuite": "bbs-2023"}))),
+    (lambda did: json.dumps(claims_of(token(did, proof={
+        "type": "DataIntegrityProof", "cryptosuite": "bbs-2023"}))),
      '; file: proofs of the kind "bbs-2023"'),
     (lambda did: b"\xe9", "; file: line 1 is not UTF-8"),
     (lambda did: "hello", "; file: it is neither JSON nor a JWT")])

@@ -43,7 +43,7 @@ static void read_message(const struct message *message)
 	capabilities_suit(message->avps);
 	if (attempt_read(message->avps, &site, &attempt, &flaw) && attempt.kind == ATTEMPT_BEGIN)
 		fuzz_require(attempt.channel_binding.len > 0 ||
-			     !attempt_is_bound(attempt.mechanism));
+			     !sasl_name_is_bound(attempt.mechanism));
 }
 
 static void read_names(struct slice input)

@@ -36,7 +36,10 @@ def test_standard_contexts_are_the_published_ones(vectors):
 
 def test_missing_context_names_itself_and_the_remedy(scratch):
     [some] = ask([USES_STAFF], CONTEXTS)
-    [none] = ask([USES_STAFF], folder_with(scratch, ""))
+    for folder in "bin", "share/didauthd":
+        (scratch / folder).mkdir(parents=True)
+    folder_with(scratch / "share/didauthd/contexts", "")
+    [none] = ask([USES_STAFF], program=shutil.copy(PROBE, scratch / "bin"))
     assert some["code"] == none["code"] == "unsupported"
     assert URL in some["detail"] and "list it in the index" in some["detail"]
     assert URL in none["detail"] and "make contexts" in none["detail"]

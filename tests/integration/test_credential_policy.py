@@ -250,7 +250,7 @@ def test_without_contexts_the_daemon_says_so_and_serves_the_json_formats(servers
     ("type", "a@b", "expected one name"), ("issuers", None, "issuers is not set"),
     ("issuers", "https://example.org", "issuers: https://example.org"),
     ("issuers", f"{HR.did}, {SCHOOL.did}", "issuers: did:key"),
-    ("services", "imap, smtp", "blanks alone"),
+    ("services", "imap, smtp", "between blanks"),
     ("services", "imap*", "is not a name"), ("exempt", "DID-CHALLENGE", "exempt"),
     ("claims", "unit", "expected unit=VALUE"), ("claims", 'unit="a b', "closing quote"),
     ("claims", "unit=", "no value"), ("reveal", "a=b", "reveal"), ("reveal", "a..b", "reveal"),

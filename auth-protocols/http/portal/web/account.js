@@ -61,6 +61,8 @@ function openForm(dialog, submit) {
   form.onsubmit = handler(() => submit(new FormData(form)));
   dialog.querySelector("[data-closes]").onclick = () => dialog.close();
   dialog.showModal();
+  // Not by autofocus, which the page would also try to honour as it loads.
+  dialog.querySelector("[data-safest]")?.focus();
 }
 
 function serviceChoice(service) {
