@@ -178,8 +178,8 @@ def test_a_did_that_the_directory_matches_but_does_not_show(servers, scratch):
 
 
 @pytest.mark.parametrize("settings, words", [
-    ({**vp.section("staff", ISSUER), "credentials.context_folders": f"{paths.BUILD}/contexts " * 33},
-     "over 32 folders"),
+    ({**vp.section("staff", ISSUER),
+      "credentials.context_folders": f"{paths.BUILD}/contexts " * 33}, "over 32 folders"),
     (vp.section("staff", ISSUER, account_claim=None, account_domains="*"), "need an account_claim"),
     ({"tasks.passkey_accounts": "alice,bob"}, "blanks, not commas"),
     ({"relay.backend": "home.example", "relay.backend_mechanisms": "plain"}, "names in capitals"),
