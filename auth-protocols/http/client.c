@@ -1,7 +1,6 @@
 #include "http/client.h"
 
 #include <curl/curl.h>
-#include <string.h>
 
 #include "base/codec.h"
 #include "base/json.h"

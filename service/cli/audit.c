@@ -1,5 +1,4 @@
 /* didauth audit */
-#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 

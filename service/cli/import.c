@@ -1,5 +1,4 @@
 /* didauth import */
-#include <string.h>
 
 #include "base/clock.h"
 #include "base/codec.h"

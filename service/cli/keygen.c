@@ -1,8 +1,5 @@
 /* didauth keygen */
-#include <errno.h>
-#include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "base/file.h"
 #include "cli/output.h"
@@ -100,7 +97,7 @@ static bool choose_path(const struct profile *profile, const char **out, struct 
 			      "%s exists, and a key is never overwritten; name another with --key",
 			      *out);
 	return named != NULL || profile_make_folder(profile, why) ||
-	       refuse_within(why, "name another place with --key");
+	       refuse_within(why, "cannot make the key's folder (--key names another)");
 }
 
 static bool print_result(const struct arguments *args, const char *path,

@@ -1,7 +1,4 @@
 /* didauth login */
-#include <errno.h>
-#include <string.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/file.h"

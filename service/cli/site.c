@@ -1,8 +1,6 @@
 #include "cli/site.h"
 
 #include <errno.h>
-#include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/reach.h"

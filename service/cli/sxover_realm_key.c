@@ -1,5 +1,4 @@
 /* didauth realm-key */
-#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>

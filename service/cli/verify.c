@@ -4,7 +4,6 @@
 #include "base/clock.h"
 #include "base/datetime.h"
 #include "base/file.h"
-#include "base/text.h"
 #include "cli/output.h"
 #include "cli/resolving.h"
 #include "policy/credential_names.h"

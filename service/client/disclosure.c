@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "base/codec.h"
-#include "client/seal.h"
 #include "vc/sd_jwt.h"
 
 enum {

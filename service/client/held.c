@@ -1,13 +1,13 @@
 #include "client/held.h"
 
-#include "base/clock.h"
 #include "base/datetime.h"
 #include "client/disclosure.h"
-#include "client/seal.h"
 #include "crypto/jwk.h"
 #include "crypto/jws.h"
 #include "did/syntax.h"
 #include "vc/secured.h"
+#include "vc/suite.h"
+#include "vc/vocabulary.h"
 
 void held_free(struct held *held)
 {

@@ -1,6 +1,5 @@
 #include "client/identity.h"
 
-#include "base/codec.h"
 #include "crypto/multikey.h"
 #include "did/syntax.h"
 

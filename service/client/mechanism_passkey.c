@@ -7,7 +7,6 @@
 #include "client/passkey_signing.h"
 #include "client/relay.h"
 #include "webauthn/cbor.h"
-#include "webauthn/members.h"
 
 struct ceremony {
 	const char *host;

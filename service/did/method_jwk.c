@@ -1,5 +1,4 @@
 /* did:jwk: the DID is a JSON Web Key in base64url. */
-#include "base/codec.h"
 #include "crypto/jwk.h"
 #include "did/method.h"
 #include "did/single.h"

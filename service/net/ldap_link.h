@@ -49,6 +49,6 @@ struct slice ldap_value_slice(const struct berval *value);
 /* A base that does not exist is FAULT_NOT_FOUND. */
 MUST_USE bool ldap_link_search(struct ldap_link *link, const struct ldap_query *query,
 			       struct ldap_found *out, struct fault *why);
-/* An entry or attribute that is missing does not hold the value. */
+/* A missing attribute does not hold the value. A missing entry is FAULT_NOT_FOUND. */
 MUST_USE bool ldap_link_compare(struct ldap_link *link, const char *dn, const char *attribute,
 				const char *value, bool *holds, struct fault *why);

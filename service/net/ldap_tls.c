@@ -1,8 +1,6 @@
 #include "net/ldap_tls.h"
 
-#include <errno.h>
 #include <openssl/x509.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/file.h"

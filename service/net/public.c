@@ -1,7 +1,6 @@
 #include "net/public.h"
 
 #include <netinet/in.h>
-#include <string.h>
 
 /* IANA's special-purpose registry, multicast, and what is reserved. */
 #define SPECIAL_V4                                                                     \

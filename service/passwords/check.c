@@ -163,8 +163,7 @@ static bool check_finding(struct check *c)
 	return check_account(c);
 }
 
-/* The client may choose the realm, so it counts as the user's domain only if the back end reads it.
- */
+/* The client may choose the realm, so it is the user's domain only if the back end reads it. */
 static bool check_login(struct check *c, const struct password_request *r)
 {
 	const struct password_source *source = &c->passwords->source;

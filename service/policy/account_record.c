@@ -6,7 +6,6 @@
 
 #include "base/clock.h"
 #include "policy/loose_name.h"
-#include "webauthn/members.h"
 
 enum {
 	RECORD_VERSION = 1,

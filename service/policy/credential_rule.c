@@ -35,7 +35,7 @@ static bool is_word_byte(uint8_t c)
 	return byte_is_alnum(c) || byte_is_blank(c) || c == '-' || c == '_' || c == '.' || c == '*';
 }
 
-/* A name that could never match would leave its service open, without a word. */
+/* A name that could never match would be ignored in silence. */
 static bool check_words(const char *key, struct slice words, struct fault *why)
 {
 	for (struct slice word; slice_take_word(&words, &word);)

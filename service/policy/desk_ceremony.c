@@ -1,5 +1,4 @@
 /* The desk's operations in two halves, with an authenticator in between: enrolment and sign-in. */
-#include <sodium.h>
 
 #include "base/clock.h"
 #include "base/nonce.h"

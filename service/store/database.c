@@ -1,9 +1,7 @@
 #include "store/database.h"
 
-#include <errno.h>
 #include <sqlite3.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/clock.h"

@@ -1,6 +1,5 @@
 #include "vc/checks.h"
 
-#include "base/clock.h"
 #include "base/datetime.h"
 #include "crypto/jwk.h"
 #include "did/syntax.h"
