@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/json.h"
 #include "client/device_token.h"
 #include "client/mechanisms.h"
 #include "client/passkey_signing.h"
