@@ -47,6 +47,10 @@ def test_the_best_informed_sentinel_is_believed(start, servers, scratch):
     wait_until(lambda: site.replica.command("KEYS", "*lasting:k"), "replication")
     site.sentinels[0].command("SENTINEL", "FAILOVER", "main")
     wait_until(lambda: f"primary at 127.0.0.1:{site.replica.address}" in store.log, "the news")
+    # That line is the first worker's. A key that only the new primary has shows when all are there.
+    site.replica.command("SET", "test:v1:lasting:promoted", "v")
+    wait_until(lambda: store.many("load", b"promoted", workers=store.workers)
+               == {found(b"v"): store.workers}, "every worker to follow")
     assert store.swap(b"k", b"1", b"2") == OK
     assert site.replica.command("GET", "test:v1:lasting:k") == b"2"
     assert stale.primary_port() == site.primary.address
