@@ -29,11 +29,11 @@ static void settle(struct multiplex *host)
 
 struct channel *channel_open(struct multiplex *host, struct slice id)
 {
-	struct channel *channel = calloc(1, host->wire->channel_size);
+	struct channel *channel =
+		id.len <= CHANNEL_MAX_ID ? calloc(1, host->wire->channel_size) : NULL;
 
 	if (channel == NULL)
 		return NULL;
-	id = slice_head(id, sizeof(channel->id));
 	memcpy(channel->id, id.ptr, id.len);
 	if (!table_insert(&host->channels_by_id, &channel->by_id,
 			  slice_from(channel->id, id.len))) {

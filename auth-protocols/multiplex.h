@@ -61,7 +61,7 @@ void multiplex_dismiss(struct front_connection *connection, bool at_once);
 
 struct sasl_server *multiplex_sasl(const struct multiplex *host);
 
-/* The id must be new to the host. NULL when memory runs out. */
+/* The id must be new to the host. NULL if it exceeds CHANNEL_MAX_ID, or memory runs out. */
 MUST_USE struct channel *channel_open(struct multiplex *host, struct slice id);
 /* NULL if there is none. */
 struct channel *channel_find(const struct multiplex *host, struct slice id);

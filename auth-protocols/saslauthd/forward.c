@@ -14,16 +14,9 @@ static bool check(const struct password_source *source, const struct password_qu
 	       password_blame_server(why);
 }
 
-static bool open_source(struct password_source *source, struct fault *why)
-{
-	(void)why;
-	source->reads_realm = true;
-	return true;
-}
-
 const struct password_backend saslauthd_backend = {
 	.name = "saslauthd",
 	.forwards = true,
+	.reads_realm = true,
 	.check = check,
-	.open = open_source,
 };

@@ -1,6 +1,7 @@
 #include "client/imap.h"
 
 #include "net/dial_tls.h"
+#include "net/imap_text.h"
 
 /* The tag, with the space after it, is the exchange's id. */
 static bool send_command(struct relay *relay, const char *command, const char *argument,
@@ -57,11 +58,7 @@ static bool require_ok(const struct relay *relay, struct slice line, struct faul
 		return true;
 	if (!slice_equal_nocase(status, SLICE("NO")) && !slice_equal_nocase(status, SLICE("BAD")))
 		return relay_unexpected(line, why);
-	rest = slice_trim(rest);
-	return relay_refused(slice_skip_nocase(&rest, "[UNAVAILABLE]") ||
-				     slice_skip_nocase(&rest, "[INUSE]") ||
-				     slice_skip_nocase(&rest, "[SERVERBUG]"),
-			     verdict, why);
+	return relay_refused(imap_reports_outage(rest), verdict, why);
 }
 
 static bool run_command(struct relay *relay, const char *command, struct fault *why)

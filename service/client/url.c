@@ -28,12 +28,9 @@ static const struct scheme *take_scheme(struct slice *in)
 
 static bool take_host(struct slice *in, struct endpoint *out)
 {
-	struct ip_address ip;
 	struct slice host;
 
-	if (!slice_skip(in, "["))
-		host = slice_take_while(in, byte_is_in_host_name);
-	else if (!slice_take_until(in, ']', &host) || !ip_parse(host, &ip))
+	if (!host_take_from_url(in, &host))
 		return false;
 	if (slice_ends(host, "."))
 		host = slice_head(host, host.len - 1);

@@ -43,6 +43,8 @@ bool config_load(const struct config_sources *sources, struct config *out, struc
 		if ((*s)->add != NULL ? !fill_labelled(out, *s, why)
 				      : !fill(out, *s, SLICE(""), out, why))
 			return false;
+	/* One setting, which both parts must read alike. */
+	out->policy.distinct_domains = out->passwords.distinct_domains;
 	return true;
 }
 

@@ -40,7 +40,6 @@ static bool build(struct generation *g, const struct generation *first, struct f
 		return false;
 	if (g->config.diameter.self.realm[0] == '\0')
 		g->config.diameter.self.realm = g->config.sasl.realm;
-	g->config.policy.distinct_domains = g->config.passwords.distinct_domains;
 	fronts_plan(&g->fronts, &g->config);
 	return check_store(&g->config, why) &&
 	       fronts_check(&g->fronts, first != NULL ? &first->fronts : &g->fronts, why) &&

@@ -161,6 +161,16 @@ bool byte_is_in_host_name(uint8_t c)
 	return byte_is_alnum(c) || c == '-' || c == '.' || c == '_';
 }
 
+bool host_take_from_url(struct slice *in, struct slice *host)
+{
+	struct ip_address ip;
+
+	if (slice_skip(in, "["))
+		return slice_take_until(in, ']', host) && ip_parse(*host, &ip);
+	*host = slice_take_while(in, byte_is_in_host_name);
+	return true;
+}
+
 static bool take_host(struct slice *in, struct slice *host)
 {
 	if (slice_skip(in, "["))

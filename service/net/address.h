@@ -37,6 +37,8 @@ bool host_is_dns_name(struct slice name);
 bool host_is_local(const char *host);
 /* Laxer, for the hosts that a URL names: private names often have underscores. */
 bool byte_is_in_host_name(uint8_t c);
+/* Takes such a name, which may be empty, or an address in brackets. Fails only for the latter. */
+MUST_USE bool host_take_from_url(struct slice *in, struct slice *host);
 
 /* "unix:PATH", "HOST:PORT" or "[IPV6]:PORT". */
 struct endpoint {

@@ -61,6 +61,7 @@ struct password_backend {
 	const char *name;
 	bool forwards;	 /* to options->server */
 	bool needs_root; /* `check` runs in the helper process, and gets no source */
+	bool reads_realm; /* as the source's, unless `open` decides */
 	password_check_fn *check;
 	/* Optional. */
 	bool (*open)(struct password_source *source, struct fault *why);

@@ -97,6 +97,7 @@ static bool set_up(struct passwords *p, const struct password_backend *const *ot
 		p->cache = password_cache_new(options->cache_ms, options->cache_bytes);
 	if (p->pool == NULL || (options->cache_ms > 0 && p->cache == NULL))
 		return out_of_memory(why);
+	p->source.reads_realm = p->backend->reads_realm;
 	return p->backend->open == NULL || p->backend->open(&p->source, why);
 }
 

@@ -1,6 +1,7 @@
 /* The rimap back end: the password is right if an IMAP server takes it in a LOGIN command. */
 #include "net/dial_tls.h"
 #include "passwords/backend.h"
+#include "net/imap_text.h"
 
 enum {
 	MAX_LINE = 16384,
@@ -10,13 +11,10 @@ enum {
 
 static bool complain(struct slice line, struct fault *why)
 {
-	/* RFC 5530: none of these judges the password. */
-	static const char outages[] = "[UNAVAILABLE] [INUSE] [SERVERBUG] [LIMIT] [PRIVACYREQUIRED]";
 	struct slice rest = line;
-	struct slice code;
-	bool refused =
-		slice_skip_nocase(&rest, "a NO") &&
-		!(slice_take_word(&rest, &code) && slice_lists_nocase(slice_of(outages), code));
+	/* A server that wants TLS has not judged the password either. */
+	bool refused = slice_skip_nocase(&rest, "a NO") && !imap_reports_outage(rest) &&
+		       !slice_starts_nocase(slice_trim(rest), "[PRIVACYREQUIRED]");
 
 	/* A server that did not follow the command may be quoting the password in it. */
 	if (slice_starts_nocase(line, "a BAD"))

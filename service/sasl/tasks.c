@@ -84,13 +84,13 @@ void task_complete(struct exchange *ex)
 /* A word that could never match would leave its service or account open, without a word. */
 static bool check_lists(const struct task_options *options, struct fault *why)
 {
-	struct slice services = slice_of(options->passkey_services);
 	struct slice accounts = slice_of(options->passkey_accounts);
 
-	if (slice_has(services, ',') || slice_has(accounts, ','))
-		return refuse(why, FAULT_BAD_SETTING, "[tasks] lists take blanks, not commas");
-	if (!services_check(services, why))
+	if (!services_check(slice_of(options->passkey_services), why))
 		return refuse_within(why, "[tasks] passkey_services");
+	if (slice_has(accounts, ','))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "[tasks] passkey_accounts takes blanks, not commas");
 	for (struct slice word; slice_take_word(&accounts, &word);)
 		if (slice_starts(word, "@") || !account_name_check(word, why))
 			return refuse(why, FAULT_BAD_SETTING,

@@ -41,11 +41,8 @@ static bool take_login(struct slice *authority, struct redis_login *out, struct 
 static bool parse_host(struct slice rest, uint64_t port, struct endpoint *out, struct fault *why)
 {
 	struct slice host;
-	struct ip_address ip;
 
-	if (!slice_skip(&rest, "["))
-		host = slice_take_while(&rest, byte_is_in_host_name);
-	else if (!slice_take_until(&rest, ']', &host) || !ip_parse(host, &ip))
+	if (!host_take_from_url(&rest, &host))
 		return bad_url(why, "has no IPv6 address between its brackets");
 	if (host.len == 0 || !slice_to_text(host, out->host, sizeof(out->host)))
 		return bad_url(why, "needs a host, such as 127.0.0.1 or [::1]");

@@ -136,6 +136,7 @@ def test_a_long_response_goes_in_pieces(site):
     ("smtps", ["334 !"], 1, "malformed"), ("smtps", ["hello"], 1, "unexpected"),
     ("smtps", ["535-no", "235 yes"], 1, "unexpected"), ("smtps", ["334-"] * 200, 1, "128 lines"),
     ("smtps", ["x" * 600000], 1, "too-large"), ("imaps", ["a2 NO [UNAVAILABLE] x"], 75, "later"),
+    ("imaps", ["a2 NO [LIMIT] x"], 75, "later"), ("imaps", ["a2 NO x [LIMIT]"], 1, "refused"),
     ("imaps", ["a2 BAD x"], 1, "refused"), ("imaps", ["a22 OK x"], 1, "unexpected"),
     ("imaps", ["* BYE"], 75, "closed"), ("imaps", ["* OK"] * 200, 1, "128 lines"),
 ], ids=lambda value: str(value)[:16])

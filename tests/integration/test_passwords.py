@@ -155,7 +155,7 @@ def test_an_early_refusal_waits_as_long_as_a_wrong_password(site):
     ("close", "backend-unavailable"), ("what?", "backend-unavailable"), ("silence", "timeout")])
 def test_an_outage_is_temporary(site, reply, code):
     set_up, mock = site
-    daemon = set_up(timeout="300ms" if reply == "silence" else "7s")
+    daemon = set_up(timeout="1s" if reply == "silence" else "7s")
     mock.reply = reply
     assert plain(daemon, "bob", "right") == code
     assert daemon.saslauthd("bob", "right") is None
@@ -185,7 +185,7 @@ def test_rimap(site, servers, scratch):
     assert plain(daemon, "bob", 'x"\r\nb NOOP') == "bad-password"
     assert imap.asked[-1] == b'a LOGIN "bob" {10}\r\n'
     for imap.reply in ("NO [UNAVAILABLE]", "no [limit] Busy", "NO [PRIVACYREQUIRED]",
-                       "BAD right", "preauth"):
+                       "NO [INUSE]Busy", "NO [SERVERBUG]", "BAD right", "preauth"):
         assert plain(daemon, "bob", "right") == "backend-unavailable"
     authority = tls.Authority(scratch)
     imap.reply, imap.tls = None, authority.server_context()
