@@ -48,18 +48,24 @@ static bool grow(struct buffer *b, size_t needed)
 		explicit_bzero(b->ptr, b->len);
 		free(b->ptr);
 	}
+	ptr[b->len] = '\0';
 	b->ptr = ptr;
 	b->capacity = capacity;
 	return true;
 }
 
-uint8_t *buffer_extend(struct buffer *b, size_t n)
+void buffer_reserve(struct buffer *b, size_t n)
 {
 	if (b->failed || n > SIZE_MAX / 4 - b->len ||
-	    ((b->ptr == NULL || b->len + n >= b->capacity) && !grow(b, b->len + n + 1))) {
+	    ((b->ptr == NULL || b->len + n >= b->capacity) && !grow(b, b->len + n + 1)))
 		b->failed = true;
+}
+
+uint8_t *buffer_extend(struct buffer *b, size_t n)
+{
+	buffer_reserve(b, n);
+	if (b->failed)
 		return NULL;
-	}
 	b->len += n;
 	b->ptr[b->len] = '\0';
 	return b->ptr + b->len - n;

@@ -26,6 +26,8 @@ struct slice buffer_slice(const struct buffer *b);
 /* The contents as a C string; never NULL. */
 const char *buffer_text(const struct buffer *b);
 
+/* Makes room for n more bytes at once, so that a large buffer is not copied as it grows. */
+void buffer_reserve(struct buffer *b, size_t n);
 /* Lengthens the buffer by n bytes for the caller to fill. NULL on failure. */
 uint8_t *buffer_extend(struct buffer *b, size_t n);
 void buffer_truncate(struct buffer *b, size_t len);

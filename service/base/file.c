@@ -31,7 +31,10 @@ void file_close(int *fd)
 static bool read_to_end(int fd, const char *path, size_t max, struct buffer *out, struct fault *why)
 {
 	size_t start = out->len;
+	struct stat status;
 
+	if (fstat(fd, &status) == 0 && (uint64_t)status.st_size <= max)
+		buffer_reserve(out, (size_t)status.st_size + READ_SIZE);
 	while (out->len - start <= max) {
 		uint8_t *room = buffer_extend(out, READ_SIZE);
 
@@ -101,6 +104,7 @@ bool file_decode_text(struct slice bytes, struct buffer *out, struct fault *why)
 			return false;
 		bytes = buffer_slice(&converted);
 	}
+	buffer_reserve(out, bytes.len);
 	for (size_t number = 1; bytes.len > 0; number++) {
 		slice_skip(&bytes, "\xef\xbb\xbf"); /* on later lines, where files were joined */
 		struct slice line = slice_take_while(&bytes, byte_is_within_line);

@@ -1,12 +1,14 @@
 """Many accounts, many open exchanges, and many logins."""
 import concurrent.futures
 import signal
+import statistics
 import time
 
 from support import bench
 from support.system import status_of
 
 OPEN_EXCHANGES = 50000
+RELOADS = 5
 
 
 def resident_kb(daemon):
@@ -43,7 +45,7 @@ def many_accounts(servers, scratch):
     print()
     for name, daemon in ("100,000", more), ("1,000,000", most):
         print(f"{name} accounts: {resident_kb(daemon) * 1.024 / 1000:.0f} MB, "
-              f"{reload(daemon):.2f} CPU s to reload")
+              f"{statistics.median(reload(daemon) for _ in range(RELOADS)):.2f} CPU s to reload")
     bench.compare("did:key logins by the size of the accounts file", {
         "1,000 accounts": logins(few), "1,000,000 accounts": logins(most),
     }, {"1,000,000 accounts": ("A million accounts / a thousand", 0.9)})
