@@ -59,8 +59,8 @@ typedef bool password_check_fn(const struct password_source *source,
 
 struct password_backend {
 	const char *name;
-	bool forwards;	 /* to options->server */
-	bool needs_root; /* `check` runs in the helper process, and gets no source */
+	bool forwards;	  /* to options->server */
+	bool needs_root;  /* `check` runs in the helper process, and gets no source */
 	bool reads_realm; /* as the source's, unless `open` decides */
 	password_check_fn *check;
 	/* Optional. */

@@ -1,7 +1,7 @@
 /* The rimap back end: the password is right if an IMAP server takes it in a LOGIN command. */
 #include "net/dial_tls.h"
-#include "passwords/backend.h"
 #include "net/imap_text.h"
+#include "passwords/backend.h"
 
 enum {
 	MAX_LINE = 16384,
