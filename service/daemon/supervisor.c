@@ -1,5 +1,6 @@
 #include "daemon/supervisor.h"
 
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -39,6 +40,7 @@ struct reload {
 	bool running;
 	bool asked_again;
 	struct generation *result;
+	size_t workers_done;
 	struct fault why;
 };
 
@@ -66,6 +68,7 @@ struct supervisor {
 static void empty_generation(struct job *job)
 {
 	setup_free(&CONTAINER_OF(job, struct generation, emptying)->setup);
+	malloc_trim(0); /* or the room of the old accounts would stay ours for good */
 }
 
 static void on_emptied(struct job *job)
@@ -107,8 +110,7 @@ static void make_current(struct supervisor *s, struct generation *g)
 	loop_hold(&s->loop);
 	json_limit_depth(g->config.server.json_depth);
 	for (size_t i = 0; i < s->worker_count; i++)
-		if (!worker_reload(s->workers[i], g))
-			log_say(LOG_LEVEL_ERROR, "out of memory: a worker keeps its old settings");
+		worker_reload(s->workers[i], g);
 	if (s->current != NULL)
 		sasl_setup_release(&s->current->setup);
 	s->current = g;
@@ -142,20 +144,33 @@ static void report_reload(const struct supervisor *s, const struct generation *g
 
 static void begin_reload(struct supervisor *s);
 
+static void end_reload(struct supervisor *s)
+{
+	s->reload.running = false;
+	report_reload(s, s->reload.result);
+	if (s->reload.asked_again)
+		begin_reload(s);
+}
+
+/* Whoever removes a key takes the report to mean that no new round will admit it. */
+static void on_worker_reloaded(void *caller)
+{
+	struct supervisor *s = caller;
+
+	if (++s->reload.workers_done == s->worker_count && !s->stopping)
+		end_reload(s);
+}
+
 static void on_read_again(struct job *job)
 {
 	struct supervisor *s = CONTAINER_OF(job, struct supervisor, reload.job);
 
-	s->reload.running = false;
-	if (s->stopping) {
+	if (s->stopping)
 		generation_free(s->reload.result);
-		return;
-	}
-	if (s->reload.result != NULL)
+	else if (s->reload.result != NULL)
 		make_current(s, s->reload.result);
-	report_reload(s, s->reload.result);
-	if (s->reload.asked_again)
-		begin_reload(s);
+	else
+		end_reload(s);
 }
 
 /* Beside the loop, so that a long accounts file holds up no connection. */
@@ -327,6 +342,7 @@ static bool start_workers(struct supervisor *s, struct fault *why)
 	const struct worker_plan plan = {
 		.supervisor = &s->loop,
 		.settled = on_worker_settled,
+		.reloaded = on_worker_reloaded,
 		.stopped = on_worker_stopped,
 		.caller = s,
 		.store = s->store,

@@ -26,27 +26,17 @@ struct worker {
 	struct task drain;
 	struct task settled;
 	struct task stopped;
+	struct generation *next;
+	struct task reload; /* goes to the worker with `next`, and comes back as the report */
 };
 
-/* What the supervisor sends: a connection, or a generation. */
+/* A connection on its way from the supervisor. */
 struct parcel {
 	struct task task;
 	struct worker *worker;
 	enum front_index front;
 	int fd;
-	struct generation *generation;
 };
-
-static bool send_parcel(struct parcel contents)
-{
-	struct parcel *parcel = malloc(sizeof(*parcel));
-
-	if (parcel == NULL)
-		return false;
-	*parcel = contents;
-	loop_post(&parcel->worker->loop, &parcel->task);
-	return true;
-}
 
 static void on_connection(struct task *task)
 {
@@ -58,8 +48,14 @@ static void on_connection(struct task *task)
 
 void worker_adopt(struct worker *worker, enum front_index front, int fd)
 {
-	if (!send_parcel((struct parcel){ { .run = on_connection }, worker, front, fd }))
+	struct parcel *parcel = malloc(sizeof(*parcel));
+
+	if (parcel == NULL) {
 		close(fd);
+		return;
+	}
+	*parcel = (struct parcel){ { .run = on_connection }, worker, front, fd };
+	loop_post(&worker->loop, &parcel->task);
 }
 
 /* Goes on after a failure, since no front end may keep options that are about to be freed. */
@@ -79,29 +75,34 @@ static bool configure_fronts(struct worker *worker, const struct generation *g, 
 	return all;
 }
 
-static void on_generation(struct task *task)
+static void report_reloaded(struct task *task)
 {
-	struct parcel *parcel = CONTAINER_OF(task, struct parcel, task);
-	struct fault why;
+	const struct worker_plan *plan = &CONTAINER_OF(task, struct worker, reload)->plan;
 
-	if (!configure_fronts(parcel->worker, parcel->generation, &why))
-		log_say(LOG_LEVEL_ERROR, "a front end keeps its old certificate: %s", why.detail);
-	for (size_t i = 0; i < FRONT_COUNT; i++)
-		if (parcel->worker->fronts[i].front != NULL)
-			sasl_server_use(&parcel->worker->fronts[i].sasl,
-					&parcel->generation->setup);
-	sasl_setup_release(&parcel->generation->setup);
-	free(parcel);
+	plan->reloaded(plan->caller);
 }
 
-bool worker_reload(struct worker *worker, struct generation *generation)
+static void on_generation(struct task *task)
+{
+	struct worker *worker = CONTAINER_OF(task, struct worker, reload);
+	struct fault why;
+
+	if (!configure_fronts(worker, worker->next, &why))
+		log_say(LOG_LEVEL_ERROR, "a front end keeps its old certificate: %s", why.detail);
+	for (size_t i = 0; i < FRONT_COUNT; i++)
+		if (worker->fronts[i].front != NULL)
+			sasl_server_use(&worker->fronts[i].sasl, &worker->next->setup);
+	sasl_setup_release(&worker->next->setup);
+	task->run = report_reloaded;
+	loop_post(worker->plan.supervisor, task);
+}
+
+void worker_reload(struct worker *worker, struct generation *generation)
 {
 	sasl_setup_hold(&generation->setup);
-	if (send_parcel(
-		    (struct parcel){ { .run = on_generation }, worker, .generation = generation }))
-		return true;
-	sasl_setup_release(&generation->setup);
-	return false;
+	worker->next = generation;
+	worker->reload.run = on_generation;
+	loop_post(&worker->loop, &worker->reload);
 }
 
 static void release_parts(struct worker *worker)

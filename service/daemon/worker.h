@@ -4,8 +4,9 @@
 #include "daemon/generation.h"
 
 struct worker_plan {
-	struct loop *supervisor; /* gets the two reports below, each once */
+	struct loop *supervisor; /* gets the three reports below */
 	void (*settled)(void *caller);
+	void (*reloaded)(void *caller);
 	void (*stopped)(void *caller);
 	void *caller;
 	struct store *store;
@@ -18,8 +19,8 @@ MUST_USE struct worker *worker_start(const struct worker_plan *plan, struct gene
 				     struct fault *why);
 /* Takes over the socket. */
 void worker_adopt(struct worker *worker, enum front_index front, int fd);
-/* False if memory ran out, and the worker keeps the generation that it has. */
-MUST_USE bool worker_reload(struct worker *worker, struct generation *generation);
+/* Not again until it has reported that it reloaded. */
+void worker_reload(struct worker *worker, struct generation *generation);
 /* Lets open exchanges finish, for at most drain_ms. Nothing more may be sent to the worker. */
 void worker_drain(struct worker *worker, unsigned drain_ms);
 /* After it has reported that it stopped. */

@@ -51,6 +51,7 @@ def many_accounts(servers, scratch):
     }, {"1,000,000 accounts": ("A million accounts / a thousand", 0.9)})
     print(f"The longest of 100,000 logins: {longest_wait_ms(most, False):.0f} ms, and across a "
           f"reload of the million, {longest_wait_ms(most, True):.0f} ms")
+    print(f"After these reloads: {resident_kb(most) * 1.024 / 1000:.0f} MB")
 
 
 def open_exchanges(daemon):

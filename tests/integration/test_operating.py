@@ -1,6 +1,7 @@
 """What an operator watches: logs, the audit log, metrics, alerts and the effective settings."""
 import json
 import re
+import select
 import signal
 import socket
 
@@ -10,6 +11,7 @@ from support import dids, logins, paths, tls
 from support.daemon import Daemon
 from support.logins import log_in
 from support.processes import run, wait_until
+from support.system import other_threads_held
 from support.web import Web
 from support.wire import plain
 
@@ -159,12 +161,27 @@ def test_print_config_shows_origins_and_hides_secrets(scratch):
     assert "hunter" not in text
 
 
-def test_systemd_is_told_of_each_change(servers, scratch):
+@pytest.fixture
+def manager(scratch):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(str(scratch / "notify"))
         manager.settimeout(30)
-        daemon = Daemon(servers, scratch, env={"NOTIFY_SOCKET": scratch / "notify"})
-        assert daemon.reload()
-        daemon.stop(signal.SIGTERM)
-        assert [manager.recv(100) for _ in range(4)] \
-            == [b"READY=1", b"RELOADING=1", b"READY=1", b"STOPPING=1"]
+        yield manager
+
+
+def test_systemd_is_told_of_each_change(manager, servers, scratch):
+    daemon = Daemon(servers, scratch, env={"NOTIFY_SOCKET": manager.getsockname()})
+    assert daemon.reload()
+    daemon.stop(signal.SIGTERM)
+    assert [manager.recv(100) for _ in range(4)] \
+        == [b"READY=1", b"RELOADING=1", b"READY=1", b"STOPPING=1"]
+
+
+def test_a_reload_is_reported_only_once_every_worker_has_it(root, manager, servers, scratch):
+    daemon = Daemon(servers, scratch, env={"NOTIFY_SOCKET": manager.getsockname()})
+    with other_threads_held(daemon.server.process.pid):
+        daemon.server.process.send_signal(signal.SIGHUP)
+        assert [manager.recv(100) for _ in range(2)] == [b"READY=1", b"RELOADING=1"]
+        assert select.select([manager], [], [], 1)[0] == []
+    assert manager.recv(100) == b"READY=1"
+    daemon.wait_for_log(" info reloaded")

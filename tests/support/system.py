@@ -1,5 +1,6 @@
 """Users, PAM stacks and a syslog that exist only for the programs of one test. Needs root."""
 import base64
+import contextlib
 import ctypes
 import itertools
 import os
@@ -57,11 +58,26 @@ def status_of(pid, thread=None):
             (line.split(":", 1) for line in text.splitlines())}
 
 
+@contextlib.contextmanager
+def other_threads_held(pid):
+    """Stops every thread that the process has, but its first."""
+    seize, interrupt, detach, any_thread = 0x4206, 0x4207, 17, 0x40000000  # ptrace(2), __WALL
+    ptrace = ctypes.CDLL(None).ptrace
+    with contextlib.ExitStack() as held:
+        for thread in {int(name) for name in os.listdir(f"/proc/{pid}/task")} - {pid}:
+            assert ptrace(seize, thread, None, None) == ptrace(interrupt, thread, None, None) == 0
+            held.callback(ptrace, detach, thread, None, None)
+            os.waitpid(thread, any_thread)
+        yield
+
+
 def is_running(pid):
+    """The first thread is a zombie while the others may still hold files."""
     try:
-        return status_of(pid)["State"][0] != "Z"
+        status = status_of(pid)
     except OSError:
         return False
+    return status["State"][0] != "Z" or status["Threads"] != ["1"]
 
 
 class Killed:
