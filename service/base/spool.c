@@ -60,8 +60,10 @@ void spool_start(struct spool *spool)
 
 bool spool_stop(struct spool *spool)
 {
-	struct timespec deadline = { .tv_sec = time(NULL) + STOP_PATIENCE_S };
+	struct timespec deadline;
 
+	clock_gettime(CLOCK_REALTIME, &deadline);
+	deadline.tv_sec += STOP_PATIENCE_S;
 	pthread_mutex_lock(&spool->lock);
 	bool was_running = spool->running;
 	spool->running = false;

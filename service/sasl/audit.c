@@ -79,8 +79,11 @@ struct audit *audit_new(const char *path, struct fault *why)
 
 void audit_free(struct audit *audit)
 {
-	if (audit != NULL && spool_stop(&audit->spool))
+	if (audit == NULL || spool_stop(&audit->spool))
 		free(audit);
+	else
+		log_say(LOG_LEVEL_ERROR, "the audit log %s is too slow; stopping now loses lines",
+			audit->path);
 }
 
 /* With one key in the document there is no need to verify a second time. */
