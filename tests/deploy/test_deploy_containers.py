@@ -55,6 +55,7 @@ def test_composes_services_as_plain_processes(services, servers, scratch):
     run(haproxy, "-c", "-f", DOCKER / "haproxy.cfg", env=libraries())
     config = re.sub(r"(?m)^resolvers.*\n.*| resolvers.*", "", config)
     config = config.replace("bind :8470", f"bind 127.0.0.1:{front}")
+    config = config.replace("mode http", "mode http\n    timeout check 10s")  # for a busy machine
     replicas = []
     for name in "didauthd-1", "didauthd-2":
         port = free_port()

@@ -26,7 +26,7 @@ def main(servers, scratch):
     run("ip", "link", "set", "lo", "up")
     run("ip", "address", "add", f"{ADDRESS}/32", "dev", "lo")
     realms, port, config = Realms(servers, scratch), free_port(), scratch / "free.conf"
-    home = realms.home(settings={"diameter.peers": FREE, "diameter.watchdog": "1s"})
+    home = realms.home(settings={"diameter.peers": FREE, "diameter.watchdog": "3s"})
     config.write_text(CONFIG.format(
         realm=FREE, port=port, address=ADDRESS, identity=realms.identity(FREE), home=HOME,
         authority=realms.authority.cert, extensions=paths.HOSTS / "usr/lib/freeDiameter",

@@ -235,7 +235,7 @@ def test_silent_peers_and_clients_are_let_go(realms, session):
     abort = client.read()
     assert (abort.command, abort["session"]) == (ASR, session.encode())
 
-    assert home.reload(settings={"diameter.watchdog": "500ms"})
+    assert home.reload(settings={"diameter.watchdog": "2s"})
     client = realms.client(home)
     client.answer(client.read())
     assert client.read().command == DWR

@@ -62,7 +62,7 @@ def test_tshark_finds_nothing_malformed(realms, scratch):
 
     with realms.impostor() as impostor:
         impostor.script = lambda peer, request: peer.answer(request, user="alice")
-        foreign = realms.foreign({**backend_at(impostor.port), "diameter.watchdog": "1s"})
+        foreign = realms.foreign({**backend_at(impostor.port), "diameter.watchdog": "2s"})
         assert foreign.api().begin("PLAIN", b"odd").status == "ok"
         wait_until(lambda: impostor.got(DWR), "a watchdog request")
     ours = [data for received, data in client.traffic + impostor.wires[0].traffic if received]

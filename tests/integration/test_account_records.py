@@ -102,12 +102,13 @@ def test_removal_leaves_no_pointer(site):
 
 
 def test_with_writes_refused_only_a_counter_holds_a_login_up(site):
-    site.redis.command("ACL", "SETUSER", "default", "-eval")
+    """Only those of lasting data: a worker whose own checks are refused gives Redis up."""
+    site.redis.command("ACL", "SETUSER", "default", "resetkeys", "%R~*", "~didauthd:v1:[^l]*")
     try:
         assert site.api.begin("REMEMBERME", TOKEN).account == ALICE
         assert site.key.log_in(site.api, counter=9).status == "retry"
     finally:
-        site.redis.command("ACL", "SETUSER", "default", "+eval")
+        site.redis.command("ACL", "SETUSER", "default", "resetkeys", "allkeys")
 
 
 class Agreeable(socketserver.StreamRequestHandler):

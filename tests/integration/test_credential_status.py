@@ -153,7 +153,7 @@ def test_a_status_can_be_required(site):
 
 
 def test_a_cached_list_that_has_ended_is_fetched_again(site):
-    end = date(3)
+    end = date(5)
     entry = vp.status_entry(publish(site, a_list(validUntil=end), "/renewed"), 1)
     assert outcome(log_in(site.api, entry)) == ALICE
     publish(site, a_list(), "/renewed")

@@ -64,8 +64,8 @@ def test_a_cluster_is_resharded(servers, scratch):
              *(f"didauthd:v1:spent:{ledger}" for ledger in range(4))]
     with Traffic(site.api) as load:
         load.wait_for_service()
-        for key in moved:
-            cluster.begin_move(cluster.slot(key), cluster.nodes[2])()
+        for slot in set(map(cluster.slot, moved)):
+            cluster.begin_move(slot, cluster.nodes[2])()
         cluster.reshard(cluster.nodes[0], cluster.nodes[2], 500)
         assert load.wait_for_service() < RECOVERY_SECONDS
         assert {send().status for send in waiting} == {"ok", "retry"}
@@ -83,7 +83,7 @@ def test_an_address_has_one_allowance_on_all_replicas(servers, scratch):
             "remote_ip": address}).status != 429
     allowed = sum(is_allowed(api) for _ in range(150) for api in apis)
     assert 160 <= allowed < 260
-    assert redis.command("KEYS", "*rate*") == [b"didauthd:v1:rate:address:%s" % (
+    assert redis.command("KEYS", "*:rate:*") == [b"didauthd:v1:rate:address:%s" % (
         b"00000000000000000000ffffc0000201")]
     assert int(redis.info("cmdstat_get").split(",")[0].removeprefix("calls=")) <= allowed // 10
     assert all(is_allowed(api, "192.0.2.2") for api in apis)

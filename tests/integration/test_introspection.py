@@ -123,11 +123,15 @@ def test_a_token_opens_neither_another_account_nor_a_denied_one(site):
 
 
 def test_passwords_do_not_reach_the_daemon(site):
-    before = site.daemon.logins()
+    def logins_up_to(marker):
+        post(site.daemon, form("no token", remote_ip=marker))
+        site.daemon.logged(address=marker)
+        return len(site.daemon.logins())
+    before = logins_up_to("::4")
     with site.dovecot.imap() as client:
         assert "AUTHENTICATIONFAILED" in client.password(BOB, "mistyped")
         assert client.password(BOB) == "OK"
-    assert site.daemon.logins() == before
+    assert logins_up_to("::5") == before + 1
 
 
 def is_deferred(host):

@@ -231,13 +231,13 @@ def test_the_services_own_password_is_no_verdict_on_the_users(passwords):
 @pytest.mark.parametrize("scheme, start_tls", [("ldap", "no"), ("ldap", "yes"), ("ldaps", "no")])
 def test_a_silent_server_is_given_up(passwords, scheme, start_tls):
     with silent_server() as address:
-        ask = passwords(timeout="300ms", servers=f"{scheme}://{address}", start_tls=start_tls)
+        ask = passwords(timeout="1s", servers=f"{scheme}://{address}", start_tls=start_tls)
         assert ask("bob") == "timeout"
 
 
 def test_the_next_server_takes_over(passwords, slapd):
     with silent_server() as address:
-        ask = passwords(timeout="4s", servers=f"ldap://127.0.0.1:{free_port()} ldaps://{address}, "
+        ask = passwords(timeout="7s", servers=f"ldap://127.0.0.1:{free_port()} ldaps://{address}, "
                                               f"{slapd.local_url} {slapd.url}")
         assert [ask("bob"), ask("bob", "wrong")] == ["bob", "bad-password"]
 

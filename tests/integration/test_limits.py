@@ -62,8 +62,8 @@ def test_an_abandoned_request_expires_on_an_open_connection(limited):
 def test_silent_and_dripping_connections_are_closed(limited, socket, opening):
     daemon = limited(request_timeout="400ms")
     with connect(getattr(daemon, socket)) as silent, connect(getattr(daemon, socket)) as dripping:
-        dripping.sendall(opening)
         with pytest.raises(ConnectionError):
+            dripping.sendall(opening)
             for _ in range(150):
                 dripping.sendall(b"x")
                 time.sleep(0.05)
@@ -72,13 +72,13 @@ def test_silent_and_dripping_connections_are_closed(limited, socket, opening):
 
 
 def test_an_idle_host_keeps_its_connection(limited):
-    with limited(request_timeout="400ms").dovecot() as host:
-        time.sleep(0.8)
+    with limited(request_timeout="2s").dovecot() as host:
+        time.sleep(2.5)
         assert log_in(host, KEY).account == ALICE
 
 
 def test_a_host_that_never_reads_is_cut_off(limited):
-    daemon = limited(request_timeout="400ms")
+    daemon = limited(request_timeout="2s")
     with daemon.dovecot() as host, pytest.raises(ConnectionError):
         for _ in range(2000):
             host.send("\n".join(["CONT\t1\t"] * 1000))

@@ -178,21 +178,23 @@ def is_limited(send):
 
 def test_the_rate_is_by_the_address_that_a_trusted_proxy_saw(servers, scratch):
     daemon = start_portal(servers, scratch, {
-        "portal.url": "https://localhost", "portal.address_rate": 1, "portal.address_burst": 3})
+        "portal.url": "https://localhost", "portal.address_rate": 1, "portal.address_burst": 3,
+        "portal.trusted_proxies": "127.0.0.1 10.0.0.0/8"})
 
     def limited(*lines):
         return is_limited(lambda n: post_via(
             daemon.portal_port, "account", *(line.format(n) for line in lines)))
-    assert limited("192.0.2.{}")
-    assert get(daemon, "/").status == 200
-    assert daemon.reload(settings={"portal.trusted_proxies": "127.0.0.1 10.0.0.0/8"})
-    wait_until(lambda: not limited("192.0.2.{}"), "the proxy to be trusted")
+    # These come before any address is spent, since two addresses can share a slot of the limiter.
+    assert not limited("192.0.2.{}")
     assert not limited("198.51.100.{}:4000, 10.0.0.1")
     assert not limited("2001:db8:{}::1")
     assert limited("2001:db8::{}")
     assert limited("203.0.113.{}, 192.0.2.200")
     assert limited("203.0.113.{}", "192.0.2.201")
     assert limited("203.0.113.{}, unknown")
+    assert daemon.reload(settings={"portal.trusted_proxies": None})
+    assert limited("198.18.0.{}")
+    assert get(daemon, "/").status == 200
 
 
 def test_sign_ins_have_a_limit_for_all_and_a_unix_socket_is_a_proxy(servers, scratch):

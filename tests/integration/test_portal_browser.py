@@ -190,13 +190,13 @@ def test_an_ended_session_and_an_outage_are_explained(browser, site):
     browser.press("Save")
     browser.look("session-over", "Your session has ended")
 
+    logged = len(site.daemon.log)
     site.redis.kill()
     try:
         browser.open(site.url)
         browser.look("outage", "unavailable just now")
     finally:
         site.redis.start()
-    site.daemon.server.wait_until(
-        lambda: site.daemon.api().request("GET", "/readyz").status == 200, "the store")
+    site.daemon.server.wait_until(lambda: " is ready" in site.daemon.log[logged:], "every worker")
     browser.press("Try again")
     browser.see("Sign in with a passkey")

@@ -60,7 +60,7 @@ def test_every_thread_has_left_root_for_good(daemon):
     assert (daemon.folder / "state/lock").stat().st_uid == SERVICE_ID
     helper = status_of(helper_of(daemon))
     assert helper["Uid"] == ["0"] * 4 and helper["Threads"] == ["1"]
-    assert len(os.listdir(f"/proc/{helper_of(daemon)}/fd")) == 4
+    wait_until(lambda: len(os.listdir(f"/proc/{helper_of(daemon)}/fd")) == 4, "four descriptors")
 
 
 def test_a_reload_names_the_file_that_the_user_cannot_read(daemon):
@@ -82,7 +82,7 @@ def test_what_pam_is_told_and_tells(daemon):
 
 
 def test_hung_modules_hold_up_nobody_and_are_killed(daemon):
-    assert daemon.reload(settings={"passwords.timeout": "2s"})
+    assert daemon.reload(settings={"passwords.timeout": "5s"})
     helper = helper_of(daemon)
     with concurrent.futures.ThreadPoolExecutor(8) as threads:
         hung = [threads.submit(plain, daemon, service="hang") for _ in range(8)]

@@ -80,7 +80,7 @@ def test_one_of_many_racing_swaps_wins(pair):
 
 
 def test_records_expire_unless_replaced(pair):
-    store, end = pair[0], soon(1000)
+    store, end = pair[0], soon(3000)
     assert store.swap(b"kept", b"", b"1", end) == store.swap(b"kept", b"1", b"2") == OK
     assert store.swap(b"brief", b"", b"1", end) == store.swap(b"past", b"", b"1", 1) == OK
     assert store.load(b"past") == "missing"

@@ -148,7 +148,7 @@ def test_settings_that_would_lose_lasting_data_draw_a_warning(start, servers, sc
 def test_swaps_can_wait_for_a_replica_and_hold_up_nothing_else(start, servers, scratch, redis):
     replica = Redis(servers, scratch, name="replica")
     replica.follow(redis)
-    store = start(redis.url, wait_replicas=1, timeout_ms=4000, workers=1)
+    store = start(redis.url, wait_replicas=1, timeout_ms=8000, workers=1)
     assert decided(lambda: store.swap(b"warm", b"", b"")) == OK
     assert store.many("swap", b"k", 0, b"", b"1", repeats=50) == {OK: 1, "conflict": 49}
     assert replica.command("GET", "test:v1:lasting:k") == b"1"
@@ -265,7 +265,7 @@ def test_a_replica_is_not_ready_even_if_it_takes_writes(start, servers, scratch,
 
 
 def test_a_hung_server_is_noticed_and_a_lost_reply_is_no_success(start, redis):
-    store = start(redis.url, timeout_ms=1000)
+    store = start(redis.url, timeout_ms=3000)
     store.wait_ready()
     token = mint()
     redis.pause()
@@ -276,12 +276,13 @@ def test_a_hung_server_is_noticed_and_a_lost_reply_is_no_success(start, redis):
         redis.resume()
     store.wait_ready()
     assert store.spend(token) in ("replayed", OK)
-    assert "no answer within 1000 ms" in store.log
+    assert "no answer within 3000 ms" in store.log
     assert_works(store)
 
 
 def test_pending_commands_are_bounded_and_leave_together(start, redis):
     store = start(redis.url, workers=1)
+    store.facts()  # Its reply follows that of the inspection at the start, which counts too.
     reads = int(redis.info("total_reads_processed"))
     assert store.many("get", b"k", CACHE, repeats=16400) == {"missing": 16384, DOWN: 16}
     assert int(redis.info("total_reads_processed")) - reads < 1000

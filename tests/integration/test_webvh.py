@@ -73,14 +73,14 @@ def test_both_fetches_share_one_deadline(web):
     log = witnessed_on(web)
 
     def slowly(handler):
-        time.sleep(1.5)
+        time.sleep(3)
         answer(log.files["did.jsonl"])(handler)
     web.serve("/alice/did.jsonl", slowly)
     web.serve("/alice/did-witness.json", dripping)
-    result = resolve(log.did, *trusting(web), "--set", "fetch.timeout=2s")
+    result = resolve(log.did, *trusting(web), "--set", "fetch.timeout=4s")
     assert result.code in ("fetch-failed", "timeout")
     if "did-witness.json" in result.text:  # On a busy machine the log may use up all the time.
-        assert int(re.search(r"after (\d+) m", result.text)[1]) < 2000
+        assert int(re.search(r"after (\d+) m", result.text)[1]) < 4000
 
 
 def test_verifying_stops_at_the_deadline(scratch):

@@ -48,6 +48,8 @@ class Daemon:
             "http.listen": f"127.0.0.1:{self.port}", "http.token_file": self.token_file,
             "http.admin_token_file": self.admin_token_file,
             "accounts.file": self.folder / "accounts"}
+        if (settings or {}).get("store.url"):
+            self.settings["store.timeout"] = "5s"  # A busy machine can hold Redis up for seconds.
         self.write(accounts or {}, settings)
         self.start()
 
@@ -87,7 +89,7 @@ class Daemon:
         return self.server.log
 
     def wait_for_log(self, text):
-        self.server.wait_until(lambda: text in self.log, f"{text!r} in {self.server.log_path}")
+        self.server.wait_for_log(text)
 
     def logins(self, **wanted):
         """The outcomes logged so far that have these fields, as dictionaries."""

@@ -4,6 +4,7 @@ A journey prepares itself and gives a function, which sends the requests and say
 """
 import functools
 import http.client
+import time
 import types
 
 from . import logins, presentations as vp, wire
@@ -231,7 +232,13 @@ def due(name):
 
 
 def settled(site, name):
-    return wait_until(lambda: (end := walk(site, name)) != LATER and end, f"a verdict on {name}")
+    def verdict():
+        second = int(time.time())
+        end = walk(site, name)
+        # The store refuses a token of the second before it began, which this one may have left.
+        outrun = name == "token" and end == REFUSED and int(time.time()) > second
+        return end != LATER and not outrun and end
+    return wait_until(verdict, f"a verdict on {name}")
 
 
 def assert_sound(site):

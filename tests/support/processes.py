@@ -1,4 +1,5 @@
 """Running programs, and servers that a test owns."""
+import itertools
 import os
 import random
 import signal
@@ -59,9 +60,21 @@ def wait_until(condition, what, seconds=30):
     return result
 
 
+def own_ports():
+    """A port is bound some time after it is chosen, so each pytest worker has a share of its own.
+
+    All lie below the ephemeral range, where no outgoing connection takes them.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    share = range(10000 + worker, 32000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)))
+    return itertools.cycle(random.SystemRandom().sample(share, len(share)))
+
+
+PORTS = own_ports()
+
+
 def free_port():
-    """A loopback port below the ephemeral range, so no outgoing connection takes it first."""
-    for port in random.SystemRandom().sample(range(10000, 32000), 100):
+    for port in itertools.islice(PORTS, 100):
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
@@ -112,6 +125,9 @@ class Server:
             assert self.process.poll() is None, f"it exited early:\n{self.log}"
             return condition()
         return wait_until(check, what)
+
+    def wait_for_log(self, text):
+        self.wait_until(lambda: text in self.log, f"{text!r} in {self.log_path}")
 
     def wait_for(self, address):
         self.wait_until(lambda: accepts(address), f"a listener on {address}")

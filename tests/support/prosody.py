@@ -91,7 +91,7 @@ class Prosody:
         return self.server.log
 
     def wait_for_log(self, text):
-        self.server.wait_until(lambda: text in self.log, f"{text!r} in {self.server.log_path}")
+        self.server.wait_for_log(text)
 
     def reload(self):
         before = self.log.count("Certificates reloaded")

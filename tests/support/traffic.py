@@ -37,7 +37,7 @@ listen didauthd
 class Replicas:
     def __init__(self, servers, scratch, url, **settings):
         self.daemons = [Daemon(servers, scratch, {ALICE: KEY.did_key},
-                               {"store.url": url, "store.timeout": "5s",
+                               {"store.url": url,
                                 "limits.challenge_timeout": "300s", **settings})
                         for _ in range(3)]
         self.port = free_port()
