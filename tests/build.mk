@@ -48,7 +48,7 @@ endif
 .PHONY: checked-goals test test-deps test-programs checked lint lint-steps format fuzz bench
 
 test-deps:
-	@deploy/packages.sh install $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	@deploy/packages.sh install $(sort $(BUILD_PACKAGES) $(TEST_PACKAGES))
 	@deploy/packages.sh unpack build/hosts $(HOST_PACKAGES)
 	@+$(SUBMAKE) -s build/peers/installed
 
