@@ -86,7 +86,7 @@ static void add_final(struct buffer *out, enum comerr code)
 	SCOPED_BUFFER(integer);
 
 	der_add_integer(&integer, code);
-	der_add_fields(out, DER_CONTEXT + FINAL_COMERR, &integer);
+	der_add_fields(out, DER_CONTEXT + (unsigned)FINAL_COMERR, &integer);
 }
 
 void diasasl_add_open_answer(struct buffer *out, struct slice realm, struct slice session,

@@ -153,7 +153,7 @@ bool json_seconds_as_ms(const json_t *value, int64_t *out)
 	double seconds = json_number_value(value);
 	bool is_date = json_is_number(value) && seconds >= -farthest && seconds <= farthest;
 
-	*out = is_date ? (int64_t)(seconds * MS_PER_SECOND) : 0;
+	*out = is_date ? (int64_t)(seconds * (double)MS_PER_SECOND) : 0;
 	return is_date;
 }
 

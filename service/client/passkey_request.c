@@ -100,7 +100,7 @@ static unsigned timeout_of(const json_t *options)
 
 	if (ms < 1)
 		return PASSKEY_DEFAULT_MS;
-	return ms < PASSKEY_MAX_MS ? (unsigned)ms : PASSKEY_MAX_MS;
+	return ms < (double)PASSKEY_MAX_MS ? (unsigned)ms : PASSKEY_MAX_MS;
 }
 
 bool passkey_request_read(struct slice text, const char *host, struct arena *a,

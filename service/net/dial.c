@@ -23,7 +23,7 @@ static bool unavailable(int error, struct fault *why)
 static bool timed_out(const struct dial *d, struct fault *why)
 {
 	return refuse(why, FAULT_TIMEOUT, "no answer within %g s",
-		      (double)d->options.timeout_ms / MS_PER_SECOND);
+		      d->options.timeout_ms / (double)MS_PER_SECOND);
 }
 
 static bool wait_for(const struct dial *d, short events, int64_t deadline_ms, struct fault *why)
