@@ -58,7 +58,13 @@ LINK = $(CC) $(CFLAGS) $(SANITIZE) -pthread -Wl,--as-needed,--gc-sections,-z,rel
 
 SOURCES := $(sort $(shell find service auth-protocols -name '*.c' 2>/dev/null))
 
-$(OUT)/obj/%.o: %.c | libraries
+# Rewritten only when a part is switched on or off, as by a library that is installed later.
+SWITCHES := $(sort $(filter -DWITH_%,$(DEFINES)))
+$(OUT)/obj/switches: libraries
+	@mkdir -p $(@D)
+	@echo '$(SWITCHES)' | cmp -s - $@ || echo '$(SWITCHES)' >$@
+
+$(OUT)/obj/%.o: %.c $(OUT)/obj/switches
 	@mkdir -p $(@D)
 	@echo "  CC $@"
 	@$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections -fno-plt \
@@ -70,7 +76,9 @@ $(ARCHIVE): $(call objects,$(filter-out $(APART) $(UNBUILT),$(SOURCES)))
 	@$(AR) rcs $@ $^
 
 .PHONY: all libraries deps install clean $(INSTALL_STEPS)
+LEFT_OUT = $(foreach part,$(sort $(filter WITH_%,$(.VARIABLES))),$(if $(filter-out yes,$($(part))),$(part)))
 all: $(PROGRAMS) $(PRODUCTS)
+	@$(if $(strip $(LEFT_OUT)),echo 'Built without:' $(LEFT_OUT:WITH_%=%))
 
 libraries:
 	@pkg-config --print-errors --exists $(LIBRARIES) || \

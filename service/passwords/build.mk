@@ -1,4 +1,5 @@
-BUILD_PACKAGES += libcrypt-dev libpam0g-dev libldap-dev libunistring-dev
+# On Debian 13, pkg-config finds PAM only with libaudit-dev, on which libpam0g-dev does not depend.
+BUILD_PACKAGES += libcrypt-dev libpam0g-dev libaudit-dev libldap-dev libunistring-dev
 LIBRARIES += libcrypt
 OTHER_LIBS += -lunistring
 
