@@ -102,6 +102,8 @@ struct ssl_st *redis_tls_start(const struct redis_tls *tls, redisContext *contex
 		return session;
 	fault_set(why, FAULT_STORE_UNAVAILABLE, "%s",
 		  context->err != 0 ? context->errstr : "cannot begin TLS");
+	if (session != NULL) /* a quick server's certificate may have been judged already */
+		redis_tls_explain(session, why);
 	SSL_free(session);
 	ERR_clear_error();
 	return NULL;
