@@ -56,7 +56,7 @@ class Prosody:
             c2s_ports = {{ {self.port} }}
             c2s_direct_tls_ports = {{ {self.tls_port} }}
             ssl = {{ certificate = "{identity.cert}", key = "{identity.key}" }}
-            modules_enabled = {{ "tls", "saslauth", "roster", "ping" }}
+            modules_enabled = {{ "tls", "saslauth", "roster", "ping", "admin_shell" }}
             modules_disabled = {{ "s2s" }}
             """
 
@@ -71,8 +71,8 @@ class Prosody:
         return ["lua5.4", "-e", "io.stdout:setvbuf('line')", program, "--config", self.config,
                 *arguments]
 
-    def control(self, *arguments):
-        return run(*self.command("prosodyctl", "--root", *arguments))
+    def control(self, *arguments, **options):
+        return run(*self.command("prosodyctl", "--root", *arguments), **options)
 
     def client_certificate(self, *jids, authority=None):
         """Its names are of the type XmppAddr."""
