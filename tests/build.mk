@@ -11,7 +11,8 @@ TEST_PACKAGES += clang libclang-rt-dev llvm libcmocka-dev python3-pytest python3
 LINT_PACKAGES += clang-format clang-tidy flake8 shellcheck
 # Servers are unpacked into build/hosts, not installed: installing would start them, and a mail
 # server would replace the machine's own.
-HOST_PACKAGES += redis-server redis-tools postfix sasl2-bin dovecot-core fail2ban prometheus
+HOST_PACKAGES += redis-server redis-tools postfix sasl2-bin dovecot-core fail2ban \
+	$(if $(shell grep -s '^VERSION_ID="12"' /etc/os-release),prometheus,promtool)
 
 include $(sort $(wildcard tests/*/build.mk))
 

@@ -31,7 +31,8 @@ def services():
 
 
 def test_compose_has_no_default_secret():
-    assert "API_TOKEN" in compose({**VARIABLES, "API_TOKEN": ""}, status=1).stderr
+    done = compose({**VARIABLES, "API_TOKEN": ""}, status=None)
+    assert done.returncode != 0 and "API_TOKEN" in done.stderr
 
 
 def test_compose_confines_every_service(services):
@@ -39,7 +40,8 @@ def test_compose_confines_every_service(services):
         assert service["read_only"] and service["cap_drop"] == ["ALL"]
         assert service["security_opt"] == ["no-new-privileges:true"]
         assert ("ports" in service) == (name == "balancer")
-    assert "127.0.0.1:8470" in str(services["balancer"]["ports"])
+    (port,) = services["balancer"]["ports"]  # Compose 1 prints text, and Compose 2 a mapping.
+    assert "127.0.0.1:8470" in str(port) or port["host_ip"] == "127.0.0.1"
     assert list(services["redis"]["networks"]) == ["store"]
 
 

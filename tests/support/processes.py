@@ -45,7 +45,7 @@ def peer_command(script):
     """
     link = paths.PEERS / "scripts"
     try:
-        link.symlink_to(paths.PROJECT / "tests" / "peers")
+        link.symlink_to(os.path.relpath(paths.PROJECT / "tests" / "peers", paths.PEERS))
     except FileExistsError:
         pass
     node = next(paths.PEERS.glob("node_modules/node-linux-*/bin/node"), "node")

@@ -10,6 +10,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import NameOID
 
 Identity = collections.namedtuple("Identity", "cert key")
+SIGNS_CERTIFICATES = x509.KeyUsage(*[False] * 5, key_cert_sign=True, crl_sign=True,
+                                   encipher_only=False, decipher_only=False)
 
 
 def subject(name):
@@ -28,13 +30,18 @@ class Authority:
         self.folder, self.name = folder, name
         self.key = ec.generate_private_key(ec.SECP256R1())
         self.cert = folder / f"{name}.pem"
-        self.cert.write_bytes(self.sign(name, self.key, x509.BasicConstraints(True, None)))
+        self.cert.write_bytes(
+            self.sign(name, self.key, x509.BasicConstraints(True, None), SIGNS_CERTIFICATES))
 
-    def sign(self, name, key, extension):
+    def sign(self, name, key, *extensions):
+        """With all that RFC 5280 demands, as Python 3.13 does."""
         now, day = datetime.datetime.now(datetime.timezone.utc), datetime.timedelta(days=1)
         builder = x509.CertificateBuilder(
             subject(self.name), subject(name), key.public_key(), x509.random_serial_number(),
-            now - day, now + day).add_extension(extension, critical=False)
+            now - day, now + day)
+        for extension in (*extensions, x509.SubjectKeyIdentifier.from_public_key(key.public_key()),
+                          x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key())):
+            builder = builder.add_extension(extension, isinstance(extension, x509.BasicConstraints))
         return builder.sign(self.key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
 
     def issue(self, *names):
