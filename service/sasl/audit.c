@@ -82,7 +82,7 @@ void audit_free(struct audit *audit)
 	if (audit == NULL || spool_stop(&audit->spool))
 		free(audit);
 	else
-		log_say(LOG_LEVEL_ERROR, "the audit log %s is too slow; stopping now loses lines",
+		log_say(LOG_LEVEL_ERROR, "the audit log %s is too slow: its last lines still wait",
 			audit->path);
 }
 

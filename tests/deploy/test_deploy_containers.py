@@ -41,7 +41,8 @@ def test_compose_confines_every_service(services):
         assert service["security_opt"] == ["no-new-privileges:true"]
         assert ("ports" in service) == (name == "balancer")
     (port,) = services["balancer"]["ports"]  # Compose 1 prints text, and Compose 2 a mapping.
-    assert "127.0.0.1:8470" in str(port) or port["host_ip"] == "127.0.0.1"
+    outside = port if isinstance(port, str) else "{host_ip}:{published}:".format(**port)
+    assert outside.startswith("127.0.0.1:8470:")
     assert list(services["redis"]["networks"]) == ["store"]
 
 

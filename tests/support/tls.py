@@ -39,8 +39,9 @@ class Authority:
         builder = x509.CertificateBuilder(
             subject(self.name), subject(name), key.public_key(), x509.random_serial_number(),
             now - day, now + day)
-        for extension in (*extensions, x509.SubjectKeyIdentifier.from_public_key(key.public_key()),
-                          x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key())):
+        extensions += (x509.SubjectKeyIdentifier.from_public_key(key.public_key()),
+                       x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key()))
+        for extension in extensions:
             builder = builder.add_extension(extension, isinstance(extension, x509.BasicConstraints))
         return builder.sign(self.key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
 
