@@ -30,6 +30,9 @@ def install(machine, *debs):
 @pytest.fixture
 def machine(root, debs, servers, scratch):
     machine = Machine(servers, scratch)
+    # It is a copy of this one, which may have didauthd already.
+    machine.run("dpkg", "--purge", "--force-depends", "--no-triggers", "didauthd", timeout=300)
+    machine.run("rm", "-rf", "/etc/didauthd", "/var/lib/didauthd")
     install(machine, debs["didauthd"])
     return machine
 

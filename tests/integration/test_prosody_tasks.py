@@ -9,7 +9,6 @@ from support.accounts import PASSKEYS, enrol, fresh_name, operate
 from support.daemon import Daemon
 from support.dids import Key
 from support.password_mock import Mock, as_saslauthd
-from support.processes import wait_until
 from support.prosody import SASL, SASL2, UPGRADE, Client, Prosody
 from support.wire import b64, plain
 
@@ -190,6 +189,6 @@ def test_a_fast_token_outlives_its_passkey_but_not_the_account(site, client):
     assert by_fast(site, name, token) == "temporary-auth-failure"
     site.daemon.start()
     enrol(site.daemon, name)  # Prosody 13 deletes only users who exist.
-    wait_until(lambda: site.prosody.control("deluser", name, status=None).returncode == 0,
-               "Prosody to know the user")
+    assert by_fast(site, name, token) == name
+    site.prosody.control("deluser", name)
     assert by_fast(site, name, token) == "not-authorized"

@@ -71,8 +71,8 @@ class Prosody:
         return ["lua5.4", "-e", "io.stdout:setvbuf('line')", program, "--config", self.config,
                 *arguments]
 
-    def control(self, *arguments, **options):
-        return run(*self.command("prosodyctl", "--root", *arguments), **options)
+    def control(self, *arguments):
+        return run(*self.command("prosodyctl", "--root", *arguments))
 
     def client_certificate(self, *jids, authority=None):
         """Its names are of the type XmppAddr."""
