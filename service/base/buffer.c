@@ -54,16 +54,22 @@ static bool grow(struct buffer *b, size_t needed)
 	return true;
 }
 
-void buffer_reserve(struct buffer *b, size_t n)
+/* Inline, since every append passes through here. */
+static inline void make_room(struct buffer *b, size_t n)
 {
 	if (b->failed || n > SIZE_MAX / 4 - b->len ||
 	    ((b->ptr == NULL || b->len + n >= b->capacity) && !grow(b, b->len + n + 1)))
 		b->failed = true;
 }
 
+void buffer_reserve(struct buffer *b, size_t n)
+{
+	make_room(b, n);
+}
+
 uint8_t *buffer_extend(struct buffer *b, size_t n)
 {
-	buffer_reserve(b, n);
+	make_room(b, n);
 	if (b->failed)
 		return NULL;
 	b->len += n;
