@@ -21,5 +21,5 @@ def test_make_install_from_a_clone(servers, scratch):
         [prefix / "sbin/didauthd", "--set", f"server.realm={REALM}",
          "--set", "accounts.file=accounts", "--set", f"dovecot.listen=unix:{scratch}/auth"],
         scratch / "log", env=users.environment, cwd=scratch)
-    daemon.wait_until(lambda: " is ready" in daemon.log, "the daemon")
+    daemon.wait_for_log(" is ready")
     users.log_in(f"dovecot:{scratch}/auth")

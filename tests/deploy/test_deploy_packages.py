@@ -44,7 +44,7 @@ def unit_of(machine, *drop_ins):
 def start(machine, unit, servers, scratch, env):
     daemon = servers.start([*machine.enter, *unit.command(scratch / "trace")], scratch / "log",
                            env=env)
-    daemon.wait_until(lambda: " is ready" in daemon.log, "the daemon")
+    daemon.wait_for_log(" is ready")
     return daemon
 
 
@@ -127,7 +127,7 @@ def test_logins_under_the_units_limits_with_a_socket_in_postfixs_chroot(machine,
     assert "accounts:1" in reload(1).stderr
     machine.write("/etc/didauthd/accounts", users.accounts)
     reload(0)
-    daemon.wait_until(lambda: " info reloaded" in daemon.log, "the reload")
+    daemon.wait_for_log(" info reloaded")
     assert daemon.stop() == 0 and "reload failed" not in daemon.log
     unit.check_trace(scratch / "trace")
 

@@ -18,7 +18,7 @@ def test_the_commands_that_run_prints_log_in(servers, scratch):
     folder = scratch / "tmp"
     folder.mkdir()
     server = servers.start([SCRIPT, "run", paths.BUILD], scratch / "log", env={"TMPDIR": folder})
-    server.wait_until(lambda: "Ctrl-C" in server.log, "the instructions")
+    server.wait_for_log("Ctrl-C")
     commands = re.findall(r"^  (export .*|/.*)", server.log, re.MULTILINE)
     assert run("bash", "-ec", "\n".join(commands)).stdout.count("alice@example.org") == 3
     server.stop()

@@ -33,7 +33,7 @@ class Machine:
         holder = servers.start(
             ["unshare", "--mount", "--net", "--propagation", "private",
              "sh", "-ec", ISOLATE, self.layers, paths.PROJECT], scratch / "machine.log", cwd="/")
-        holder.wait_until(lambda: "isolated" in holder.log, "the namespaces")
+        holder.wait_for_log("isolated")
         self.enter = ["nsenter", "--mount", "--net", "--target", holder.process.pid]
 
     def run(self, *words, **options):

@@ -57,7 +57,7 @@ class Nsd:
             f"zone:\n    name: {zone}\n    zonefile: {zone}\n" for zone in zones))
         self.server = servers.start([paths.HOSTS / "usr/sbin/nsd", "-d", "-c", config],
                                     self.folder / "log")
-        self.server.wait_until(lambda: "nsd started" in self.server.log, "nsd")
+        self.server.wait_for_log("nsd started")
 
     def sign(self, zone, tamper):
         """Replaces the zone's file, and gives its trust anchor."""
