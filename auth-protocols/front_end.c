@@ -1,9 +1,9 @@
 #include "front_end.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "base/metrics.h"
+#include "net/stream.h"
 
 static struct metric open_connections = {
 	.name = "didauthd_connections",
@@ -52,7 +52,12 @@ void front_adopt(struct front_end *front, int fd)
 		return;
 	}
 	metric_add(&refused_connections, front->kind->name, NULL, 1);
-	close(fd);
+	front_turn_away(front, fd);
+}
+
+void front_turn_away(const struct front_end *front, int fd)
+{
+	socket_close_with(fd, front->kind->busy_reply);
 }
 
 static void dismiss_all(struct front_end *front, bool at_once)

@@ -18,6 +18,8 @@ struct front_connection;
 struct front_kind {
 	const char *name;
 	size_t size; /* of its own struct, which begins with a struct front_end */
+	/* Optional: what a connection gets that is turned away. */
+	const struct slice *busy_reply;
 
 	/* Checks options before any loop gets them. May be NULL, as may the next two. */
 	bool (*check)(const void *options, struct fault *why);
@@ -54,6 +56,8 @@ MUST_USE struct front_end *front_open(const struct front_kind *kind, struct loop
 MUST_USE bool front_configure(struct front_end *front, struct front_limits limits,
 			      const void *options, struct fault *why);
 void front_adopt(struct front_end *front, int fd);
+/* Closes a new connection for which there is no room. Any thread may call it. */
+void front_turn_away(const struct front_end *front, int fd);
 /* Lets connections finish what they have begun, then runs the task on the loop. */
 void front_drain(struct front_end *front, struct task *drained);
 /* Ends a drain that has taken too long. */

@@ -1,10 +1,16 @@
 #include "saslauthd/server.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "net/stream.h"
 #include "saslauthd/request.h"
+
+/*
+ * The protocol has no "not now", but clients take a string of length zero for an error rather than
+ * a wrong password. Every connection that gets no verdict gets this. A bare close would read the
+ * same, but libsasl2 then leaks its descriptor, until the server that uses it has none left.
+ */
+static const struct slice empty_reply = { .ptr = (const uint8_t *)"\0\0", .len = 2 };
 
 struct session {
 	struct front_connection connection;
@@ -22,7 +28,7 @@ static void settle(struct session *session)
 	}
 }
 
-/* The protocol has no "not now". Clients take a close without a reply for an error of ours. */
+/* A temporary failure adds nothing, and so leaves the stream to send `empty_reply`. */
 static void on_step(void *caller, const struct sasl_step *step)
 {
 	struct session *session = caller;
@@ -68,11 +74,16 @@ static void on_closed(struct stream *stream)
 
 static void adopt(struct front_end *front, int fd)
 {
-	static const struct stream_owner owner = { on_input, on_input_ended, on_closed };
+	static const struct stream_owner owner = {
+		.input = on_input,
+		.input_ended = on_input_ended,
+		.closed = on_closed,
+		.default_reply = &empty_reply,
+	};
 	struct session *session = calloc(1, sizeof(*session));
 
 	if (session == NULL)
-		close(fd);
+		front_turn_away(front, fd);
 	else if (stream_open(&session->stream, &owner, front->loop, fd, front->timeouts,
 			     front->limits.request_ms))
 		front_join(front, &session->connection);
@@ -89,6 +100,7 @@ static void dismiss(struct front_connection *connection, bool at_once)
 const struct front_kind saslauthd_front_end = {
 	.name = "saslauthd",
 	.size = sizeof(struct front_end),
+	.busy_reply = &empty_reply,
 	.adopt = adopt,
 	.dismiss = dismiss,
 };

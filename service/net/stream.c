@@ -3,14 +3,26 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/socket.h>
-
-#include "base/file.h"
+#include <unistd.h>
 
 enum {
 	READ_SIZE = 16384,
 	MAX_UNSENT = 256 * 1024, /* above this, no more requests are read */
 	MAX_IDLE_BUFFER = 32 * 1024,
 };
+
+void socket_close_with(int fd, const struct slice *reply)
+{
+	if (reply != NULL)
+		(void)send(fd, reply->ptr, reply->len, MSG_NOSIGNAL);
+	close(fd);
+}
+
+static void close_socket(struct stream *stream)
+{
+	socket_close_with(stream->fd, stream->has_sent ? NULL : stream->owner->default_reply);
+	stream->fd = -1;
+}
 
 static void on_closed(uv_handle_t *poll)
 {
@@ -30,7 +42,7 @@ void stream_close(struct stream *stream)
 	loop_cancel(&stream->flush);
 	timeout_stop(&stream->stall);
 	uv_close((uv_handle_t *)&stream->poll, on_closed);
-	file_close(&stream->fd);
+	close_socket(stream);
 }
 
 static void on_stall(struct timeout *stall)
@@ -120,6 +132,7 @@ static bool transmit(struct stream *stream)
 	ssize_t sent = send(stream->fd, stream->out.ptr, stream->out.len, MSG_NOSIGNAL);
 	if (sent < 0)
 		return would_block();
+	stream->has_sent = true;
 	consume(stream, &stream->out, (size_t)sent);
 	return true;
 }
@@ -158,7 +171,7 @@ bool stream_open(struct stream *stream, const struct stream_owner *owner, struct
 		.patience_ms = patience_ms,
 	};
 	if (uv_poll_init(&loop->uv, &stream->poll, fd) != 0) {
-		file_close(&stream->fd);
+		close_socket(stream);
 		return false;
 	}
 	stream_send(stream);

@@ -13,6 +13,8 @@ struct stream_owner {
 	void (*input_ended)(struct stream *stream);
 	/* The last call, always from the loop. The owner may free the stream now or later. */
 	void (*closed)(struct stream *stream);
+	/* Optional: what the peer gets if the stream closes, for any reason, with nothing sent. */
+	const struct slice *default_reply;
 };
 
 /* Embedded in its owner, which touches only `out`. */
@@ -29,6 +31,7 @@ struct stream {
 	struct timeout stall;
 	unsigned patience_ms;
 	bool heard; /* the peer has sent a whole request */
+	bool has_sent;
 	bool input_ended;
 	bool finishing;
 	bool closed;
@@ -49,3 +52,9 @@ void stream_send(struct stream *stream);
 /* Reads no more, sends `out`, then closes. */
 void stream_finish(struct stream *stream);
 void stream_close(struct stream *stream);
+
+/*
+ * Closes a non-blocking socket on which nothing has been sent, so that a short `reply` is sure to
+ * fit. That may be NULL.
+ */
+void socket_close_with(int fd, const struct slice *reply);

@@ -50,12 +50,12 @@ def counted(*fields):
 
 
 def saslauthd(address, *fields):
-    """The reply's text, or None if the daemon closed without one."""
+    """The reply's text, or None for a temporary failure."""
     with connect(address) as connection:
         connection.sendall(counted(*fields))
         reply = read_to_end(connection)
     assert not reply or reply == counted(reply[2:])
-    return reply[2:].decode() if reply else None
+    return reply[2:].decode() or None
 
 
 class Api:
