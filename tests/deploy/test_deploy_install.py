@@ -88,6 +88,12 @@ def test_systemd_accepts_the_unit_and_its_drop_in(prefix, scratch):
         run("systemd-analyze", "security", "--offline=true", f"--threshold={exposure}", unit)
 
 
+def test_the_unit_starts_before_the_servers_that_use_it():
+    unit = Unit((paths.PROJECT / "deploy/systemd/didauthd.service.in").read_text())
+    assert {f"{name}.service" for name in ("postfix", "postfix@-", "exim4", "dovecot", "slapd",
+                                           "prosody")} <= set(unit.words("Before"))
+
+
 def test_the_manual_has_every_setting(prefix, settings):
     found, sections = set(), []
     for line in render(prefix / "share/man/man5/didauthd.conf.5").splitlines():

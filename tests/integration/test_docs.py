@@ -32,7 +32,8 @@ def test_the_readme_leads_to_every_page():
 
 def test_the_readme_gives_postfix_the_lines_that_the_tests_do():
     example = (paths.PROJECT / "deploy/postfix/main.cf").read_text()
-    lines = re.findall(r"^(\w+) = (.*)", example, re.M)
+    services = (paths.PROJECT / "deploy/postfix/master.cf").read_text()
+    lines = re.findall(r"^(\w+) = (.*)", example, re.M) + re.findall(r"-o (\w+)=(.*)", services)
     assert sorted(re.findall(r"(smtpd_\w+)=(\S+)", PAGES[0].read_text())) == sorted(lines)
 
 

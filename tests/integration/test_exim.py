@@ -9,15 +9,22 @@ from support.daemon import Daemon
 from support.dovecot import did_challenge, smtp_sasl
 from support.exim import Exim
 from support.redis import Redis
+from support.wire import b64, plain
 
 ALICE = "alice@example.org"
 KEY = dids.Key()
+BY_SASLAUTHD = """
+by_saslauthd:
+  driver = plaintext
+  public_name = PLAIN
+  server_condition = ${if saslauthd{{$auth2}{$auth3}{smtp}}}
+"""
 
 
 def start_site(servers, scratch, settings=None):
     daemon = Daemon(servers, scratch, {ALICE: KEY.did_key}, settings)
-    plain = (paths.PROJECT / "deploy/exim/tokens.conf").read_text()
-    return types.SimpleNamespace(daemon=daemon, exim=Exim(servers, scratch, daemon, plain))
+    tokens = (paths.PROJECT / "deploy/exim/tokens.conf").read_text()
+    return types.SimpleNamespace(daemon=daemon, exim=Exim(servers, scratch, daemon, tokens))
 
 
 @pytest.fixture(scope="module")
@@ -74,3 +81,24 @@ def test_an_outage_of_the_daemon_or_its_store_defers_logins(root, servers, scrat
     assert attempt() == 235
     redis.kill()
     assert attempt() == 435
+
+
+def test_the_inbound_port_offers_no_login_and_outlives_the_daemon(root, servers, scratch):
+    site = start_site(servers, scratch)
+    site.daemon.stop()
+    with site.exim.connect(port=site.exim.inbound_port) as client:
+        assert not client.has_extn("auth")
+        assert client.sendmail("carol@example.net", ALICE, "Subject: inbound\r\n\r\n") == {}
+
+
+def test_on_the_saslauthd_socket_an_outage_defers_logins(root, servers, scratch):
+    redis = Redis(servers, scratch)
+    daemon = Daemon(servers, scratch, {ALICE: KEY.did_key}, {"store.url": redis.url})
+    exim = Exim(servers, scratch, daemon, BY_SASLAUTHD)
+
+    def attempt(password):
+        with exim.connect() as client:
+            return client.docmd("AUTH", "PLAIN " + b64(plain(ALICE, password)))[0]
+    assert [attempt(logins.token(KEY)), attempt("wrong")] == [235, 535]
+    redis.kill()
+    assert attempt(logins.token(KEY)) == 435

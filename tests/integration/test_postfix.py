@@ -1,6 +1,7 @@
 """A real Postfix hands its logins to the daemon."""
 import base64
 import json
+import re
 import smtplib
 import types
 
@@ -12,7 +13,7 @@ from support.daemon import Daemon
 from support.postfix import Postfix
 from support.processes import peer, run, wait_until
 from support.redis import Redis
-from support.wire import b64
+from support.wire import b64, plain
 
 ALICE = "alice@example.org"
 KEY = dids.Key()
@@ -86,9 +87,9 @@ def test_a_token_serves_as_a_password_once(site, mechanism):
 
 
 def test_without_tls_the_daemon_refuses_even_if_postfix_would_not(root, servers, scratch):
-    postfix = Postfix(servers, scratch, "smtpd_tls_auth_only = no\n")
+    postfix = Postfix(servers, scratch, "smtpd_tls_auth_only = no\nsmtpd_sasl_auth_enable = yes\n")
     daemon = Daemon(servers, scratch, {ALICE: KEY.did_key}, postfix.daemon_settings)
-    with postfix.start().connect(starttls=False) as client:
+    with postfix.start().connect(starttls=False, port=postfix.inbound_port) as client:
         assert authenticate(client) == 535
     daemon.logged(code="insecure-connection")
 
@@ -110,3 +111,54 @@ def test_mail_is_deferred_while_redis_is_down(root, servers, scratch):
     redis.start()
     wait_until(lambda: attempt() == 235, "logins to resume")
     wait_until(lambda: readiness() == 200, "/readyz to pass")
+
+
+def readme_commands():
+    blocks = re.findall(r"```sh\n(.*?)```", (paths.PROJECT / "README.md").read_text(), re.DOTALL)
+    (commands,) = (block for block in blocks if "postconf" in block)
+    return commands
+
+
+@pytest.mark.parametrize("source", ["README", "deploy"])
+def test_users_log_in_on_submission_and_inbound_mail_outlives_the_daemon(
+        root, servers, scratch, source):
+    postfix = Postfix(servers, scratch, deployed=source == "deploy")
+    daemon = Daemon(servers, scratch, {ALICE: KEY.did_key}, postfix.daemon_settings)
+    postfix.start()
+    if source == "README":
+        postfix.administer(readme_commands())
+    postfix.server.wait_for(postfix.port)
+    with postfix.connect() as client:
+        assert authenticate(client) == 235
+    daemon.stop()
+    for starttls in False, True:
+        with postfix.connect(starttls, postfix.inbound_port) as client:
+            assert not client.has_extn("auth")
+            client.sendmail("carol@example.net", ALICE, f"Subject: inbound {starttls}\n\n")
+        postfix.delivered(f"Subject: inbound {starttls}")
+
+
+def test_the_readme_keeps_the_options_of_an_existing_submission_service(root, servers, scratch):
+    postfix = Postfix(servers, scratch).start()
+    option = "submission/inet/syslog_name"
+    postfix.administer(f"postconf -P {option}=mine\n" + readme_commands())
+    assert postfix.administer(f"postconf -Ph {option}") == "mine\n"
+
+
+def test_through_cyrus_and_the_saslauthd_socket_an_outage_defers_logins(root, servers, scratch):
+    redis = Redis(servers, scratch)
+    postfix = Postfix(servers, scratch, "smtpd_sasl_type = cyrus\nsmtpd_sasl_path = smtpd\n"
+                      "cyrus_sasl_config_path = $config_directory/sasl\n")
+    (postfix.folder / "sasl").mkdir()
+    (postfix.folder / "sasl/smtpd.conf").write_text(
+        "pwcheck_method: saslauthd\nmech_list: PLAIN\nsaslauthd_path: /private/mux\n")
+    Daemon(servers, scratch, {ALICE: KEY.did_key}, {
+        "store.url": redis.url, "saslauthd.listen": f"unix:{postfix.folder}/queue/private/mux"})
+
+    def attempt(password):
+        with postfix.connect() as client:
+            return client.docmd("AUTH", "PLAIN " + b64(plain(ALICE, password)))[0]
+    postfix.start()
+    assert [attempt(logins.token(KEY)), attempt("wrong")] == [235, 535]
+    redis.kill()
+    assert attempt(logins.token(KEY)) == 454

@@ -1,12 +1,14 @@
 """Debian's Postfix on loopback, with a chrooted smtpd and the lines of deploy/postfix."""
 import os
 import pwd
+import shlex
 import smtplib
 
 from . import paths, tls
-from .processes import free_port, wait_until
+from .processes import free_port, run, wait_until
 
 LIBRARIES = paths.HOSTS / "usr/lib/postfix"
+DEPLOY = paths.PROJECT / "deploy/postfix"
 OWNER = "mail"  # Debian always has this user, and has "postfix" only once it is installed
 
 MAIN = """
@@ -24,6 +26,7 @@ setgid_group = news
 myhostname = localhost
 inet_interfaces = 127.0.0.1
 inet_protocols = ipv4
+known_tcp_ports = smtp={inbound_port}, submission={port}, submissions={tls_port}
 smtpd_peername_lookup = no
 mydestination =
 mynetworks =
@@ -43,8 +46,9 @@ virtual_gid_maps = static:65534
 """
 
 MASTER = """
-127.0.0.1:{port} inet n - y - - smtpd
-127.0.0.1:{tls_port} inet n - y - - smtpd -o smtpd_tls_wrappermode=yes
+smtp inet n - y - - smtpd
+  -o smtpd_relay_restrictions=permit_sasl_authenticated,reject_unauth_destination
+submissions inet n - y - - smtpd -o smtpd_tls_wrappermode=yes -o smtpd_sasl_auth_enable=yes
 cleanup unix n - n - 0 cleanup
 qmgr unix n - n 300 1 qmgr
 tlsmgr unix - - n 1000? 1 tlsmgr
@@ -59,6 +63,13 @@ anvil unix - - n - 1 anvil
 postlog unix-dgram n - n - 1 postlogd
 """
 
+# Commands meant for the machine's Postfix reach this one.
+SHELL = """
+sudo() {{ "$@"; }}
+postconf() {{ {postconf} -c {folder} "$@"; }}
+postfix() {{ test "$*" = reload && touch -d @0 {folder}/main.cf && kill -HUP {pid}; }}
+"""
+
 QUEUES = "active bounce corrupt defer deferred flush hold incoming private public trace".split()
 
 
@@ -66,20 +77,21 @@ class Postfix:
     """Make it, start a daemon with `daemon_settings`, then call start().
 
     It takes mail for example.org from those who log in: by STARTTLS on `port`, or TLS on
-    `tls_port`. Its certificate is for localhost, from `authority`.
+    `tls_port`. On `inbound_port`, its smtp service, it takes that mail from anyone. Its certificate
+    is for localhost, from `authority`. Without `deployed`, it has nothing of deploy/postfix.
     """
 
-    def __init__(self, servers, scratch, main_cf=""):
+    def __init__(self, servers, scratch, main_cf="", deployed=True):
         self.servers, self.folder = servers, scratch / "postfix"
-        self.port, self.tls_port = free_port(), free_port()
+        self.port, self.tls_port, self.inbound_port = free_port(), free_port(), free_port()
         self.make_folders()
         self.authority = tls.Authority(self.folder)
+        main, master = ((DEPLOY / name).read_text() if deployed else ""
+                        for name in ("main.cf", "master.cf"))
         (self.folder / "main.cf").write_text(
-            MAIN.format(folder=self.folder, libraries=LIBRARIES, owner=OWNER,
-                        identity=self.authority.issue())
-            + (paths.PROJECT / "deploy/postfix/main.cf").read_text() + main_cf)
-        (self.folder / "master.cf").write_text(
-            MASTER.format(port=self.port, tls_port=self.tls_port))
+            MAIN.format(**vars(self), libraries=LIBRARIES, owner=OWNER,
+                        identity=self.authority.issue()) + main + main_cf)
+        (self.folder / "master.cf").write_text(MASTER + master)
         (self.folder / "dynamicmaps.cf").touch()
         os.utime(self.folder / "main.cf", (0, 0))  # Postfix waits for a fresh file to cool
         self.daemon_settings = {
@@ -103,13 +115,20 @@ class Postfix:
         self.server.wait_until(lambda: "daemon started" in self.log, "Postfix")
         return self
 
+    def administer(self, commands):
+        """Runs an administrator's `sudo postconf` and `sudo postfix reload`; gives the output."""
+        functions = SHELL.format(
+            postconf=shlex.quote(str(paths.HOSTS / "usr/sbin/postconf")),
+            folder=shlex.quote(str(self.folder)), pid=self.server.process.pid)
+        return run("sh", "-ec", functions + commands, env={"LD_LIBRARY_PATH": LIBRARIES}).stdout
+
     @property
     def log(self):
         path = self.folder / "maillog"
         return path.read_text(errors="replace") if path.exists() else ""
 
-    def connect(self, starttls=True):
-        client = smtplib.SMTP("127.0.0.1", self.port, local_hostname="localhost", timeout=30)
+    def connect(self, starttls=True, port=None):
+        client = smtplib.SMTP("127.0.0.1", port or self.port, "localhost", timeout=30)
         if starttls:
             client.starttls(context=self.authority.client_context())
         client.ehlo()
