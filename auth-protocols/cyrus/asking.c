@@ -1,6 +1,7 @@
 #include "cyrus/asking.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 void asking_free(struct asking *asking)
@@ -58,7 +59,8 @@ static int call_for_name(const sasl_utils_t *utils, int id, struct slice *name)
 	const char *text = NULL;
 	int result = utils->getcallback(utils->conn, (unsigned long)id, &callback.any, &context);
 
-	if (result == SASL_OK)
+	/* libsasl2's own callback, which has this context, gives $USER for a program with none. */
+	if (result == SASL_OK && context != utils->conn)
 		result = callback.name(context, id, &text, NULL);
 	*name = slice_of(result == SASL_OK ? text : NULL);
 	return result;
@@ -83,6 +85,40 @@ bool asking_wants_proxy(struct asking *asking, bool interact)
 	buffer_add(&copy, wanted);
 	call_for_name(asking->utils, SASL_CB_AUTHNAME, &own);
 	return copy.failed || !slice_equal(buffer_slice(&copy), own);
+}
+
+/* What libldap answers when it was given no name. Empty if it would ask the person, or fail. */
+static struct slice libldap_default_name(void)
+{
+	static const char *const variables[] = { "USER", "USERNAME", "LOGNAME" };
+
+	for (size_t i = 0; i < COUNT_OF(variables); i++)
+		if (getenv(variables[i]) != NULL)
+			return slice_of(getenv(variables[i]));
+	return SLICE("");
+}
+
+static bool takes_questions(const sasl_utils_t *utils)
+{
+	union callback callback;
+	void *context;
+	int result = utils->getcallback(utils->conn, SASL_CB_NOECHOPROMPT, &callback.any, &context);
+
+	return result == SASL_OK || result == SASL_INTERACT;
+}
+
+bool asking_user(struct asking *asking, bool is_libldap, struct slice *name)
+{
+	if (call_for_name(asking->utils, SASL_CB_AUTHNAME, name) != SASL_INTERACT)
+		return true;
+	struct slice unnamed = is_libldap ? libldap_default_name() : SLICE("");
+	bool survives_question = is_libldap ? unnamed.len > 0 : takes_questions(asking->utils);
+
+	if (!survives_question || !interact_for(asking, SASL_CB_AUTHNAME, "User name (none)", name))
+		return false;
+	if (slice_equal(*name, unnamed))
+		*name = SLICE("");
+	return true;
 }
 
 static bool get_passphrase(struct asking *asking, const char *question, struct slice *answer)
@@ -123,8 +159,10 @@ static bool get_typed(struct asking *asking, int id, const char *question, struc
 }
 
 /* libsasl2 has no call that only shows text, and most programs leave its log to syslog. */
-static void tell(const sasl_utils_t *utils, const char *notice)
+void asking_tell(const struct asking *asking, const char *notice)
 {
+	const sasl_utils_t *utils = asking->utils;
+
 	utils->log(utils->conn, SASL_LOG_WARN, "%s", notice);
 	if (isatty(STDERR_FILENO))
 		fprintf(stderr, "%s\n", notice);
@@ -137,7 +175,7 @@ bool asking_prompt(void *context, enum didauth_prompt kind, const char *question
 	struct slice given;
 
 	if (kind == DIDAUTH_PROMPT_NOTICE) {
-		tell(asking->utils, question);
+		asking_tell(asking, question);
 		return true;
 	}
 	if (kind == DIDAUTH_PROMPT_PIN || kind == DIDAUTH_PROMPT_CHOICE)

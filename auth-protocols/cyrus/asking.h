@@ -33,6 +33,14 @@ bool asking_suspend(const struct asking *asking, sasl_interact_t **prompts);
 bool asking_wants_proxy(struct asking *asking, bool interact);
 
 /*
+ * Gives the user whom the program names, which is empty for none. False if the question is pending,
+ * or cannot be put: mbsync gives up the login when it is asked for a name that it lacks.
+ */
+MUST_USE bool asking_user(struct asking *asking, bool is_libldap, struct slice *name);
+
+void asking_tell(const struct asking *asking, const char *notice);
+
+/*
  * Its context is a struct asking. A passphrase is the program's "password", and is asked for once.
  * A PIN never is: a stored password would be tried at each run, until the key was blocked.
  */

@@ -4,9 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "client/mechanisms.h"
 #include "cyrus/asking.h"
 #include "cyrus/binding.h"
+#include "cyrus/presence.h"
 
 enum {
 	MAX_SHOWN_NAME = 255 /* libsasl2 fails the login over a name of about 1 KB */
@@ -20,6 +22,7 @@ struct login {
 	struct didauth_session *session;
 	bool is_prepared;
 	bool is_own_login; /* the program asks for no other identity */
+	bool is_user_settled;
 	struct asking asking;
 };
 
@@ -87,10 +90,30 @@ static bool has_code(const struct didauth_error *error, enum fault_code code)
 	return strcmp(didauth_error_code(error), fault_name(code)) == 0;
 }
 
+/* `user` may be NULL. It replaces any client that the login has. */
+static int open_client(struct login *login, const sasl_client_params_t *params, const char *user)
+{
+	struct didauth_error *error = NULL;
+
+	didauth_session_free(login->session);
+	didauth_client_free(login->client);
+	login->session = NULL;
+	login->did = NULL;
+	login->client = didauth_client_new(params->serverFQDN, &error);
+	if (login->client == NULL || !didauth_client_set(login->client, "user", user, &error) ||
+	    !find_means(login, &error)) {
+		/* With no key for this server, SASL_NOMECH lets a program turn to its password. */
+		bool has_none = has_code(error, FAULT_BAD_SETTING) || has_code(error, FAULT_NO_KEY);
+
+		return fail(params->utils, has_none ? SASL_NOMECH : SASL_FAIL, error);
+	}
+	didauth_client_set_prompt(login->client, asking_prompt, &login->asking);
+	return SASL_OK;
+}
+
 static int create(void *plug, sasl_client_params_t *params, void **context)
 {
 	const sasl_client_plug_t *own = plug;
-	struct didauth_error *error = NULL;
 
 	if (is_in_the_clear(params))
 		return fail_with(params->utils, SASL_ENCRYPT, "a key signs only over TLS");
@@ -101,17 +124,12 @@ static int create(void *plug, sasl_client_params_t *params, void **context)
 	snprintf(login->mechanism, sizeof(login->mechanism), "%s%s", own->mech_name,
 		 login->is_bound ? "-PLUS" : "");
 	login->asking.utils = params->utils;
-	login->client = didauth_client_new(params->serverFQDN, &error);
-	if (login->client == NULL || !find_means(login, &error)) {
-		/* With no key for this server, SASL_NOMECH lets a program turn to its password. */
-		bool has_none = has_code(error, FAULT_BAD_SETTING) || has_code(error, FAULT_NO_KEY);
-
+	int result = open_client(login, params, NULL);
+	if (result == SASL_OK)
+		*context = login;
+	else
 		dispose(login, params->utils);
-		return fail(params->utils, has_none ? SASL_NOMECH : SASL_FAIL, error);
-	}
-	didauth_client_set_prompt(login->client, asking_prompt, &login->asking);
-	*context = login;
-	return SASL_OK;
+	return result;
 }
 
 /* Without a binding, the first step says what is missing. */
@@ -142,11 +160,39 @@ static int ask_or_fail(const struct login *login, sasl_interact_t **prompts, int
 			 "the key needs a passphrase, a PIN or a choice from the user");
 }
 
-/* What can be asked before the server's clock runs. SASL_INTERACT until it is answered. */
-static int prepare(struct login *login, const sasl_client_params_t *params,
-		   sasl_interact_t **prompts)
+/*
+ * Only PASSKEY can send the user whom the program names. With the others the server chooses the
+ * account, so a name is an error unless the person's own settings say that it is theirs.
+ */
+static int take_user(struct login *login, const sasl_client_params_t *params, struct slice name)
 {
-	struct didauth_error *error = NULL;
+	SCOPED_BUFFER(text);
+
+	if (name.len == 0)
+		return SASL_OK;
+	if (!text_is_printable(name))
+		return fail_with(params->utils, SASL_BADPARAM,
+				 "the user name must be printable text");
+	if (strcmp(login->mechanism, passkey_client.name) == 0) {
+		buffer_add(&text, name);
+		return text.failed ? SASL_NOMEM : open_client(login, params, buffer_text(&text));
+	}
+	if (slice_equal(name, slice_of(login->did)) ||
+	    cyrus_is_configured_user(params->serverFQDN, name))
+		return SASL_OK;
+	buffer_printf(
+		&text,
+		"%s cannot ask for the user %.*s. For a password, name a mechanism such as "
+		"PLAIN. If the key or token is that user's, set DIDAUTH_USER to the same name",
+		login->mechanism, SLICE_ARG(slice_head(name, MAX_SHOWN_NAME)));
+	return fail_with(params->utils, SASL_NOAUTHZ, buffer_text(&text));
+}
+
+/* SASL_INTERACT until the program has said whom it logs in as. */
+static int settle_user(struct login *login, const sasl_client_params_t *params,
+		       sasl_interact_t **prompts)
+{
+	struct slice name;
 
 	if (!login->is_own_login && asking_wants_proxy(&login->asking, is_libldap(params)))
 		return fail_with(params->utils, SASL_NOAUTHZ,
@@ -154,6 +200,26 @@ static int prepare(struct login *login, const sasl_client_params_t *params,
 	if (asking_suspend(&login->asking, prompts))
 		return SASL_INTERACT;
 	login->is_own_login = true;
+	if (asking_user(&login->asking, is_libldap(params), &name))
+		return take_user(login, params, name);
+	if (asking_suspend(&login->asking, prompts))
+		return SASL_INTERACT;
+	asking_tell(
+		&login->asking,
+		"Logging in as the owner of the key or token, whatever user this program names.");
+	return SASL_OK;
+}
+
+/* What can be asked before the server's clock runs. SASL_INTERACT until it is answered. */
+static int prepare(struct login *login, const sasl_client_params_t *params,
+		   sasl_interact_t **prompts)
+{
+	struct didauth_error *error = NULL;
+	int result = login->is_user_settled ? SASL_OK : settle_user(login, params, prompts);
+
+	if (result != SASL_OK)
+		return result;
+	login->is_user_settled = true;
 	if (login->session == NULL)
 		login->session = didauth_session_new(login->client, login->mechanism, &error);
 	login->is_prepared = login->session != NULL;

@@ -66,17 +66,17 @@ static void fill_client_plug(sasl_client_plug_t *plug, size_t row, unsigned secu
 }
 
 /*
- * An SSH key, a security key or a device token may be meant for something else. It must work when
- * the mechanism is named, yet lose to a password when libsasl2 chooses, and only an entry that
- * claims nothing ranks below PLAIN. libldap refuses such an entry, so it gets a second, behind a
- * kind of prompt that mail programs lack.
+ * A mechanism must work when it is named, yet lose to a password when libsasl2 chooses: the program
+ * may have a user and a password for another account than the key's, and mbsync cannot be asked
+ * whether it has. Only an entry without SASL_SEC_NOANONYMOUS ranks below PLAIN. libldap refuses
+ * such an entry, so it gets a second, behind a kind of prompt that mail programs lack.
  */
-static void fill_modest_plugs(sasl_client_plug_t pair[2], size_t row)
+static void fill_client_plugs(sasl_client_plug_t pair[2], size_t row, unsigned security)
 {
 	static const unsigned long like_libldap[] = { SASL_CB_NOECHOPROMPT, SASL_CB_LIST_END };
 
-	fill_client_plug(&pair[0], row, 0);
-	fill_client_plug(&pair[1], row, SASL_SEC_NOANONYMOUS);
+	fill_client_plug(&pair[0], row, security & ~(unsigned)SASL_SEC_NOANONYMOUS);
+	fill_client_plug(&pair[1], row, security | SASL_SEC_NOANONYMOUS);
 	pair[1].required_prompts = like_libldap;
 }
 
@@ -94,12 +94,13 @@ int sasl_client_plug_init(const sasl_utils_t *utils, int max_version, int *out_v
 	for (size_t i = 0; i < COUNT_OF(mechanisms); i++) {
 		if (mechanisms[i].client_can != NULL && !mechanisms[i].client_can())
 			continue;
-		if (mechanisms[i].uses_did && presence == KEY_CHOSEN) {
-			fill_client_plug(&plugs[count++], i, mechanisms[i].security);
-		} else if (!mechanisms[i].uses_did || presence == KEY_IN_AGENT) {
-			fill_modest_plugs(&plugs[count], i);
-			count += 2;
-		}
+		if (mechanisms[i].uses_did && presence == KEY_ABSENT)
+			continue;
+		/* An SSH key, a security key or a device token may be meant for something else. */
+		bool is_chosen = mechanisms[i].uses_did && presence == KEY_CHOSEN;
+
+		fill_client_plugs(&plugs[count], i, is_chosen ? mechanisms[i].security : 0);
+		count += 2;
 	}
 	*out_version = SASL_CLIENT_PLUG_VERSION;
 	*pluglist = plugs;

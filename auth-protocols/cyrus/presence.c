@@ -69,6 +69,15 @@ enum key_presence cyrus_key_presence(void)
 	return agent_has_one_key() ? KEY_IN_AGENT : KEY_ABSENT;
 }
 
+bool cyrus_is_configured_user(const char *host, struct slice name)
+{
+	SCOPED(profile_free) struct profile profile = { 0 };
+	struct fault why;
+
+	return profile_set_host(&profile, host, &why) && profile_load(&profile, &why) &&
+	       slice_equal(name, slice_of(profile.values[SETTING_USER]));
+}
+
 bool cyrus_has_keymap(void)
 {
 	SCOPED(profile_free) struct profile profile = { 0 };

@@ -1,7 +1,7 @@
 /* Whether the user has a key, judged before any server's name is known. */
 #pragma once
 
-#include <stdbool.h>
+#include "base/slice.h"
 
 enum key_presence {
 	KEY_ABSENT,
@@ -14,3 +14,5 @@ enum key_presence cyrus_key_presence(void);
 /* Whether the settings name one, for any server. */
 bool cyrus_has_keymap(void);
 bool cyrus_has_device_token(void);
+/* Whether the `user` setting for that server is this name. */
+bool cyrus_is_configured_user(const char *host, struct slice name);

@@ -52,6 +52,9 @@ DIDAUTH_API void didauth_client_free(struct didauth_client *client);
  * Sets "key", "did", "realm", "user", "passphrase_file", "credentials", "disclose", "keymap",
  * "device_token_file" or "config", above the environment and the configuration file. Fails once
  * any call below has used the settings.
+ *
+ * DID-CHALLENGE and REMEMBERME cannot send "user", even within SXOVER-PLUS: the server chooses the
+ * account, and a notice says so at the end. To log in as that user or not at all, use another.
  */
 DIDAUTH_API bool didauth_client_set(struct didauth_client *client, const char *name,
 				    const char *value, struct didauth_error **error);

@@ -49,6 +49,7 @@ static bool step(struct session *session, struct slice challenge, struct buffer 
 const struct client_mechanism did_challenge_client = {
 	.name = "DID-CHALLENGE",
 	.in_pieces = true,
+	.omits_user = true,
 	.prepare = signer_unlock,
 	.step = step,
 };

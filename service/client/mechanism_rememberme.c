@@ -20,6 +20,7 @@ static bool step(struct session *session, struct slice challenge, struct buffer 
 const struct client_mechanism rememberme_client = {
 	.name = "REMEMBERME",
 	.is_client_first = true,
+	.omits_user = true,
 	.may_get_token = true,
 	.step = step,
 	.open = read_token,

@@ -110,11 +110,41 @@ bool session_may_finish(const struct session *session)
 	return session->has_proved && !session->has_failed && session->unsent.len == 0;
 }
 
+/* The `user` setting, if the server has not heard it. */
+static struct slice unsent_user(const struct session *session)
+{
+	return session->mechanism->omits_user
+		       ? slice_of(session->signer->profile.values[SETTING_USER])
+		       : SLICE("");
+}
+
+bool session_check_account(struct session *session, struct slice account, struct fault *why)
+{
+	struct slice user = unsent_user(session);
+	struct slice domain = account;
+	struct slice local_part;
+
+	if (user.len == 0 || account.len == 0)
+		return true;
+	session->is_user_confirmed =
+		slice_equal_nocase(user, account) || (slice_take_until(&domain, '@', &local_part) &&
+						      slice_equal_nocase(user, local_part));
+	return session->is_user_confirmed ||
+	       refuse(why, FAULT_WRONG_ACCOUNT, "%s logs you in as %.*s, not as %.*s",
+		      session->mechanism->name, SLICE_ARG(account), SLICE_ARG(user));
+}
+
 bool session_finish(struct session *session, struct slice data, struct fault *why)
 {
 	if (!session_may_finish(session))
 		return refuse(why, FAULT_MALFORMED,
 			      "the server reported success before it had the proof");
+	struct slice user = unsent_user(session);
+	if (user.len > 0 && !session->is_user_confirmed)
+		signer_tell(session->signer,
+			    "%s sends no user name: the server chose the account, which may not be "
+			    "%.*s.",
+			    session->mechanism->name, SLICE_ARG(user));
 	if (session->mechanism->finish != NULL)
 		return session->mechanism->finish(session, data, why);
 	return data.len == 0 || session_unexpected(why);

@@ -15,6 +15,7 @@ struct session {
 	unsigned round; /* challenges that the mechanism has answered */
 	bool has_proved;
 	bool has_failed;
+	bool is_user_confirmed;	 /* the server reported the account that the `user` setting names */
 	bool lacks_answer;	 /* to a question of the latest step, which may then be repeated */
 	const char *account;	 /* the one that a login without a DID names, if any */
 	struct buffer token;	 /* the password that it sent, if any */
@@ -35,6 +36,7 @@ struct client_mechanism {
 	bool is_client_first;
 	bool in_pieces;
 	bool needs_user;
+	bool omits_user;    /* it has no place for a name, so the server chooses the account */
 	bool may_get_token; /* what the server says after the proof may be a secret */
 	/* Unlocks the DID's key, before the server starts its clock. NULL if it uses no DID. */
 	bool (*prepare)(struct signer *signer, struct fault *why);
@@ -60,7 +62,13 @@ MUST_USE bool session_begin_for(struct session *session, const struct client_mec
 MUST_USE bool session_step(struct session *session, struct slice challenge, struct slice *response,
 			   struct fault *why);
 bool session_may_finish(const struct session *session);
-/* For when the server reports success. */
+/*
+ * Comes before session_finish() where the server may report the account, which is empty if it did
+ * not. Fails if the server chose another than the `user` setting names.
+ */
+MUST_USE bool session_check_account(struct session *session, struct slice account,
+				    struct fault *why);
+/* For when the server reports success. Gives notice of a `user` that nothing has confirmed. */
 MUST_USE bool session_finish(struct session *session, struct slice data, struct fault *why);
 /* Appends a key that the server's side can derive too. */
 MUST_USE bool session_derive_key(const struct session *session, struct slice pepper, size_t size,

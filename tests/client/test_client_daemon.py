@@ -48,6 +48,12 @@ def test_each_mechanism(login, socket, mechanism):
     assert json.loads(login(socket, *flags, key=Key(), status=1).stdout)["code"] == "login-refused"
 
 
+@pytest.mark.parametrize("socket", ["dovecot", "http"])
+def test_a_key_of_another_account_than_the_named_one_fails(login, socket):
+    assert json.loads(login(socket, "--user", "bob", status=1).stdout)["code"] == "wrong-account"
+    assert "may not be" not in login(socket, "--user", "Alice").stderr
+
+
 def test_saslauthd_refuses_another_account(login):
     assert "login-refused" in login("saslauthd", "--user", "bob", status=1).stderr
 
@@ -73,6 +79,7 @@ def test_postfix_takes_mail_from_an_agent_key_and_logins_by_token(root, servers,
     for mechanism in TOKEN_MECHANISMS:
         didauth("login", f"smtps://localhost:{postfix.tls_port}", "--mechanism", mechanism,
                 "--user", "alice", env=env)
+    assert "may not be bob" in didauth("login", url, "--user", "bob", env=env).stderr
     daemon.stop()
     didauth("login", url, env=env, status=75)
 

@@ -61,7 +61,9 @@ def test_a_whole_exchange_asks_for_the_passphrase_once(probe):
     said = probe(PASSPHRASE, "did-challenge", CHALLENGE)
     assert said["did"] == [response_did(KEY, CHALLENGE.encode(), said["response"][0].encode())]
     assert token_claims(KEY, said["token"][0])["aud"] == "mail.example.org"
-    assert said["mechanism"][0] == "DID-CHALLENGE" and len(said["prompt"]) == 1
+    assert said["mechanism"][0] == "DID-CHALLENGE"
+    passphrase, notice = said["prompt"]
+    assert passphrase.startswith("Passphrase") and notice.endswith("may not be alice.")
     assert said["client-first"] == said["late-set"] == said["unknown-set"] == ["0"]
 
 

@@ -117,7 +117,11 @@ static const sasl_callback_t *callbacks(void)
 	*next++ = (sasl_callback_t){ SASL_CB_GETOPT, CALLBACK(get_option) };
 	*next++ = (sasl_callback_t){ SASL_CB_LOG, CALLBACK(write_log) };
 	*next++ = (sasl_callback_t){ SASL_CB_USER, CALLBACK(get_name), (void *)"authzid" };
-	*next++ = (sasl_callback_t){ SASL_CB_AUTHNAME, CALLBACK(get_name), (void *)"authid" };
+	if (argument("names") == NULL)
+		*next++ =
+			(sasl_callback_t){ SASL_CB_AUTHNAME, CALLBACK(get_name), (void *)"authid" };
+	else if (strcmp(argument("names"), "asked") == 0)
+		*next++ = (sasl_callback_t){ SASL_CB_AUTHNAME };
 	if (argument("password") != NULL)
 		*next++ = (sasl_callback_t){ SASL_CB_PASS, CALLBACK(get_password) };
 	else if (argument("typed") != NULL)

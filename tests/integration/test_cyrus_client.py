@@ -138,8 +138,37 @@ def test_a_missing_key_file_is_named(scratch):
     ("bob", "alice", NOAUTHZ), ("bob", None, NOAUTHZ), ("alice", "alice", CONTINUE),
     ("", "alice", CONTINUE)])
 def test_an_authorization_identity_is_not_dropped(unlocked, authzid, authid, result):
-    with program(unlocked, authzid=authzid, authid=authid) as probe:
+    with program({**unlocked, "DIDAUTH_USER": "alice"}, authzid=authzid, authid=authid) as probe:
         assert probe.start().result == result
+
+
+@pytest.mark.parametrize("mechanism", [MECHANISM, "REMEMBERME"])
+@pytest.mark.parametrize("configured", ["", "alice"])
+def test_a_named_user_is_not_dropped(unlocked, mechanism, configured):
+    env = {**unlocked, "DIDAUTH_DEVICE_TOKEN": "dadt-x", "DIDAUTH_USER": configured}
+    with program(env, authid="info") as probe:
+        failed = probe.start(mechanism)
+    assert (failed.result, failed.data) == (NOAUTHZ, None) and "the user info" in failed.error
+
+
+def test_a_program_may_name_the_did_but_no_control_characters(unlocked):
+    with program(unlocked, authid=KEY.did_key) as probe:
+        assert probe.start().result == CONTINUE
+    with program(unlocked, authid="a\x1bb") as probe:
+        assert "must be printable" in probe.start().error
+
+
+def test_the_login_name_that_libsasl2_supplies_is_not_a_named_user(unlocked):
+    with program({**unlocked, "USER": "carol"}, names="none") as probe:
+        assert probe.start().result == CONTINUE
+
+
+def test_a_name_is_asked_for_only_where_the_question_is_harmless(unlocked):
+    with program(unlocked, names="asked", typed="info", pin="1") as probe:
+        assert probe.start().result == NOAUTHZ
+    with program(unlocked, names="asked", typed="info") as probe:
+        first = probe.start()
+    assert (first.result, first.asked) == (CONTINUE, []) and "owner of the key" in first.log[-1]
 
 
 def chosen(env, offer=f"{MECHANISM},PLAIN", **arguments):
@@ -166,16 +195,19 @@ def test_a_faulty_agent_does_not_stop_a_password_login(scratch, script):
 
 @pytest.mark.parametrize("offer", ["PLAIN,LOGIN,DID-CHALLENGE", "DID-CHALLENGE,PLAIN",
                                    "DID-CHALLENGE,LOGIN", "DID-CHALLENGE,CRAM-MD5"])
-def test_an_ssh_key_alone_does_not_displace_a_password(agent, offer):
-    assert chosen(agent, offer) != MECHANISM
-    # Among equals, libsasl2 goes by the order of loading.
-    assert chosen({**agent, **cyrus.WITH_PLUGIN}, offer, shipped=1) != MECHANISM
+def test_no_key_displaces_a_password(agent, unlocked, offer):
+    for env in agent, unlocked:
+        assert chosen(env, offer) != MECHANISM
+        # Among equals, libsasl2 goes by the order of loading.
+        assert chosen({**env, **cyrus.WITH_PLUGIN}, offer, shipped=1) != MECHANISM
 
 
 def test_the_default_key_file_is_found(scratch):
     (scratch / ".config/didauth").mkdir(parents=True)
     write_key_file(scratch / ".config/didauth/key", KEY)
-    assert chosen({"HOME": scratch, "DIDAUTH_PASSPHRASE": PASSPHRASE}) == MECHANISM
+    with program({"HOME": scratch, "DIDAUTH_PASSPHRASE": PASSPHRASE}) as probe:
+        assert probe.start(f"PASSKEY,{MECHANISM},PLAIN").mechanism == MECHANISM
+        assert signs(probe)
 
 
 def test_a_key_for_one_server_is_used_there_alone(scratch, locked):

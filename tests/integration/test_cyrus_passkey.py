@@ -70,6 +70,12 @@ def test_a_wrong_pin_ends_the_exchange(hub, interacts):
     assert key.unplug() == ["open", "pin"]
 
 
+def test_the_user_whom_the_program_names_is_sent(hub):
+    hub.plug_in()
+    with program({**hub.env, "DIDAUTH_USER": ALICE}, authid="info@example.org") as probe:
+        assert probe.start("PASSKEY").data == b"info@example.org"
+
+
 def test_a_program_s_password_is_never_tried_as_the_pin(hub):
     key = hub.plug_in()
     with program(hub.env, password="secret") as probe:

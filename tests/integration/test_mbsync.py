@@ -8,6 +8,7 @@ from support.dids import Key
 from support.processes import run
 
 ALICE, KEY = "alice@example.org", Key()
+INFO = "info@example.org"
 BY_KEY = "AuthMechs DID-CHALLENGE\n"
 SUBJECT = "Subject: fetched with a key"
 
@@ -16,7 +17,7 @@ SUBJECT = "Subject: fetched with a key"
 def server(root, module_servers, module_scratch):
     daemon = Daemon(module_servers, module_scratch, {ALICE: KEY.did_key},
                     {"server.realm": "localhost"})
-    server = dovecot.Dovecot(module_servers, module_scratch, daemon, [ALICE])
+    server = dovecot.Dovecot(module_servers, module_scratch, daemon, [ALICE, INFO])
     with server.imap() as client:
         assert client.password(ALICE) == "OK"
         client.append("INBOX", None, None, f"{SUBJECT}\r\n\r\nHello.\r\n".encode())
@@ -24,7 +25,7 @@ def server(root, module_servers, module_scratch):
 
 
 def sync(server, home, env, login=BY_KEY, **options):
-    (home / "Mail").mkdir()
+    (home / "Mail").mkdir(exist_ok=True)
     (home / ".mbsyncrc").write_text(
         (paths.PROJECT / "deploy/mbsync/mbsyncrc").read_text().replace(BY_KEY, login).replace(
             "mail.example.org",
@@ -60,3 +61,16 @@ def test_a_password_login_goes_on_as_before(server, servers, scratch, has_ssh_ke
     env = start_agent(servers, scratch, write_ssh_key(scratch / "id", Key())) if has_ssh_key else {}
     sync(server, scratch, env, f'User {ALICE}\nPass "{dovecot.PASSWORD}"\n')
     assert fetched(scratch)
+
+
+def test_a_named_user_logs_in_by_password_although_there_is_a_key(server, scratch):
+    for part in "cur", "new", "tmp":
+        (scratch / "Mail/Inbox" / part).mkdir(parents=True)
+    (scratch / "Mail/Inbox/new/1").write_text("Subject: for info\n\nHello.\n")
+    env = {"DIDAUTH_KEY": write_key_file(scratch / "key", KEY), "DIDAUTH_PASSPHRASE": PASSPHRASE}
+    sync(server, scratch, env, f'User {INFO}\nPass "{dovecot.PASSWORD}"\n')
+    for name, uploaded in (INFO, True), (ALICE, False):
+        with server.imap() as client:
+            assert client.password(name) == "OK"
+            client.select("INBOX")
+            assert bool(client.search(None, "SUBJECT", '"for info"')[1][0]) == uploaded

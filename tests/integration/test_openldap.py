@@ -2,15 +2,18 @@
 import concurrent.futures
 import configparser
 import functools
+import os
 import pathlib
 import shutil
 
 import pytest
 
-from support import cyrus, namespace, paths, slapd
+from support import cyrus, logins, namespace, paths, slapd
 from support.client import PASSPHRASE, didauth, start_agent, write_key_file, write_ssh_key
 from support.daemon import Daemon
 from support.dids import Key
+from support.processes import wait_until
+from support.redis import Redis
 
 DEPLOY = paths.PROJECT / "deploy/openldap"
 ALICE, BOB = (f"uid={uid},{slapd.PEOPLE}" for uid in ("alice", "bob"))
@@ -176,3 +179,35 @@ def test_an_outage_is_temporary_and_spares_passwords(directory, daemon, agent):
     finally:
         daemon.start()
     assert whoami(directory, agent).stdout == f"dn:{ALICE}\n"
+
+
+def test_slapd_loses_no_descriptor_in_an_outage(root, servers, scratch, agent):
+    redis = Redis(servers, scratch)
+    daemon = Daemon(servers, scratch, {"alice@example.org": KEY.did_key},
+                    {"server.realm": HOST, "store.url": redis.url})
+    directory = cyrus.start_slapd(servers, scratch, daemon)
+    directory.change((DEPLOY / "pass-through.ldif").read_text())
+
+    def descriptors():
+        return len(os.listdir(f"/proc/{directory.server.process.pid}/fd"))
+
+    def fail_both_ways():
+        for _ in range(5):
+            simple_bind(directory, ALICE, logins.token(KEY, aud=HOST), INVALID_CREDENTIALS)
+            whoami(directory, agent, status=UNAVAILABLE)
+    assert simple_bind(directory, ALICE, logins.token(KEY, aud=HOST)) == f"dn:{ALICE}\n"
+    before = descriptors()
+    redis.kill()
+    fail_both_ways()
+    daemon.stop()
+    fail_both_ways()
+    wait_until(lambda: descriptors() <= before, "slapd to close its connections", 10)
+
+
+def test_a_named_user_is_not_replaced_by_the_owner_of_the_key(directory, agent):
+    env = {**agent, "USER": "carol"}
+    refused = whoami(directory, env, "-U", "bob", "-w", "bob's own", status=None)
+    assert refused.stdout == "" and "cannot ask for the user bob" in refused.stderr
+    unnamed = whoami(directory, env, "-Q")
+    confirmed = whoami(directory, {**env, "DIDAUTH_USER": "alice"}, "-U", "alice")
+    assert unnamed.stdout == confirmed.stdout == f"dn:{ALICE}\n"
