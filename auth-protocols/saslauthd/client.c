@@ -31,6 +31,8 @@ bool saslauthd_client_ask(struct dial *d, const struct saslauthd_question *quest
 	if (!slice_take_u16(&text, &length) || !dial_read(d, length, &reply, why))
 		return false;
 	text = buffer_slice(&reply);
+	if (text.len == 0)
+		return relay_refused(true, text, why);
 	if (slice_is(text, "OK") || slice_starts(text, "OK "))
 		return true;
 	return slice_starts(text, "NO") ? relay_refused(false, text, why)

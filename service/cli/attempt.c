@@ -103,7 +103,9 @@ static bool exchange(struct attempt *attempt, const struct relay_protocol *proto
 			return false;
 	}
 	attempt->trace.hides_server = false;
-	return session_finish(&attempt->session, buffer_slice(&attempt->reply.data), why);
+	return session_check_account(&attempt->session, buffer_slice(&attempt->reply.account),
+				     why) &&
+	       session_finish(&attempt->session, buffer_slice(&attempt->reply.data), why);
 }
 
 static bool log_in_by_sasl(struct attempt *attempt, struct fault *why)

@@ -1,7 +1,6 @@
 #include "daemon/worker.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "base/log.h"
 
@@ -51,7 +50,7 @@ void worker_adopt(struct worker *worker, enum front_index front, int fd)
 	struct parcel *parcel = malloc(sizeof(*parcel));
 
 	if (parcel == NULL) {
-		close(fd);
+		front_turn_away(worker->fronts[front].front, fd);
 		return;
 	}
 	*parcel = (struct parcel){ { .run = on_connection }, worker, front, fd };
