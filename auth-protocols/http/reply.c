@@ -71,6 +71,8 @@ void http_reply_json(struct http_request *request, unsigned status, const char *
 {
 	SCOPED_BUFFER(text);
 
+	if (request->ignored != NULL && json_object_update(value, request->ignored) != 0)
+		text.failed = true;
 	json_write(&text, value);
 	buffer_add_u8(&text, '\n');
 	json_decref(value);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "http/connection.h"
+#include "http/ignored.h"
 
 enum {
 	IDLE_MS =
@@ -95,6 +96,7 @@ static void on_request_ended(void *server, struct MHD_Connection *mhd, void **co
 		MHD_destroy_response(request->response);
 	buffer_free(&request->parameter);
 	buffer_free(&request->body);
+	json_decref(request->ignored);
 	buffer_free(&request->headers);
 	buffer_free(&request->reply);
 	request->connection->busy = false;
@@ -188,7 +190,11 @@ static enum MHD_Result on_complete(struct http_request *request)
 		return MHD_NO;
 	if (request->status == 0 && !request->dispatched) {
 		request->dispatched = true;
-		request->route->handle(request);
+		if (request->route->members == NULL || ignored_note(request))
+			request->route->handle(request);
+		else
+			request->server->app->complain(request, MHD_HTTP_SERVICE_UNAVAILABLE,
+						       "out of memory");
 	}
 	if (request->status != 0)
 		return send_reply(request);

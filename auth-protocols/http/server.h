@@ -15,6 +15,8 @@ struct http_route {
 	int access;	  /* for the application's admit() */
 	/* Replies exactly once, now or from a later callback. The request lasts until then. */
 	void (*handle)(struct http_request *request);
+	/* Those of the body that it reads, between blanks. Unless NULL, any others are reported. */
+	const char *members;
 };
 
 struct http_app {
@@ -50,6 +52,7 @@ struct http_request {
 
 	/* For the server itself. */
 	struct http_connection *connection;
+	json_t *ignored;       /* NULL, or members that a reply in JSON gains: see ignored.h */
 	struct buffer headers; /* of the reply: names and values, each ending in a NUL */
 	struct buffer reply;   /* its body, kept here so that it is wiped */
 	struct MHD_Response *response;
