@@ -146,6 +146,14 @@ void sasl_check_password(struct sasl_server *server, const struct sasl_origin *o
 		exchange_fail(ex, &ex->why);
 }
 
+/* A token is judged here even where logins are relayed, so it is our own list that applies. */
+static bool check_tokens_offered(struct exchange *ex)
+{
+	return mechanism_find(ex->setup, slice_of(oauthbearer_mechanism.name)) != NULL ||
+	       refuse(&ex->why, FAULT_UNKNOWN_MECHANISM,
+		      "introspection needs OAUTHBEARER in [server] mechanisms");
+}
+
 void sasl_check_token(struct sasl_server *server, const struct sasl_origin *origin,
 		      struct slice token, sasl_step_fn *done, void *caller)
 {
@@ -154,8 +162,8 @@ void sasl_check_token(struct sasl_server *server, const struct sasl_origin *orig
 	if (ex == NULL)
 		return;
 	ex->mechanism = &oauthbearer_mechanism;
-	if (note_origin(ex, origin, slice_of(ex->mechanism->name)) && check_origin(ex) &&
-	    take_initial_response(ex, token))
+	if (note_origin(ex, origin, slice_of(ex->mechanism->name)) && check_tokens_offered(ex) &&
+	    check_origin(ex) && take_initial_response(ex, token))
 		token_verify(ex, ex->message, exchange_conclude);
 	else
 		exchange_fail(ex, &ex->why);
