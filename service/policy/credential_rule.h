@@ -18,9 +18,3 @@ MUST_USE bool credential_rule_read(struct credential_rule *rule, struct arena *a
 
 bool credential_rule_covers(const struct credential_rule *rule, struct slice service);
 bool credential_rule_exempts(const struct credential_rule *rule, struct slice mechanism);
-/*
- * Whether account_domains has this word, which may be "*", for this
- * issuer; or for any, if empty.
- */
-bool credential_rule_grants(const struct credential_rule *rule, struct slice domain,
-			    struct slice issuer);

@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "policy/account_name.h"
+#include "policy/credential_domains.h"
 
 static bool take_digest(struct credentials *all, struct fault *why)
 {
@@ -72,6 +73,7 @@ static bool read_rules(struct credentials *all, struct fault *why)
 		place = &rule->next;
 	}
 	warn_of_shared_names(all);
+	credential_domains_warn(all->setup.options->sections);
 	return true;
 }
 
@@ -148,21 +150,19 @@ bool credentials_waive(const struct credentials *all, struct slice service, stru
 	return true;
 }
 
-/* Without account_domains an issuer may name any domain but one that is given to others alone. */
-static bool may_name(const struct credentials *all, const struct credential_rule *rule,
-		     struct slice domain, struct slice issuer)
+/*
+ * Whether one host or another could read the domain as a second spelling of some other. Lenient
+ * decoders of Punycode turn a label that ends in a hyphen, such as xn--example-, into plain ASCII.
+ */
+static bool is_ambiguous_domain(struct slice domain)
 {
-	bool is_given = false;
-
-	if (*rule->section->account_domains != '\0')
-		return credential_rule_grants(rule, domain, issuer) ||
-		       credential_rule_grants(rule, SLICE("*"), issuer);
-	for (const struct credential_rule *other = all->rules; other != NULL; other = other->next) {
-		if (credential_rule_grants(other, domain, issuer))
+	if (domain.len == 0 || slice_has(domain, '@') || slice_ends(domain, "."))
+		return true;
+	for (struct slice label; slice_take_next(&domain, '.', &label);)
+		if (label.len == 0 ||
+		    (slice_starts_nocase(label, "xn--") && slice_ends(label, "-")))
 			return true;
-		is_given = is_given || credential_rule_grants(other, domain, SLICE(""));
-	}
-	return !is_given;
+	return false;
 }
 
 static bool check_account(const struct credentials *all, const struct credential_rule *rule,
@@ -176,14 +176,12 @@ static bool check_account(const struct credentials *all, const struct credential
 	/* Hosts that normalise Unicode read full-width letters, and "@", as ASCII ones. */
 	if (!slice_all(account, byte_is_graphic))
 		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is not ASCII", SLICE_ARG(account));
-	/* Each of these is a second spelling of some domain, to one host or another. */
 	if (!slice_take_until(&domain, '@', &local))
 		domain = SLICE("");
-	else if (local.len == 0 || domain.len == 0 || slice_has(domain, '@') ||
-		 slice_ends(domain, "."))
+	else if (local.len == 0 || is_ambiguous_domain(domain))
 		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is not a name at one domain",
 			      SLICE_ARG(account));
-	if (!may_name(all, rule, domain, issuer))
+	if (!credential_domains_allow(all->setup.options->sections, rule->section, domain, issuer))
 		return refuse(why, FAULT_WRONG_CLAIM,
 			      "account_domains does not let its issuer name %.*s",
 			      SLICE_ARG(account));

@@ -5,6 +5,8 @@
 #include "base/text.h"
 #include "net/address.h"
 #include "policy/account_name.h"
+#include "policy/credential_domains.h"
+#include "policy/switch_words.h"
 
 #define ENUM_DOMAIN "e164.arpa"
 
@@ -48,6 +50,10 @@ bool realm_check(struct slice text, struct fault *why)
 {
 	struct realm realm;
 
+	if (word_means_all(text) && !is_number(text))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "%.*s is not a realm; expected a name such as example.org",
+			      SLICE_ARG(text));
 	return text.len == 0 || realm_parse(text, &realm) ||
 	       refuse(why, FAULT_BAD_SETTING,
 		      "\"%.*s\" is not a name such as example.org (in ASCII, without a last dot) "
@@ -131,27 +137,12 @@ bool realm_check_no_accounts(const struct realm_policy *policy, const struct rea
 		      realm->text);
 }
 
-static bool is_given_to_issuers(const struct credential_section *section, struct slice domain)
-{
-	for (; section != NULL; section = section->next) {
-		struct slice list = slice_of(section->account_domains);
-		struct slice word;
-		struct slice given;
-
-		while (slice_take_word(&list, &word))
-			if (slice_take_next(&word, '=', &given) &&
-			    slice_equal_nocase(given, domain))
-				return true;
-	}
-	return false;
-}
-
 /* The users of mail.example.org are most likely at example.org. */
 static bool is_likely_ours(const struct realm_policy *policy, struct slice domain)
 {
 	return lies_under(slice_of(policy->server_realm), domain) ||
 	       slice_lists_nocase(slice_of(policy->external_domains), domain) ||
-	       is_given_to_issuers(policy->credentials, domain);
+	       credential_domains_list(policy->credentials, domain);
 }
 
 bool realm_check_admitted(const struct realm_policy *policy, const struct realm *realm,

@@ -1,5 +1,7 @@
 #include "sasl/mechanisms.h"
 
+#include "base/log.h"
+#include "policy/switch_words.h"
 #include "sasl/relay.h"
 
 /* In the order offered, strongest first. */
@@ -27,17 +29,63 @@ const struct mechanism *mechanism_find(const struct sasl_setup *setup, struct sl
 	return NULL;
 }
 
+static bool is_name_byte(uint8_t c)
+{
+	return byte_is_alnum(c) || c == '-' || c == '_';
+}
+
+/* The list of those on offer is not asked, since the saslauthd socket counts as PLAIN anyway. */
+static bool can_be_used(const struct sasl_setup *setup, struct slice name)
+{
+	const char *relayed;
+
+	for (size_t i = 0; setup->relay != NULL && (relayed = relay_offer(setup->relay, i)); i++)
+		if (slice_equal_nocase(name, slice_of(relayed)))
+			return true;
+	for (size_t i = 0; i < COUNT_OF(mechanisms); i++)
+		if (slice_equal_nocase(name, slice_of(mechanisms[i]->name)))
+			return mechanisms[i]->can_work == NULL || mechanisms[i]->can_work(setup);
+	return false;
+}
+
+static bool check_exempt(const struct sasl_setup *setup, const char *setting, const char *names,
+			 struct fault *why)
+{
+	struct slice list = slice_of(names);
+
+	for (struct slice name; slice_take_word(&list, &name);) {
+		if (!slice_all(name, is_name_byte) || word_means_all(name))
+			return refuse(why, FAULT_BAD_SETTING,
+				      "%s: \"%.*s\" is not a name; expected mechanisms between "
+				      "blanks, such as PLAIN LOGIN",
+				      setting, SLICE_ARG(name));
+		if (!can_be_used(setup, name))
+			log_say(LOG_LEVEL_WARNING,
+				"%s: %.*s exempts nothing, since that mechanism is unknown or its "
+				"section is not set up",
+				setting, SLICE_ARG(name));
+	}
+	return true;
+}
+
 bool mechanisms_check(const struct sasl_setup *setup, struct fault *why)
 {
 	struct slice list = slice_of(setup->options->mechanisms);
-	struct slice name;
 
-	while (slice_take_word(&list, &name))
+	for (struct slice name; slice_take_word(&list, &name);)
 		if (mechanism_find(setup, name) == NULL)
 			return refuse(why, FAULT_BAD_SETTING,
 				      "mechanisms: %.*s is unknown, or its section is not set up",
 				      SLICE_ARG(name));
-	return true;
+	for (const struct credential_rule *r = setup->credentials->rules; r != NULL; r = r->next) {
+		SCOPED_BUFFER(setting);
+
+		buffer_printf(&setting, "[credential %s] exempt", r->section->name);
+		if (!check_exempt(setup, buffer_text(&setting), r->section->exempt, why))
+			return false;
+	}
+	return check_exempt(setup, "[tasks] passkey_exempt", setup->options->tasks.passkey_exempt,
+			    why);
 }
 
 /* Of one that we do not know, we assume the worst. */

@@ -14,5 +14,5 @@ extern const struct mechanism sxover_mechanism;
 
 /* In any letter case. NULL unless it is on offer. */
 const struct mechanism *mechanism_find(const struct sasl_setup *setup, struct slice name);
-/* Checks the list in the options. */
+/* Checks every setting that lists mechanisms, and warns of an exemption that can never apply. */
 MUST_USE bool mechanisms_check(const struct sasl_setup *setup, struct fault *why);

@@ -132,10 +132,50 @@ def test_a_listed_account_can_be_opened_to_claims(site):
     ("shared", HR, ALICE, False), ("shared", HR, "a@sub.both.example", False),
     ("shared", HR, "a@notboth.example", False), ("shared", HR, "both.example", False),
     ("imap", HR, "alice", True), ("imap", HR, "a@both.example", True),
-    ("imap", HR, "a@Partner.example", False), ("anywhere", HR, "a@partner.example", True)])
+    ("imap", HR, "a@Partner.example", False), ("anywhere", HR, "a@partner.example", False),
+    ("anywhere", HR, "a@both.example", True), ("anywhere", HR, "a@other.example", True)])
 def test_domains(site, service, issuer, email, allowed):
     step = log_in(site, service, issuer, email=email)
     assert outcome(step) == (email if allowed else "wrong-claim")
+
+
+@pytest.fixture(scope="module")
+def partners(module_servers, module_scratch):
+    return Daemon(module_servers, module_scratch, settings={
+        **vp.section("star", HR, PARTNER, account_domains=f"example.org={HR.did} *"),
+        **vp.section("apart", PARTNER, account_domains="*"),
+        **vp.section("own-star", PARTNER, account_domains=f"*={PARTNER.did}"),
+        **vp.section("unset", PARTNER),
+        **vp.section("plain", PARTNER, account_domains="example.org partner.example"),
+        **vp.section("hr", HR, SCHOOL, account_domains=(
+            f"Dotted.Example.={HR.did} xn--bcher-kva.example={HR.did} section.example "
+            f"two.example={HR.did} two.example={SCHOOL.did}"))})
+
+
+def named(daemon, service, issuer, email):
+    return outcome(vp.log_in(daemon.api(), HOLDER, showing(issuer, email=email), service=service))
+
+
+@pytest.mark.parametrize("service", ["star", "apart", "own-star", "unset", "plain"])
+def test_a_domain_that_is_given_to_one_issuer_is_closed_to_others(partners, service):
+    for domain in ("example.org", "EXAMPLE.org", "example.org.", "example..org", "xn--example-.org",
+                   "example\u3002org", "dotted.example", "XN--bcher-kva.example",
+                   "b\u00fccher.example", "section.example", "two.example"):
+        assert named(partners, service, PARTNER, f"ceo@{domain}") == "wrong-claim", domain
+    assert named(partners, service, PARTNER, "a@partner.example") == "a@partner.example"
+
+
+@pytest.mark.parametrize("service, issuer, email", [
+    ("star", HR, "ceo@example.org"), ("star", HR, "a@section.example"),
+    ("hr", HR, "a@dotted.example"), ("hr", HR, "a@xn--bcher-kva.example"),
+    ("hr", HR, "a@two.example"), ("hr", SCHOOL, "a@two.example")])
+def test_and_open_to_those_that_it_is_given_to(partners, service, issuer, email):
+    assert named(partners, service, issuer, email) == email
+
+
+def test_a_section_that_lists_another_issuers_domain_is_warned_of(partners):
+    assert re.findall(r"\[credential (\w+)\] account_domains: .* add (.*)", partners.log) == [
+        ("plain", f"example.org={PARTNER.did}")]
 
 
 @pytest.mark.parametrize("claims, expected", [
