@@ -1,10 +1,10 @@
 #include "config/given.h"
 
-#include <string.h>
-
 #include "base/ini.h"
+#include "base/log.h"
 #include "base/text.h"
 #include "config/names.h"
+#include "config/service_links.h"
 
 enum {
 	MAX_GIVEN = 10000,
@@ -124,19 +124,42 @@ static bool add_by_path(struct collector *c, struct slice path, uint8_t separato
 	return add(c, g, path, origin, why) || refuse_within(why, "%s", buffer_text(origin));
 }
 
-/* Kubernetes makes variables such as DIDAUTHD_HTTP_PORT and _SERVICE_HOST for each Service. */
-static bool is_meant_for_us(struct slice name)
-{
-	static const char *const foreign[] = { "_PORT", "_SERVICE_" };
-	struct slice section;
-	struct slice rest = name;
-	struct fault why;
+enum variable_use {
+	VARIABLE_FOREIGN,
+	VARIABLE_SETTING, /* or meant as one, so that an unknown key is an error */
+	VARIABLE_UNUSED,
+};
 
-	for (size_t i = 0; i < COUNT_OF(foreign); i++)
-		if (name.len > 0 &&
-		    memmem(name.ptr, name.len, foreign[i], strlen(foreign[i])) != NULL)
-			return false;
-	return slice_take_until(&rest, '_', &section) && names_find_section(section, &why) != NULL;
+/* Takes the name, less our prefix, and leaves the value. `why` says why a variable is unused. */
+static enum variable_use take_variable(struct slice *variable, struct slice *name,
+				       struct fault *why)
+{
+	/* Dovecot's plugin reads these, and may share our environment. */
+	static const char plugin_variables[] = "SOCKET TIMEOUT";
+	struct slice section;
+
+	if (!slice_take_until(variable, '=', name))
+		return VARIABLE_FOREIGN;
+	struct slice whole = *name;
+	if (!slice_skip(name, "DIDAUTHD_") || slice_lists(slice_of(plugin_variables), *name))
+		return VARIABLE_FOREIGN;
+
+	enum service_link link = service_link_match(whole, *variable);
+	if (link == SERVICE_LINK_EXACT)
+		return VARIABLE_FOREIGN;
+	if (link == SERVICE_LINK_NAME_ONLY) {
+		fault_set(why, FAULT_BAD_SETTING,
+			  "there is no such setting; a port is part of listen, or of a URL");
+		return VARIABLE_UNUSED;
+	}
+
+	struct slice key = *name;
+	slice_take_next(&key, '_', &section);
+	if (key.len == 0 && !slice_ends(*name, "_")) {
+		fault_set(why, FAULT_BAD_SETTING, "expected DIDAUTHD_SECTION_KEY");
+		return VARIABLE_UNUSED;
+	}
+	return names_find_section(section, why) != NULL ? VARIABLE_SETTING : VARIABLE_UNUSED;
 }
 
 static bool add_from_environment(struct collector *c, struct slice variable, struct fault *why)
@@ -144,11 +167,23 @@ static bool add_from_environment(struct collector *c, struct slice variable, str
 	struct slice name;
 	SCOPED_BUFFER(origin);
 
-	if (!slice_skip(&variable, "DIDAUTHD_") || !slice_take_until(&variable, '=', &name) ||
-	    !is_meant_for_us(name))
+	if (take_variable(&variable, &name, why) != VARIABLE_SETTING)
 		return true;
 	buffer_printf(&origin, "DIDAUTHD_%.*s", SLICE_ARG(name));
 	return add_by_path(c, name, '_', variable, &origin, why);
+}
+
+void given_warn_of_variables(char *const *environment)
+{
+	for (; *environment != NULL; environment++) {
+		struct slice variable = slice_of(*environment);
+		struct slice name;
+		struct fault why;
+
+		if (take_variable(&variable, &name, &why) == VARIABLE_UNUSED)
+			log_say(LOG_LEVEL_WARNING, "DIDAUTHD_%.*s is ignored: %s", SLICE_ARG(name),
+				why.detail);
+	}
 }
 
 static bool add_from_assignment(struct collector *c, struct slice assignment, struct fault *why)

@@ -17,6 +17,8 @@ struct given {
 /* Fills in config->given. */
 MUST_USE bool given_collect(struct config *config, const struct config_sources *sources,
 			    struct fault *why);
+/* Logs each variable that begins as ours do and sets nothing, but never its value. */
+void given_warn_of_variables(char *const *environment);
 /* NULL if nothing sets it. */
 const struct given *given_find(const struct config *config, const struct section *section,
 			       struct slice label, const struct setting *setting);

@@ -1,6 +1,14 @@
 /* docs/dids.md explains each row. */
 #include "config/section_methods.h"
 
+#include "policy/switch_words.h"
+
+static bool check_methods(struct slice list, struct fault *why)
+{
+	return !word_means_all(list) ||
+	       refuse(why, FAULT_BAD_SETTING, "name each method, as in ion ethr");
+}
+
 /* clang-format off */
 static const struct setting webvh_settings[] = {
 	{ "log_size", SETTING_SIZE, IN_CONFIG(resolver.webvh.max_log_bytes), "1MiB", "1KiB", "64MiB" },
@@ -16,7 +24,7 @@ static const struct setting plc_settings[] = {
 
 static const struct setting resolver_settings[] = {
 	{ "url", SETTING_TEXT, IN_CONFIG(resolver.remote.url), .check = fetch_check_base_url },
-	{ "methods", SETTING_TEXT, IN_CONFIG(resolver.remote.methods) },
+	{ "methods", SETTING_TEXT, IN_CONFIG(resolver.remote.methods), .check = check_methods },
 	{ "token", SETTING_SECRET, IN_CONFIG(resolver.remote.token) },
 };
 /* clang-format on */

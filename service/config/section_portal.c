@@ -1,12 +1,14 @@
 #include "config/section_portal.h"
 
 #include "policy/services.h"
+#include "policy/switch_words.h"
 
 static bool check_services(struct slice list, struct fault *why)
 {
-	return services_check(list, why) &&
-	       (!slice_has(list, '*') ||
-		refuse(why, FAULT_BAD_SETTING, "list the services; users can always choose all"));
+	if (slice_has(list, '*') || word_means_all(list))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "list the services; users can always choose all");
+	return services_check(list, why);
 }
 
 /* clang-format off */

@@ -1,6 +1,8 @@
 /* docs/tasks.md and docs/external.md explain each row. */
 #include "config/section_tasks.h"
 
+#include "policy/domains.h"
+
 /* clang-format off */
 static const struct setting tasks[] = {
 	{ "passkey_services", SETTING_TEXT, IN_CONFIG(sasl.tasks.passkey_services) },
@@ -12,7 +14,7 @@ static const struct setting tasks[] = {
 
 static const struct setting external[] = {
 	{ "enabled", SETTING_FLAG, IN_CONFIG(sasl.external.enabled), "no" },
-	{ "domains", SETTING_TEXT, IN_CONFIG(sasl.external.domains) },
+	{ "domains", SETTING_TEXT, IN_CONFIG(sasl.external.domains), .check = domains_check },
 };
 /* clang-format on */
 

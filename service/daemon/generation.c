@@ -2,6 +2,9 @@
 
 #include <stdlib.h>
 
+#include "config/given.h"
+#include "config/warnings.h"
+
 static bool check_realm(const struct config *config, const struct config_sources *sources,
 			struct fault *why)
 {
@@ -55,8 +58,9 @@ struct generation *generation_load(const struct config_sources *sources,
 		out_of_memory(why);
 		return NULL;
 	}
+	given_warn_of_variables(sources->environment);
 	if (config_load(sources, &g->config, why) && check_realm(&g->config, sources, why) &&
-	    build(g, first, why))
+	    build(g, first, why) && config_warn(&g->config, why))
 		return g;
 	generation_free(g);
 	return NULL;

@@ -10,6 +10,7 @@
 
 #include "base/json_memory.h"
 #include "base/version.h"
+#include "config/given.h"
 #include "config/print.h"
 #include "daemon/drop_in.h"
 #include "daemon/process.h"
@@ -80,6 +81,7 @@ static int print_config(const struct config_sources *sources)
 	struct fault why;
 	SCOPED_BUFFER(text);
 
+	given_warn_of_variables(sources->environment);
 	if (!config_load(sources, &config, &why))
 		return process_complain(&why);
 	config_print(&config, &text);

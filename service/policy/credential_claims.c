@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/jcs.h"
+#include "base/log.h"
 
 enum {
 	MAX_VISITS = 4096 /* a graph may have many ways to one value */
@@ -48,11 +49,17 @@ static bool read_value(struct arena *a, struct slice *in, struct claim *out, str
 	if (!slice_skip(in, "="))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "expected %s=VALUE, with no blanks round the =", out->label);
-	if (!slice_skip(in, "\""))
+	if (!slice_skip(in, "\"")) {
 		value = slice_take_while(in, is_value_byte);
-	else if (!slice_take_until(in, '"', &value))
+		if (slice_has(value, ','))
+			log_say(LOG_LEVEL_WARNING,
+				"claims: the comma is part of the value of %s; repeat the name to "
+				"allow several values, or put this one in quotes",
+				out->label);
+	} else if (!slice_take_until(in, '"', &value)) {
 		return refuse(why, FAULT_BAD_SETTING, "the value of %s lacks its closing quote",
 			      out->label);
+	}
 	if (value.len == 0)
 		return refuse(why, FAULT_BAD_SETTING, "%s has no value", out->label);
 	out->wanted = arena_text(a, value);

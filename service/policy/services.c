@@ -1,5 +1,7 @@
 #include "policy/services.h"
 
+#include "policy/switch_words.h"
+
 enum {
 	MAX_SERVICE_BYTES = 64
 };
@@ -14,6 +16,9 @@ static const char *const synonyms[] = {
 	"xmpp xmpps xmpp-client jabber",
 };
 
+/* Other names that well-known hosts give. */
+static const char others[] = "lmtp nntp http ftp irc mupdate csync doveadm diasasl";
+
 static bool is_service_byte(uint8_t c)
 {
 	return byte_is_alnum(c) || c == '-' || c == '_' || c == '.';
@@ -24,14 +29,28 @@ bool service_is_name(struct slice word)
 	return word.len <= MAX_SERVICE_BYTES && slice_all(word, is_service_byte);
 }
 
+bool service_is_usual(struct slice name)
+{
+	for (size_t i = 0; i < COUNT_OF(synonyms); i++)
+		if (slice_lists_nocase(slice_of(synonyms[i]), name))
+			return true;
+	return slice_lists_nocase(slice_of(others), name);
+}
+
 bool services_check(struct slice list, struct fault *why)
 {
-	for (struct slice word; slice_take_word(&list, &word);)
+	for (struct slice word; slice_take_word(&list, &word);) {
+		if (word_means_all(word))
+			return refuse(why, FAULT_BAD_SETTING,
+				      "%.*s is not a service; expected services between blanks, "
+				      "such as imap smtp, or * for all",
+				      SLICE_ARG(word));
 		if (!slice_is(word, "*") && !service_is_name(word))
 			return refuse(why, FAULT_BAD_SETTING,
 				      "%.*s is not a name; expected names between blanks, such as "
 				      "imap smtp",
 				      SLICE_ARG(word));
+	}
 	return true;
 }
 

@@ -5,6 +5,8 @@
 
 /* Whether a word of such a list could be a host's name for a service. */
 bool service_is_name(struct slice word);
+/* Whether a well-known host calls a service so. */
+bool service_is_usual(struct slice name);
 /* For a setting. A word that could never match would leave its service out, without a word. */
 MUST_USE bool services_check(struct slice list, struct fault *why);
 

@@ -1,8 +1,10 @@
 #include "sasl/tasks.h"
 
+#include "base/log.h"
 #include "policy/account_name.h"
 #include "policy/loose_name.h"
 #include "policy/services.h"
+#include "policy/switch_words.h"
 #include "sasl/mechanisms.h"
 
 /* Short of memory, it says yes. */
@@ -81,9 +83,43 @@ void task_complete(struct exchange *ex)
 	ex->record.task = SLICE("");
 }
 
-/* A word that could never match would leave its service or account open, without a word. */
-static bool check_lists(const struct task_options *options, struct fault *why)
+static bool check_account(const struct policy *policy, struct slice word, struct fault *why)
 {
+	if (policy_lists_account(policy, word))
+		return true;
+	if (word_means_all(word))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "%.*s is not an account's name; list the accounts, or for all of "
+			      "them set passkey_services = *",
+			      SLICE_ARG(word));
+	if (slice_starts(word, "@") || (slice_has(word, '@') && slice_ends(word, ".")) ||
+	    !account_name_check(word, why))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "%.*s is not an account's name, such as alice@example.org",
+			      SLICE_ARG(word));
+	return true;
+}
+
+/* With a password back end, most accounts are not in the file, so their absence means nothing. */
+static void warn_if_unlisted(const struct sasl_setup *setup, struct slice account)
+{
+	struct slice domain = account;
+	struct slice local;
+
+	if (passwords_backend(setup->passwords) == NULL && slice_take_until(&domain, '@', &local) &&
+	    policy_account_count(setup->policy) > 0 &&
+	    !policy_lists_account(setup->policy, account) &&
+	    !policy_lists_account(setup->policy, local))
+		log_say(LOG_LEVEL_WARNING,
+			"[tasks] passkey_accounts: %.*s is not in the accounts file; check its "
+			"spelling",
+			SLICE_ARG(account));
+}
+
+/* A word that could never match would leave its service or account open, without a word. */
+static bool check_lists(const struct sasl_setup *setup, struct fault *why)
+{
+	const struct task_options *options = &setup->options->tasks;
 	struct slice accounts = slice_of(options->passkey_accounts);
 
 	if (!services_check(slice_of(options->passkey_services), why))
@@ -91,11 +127,11 @@ static bool check_lists(const struct task_options *options, struct fault *why)
 	if (slice_has(accounts, ','))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "[tasks] passkey_accounts takes blanks, not commas");
-	for (struct slice word; slice_take_word(&accounts, &word);)
-		if (slice_starts(word, "@") || !account_name_check(word, why))
-			return refuse(why, FAULT_BAD_SETTING,
-				      "[tasks] passkey_accounts: %.*s is not an account's name",
-				      SLICE_ARG(word));
+	for (struct slice word; slice_take_word(&accounts, &word);) {
+		if (!check_account(setup->policy, word, why))
+			return refuse_within(why, "[tasks] passkey_accounts");
+		warn_if_unlisted(setup, word);
+	}
 	return true;
 }
 
@@ -103,7 +139,7 @@ bool tasks_check(const struct sasl_setup *setup, struct fault *why)
 {
 	const struct task_options *options = &setup->options->tasks;
 
-	if (!check_lists(options, why))
+	if (!check_lists(setup, why))
 		return false;
 	return (options->passkey_services[0] == '\0' && options->passkey_accounts[0] == '\0') ||
 	       passkeys_are_on(setup->passkeys) ||

@@ -3,6 +3,7 @@
 
 #include "base/ini.h"
 #include "config/names.h"
+#include "config/service_links.h"
 #include "config/value.h"
 
 static bool visit(void *arena, const struct ini_entry *entry, struct fault *why)
@@ -22,7 +23,12 @@ FUZZ_TARGET(input)
 {
 	struct fault why;
 	SCOPED_ARENA(arena);
+	struct slice value = input;
+	struct slice name;
 
+	if (slice_take_until(&value, '=', &name))
+		fuzz_require(service_link_match(name, value) != SERVICE_LINK_EXACT ||
+			     value.len > 0);
 	fuzz_require(ini_read_text("f", input, visit, &arena, &why) ||
 		     slice_starts(slice_of(why.detail), "f:"));
 }
