@@ -18,6 +18,7 @@ include $(sort $(wildcard tests/*/build.mk))
 
 # In any folder of tests: test_*.c is a cmocka suite, probe_*.c a program that a Python test
 # drives, fuzz_*.c a libFuzzer target, and bench_*.c a benchmark. All may use tests/support.
+# preload_*.c is a library for LD_PRELOAD.
 programs = $(patsubst %.c,$(OUT)/%,$(filter-out $(UNBUILT),$(wildcard $(1:%=tests/*/%_*.c))))
 SUPPORT := $(OUT)/obj/support.a
 
@@ -31,6 +32,13 @@ $(OUT)/tests/%: $(OUT)/obj/tests/%.o $(SUPPORT) $(ARCHIVE)
 	@mkdir -p $(@D)
 	@echo "  LD $@"
 	@$(LINK) $(if $(filter fuzz_%,$(@F)),-fsanitize=fuzzer) $^ $(LIBS) -lcmocka -o $@
+
+# Not sanitized, since they are loaded into other people's programs too.
+PRELOADS = $(patsubst %.c,$(OUT)/%.so,$(filter-out $(UNBUILT),$(wildcard tests/*/preload_*.c)))
+$(OUT)/tests/%.so: tests/%.c
+	@mkdir -p $(@D)
+	@echo "  LD $@"
+	@$(CC) $(SOURCE_FLAGS) $(WARNINGS) $(CFLAGS) -fPIC -shared $< $(PRELOAD_LIBS) -o $@
 
 # One sanitized build serves the tests and the fuzzers. Plugins are tested as they ship.
 CHECKED_CC ?= clang
@@ -60,7 +68,7 @@ build/peers/installed: tests/peers/package.json tests/peers/package-lock.json
 	@cd $(@D) && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error
 	@touch $@
 
-test-programs: $(PROGRAMS) $(call programs,test probe fuzz)
+test-programs: $(PROGRAMS) $(call programs,test probe fuzz) $(PRELOADS)
 
 checked:
 	@+$(CHECKED) test-programs

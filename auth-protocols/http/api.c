@@ -72,6 +72,7 @@ static const struct http_route routes[] = {
 	{ "GET", "/v1/accounts/{id}", ADMINS, passkeys_describe_account, .members = "" },
 	{ "POST", "/v1/revocations", ADMINS, passkeys_revoke, .members = "account id" },
 	{ "POST", "/v1/purges", ADMINS, purge_did, .members = "did" },
+	{ "POST", "/v1/token-resumptions", ADMINS, resume_tokens, .members = "" },
 	{ "GET", "/livez", ANYONE, serve_liveness },
 	{ "GET", "/readyz", ANYONE, serve_readiness },
 	{ "GET", "/metrics", ANYONE, serve_metrics },

@@ -4,3 +4,4 @@
 #include "http/server.h"
 
 void purge_did(struct http_request *request);
+void resume_tokens(struct http_request *request);

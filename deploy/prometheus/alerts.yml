@@ -14,6 +14,12 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} cannot use its store, and defers logins."}
 
+      - alert: DidauthdClockSetBack
+        expr: didauthd_tokens_deferred == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} defers login tokens, because the store's clock was set back."}
+
       - alert: DidauthdDeferringLogins
         expr: >
           sum by (instance) (rate(didauthd_logins_total{code=~"store-unavailable|fetch-failed|backend-unavailable|server-unavailable|timeout|overloaded|no-memory|internal"}[5m]))

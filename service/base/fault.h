@@ -23,6 +23,7 @@
 	X(SERVER_UNAVAILABLE, "server-unavailable", true)    \
 	X(BACKEND_UNAVAILABLE, "backend-unavailable", true)  \
 	X(POLICY_CHANGED, "policy-changed", true)            \
+	X(CLOCK_SET_BACK, "clock-set-back", true)            \
 	X(MALFORMED, "malformed", false)                     \
 	X(TOO_LARGE, "too-large", false)                     \
 	X(UNSUPPORTED, "unsupported", false)                 \

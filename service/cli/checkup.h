@@ -22,3 +22,4 @@ void checkup_files(struct checkup *c);
 void checkup_listeners(struct checkup *c);
 void checkup_store(struct checkup *c);
 void checkup_directory(struct checkup *c);
+void checkup_report_clock_set_back(struct checkup *c);

@@ -100,6 +100,17 @@ static bool ask_for_challenge(struct checkup *c, const struct door *door,
 	       own_http_call(api, "DELETE", buffer_text(&path), NULL, NULL, why);
 }
 
+/* Only the daemon knows this of an embedded store. */
+static void check_tokens(struct checkup *c, const struct own_http *api)
+{
+	SCOPED_BUFFER(metrics);
+	struct fault why;
+
+	if (c->config->store.url[0] == '\0' && own_http_get(api, "/metrics", &metrics, &why) &&
+	    strstr(buffer_text(&metrics), "\ndidauthd_tokens_deferred 1\n") != NULL)
+		checkup_report_clock_set_back(c);
+}
+
 static bool knock_api(struct checkup *c, const struct door *door, struct fault *why)
 {
 	const struct http_config *http = &c->config->http;
@@ -112,6 +123,7 @@ static bool knock_api(struct checkup *c, const struct door *door, struct fault *
 	    (json_includes(json_object_get(offer, "mechanisms"), MECHANISM) &&
 	     !ask_for_challenge(c, door, &api, why)))
 		report_unready(c, door, why);
+	check_tokens(c, &api);
 	return true;
 }
 

@@ -53,6 +53,13 @@ static void on_facts(void *caller, const struct store_facts *facts, const struct
 		report_unreachable(inspection->checkup, why);
 }
 
+void checkup_report_clock_set_back(struct checkup *c)
+{
+	checkup_report(c, "clock-set-back",
+		       "Check that the store's clock is right, and run didauth resume-tokens.",
+		       "the store's clock has been set back, so logins by token are deferred");
+}
+
 void checkup_store(struct checkup *c)
 {
 	struct inspection inspection = { c };
@@ -68,4 +75,6 @@ void checkup_store(struct checkup *c)
 	}
 	store_inspect(site.link, on_facts, &inspection);
 	site_wait(&site, &inspection.finished);
+	if (store_tokens_deferred_ms(site.link) > 0)
+		checkup_report_clock_set_back(c);
 }

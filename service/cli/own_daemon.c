@@ -46,27 +46,23 @@ static bool write_pin(struct buffer *out, const char *pem, struct fault *why)
 	return buffer_check(out, why);
 }
 
-static bool read_answer(struct slice text, long status, json_t **out, struct fault *why)
+static bool check_status(long status, struct slice text, struct fault *why)
 {
-	SCOPED_JSON answer = json_parse_object(text, why);
-	struct slice detail = json_member(answer, "detail");
+	if (status / 100 == 2)
+		return true;
 
-	if (status / 100 != 2)
-		return refuse(why,
-			      status / 100 == 5 ? FAULT_SERVER_UNAVAILABLE : FAULT_LOGIN_REFUSED,
-			      "HTTP %ld: %.*s", status,
-			      SLICE_ARG(detail.len > 0 ? detail : json_member(answer, "code")));
-	if (out != NULL)
-		*out = json_incref(answer);
-	return true;
+	SCOPED_JSON problem = json_parse_object(text, why);
+	struct slice detail = json_member(problem, "detail");
+	return refuse(why, status / 100 == 5 ? FAULT_SERVER_UNAVAILABLE : FAULT_LOGIN_REFUSED,
+		      "HTTP %ld: %.*s", status,
+		      SLICE_ARG(detail.len > 0 ? detail : json_member(problem, "code")));
 }
 
-bool own_http_call(const struct own_http *to, const char *method, const char *path,
-		   const json_t *body, json_t **answer, struct fault *why)
+static bool call(const struct own_http *to, const char *method, const char *path,
+		 const json_t *body, struct buffer *text, struct fault *why)
 {
 	bool has_tls = to->certificate[0] != '\0';
 	SCOPED_BUFFER(pin);
-	SCOPED_BUFFER(text);
 	long status;
 
 	if (has_tls && !to->takes_any_key && !write_pin(&pin, to->certificate, why))
@@ -79,6 +75,44 @@ bool own_http_call(const struct own_http *to, const char *method, const char *pa
 		.api_token = slice_of(to->token),
 		.options.timeout_ms = to->timeout_ms > 0 ? to->timeout_ms : OWN_DAEMON_TIMEOUT_MS,
 	};
-	return http_client_call(&relay, method, path, body, &status, &text, why) &&
-	       read_answer(buffer_slice(&text), status, answer, why);
+	return http_client_call(&relay, method, path, body, &status, text, why) &&
+	       check_status(status, buffer_slice(text), why);
+}
+
+bool own_http_call(const struct own_http *to, const char *method, const char *path,
+		   const json_t *body, json_t **answer, struct fault *why)
+{
+	SCOPED_BUFFER(text);
+
+	if (!call(to, method, path, body, &text, why))
+		return false;
+	if (answer != NULL)
+		*answer = json_parse_object(buffer_slice(&text), why);
+	return true;
+}
+
+bool own_http_get(const struct own_http *to, const char *path, struct buffer *text,
+		  struct fault *why)
+{
+	return call(to, "GET", path, NULL, text, why);
+}
+
+bool own_admin_is_on(const struct http_config *http)
+{
+	return slice_trim(slice_of(http->listener.listen)).len > 0 && http->admin_token[0] != '\0';
+}
+
+bool own_admin_post(const struct http_config *http, const char *path, const json_t *body,
+		    struct fault *why)
+{
+	struct own_http daemon = { .certificate = http->tls.certificate,
+				   .token = http->admin_token };
+	struct slice listen = slice_of(http->listener.listen);
+	struct slice first;
+
+	(void)slice_take_word(&listen, &first);
+	if (!own_endpoint(first, &daemon.endpoint, why) ||
+	    !own_http_call(&daemon, "POST", path, body, NULL, why))
+		return refuse_within(why, "the daemon at %.*s", SLICE_ARG(first));
+	return true;
 }

@@ -4,6 +4,7 @@
 #include <openssl/x509.h>
 
 #include "base/json.h"
+#include "config/config.h"
 #include "net/address.h"
 
 enum {
@@ -31,3 +32,12 @@ struct own_http {
  */
 MUST_USE bool own_http_call(const struct own_http *to, const char *method, const char *path,
 			    const json_t *body, json_t **answer, struct fault *why);
+/* Likewise for a GET whose answer is any text. */
+MUST_USE bool own_http_get(const struct own_http *to, const char *path, struct buffer *text,
+			   struct fault *why);
+
+/* Whether the settings let a command call the admin routes. */
+bool own_admin_is_on(const struct http_config *http);
+/* Posts to an admin route, on the first listener. */
+MUST_USE bool own_admin_post(const struct http_config *http, const char *path, const json_t *body,
+			     struct fault *why);

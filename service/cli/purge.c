@@ -5,42 +5,22 @@
 #include "cli/own_daemon.h"
 #include "cli/site.h"
 
-struct job {
-	bool finished;
-	bool purged;
-	struct fault *why;
-};
-
-static void on_purged(void *caller, const struct store_result *result)
-{
-	struct job *job = caller;
-
-	job->finished = true;
-	job->purged = result->status == STORE_OK;
-	if (!job->purged)
-		*job->why = *result->why;
-}
-
 static bool purge_in_redis(const struct arguments *args, struct resolver *resolver,
 			   struct slice did, struct fault *why)
 {
 	SCOPED(site_close) struct site site = { 0 };
-	struct job job = { .why = why };
+	struct site_result result = { .why = why };
 
 	if (!site_open(&site, args, why))
 		return false;
-	resolver_purge(resolver, site.link, did, on_purged, &job);
-	site_wait(&site, &job.finished);
-	return job.purged;
+	resolver_purge(resolver, site.link, did, site_on_result, &result);
+	site_wait(&site, &result.finished);
+	return result.ok;
 }
 
 static bool purge_in_daemon(const struct http_config *http, struct slice did, struct fault *why)
 {
-	struct own_http daemon = { .certificate = http->tls.certificate, http->admin_token };
-	struct slice listen = slice_of(http->listener.listen);
-	struct slice first;
-
-	if (!slice_take_word(&listen, &first) || http->admin_token[0] == '\0')
+	if (!own_admin_is_on(http))
 		return refuse(
 			why, FAULT_BAD_SETTING,
 			"without [store] url the cache is in the daemon's memory. Restart the "
@@ -50,9 +30,7 @@ static bool purge_in_daemon(const struct http_config *http, struct slice did, st
 	SCOPED_JSON body = json_pack("{so}", "did", json_from_slice(did));
 	if (body == NULL)
 		return out_of_memory(why);
-	return (own_endpoint(first, &daemon.endpoint, why) &&
-		own_http_call(&daemon, "POST", "/v1/purges", body, NULL, why)) ||
-	       refuse_within(why, "the daemon at %.*s", SLICE_ARG(first));
+	return own_admin_post(http, "/v1/purges", body, why);
 }
 
 static bool purge(const struct arguments *args, struct slice did, struct fault *why)

@@ -110,6 +110,16 @@ void site_wait(struct site *site, const bool *finished)
 	uv_run(&site->loop.uv, UV_RUN_NOWAIT);
 }
 
+void site_on_result(void *caller, const struct store_result *result)
+{
+	struct site_result *out = caller;
+
+	out->finished = true;
+	out->ok = result->status == STORE_OK;
+	if (!out->ok)
+		*out->why = *result->why;
+}
+
 void site_close(struct site *site)
 {
 	store_detach(site->link);

@@ -37,3 +37,12 @@ void site_close(struct site *site);
 
 /* Runs the loop until a callback has set *finished. Every operation of the store ends by itself. */
 void site_wait(struct site *site, const bool *finished);
+
+/* For an operation that only succeeds or fails: the caller of site_on_result(). */
+struct site_result {
+	bool finished;
+	bool ok;
+	struct fault *why;
+};
+
+void site_on_result(void *caller, const struct store_result *result);

@@ -83,6 +83,10 @@ void sasl_update_gauges(const struct sasl_server *server)
 		.name = "didauthd_store_ready",
 		.help = "1 while the store can be used.",
 	};
+	static struct metric deferred = {
+		.name = "didauthd_tokens_deferred",
+		.help = "1 while login tokens are deferred because the store's clock was set back.",
+	};
 	static struct metric exchanges = {
 		.name = "didauthd_open_exchanges",
 		.help = "Challenges issued here less those answered here. Sum it over replicas.",
@@ -94,6 +98,7 @@ void sasl_update_gauges(const struct sasl_server *server)
 	int64_t now = clock_wall_ms();
 
 	metric_set(&ready, NULL, NULL, sasl_is_ready(server));
+	metric_set(&deferred, NULL, NULL, store_tokens_deferred_ms(server->store) > 0);
 	metric_set(&exchanges, NULL, NULL, tally_add(&server->load->exchanges, 0, now, now));
 	metric_set(&accounts, NULL, NULL, (int64_t)policy_account_count(server->setup->policy));
 }

@@ -47,12 +47,14 @@ enum verdict {
 	VERDICT_EXPIRED = 3,
 	VERDICT_PREDATES = 4,
 	VERDICT_EARLY = 5,
+	VERDICT_FORGOTTEN = 6, /* its record may have been dropped before the clock went back */
 };
 
 struct ruling {
 	enum verdict verdict;
 	int64_t now_ms;		 /* by the store's clock */
 	const struct fault *why; /* of VERDICT_FAILED */
+	int64_t deferred_ms;	 /* until the store can judge a new token; zero if it can */
 };
 
 typedef void ruling_fn(void *caller, const struct ruling *ruling);
@@ -91,6 +93,8 @@ struct backend {
 		     struct slice key, store_done_fn *done, void *caller);
 	void (*claim)(struct store_link *link, const struct claim *claim, ruling_fn *done,
 		      void *caller);
+	int64_t (*tokens_deferred_ms)(const struct store_link *link);
+	void (*resume_tokens)(struct store_link *link, store_done_fn *done, void *caller);
 	void (*book)(struct store_link *link, struct slice key, struct booking booking,
 		     backlog_fn *done, void *caller);
 
@@ -129,4 +133,20 @@ static inline int64_t wait_for_start(int64_t since_ms, int64_t now_ms)
 	int64_t wait_ms = since_ms - now_ms;
 
 	return wait_ms > 0 && wait_ms <= MS_PER_SECOND ? wait_ms : 0;
+}
+
+/* Ends a resume_tokens(), after which new tokens are deferred for this long. */
+static inline void report_resumption(store_done_fn *done, void *caller, int64_t deferred_ms)
+{
+	struct fault why;
+
+	if (deferred_ms <= MS_PER_SECOND) {
+		done(caller, &(struct store_result){ .status = STORE_OK });
+		return;
+	}
+	fault_set(&why, FAULT_CLOCK_SET_BACK,
+		  "tokens were used while the clock was ahead, and could be replayed; login tokens "
+		  "stay deferred for %lld s",
+		  (long long)(deferred_ms / MS_PER_SECOND));
+	report_failure(done, caller, &why);
 }

@@ -119,7 +119,10 @@ static void write_entry(struct buffer *out, const struct outcome *outcome)
 	buffer_add(out, outcome->failed ? slice_of(outcome->why.detail) : outcome->value);
 }
 
-/* The store ends an entry's life. Its age counts too, for the lifetime may have been shortened. */
+/*
+ * The store ends an entry's life. Its age counts too, for the lifetime may have been shortened, and
+ * Redis keeps what it took by a fast clock for that much longer.
+ */
 static bool read_entry(const struct store_cache *cache, struct slice entry, struct outcome *out)
 {
 	struct slice fault;
@@ -141,7 +144,7 @@ static bool read_entry(const struct store_cache *cache, struct slice entry, stru
 
 	unsigned lifetime = lifetime_ms(cache, out);
 	int64_t now_ms = clock_wall_ms();
-	return lifetime > 0 && now_ms - (int64_t)made_ms < lifetime &&
+	return lifetime > 0 && llabs(now_ms - (int64_t)made_ms) < lifetime &&
 	       (out->failed || cache->options.has_ended == NULL ||
 		!cache->options.has_ended(out->value, now_ms));
 }

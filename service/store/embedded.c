@@ -89,7 +89,7 @@ static struct store *embedded_open(const struct store_options *options, struct f
 static void await_start(struct timeout *start)
 {
 	struct embedded_link *self = CONTAINER_OF(start, struct embedded_link, start);
-	int64_t wait_ms = wait_for_start(self->shared->memory.since_ms, clock_wall_ms());
+	int64_t wait_ms = wait_for_start(self->shared->memory.started.since_ms, clock_wall_ms());
 
 	if (wait_ms > 0 && !self->shared->visiting) {
 		timeout_start(self->link.timeouts, start, wait_ms, await_start);
@@ -175,8 +175,29 @@ static void embedded_claim(struct store_link *link, const struct claim *claim, r
 
 	pthread_mutex_lock(&shared->lock);
 	enum verdict verdict = memory_claim(&shared->memory, claim, now, &why);
+	int64_t deferred_ms = memory_deferred_ms(&shared->memory, now);
 	pthread_mutex_unlock(&shared->lock);
-	done(caller, &(struct ruling){ verdict, now.wall_ms, &why });
+	done(caller, &(struct ruling){ verdict, now.wall_ms, &why, deferred_ms });
+}
+
+static int64_t embedded_tokens_deferred_ms(const struct store_link *link)
+{
+	struct embedded *shared = own(link)->shared;
+
+	pthread_mutex_lock(&shared->lock);
+	int64_t deferred_ms = memory_deferred_ms(&shared->memory, moment_now());
+	pthread_mutex_unlock(&shared->lock);
+	return deferred_ms;
+}
+
+static void embedded_resume_tokens(struct store_link *link, store_done_fn *done, void *caller)
+{
+	struct embedded *shared = own(link)->shared;
+
+	pthread_mutex_lock(&shared->lock);
+	memory_resume_tokens(&shared->memory, moment_now());
+	pthread_mutex_unlock(&shared->lock);
+	report_resumption(done, caller, embedded_tokens_deferred_ms(link));
 }
 
 static void embedded_load(struct store_link *link, struct slice key, store_done_fn *done,
@@ -217,6 +238,8 @@ const struct backend embedded_backend = {
 	.put = embedded_put,
 	.read = embedded_read,
 	.claim = embedded_claim,
+	.tokens_deferred_ms = embedded_tokens_deferred_ms,
+	.resume_tokens = embedded_resume_tokens,
 	.load = embedded_load,
 	.swap = embedded_swap,
 	.scan = embedded_scan,

@@ -49,8 +49,12 @@ static void take_stock(void *fleet)
 		failing = failing || node_is_failing(node);
 	}
 	f->ready = ready_slots == SLOT_COUNT;
-	if (f->ready && !was_ready)
+	if (was_ready && !f->ready)
+		f->site->unready_links++;
+	if (f->ready && !was_ready) {
+		f->site->unready_links--;
 		f->recovered(f);
+	}
 	if (f->ready || failing)
 		link_settle(f->link);
 }
@@ -206,11 +210,14 @@ void fleet_start(struct fleet *fleet, struct redis_site *site, struct store_link
 		 void (*recovered)(struct fleet *fleet))
 {
 	*fleet = (struct fleet){ site, link, recovered };
+	site->unready_links++;
 	fault_set(&fleet->cause, FAULT_STORE_UNAVAILABLE, "not connected yet");
 }
 
 void fleet_stop(struct fleet *fleet)
 {
+	if (!fleet->ready)
+		fleet->site->unready_links--;
 	fleet->stopped = true;
 	fleet->ready = false;
 	fleet->cause = store_stopping;

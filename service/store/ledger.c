@@ -3,9 +3,12 @@
 #include "store/command.h"
 
 /*
- * A record's score is its expiry. The two notes, "since:EPOCH" and "forgotten", have negated times
- * as scores, out of the records' way. The second keeps dropped records refused when the clock steps
- * back. Redis checks its memory limit at a script's first write only, so a claim is refused when
+ * A record's score is its expiry. The notes have negated times as scores, out of the records' way.
+ * "since:EPOCH" is when the ledger began, and "forgotten" keeps dropped records refused when the
+ * clock steps back. "resumed" and "resumed:forgotten" are the same for tokens that are dated before
+ * the ledger began, once the operator has said that it began by a fast clock.
+ *
+ * Redis checks its memory limit at a script's first write only, so a claim is refused when
  * Redis is full, while upkeep, which begins by removing, is not.
  */
 static const char script[] =
@@ -20,31 +23,43 @@ static const char script[] =
 	"local epoch = redis.sha1hex(run_id .. replid):sub(1, 16)\n"
 	"local time = redis.call('TIME')\n"
 	"local now = time[1] * 1000 + math.floor(time[2] / 1000)\n"
-	"if not KEYS[1] then return {0, now, 0, epoch, replid} end\n"
+	"if not KEYS[1] then return {0, now, 0, epoch, replid, 0} end\n"
 	"local since = note('since:' .. epoch)\n"
 	"if since == 0 then\n"
 	" since = (time[1] + 1) * 1000\n"
 	" z('ZREMRANGEBYSCORE', '-inf', 0)\n"
 	" z('ZADD', -since, 'since:' .. epoch)\n"
 	"end\n"
+	"local function period(dated)\n"
+	" local resumed = dated < since and note('resumed') or 0\n"
+	" if resumed > 0 then return resumed, note('resumed:forgotten') end\n"
+	" return since, note('forgotten')\n"
+	"end\n"
 	"local function review()\n"
 	" local last = z('ZREVRANGEBYSCORE', now, 0, 'WITHSCORES', 'LIMIT', 0, 1)[2]\n"
 	" if last then\n"
 	"  z('ZREMRANGEBYSCORE', 0, now)\n"
 	"  z('ZADD', 'LT', -last, 'forgotten')\n"
+	"  if note('resumed') > 0 then z('ZADD', 'LT', -last, 'resumed:forgotten') end\n"
 	" end\n"
 	" return 0\n"
 	"end\n"
 	"local function claim(digest, dated, expires)\n"
-	" if expires <= now or expires <= note('forgotten') then return 3 end\n"
+	" if expires <= now then return 3 end\n"
 	" if z('ZSCORE', digest) then return 2 end\n"
-	" if dated < since then return 4 end\n"
+	" local start, forgotten = period(dated)\n"
+	" if dated < start then return 4 end\n"
+	" if expires <= forgotten then return 6 end\n"
 	" if dated > now then return 5 end\n"
 	" z('ZADD', expires, digest)\n"
 	" return 1\n"
 	"end\n"
-	"local verdict = ARGV[1] and claim(ARGV[1], ARGV[2] + 0, ARGV[3] + 0) or review()\n"
-	"return {verdict, now, since, epoch, replid}\n";
+	"local next_second = (time[1] + 1) * 1000\n"
+	"if #ARGV == 1 and next_second < period(now) then z('ZADD', -next_second, 'resumed') end\n"
+	"local verdict = #ARGV == 3 and claim(ARGV[1], ARGV[2] + 0, ARGV[3] + 0) or review()\n"
+	"if verdict == 1 then return {verdict, now, since, epoch, replid, 0} end\n"
+	"local start, forgotten = period(now)\n"
+	"return {verdict, now, start, epoch, replid, math.max(start - now, forgotten - now, 0)}\n";
 
 void ledger_write_key(struct buffer *key, struct slice stem, unsigned ledger)
 {
@@ -56,6 +71,12 @@ void ledger_write_key(struct buffer *key, struct slice stem, unsigned ledger)
 void ledger_write_review(struct buffer *command, struct slice key)
 {
 	command_begin_script(command, slice_from(script, sizeof(script) - 1), key, 0);
+}
+
+void ledger_write_resumption(struct buffer *command, struct slice key)
+{
+	command_begin_script(command, slice_from(script, sizeof(script) - 1), key, 1);
+	command_add(command, SLICE("resume"));
 }
 
 void ledger_write_claim(struct buffer *command, struct slice key, const struct claim *claim)
@@ -70,12 +91,18 @@ bool ledger_read_reply(const redisReply *reply, struct ledger_reply *out, struct
 {
 	redisReply **item = reply->element;
 
-	if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 5 ||
-	    !reply_is_number(item[0], VERDICT_EARLY) || !reply_is_number(item[1], INT64_MAX) ||
+	if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 6 ||
+	    !reply_is_number(item[0], VERDICT_FORGOTTEN) || !reply_is_number(item[1], INT64_MAX) ||
 	    !reply_is_number(item[2], INT64_MAX) || reply_text(item[3]).len != EPOCH_CHARS ||
-	    reply_text(item[4]).len != REPLICATION_ID_CHARS)
+	    reply_text(item[4]).len != REPLICATION_ID_CHARS || !reply_is_number(item[5], INT64_MAX))
 		return refuse(why, FAULT_STORE_UNAVAILABLE, "it does not answer as Redis would");
-	*out = (struct ledger_reply){ (enum verdict)item[0]->integer, item[1]->integer,
-				      item[2]->integer, reply_text(item[3]), reply_text(item[4]) };
+	*out = (struct ledger_reply){
+		.verdict = (enum verdict)item[0]->integer,
+		.now_ms = item[1]->integer,
+		.since_ms = item[2]->integer,
+		.epoch = reply_text(item[3]),
+		.replication_id = reply_text(item[4]),
+		.deferred_ms = item[5]->integer,
+	};
 	return true;
 }

@@ -19,6 +19,7 @@ struct ledger_reply {
 	enum verdict verdict; /* of a claim */
 	int64_t now_ms;
 	int64_t since_ms;
+	int64_t deferred_ms; /* until it can judge a new token */
 	/* Changes whenever the primary's data may have gone back in time. Lives with the reply. */
 	struct slice epoch;
 	struct slice replication_id;
@@ -28,6 +29,8 @@ struct ledger_reply {
 void ledger_write_key(struct buffer *key, struct slice stem, unsigned ledger);
 /* Starts the ledger if need be, and drops what has expired. Without a key it only identifies. */
 void ledger_write_review(struct buffer *command, struct slice key);
+/* A review that first does what store_resume_tokens() describes. */
+void ledger_write_resumption(struct buffer *command, struct slice key);
 void ledger_write_claim(struct buffer *command, struct slice key, const struct claim *claim);
 MUST_USE bool ledger_read_reply(const redisReply *reply, struct ledger_reply *out,
 				struct fault *why);

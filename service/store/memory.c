@@ -7,13 +7,15 @@ enum {
 	EXPIRED_PER_WRITE = 4 /* more than one, so that a backlog shrinks */
 };
 
+/* Tokens are dated in whole seconds, and one of this second may have been spent already. */
+static int64_t next_second(struct moment now)
+{
+	return (now.wall_ms / MS_PER_SECOND + 1) * MS_PER_SECOND;
+}
+
 void memory_init(struct memory *memory, size_t limit, struct moment now)
 {
-	/* Tokens are dated in whole seconds, and one of this second may have been spent already. */
-	*memory = (struct memory){
-		.limit = limit,
-		.since_ms = (now.wall_ms / MS_PER_SECOND + 1) * MS_PER_SECOND,
-	};
+	*memory = (struct memory){ .limit = limit, .started.since_ms = next_second(now) };
 }
 
 void memory_free(struct memory *memory)
@@ -51,8 +53,10 @@ static bool review_first_spent(struct memory *memory, struct moment now)
 		shelf_postpone(&memory->spent, first, now.steady_ms + (expires_ms - now.wall_ms));
 		return true;
 	}
-	if (expires_ms > memory->forgotten_ms)
-		memory->forgotten_ms = expires_ms;
+	if (expires_ms > memory->started.forgotten_ms)
+		memory->started.forgotten_ms = expires_ms;
+	if (memory->resumed.since_ms != 0 && expires_ms > memory->resumed.forgotten_ms)
+		memory->resumed.forgotten_ms = expires_ms;
 	shelf_drop(&memory->spent, first);
 	return true;
 }
@@ -136,17 +140,43 @@ struct entry *memory_take(struct memory *memory, enum store_space space, struct 
 	return entry;
 }
 
+static const struct token_period *period_of(const struct memory *memory, int64_t dated_ms)
+{
+	if (memory->resumed.since_ms != 0 && dated_ms < memory->started.since_ms)
+		return &memory->resumed;
+	return &memory->started;
+}
+
+int64_t memory_deferred_ms(const struct memory *memory, struct moment now)
+{
+	const struct token_period *period = period_of(memory, now.wall_ms);
+	int64_t until_ms = period->since_ms;
+
+	if (period->forgotten_ms > until_ms)
+		until_ms = period->forgotten_ms;
+	return until_ms > now.wall_ms ? until_ms - now.wall_ms : 0;
+}
+
+void memory_resume_tokens(struct memory *memory, struct moment now)
+{
+	if (next_second(now) < period_of(memory, now.wall_ms)->since_ms)
+		memory->resumed.since_ms = next_second(now);
+}
+
 enum verdict memory_claim(struct memory *memory, const struct claim *claim, struct moment now,
 			  struct fault *why)
 {
 	struct slice key = slice_from(claim->digest, sizeof(claim->digest));
+	const struct token_period *period = period_of(memory, claim->dated_ms);
 
-	if (claim->expires_ms <= now.wall_ms || claim->expires_ms <= memory->forgotten_ms)
+	if (claim->expires_ms <= now.wall_ms)
 		return VERDICT_EXPIRED;
 	if (shelf_find(&memory->spent, key) != NULL)
 		return VERDICT_REPLAYED;
-	if (claim->dated_ms < memory->since_ms)
+	if (claim->dated_ms < period->since_ms)
 		return VERDICT_PREDATES;
+	if (claim->expires_ms <= period->forgotten_ms)
+		return VERDICT_FORGOTTEN;
 	if (claim->dated_ms > now.wall_ms)
 		return VERDICT_EARLY;
 

@@ -12,13 +12,19 @@ struct moment {
 	int64_t steady_ms;
 };
 
+/* The dates of tokens that the memory can judge. */
+struct token_period {
+	int64_t since_ms;     /* it has seen every use of what is dated from then on */
+	int64_t forgotten_ms; /* the latest expiry of any record that it has dropped since */
+};
+
 struct memory {
 	size_t limit;
 	struct shelf exchanges;
 	struct shelf cache;
 	struct shelf spent;
-	int64_t since_ms;     /* it knows every use of what is dated from then on */
-	int64_t forgotten_ms; /* the latest expiry of any spent record that was dropped */
+	struct token_period started;
+	struct token_period resumed; /* for dates before started.since_ms; zero if there is none */
 };
 
 void memory_init(struct memory *memory, size_t limit, struct moment now);
@@ -35,3 +41,7 @@ MUST_USE struct entry *memory_take(struct memory *memory, enum store_space space
 				   struct moment now);
 MUST_USE enum verdict memory_claim(struct memory *memory, const struct claim *claim,
 				   struct moment now, struct fault *why);
+/* How long until a new token can be judged; zero if it can. */
+int64_t memory_deferred_ms(const struct memory *memory, struct moment now);
+/* See store_resume_tokens(). */
+void memory_resume_tokens(struct memory *memory, struct moment now);

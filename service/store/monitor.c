@@ -57,13 +57,17 @@ static void adopt(struct monitor *m, const struct ledger_reply *ledger)
 
 static void on_review(struct request *request, const redisReply *reply, const struct fault *error)
 {
-	struct monitor *m = CONTAINER_OF(request, struct review, request)->monitor;
+	struct review *review = CONTAINER_OF(request, struct review, request);
+	struct monitor *m = review->monitor;
+	ptrdiff_t number = review - m->reviews;
 	struct ledger_reply ledger;
 	struct fault why;
 
 	if (reply == NULL || (is_redirect(m, reply) && m->site->url.kind == REDIS_CLUSTER))
 		return;
 	if (error == NULL && ledger_read_reply(reply, &ledger, &why)) {
+		if (number < LEDGER_COUNT)
+			m->site->deferred_ms[number] = ledger.deferred_ms;
 		adopt(m, &ledger);
 		return;
 	}

@@ -104,7 +104,7 @@ static void redis_dispose(struct store_link *link)
 
 static bool redis_is_ready(const struct store_link *link)
 {
-	return redis_link_of(link)->fleet.ready;
+	return redis_link_of(link)->fleet.site->unready_links == 0;
 }
 
 const struct backend redis_backend = {
@@ -120,6 +120,8 @@ const struct backend redis_backend = {
 	.put = redis_put,
 	.read = redis_read,
 	.claim = redis_claim,
+	.tokens_deferred_ms = redis_tokens_deferred_ms,
+	.resume_tokens = redis_resume_tokens,
 	.book = redis_book,
 	.load = redis_load,
 	.swap = redis_swap,

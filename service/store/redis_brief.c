@@ -166,34 +166,80 @@ static void on_claim_failed(const struct call_plan *plan, const struct fault *wh
 	plan->rule(plan->caller, &(struct ruling){ .verdict = VERDICT_FAILED, .why = why });
 }
 
-/* Until a ledger begins no token at all could be accepted, which is not the client's fault. */
 static bool on_claimed(const struct call_plan *plan, const struct call_result *result)
 {
-	static const struct fault not_begun = {
-		FAULT_STORE_UNAVAILABLE, "Redis: its record of spent tokens begins in a moment"
-	};
 	struct ledger_reply ledger;
 	struct fault why;
 
 	if (!ledger_read_reply(result->reply, &ledger, &why) || ledger.verdict == VERDICT_FAILED)
 		return false;
-	if (ledger.verdict == VERDICT_PREDATES && ledger.now_ms < ledger.since_ms)
-		on_claim_failed(plan, &not_begun);
-	else
-		plan->rule(plan->caller, &(struct ruling){ ledger.verdict, ledger.now_ms });
+	plan->rule(plan->caller, &(struct ruling){ .verdict = ledger.verdict,
+						   .now_ms = ledger.now_ms,
+						   .deferred_ms = ledger.deferred_ms });
 	return true;
+}
+
+static struct slice ledger_key(struct redis_link *self, unsigned ledger)
+{
+	buffer_free(&self->key);
+	ledger_write_key(&self->key, buffer_slice(&self->fleet.site->stem), ledger);
+	return buffer_slice(&self->key);
 }
 
 void redis_claim(struct store_link *link, const struct claim *claim, ruling_fn *done, void *caller)
 {
 	struct redis_link *self = redis_link_of(link);
 
-	buffer_free(&self->key);
-	ledger_write_key(&self->key, buffer_slice(&self->fleet.site->stem),
-			 claim->digest[0] % LEDGER_COUNT);
-	ledger_write_claim(&self->command, buffer_slice(&self->key), claim);
+	ledger_write_claim(&self->command, ledger_key(self, claim->digest[0] % LEDGER_COUNT),
+			   claim);
 	redis_send(self, &(struct call_plan){ on_claimed, on_claim_failed, .rule = done,
 					      .caller = caller });
+}
+
+int64_t redis_tokens_deferred_ms(const struct store_link *link)
+{
+	const struct redis_site *site = redis_link_of(link)->fleet.site;
+	int64_t longest_ms = 0;
+
+	for (unsigned ledger = 0; ledger < LEDGER_COUNT; ledger++) {
+		int64_t deferred_ms = site->deferred_ms[ledger];
+
+		if (deferred_ms > longest_ms)
+			longest_ms = deferred_ms;
+	}
+	return longest_ms;
+}
+
+static void resume_ledger(struct redis_link *self, unsigned ledger, store_done_fn *done,
+			  void *caller);
+
+/* The last character of a ledger's key is its number. */
+static bool on_ledger_resumed(const struct call_plan *plan, const struct call_result *result)
+{
+	unsigned ledger = (unsigned)(result->key.ptr[result->key.len - 1] - '0');
+	struct ledger_reply reply;
+	struct fault why;
+
+	if (!ledger_read_reply(result->reply, &reply, &why))
+		return false;
+	if (ledger + 1 < LEDGER_COUNT && reply.deferred_ms <= MS_PER_SECOND)
+		resume_ledger(redis_link_of(plan->fleet->link), ledger + 1, plan->done,
+			      plan->caller);
+	else
+		report_resumption(plan->done, plan->caller, reply.deferred_ms);
+	return true;
+}
+
+static void resume_ledger(struct redis_link *self, unsigned ledger, store_done_fn *done,
+			  void *caller)
+{
+	ledger_write_resumption(&self->command, ledger_key(self, ledger));
+	redis_send(self, &(struct call_plan){ on_ledger_resumed, .done = done, .caller = caller });
+}
+
+void redis_resume_tokens(struct store_link *link, store_done_fn *done, void *caller)
+{
+	resume_ledger(redis_link_of(link), 0, done, caller);
 }
 
 static void on_booking_failed(const struct call_plan *plan, const struct fault *why)

@@ -3,6 +3,7 @@
 
 #include <stdatomic.h>
 
+#include "store/ledger.h"
 #include "store/outage.h"
 #include "store/session.h"
 
@@ -12,6 +13,9 @@ struct redis_site {
 	struct session_target seeds; /* those that the URL names, if they only show the way */
 	struct buffer stem;	     /* begins every key: the prefix and the format's version */
 	unsigned wait_replicas;
+
+	atomic_uint unready_links;
+	_Atomic int64_t deferred_ms[LEDGER_COUNT]; /* as each ledger last said */
 
 	struct outage_log log;
 	atomic_bool seed_missed[URL_MAX_ENDPOINTS]; /* as the log last had it */

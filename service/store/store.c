@@ -233,6 +233,23 @@ static bool wait_for_date(struct spend *spend, int64_t wait_ms, struct fault *wh
 	return true;
 }
 
+/* A token that the store cannot judge is not the client's fault, if no new token could pass. */
+static bool is_deferred(const struct ruling *ruling, struct fault *why)
+{
+	if (ruling->verdict != VERDICT_FORGOTTEN &&
+	    (ruling->verdict != VERDICT_PREDATES || ruling->deferred_ms == 0))
+		return false;
+	if (ruling->verdict == VERDICT_PREDATES && ruling->deferred_ms <= MS_PER_SECOND)
+		fault_set(why, FAULT_STORE_UNAVAILABLE,
+			  "the record of used tokens begins in a moment");
+	else
+		fault_set(why, FAULT_CLOCK_SET_BACK,
+			  "the store's clock has been set back, so login tokens are deferred for "
+			  "%lld s; if the clock is right, run: didauth resume-tokens",
+			  (long long)(ruling->deferred_ms / MS_PER_SECOND));
+	return true;
+}
+
 static void on_ruling(void *caller, const struct ruling *ruling)
 {
 	static const struct fault refusals[] = {
@@ -249,7 +266,7 @@ static void on_ruling(void *caller, const struct ruling *ruling)
 	else if (ruling->verdict == VERDICT_FAILED)
 		finish_spend(spend, ruling->why);
 	else if (ruling->verdict != VERDICT_EARLY)
-		finish_spend(spend, &refusals[ruling->verdict]);
+		finish_spend(spend, is_deferred(ruling, &why) ? &why : &refusals[ruling->verdict]);
 	else if (!wait_for_date(spend, spend->claim.dated_ms - ruling->now_ms, &why))
 		finish_spend(spend, &why);
 }
@@ -273,4 +290,20 @@ void store_spend(struct store_link *link, struct slice key, int64_t dated_ms, in
 	};
 	crypto_generichash(spend->claim.digest, CLAIM_DIGEST_BYTES, key.ptr, key.len, NULL, 0);
 	submit(spend);
+}
+
+int64_t store_tokens_deferred_ms(const struct store_link *link)
+{
+	int64_t deferred_ms = link->backend->tokens_deferred_ms(link);
+
+	/* Up to a second is the usual wait after a start. */
+	return deferred_ms > MS_PER_SECOND ? deferred_ms : 0;
+}
+
+void store_resume_tokens(struct store_link *link, store_done_fn *done, void *caller)
+{
+	if (link->detached)
+		report_failure(done, caller, &store_stopping);
+	else
+		link->backend->resume_tokens(link, done, caller);
 }

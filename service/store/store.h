@@ -53,7 +53,7 @@ MUST_USE struct store_link *store_attach(struct store *store, struct loop *loop,
 /* Operations under way fail. Takes NULL. */
 void store_detach(struct store_link *link);
 struct loop *store_loop(const struct store_link *link);
-/* Whether an operation begun now can be expected to work. */
+/* Whether an operation begun now can be expected to work, on this link and on every other. */
 bool store_is_ready(const struct store_link *link);
 
 enum store_status {
@@ -108,6 +108,19 @@ enum {
 };
 void store_spend(struct store_link *link, struct slice key, int64_t dated_ms, int64_t expires_ms,
 		 store_done_fn *done, void *caller);
+
+/*
+ * After the store's clock has been set back, new tokens bear dates for which the store cannot rule
+ * out an earlier use. Spending one is then FAULT_CLOCK_SET_BACK. This is how long that will last;
+ * zero if all is well.
+ */
+int64_t store_tokens_deferred_ms(const struct store_link *link);
+/*
+ * Takes the operator's word that the clock is right, and was wrong when the store last lost its
+ * memory: tokens dated from the next second on can be spent. No recorded use is forgotten, so
+ * tokens may stay deferred, which is FAULT_CLOCK_SET_BACK. Does nothing if all is well.
+ */
+void store_resume_tokens(struct store_link *link, store_done_fn *done, void *caller);
 
 /*
  * Lasting data: opaque records that survive restarts and failovers. A value is never empty.

@@ -6,8 +6,8 @@ import pytest
 
 from support import dids, logins
 from support.daemon import Daemon
-from support.processes import wait_until
-from support.redis import Redis
+from support.processes import connect, wait_until
+from support.redis import Redis, encode, read_reply
 from support.wire import plain
 
 ALICE = "alice@example.org"
@@ -97,3 +97,30 @@ def test_an_outage_and_an_older_snapshot(site):
         assert decided(lambda: api.answer(step, good)).code == "unknown-exchange"
         assert decided(lambda: api.begin("PLAIN", message)).code == "predates-store"
         assert decided(lambda: api.begin("PLAIN", plain(ALICE, logins.token(KEY)))).status == "ok"
+
+
+def test_a_daemon_is_ready_only_when_every_worker_is(servers, scratch):
+    redis = Redis(servers, scratch)
+    daemon = Daemon(servers, scratch, {}, {"store.url": redis.url, "server.workers": 4})
+
+    def on_each_worker(ask):
+        """Each request has a connection of its own, and the workers get those in turn."""
+        return {ask(daemon.api()) for _ in range(8)}
+
+    def exchanges():
+        return on_each_worker(lambda api: api.begin("DID-CHALLENGE").status)
+
+    def readiness():
+        return on_each_worker(lambda api: api.request("GET", "/readyz").status)
+
+    with connect(redis.address) as operator, operator.makefile("rb") as replies:
+        def command(*words):
+            operator.sendall(encode(words))
+            return read_reply(replies)
+        command("CONFIG", "SET", "maxclients", 3)  # room for two of the workers
+        command("CLIENT", "KILL", "TYPE", "normal")
+        wait_until(lambda: exchanges() == {"continue", "retry"}, "some workers to reconnect")
+        assert readiness() == {503}
+        command("CONFIG", "SET", "maxclients", 100)
+        wait_until(lambda: daemon.api().request("GET", "/readyz").status == 200, "readiness")
+        assert exchanges() == {"continue"}

@@ -350,7 +350,7 @@ def test_the_stored_format(start, redis):
         assert int(redis.command("ZSCORE", name, "forgotten")) == -old.expires
         # As if records had been dropped by a clock that has since been put back.
         redis.command("ZADD", name, -mint(life=200).expires, "forgotten")
-    assert (store.spend(mint(life=100)), store.spend(mint(life=300))) == ("expired", OK)
+    assert (store.spend(mint(life=100)), store.spend(mint(life=300))) == ("clock-set-back", OK)
 
 
 def test_it_starts_without_redis(start, scratch):

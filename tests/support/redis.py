@@ -44,8 +44,9 @@ def read_reply(stream):
 class Redis:
     """A running server, which `servers` ends. `options` are further words of its command line."""
 
-    def __init__(self, servers, scratch, *options, name="redis", unix=False, password=None):
-        self.servers = servers
+    def __init__(self, servers, scratch, *options, name="redis", unix=False, password=None,
+                 env=None):
+        self.servers, self.env = servers, env or {}
         self.folder = scratch / name
         self.folder.mkdir()
         self.password = password
@@ -61,7 +62,7 @@ class Redis:
         self.server = self.servers.start(
             [PROGRAMS / "redis-server", "--bind", "127.0.0.1", "--dir", self.folder,
              "--save", "", "--repl-diskless-sync-delay", 0, *self.options],
-            self.folder / "log", env=libraries())
+            self.folder / "log", env={**libraries(), **self.env})
         self.server.wait_until(self.answers, "Redis to answer")
 
     def answers(self):

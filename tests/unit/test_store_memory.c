@@ -156,7 +156,43 @@ TEST(steps_of_the_wall_clock_allow_no_replay)
 	put_pressure();
 	assert_int_equal(memory.spent.bytes, 0);
 	now.wall_ms -= LIFE_MS;
-	assert_int_equal(spend(1, START_MS), VERDICT_EXPIRED);
+	assert_int_equal(spend(1, START_MS), VERDICT_FORGOTTEN);
+	memory_resume_tokens(&memory, now);
+	assert_int_equal(spend(1, START_MS), VERDICT_FORGOTTEN);
+}
+
+static void pass_until_dropped(void)
+{
+	pass(2 * LIFE_MS);
+	put_pressure();
+	assert_int_equal(memory.spent.bytes, 0);
+}
+
+TEST(resuming_after_a_fast_start_allows_no_replay)
+{
+	memory_free(&memory);
+	now.wall_ms += HOUR_MS;
+	memory_init(&memory, LIMIT, now);
+	pass(MS_PER_SECOND);
+	int64_t fast_ms = now.wall_ms;
+	assert_int_equal(spend(1, fast_ms), VERDICT_RECORDED);
+	pass_until_dropped();
+
+	now.wall_ms -= HOUR_MS;
+	assert_int_equal(spend(2, now.wall_ms), VERDICT_PREDATES);
+	assert_true(memory_deferred_ms(&memory, now) > HOUR_MS - 3 * LIFE_MS);
+	memory_resume_tokens(&memory, now);
+	pass(MS_PER_SECOND);
+	assert_int_equal(memory_deferred_ms(&memory, now), 0);
+	int64_t right_ms = now.wall_ms;
+	assert_int_equal(spend(2, right_ms), VERDICT_RECORDED);
+	pass_until_dropped();
+
+	now.wall_ms = right_ms;
+	memory_resume_tokens(&memory, now);
+	assert_int_equal(spend(2, right_ms), VERDICT_FORGOTTEN);
+	now.wall_ms = fast_ms;
+	assert_int_equal(spend(1, fast_ms), VERDICT_FORGOTTEN);
 }
 
 #define WITH_MEMORY(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
@@ -169,6 +205,7 @@ int main(void)
 		WITH_MEMORY(a_full_store_keeps_its_spent_records),
 		WITH_MEMORY(the_second_of_the_start_is_not_trusted),
 		WITH_MEMORY(steps_of_the_wall_clock_allow_no_replay),
+		WITH_MEMORY(resuming_after_a_fast_start_allows_no_replay),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
