@@ -30,11 +30,27 @@ static bool greet(struct relay *relay, struct fault *why)
 		      RELAY_MAX_LINES);
 }
 
+/*
+ * Dovecot leaves these to its login process, which goes by the key whatever its value. With a
+ * proxy, the password may be left for the next server to check, and the reply does not say if so.
+ */
+static bool check_unconditional(struct slice field, struct fault *why)
+{
+	struct slice key;
+
+	slice_take_next(&field, '=', &key);
+	return !slice_lists(SLICE("nologin proxy proxy_maybe anonymous"), key) ||
+	       refuse(why, FAULT_ACCOUNT_DISABLED, "the server said OK, but with %.*s",
+		      SLICE_ARG(key));
+}
+
 static bool read_success(struct slice fields, struct relay_reply *reply, struct fault *why)
 {
 	struct slice field;
 
 	while (slice_take_next(&fields, '\t', &field)) {
+		if (!check_unconditional(field, why))
+			return false;
 		if (slice_skip(&field, "user=")) {
 			buffer_truncate(&reply->account, 0);
 			dovecot_unescape(&reply->account, field);

@@ -27,7 +27,7 @@ bool password_blame_server(struct fault *why)
 {
 	if (why->code == FAULT_LOGIN_REFUSED)
 		why->code = FAULT_BAD_PASSWORD;
-	else if (why->code != FAULT_TIMEOUT)
+	else if (why->code != FAULT_TIMEOUT && why->code != FAULT_ACCOUNT_DISABLED)
 		why->code = FAULT_BACKEND_UNAVAILABLE;
 	return false;
 }

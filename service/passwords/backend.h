@@ -80,5 +80,8 @@ unsigned password_time_left_ms(const struct password_question *question);
 /* Connects to the server of a back end that forwards, under the question's deadline. */
 MUST_USE bool password_dial(struct dial *d, const struct password_source *source,
 			    const struct password_question *question, struct fault *why);
-/* For a failed talk with such a server: its "no" is a bad password, and all else an outage. */
+/*
+ * For a failed talk with such a server: its "no" is a bad password, a "yes" with a condition stays
+ * FAULT_ACCOUNT_DISABLED, and all else is an outage.
+ */
 bool password_blame_server(struct fault *why);

@@ -89,6 +89,15 @@ static bool log_in(struct dial *d, const struct password_question *q, struct fau
 	return true;
 }
 
+/* Servers may drop the domain. */
+static bool is_anonymous(struct slice name)
+{
+	struct slice local;
+
+	slice_take_next(&name, '@', &local);
+	return slice_equal_nocase(local, SLICE("anonymous"));
+}
+
 static bool check(const struct password_source *source, const struct password_question *q,
 		  struct password_finding *out, struct fault *why)
 {
@@ -96,6 +105,9 @@ static bool check(const struct password_source *source, const struct password_qu
 	SCOPED_DIAL(d);
 
 	(void)out;
+	/* RFC 3501, section 6.2: a server may let this name in as a guest, with any password. */
+	if (is_anonymous(slice_of(q->name)))
+		return refuse(why, FAULT_NO_ACCOUNT, "an anonymous login proves nothing");
 	return (password_dial(&d, source, q, why) &&
 		(!source->options->imap_tls ||
 		 dial_start_tls(&d, source->server.host, *ca_file != '\0' ? ca_file : NULL, why)) &&

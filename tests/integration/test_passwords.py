@@ -212,6 +212,29 @@ def test_a_real_dovecot_by_its_socket_and_by_imap(root, site, servers, scratch):
     assert plain(daemon, "bob", dovecot.PASSWORD) == "backend-unavailable"
 
 
+def test_an_ok_with_a_condition_from_a_real_dovecot_is_a_no(root, site, servers, scratch):
+    set_up, _ = site
+    elsewhere = f"host=127.0.0.1 port={free_port()}"
+    barred = {"barred": "nologin", "valued": "nologin=y reason=Moving", "anonymous": "",
+              "referred": f"nologin {elsewhere}", "checked": f"proxy=y {elsewhere}"}
+    unchecked = {"proxied": f"proxy=y {elsewhere}", "maybe": f"proxy_maybe=y {elsewhere}"}
+    host = dovecot.Dovecot(servers, scratch, set_up(), plugin=False, users={
+        "bob": "nologin_not=y note=proxy userdb_quota=1", **barred})
+    with (host.folder / "users").open("a") as users:
+        users.writelines(f"{name}:::::::nopassword=y {more}\n" for name, more in unchecked.items())
+    daemon = set_up(backend="dovecot", server=f"unix:{host.folder}/run/auth-client")
+    assert plain(daemon, "bob", dovecot.PASSWORD) == "bob"
+    assert {name: plain(daemon, name, dovecot.PASSWORD if name in barred else "anything")
+            for name in barred | unchecked} == dict.fromkeys(barred | unchecked, "account-disabled")
+    daemon.logged(name="barred", detail="dovecot: the server said OK, but with nologin")
+
+    set_up(backend="rimap", server=f"127.0.0.1:{host.port}")
+    assert [plain(daemon, name, dovecot.PASSWORD) for name in ("bob", "barred", "referred")] \
+        == ["bob", "bad-password", "bad-password"]
+    for name in "anonymous", "Anonymous@a.example":
+        assert plain(daemon, name, dovecot.PASSWORD) == "no-account"
+
+
 @pytest.mark.parametrize("settings, message", [
     ({"backend": "kerberos5"}, "forward to it: backend = saslauthd"),
     ({"backend": "rimap"}, "the rimap back end needs a server"),
