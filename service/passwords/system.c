@@ -35,12 +35,15 @@ static const struct passwd *find_user(const char *name, struct password_finding 
 	return user;
 }
 
+/* As pam_unix reads them. Cyrus's saslauthd grants a day more, and overlooks passwd --expire. */
 static bool check_dates(const struct spwd *entry, struct fault *why)
 {
 	long today = (long)(time(NULL) / SECONDS_PER_DAY);
 
-	if (entry->sp_expire != UNSET && today > entry->sp_expire)
+	if (entry->sp_expire != UNSET && today >= entry->sp_expire)
 		return refuse(why, FAULT_ACCOUNT_DISABLED, "the account has expired");
+	if (entry->sp_lstchg == 0)
+		return refuse(why, FAULT_ACCOUNT_DISABLED, "the password must be changed");
 	if (entry->sp_lstchg != UNSET && entry->sp_max != UNSET &&
 	    today - entry->sp_lstchg > entry->sp_max)
 		return refuse(why, FAULT_ACCOUNT_DISABLED, "the password has expired");

@@ -1,6 +1,7 @@
 """One table of logins, put to Debian's saslauthd and to ours. docs/saslauthd.md lists the rest."""
 import base64
 import hashlib
+import time
 
 import pytest
 
@@ -65,7 +66,9 @@ STAFF = f"cn=staff,{SUFFIX}"
 def system(root, module_servers, module_scratch):
     users = {name: shadow(password) for name, password in PASSWORDS.items()}
     users.update(locked=shadow(hashed="!" + crypt(PASSWORD)), expired=shadow(expires=TODAY - 2),
-                 stale=shadow(lasts=5), open=shadow(hashed=""))
+                 stale=shadow(lasts=5), open=shadow(hashed=""), reset=shadow(changed=0),
+                 today=shadow(expires=TODAY), soon=shadow(expires=TODAY + 2),
+                 ageless=shadow(changed="", lasts=""))
     return System(module_servers, module_scratch, users, in_passwd={"old": crypt(PASSWORD)})
 
 
@@ -79,7 +82,11 @@ def slapd(module_servers, module_scratch):
         module_servers, module_scratch, settings="moduleload ppolicy",
         database=f'overlay ppolicy\nppolicy_default "cn=policy,{SUFFIX}"',
         entries=f"dn: cn=policy,{SUFFIX}\nobjectClass: device\nobjectClass: pwdPolicy\n"
-                "pwdAttribute: userPassword\npwdLockout: TRUE\npwdMaxAge: 86400\n\n"
+                "pwdAttribute: userPassword\npwdLockout: TRUE\npwdMaxAge: 86400\n"
+                "pwdMustChange: TRUE\n\n"
+                f"dn: cn=lenient,{SUFFIX}\nobjectClass: device\nobjectClass: pwdPolicy\n"
+                "pwdAttribute: userPassword\npwdMaxAge: 86400\npwdExpireWarning: 86400\n"
+                "pwdGraceAuthNLimit: 9\n\n"
                 f"dn: {STAFF}\nobjectClass: groupOfUniqueNames\n"
                 f"uniqueMember: uid=alice,{PEOPLE}\n\n"
                 + "".join(entry(*pair) for pair in {**HASHES, "new": "{ARGON2}abc"}.items()))
@@ -136,6 +143,25 @@ def test_differences_made_on_purpose(both):
     assert ask("alice", PASSWORD + "\0junk") == THEIRS_ALONE
     assert ask("bob@example.org", realm="example.org") == OURS_ALONE
     assert ask("long", LONG) == OURS_ALONE
+
+
+def test_shadow_reads_dates_as_pam_does(both):
+    by_pam, by_shadow = both("pam"), both("shadow")
+    assert [by_pam(name) for name in ("today", "reset", "soon", "ageless")] == [NO, NO, YES, YES]
+    assert [by_shadow(name) for name in ("reset", "soon", "ageless")] == [THEIRS_ALONE, YES, YES]
+    assert by_shadow("today") == THEIRS_ALONE or time.time() // 86400 > TODAY
+
+
+@pytest.mark.parametrize("keys", [{}, {"auth_method": "fastbind", "filter": f"uid=%u,{PEOPLE}"}],
+                         ids=["bind", "fastbind"])
+def test_a_bind_that_may_only_change_the_password_is_no_login(both, slapd, keys):
+    lenient = f"pwdPolicySubentry: cn=lenient,{SUFFIX}"
+    reset, warned, late = (f"{name}{len(keys)}" for name in ("reset", "warned", "late"))
+    slapd.tool("ldapadd", "-x", "-e", "relax", "-D", f"cn=admin,{SUFFIX}", "-w", "admin-secret",
+               input=entry(reset, PASSWORD, "pwdReset: TRUE") + entry(warned, PASSWORD, lenient)
+               + entry(late, PASSWORD, lenient, "pwdChangedTime: 20000101000000Z"))
+    ask = both("ldap", **keys)
+    assert [ask(reset), ask("alice"), ask(warned), ask(late)] == [THEIRS_ALONE, YES, YES, YES]
 
 
 def test_differences_in_ldap(both, slapd, system, servers, scratch):
