@@ -3,6 +3,7 @@ import concurrent.futures
 import os
 import pathlib
 import re
+import shutil
 import signal
 import time
 
@@ -10,9 +11,11 @@ import pytest
 
 from support import paths, wire
 from support.daemon import Daemon, ini
+from support.installed import Machine
 from support.processes import run, wait_until
 from support.system import (MAIL_GROUP, PASSWORD, SERVICE_ID, UNIX_STACK, System, children_of,
-                            is_running, shadow, status_of)
+                            crypt, is_running, shadow, status_of)
+from support.unit_file import Unit
 
 STACKS = {
     "hang": "auth required pam_access.so nodefgroup accessfile=/etc/fifo\n",
@@ -23,6 +26,12 @@ STACKS = {
     "rename": "auth optional pam_ftp.so users=carol,caz\nauth required pam_permit.so\n"
               "account required pam_permit.so\n",
 }
+FAILLOCK = """auth requisite pam_faillock.so preauth deny=3
+auth [success=1 default=ignore] pam_unix.so nodelay
+auth [default=die] pam_faillock.so authfail deny=3
+auth sufficient pam_faillock.so authsucc deny=3
+account required pam_unix.so
+"""
 
 
 def start(servers, scratch, **settings):
@@ -125,6 +134,36 @@ def test_root_is_left_unasked_and_the_daemon_ends_with_its_helper(root, servers,
     left = [helper_of(daemon), *children_of(helper_of(daemon))]
     daemon.stop(signal.SIGKILL)
     wait_until(lambda: not any(map(is_running, left)), "the helper's end")
+
+
+def test_pam_faillock_locks_under_the_unit_after_a_boot(root, servers, scratch):
+    machine = Machine(servers, scratch)  # Its /run is empty.
+    shutil.copy(paths.DIDAUTHD, scratch)
+    text = "".join((paths.PROJECT / "deploy/systemd" / name).read_text()
+                   for name in ("didauthd.service.in", "pam.conf"))
+    unit = Unit(re.sub("@SBINDIR@|@SYSCONFDIR@/didauthd", str(scratch), text))
+    (scratch / "didauthd.conf").write_text(ini({
+        "server.realm": "a", "saslauthd.listen": "unix:/run/didauthd/mux",
+        "passwords.backend": "pam", "passwords.service": "didauthd"}))
+    machine.write("/etc/pam.d/didauthd", FAILLOCK)
+    machine.run("sh", "-c", "getent passwd didauthd || useradd --system --user-group didauthd")
+    machine.run("useradd", "--password", crypt(PASSWORD), "carol")
+
+    def verdicts(*passwords):
+        # LeakSanitizer cannot work under strace.
+        server = servers.start([*machine.enter, *unit.command(scratch / "trace")],
+                               scratch / f"log{len(passwords)}",
+                               env={"ASAN_OPTIONS": "detect_leaks=0"})
+        server.wait_for_log(" is ready")
+        mux = f"/proc/{server.process.pid}/root/run/didauthd/mux"
+        replies = [wire.saslauthd(mux, "carol", each, "imap", "")[:2] for each in passwords]
+        assert server.stop() == 0
+        return replies
+    assert verdicts(PASSWORD, "a", "b", "c", PASSWORD) == ["OK"] + ["NO"] * 4
+    assert machine.run("stat", "-c", "%U %a", "/run/faillock").stdout == "root 755\n"
+    assert verdicts(PASSWORD) == ["NO"]
+    machine.run("faillock", "--user", "carol", "--reset")
+    assert verdicts("a", PASSWORD) == ["NO", "OK"]
 
 
 @pytest.mark.parametrize("user, message", [

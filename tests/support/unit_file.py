@@ -37,7 +37,10 @@ class Unit:
         return allowed
 
     def command(self, trace):
-        """ExecStart with the unit's folders, capabilities and umask. The rest is read-only."""
+        """ExecStart with the unit's folders, capabilities and umask. The rest is read-only.
+
+        ExecStartPre runs first, and must have the "+" that frees it from those limits.
+        """
         user, = self.lines["User"]
         steps = [f"umask {self.lines['UMask'][-1]}"]
         writable = [path.lstrip("-") for path in self.words("ReadWritePaths")]
@@ -45,6 +48,9 @@ class Unit:
             writable.append(f"{parent}/{self.lines[key][0]}")
             mode, = self.lines[key + "Mode"] or ["0755"]
             steps.append(f"install -d -o {user} -g {user} -m {mode} {writable[-1]}")
+        for line in self.lines["ExecStartPre"]:
+            assert line.startswith("+"), line
+            steps.append(shlex.join(shlex.split(line[1:])))
         steps += [f"[ ! -e {path} ] || mount -n --bind {path} {path}" for path in writable]
         steps += [f"mount -n -o remount,bind,ro {path}" for path in "/etc /usr /var /run".split()]
         kept = "".join(f",+{name[4:].lower()}" for name in self.words("CapabilityBoundingSet"))
