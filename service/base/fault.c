@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/redact.h"
+
 static const struct {
 	const char *name;
 	bool temporary;
@@ -43,6 +45,7 @@ void fault_set(struct fault *why, enum fault_code code, const char *format, ...)
 	va_start(args, format);
 	(void)vsnprintf(detail, sizeof(detail), format, args);
 	va_end(args);
+	redact_text(detail);
 	why->code = code;
 	memcpy(why->detail, detail, strlen(detail) + 1);
 }
@@ -55,5 +58,6 @@ void fault_prefix(struct fault *why, const char *format, ...)
 	va_start(args, format);
 	(void)vsnprintf(context, sizeof(context), format, args);
 	va_end(args);
+	redact_text(context); /* by itself, so that the cause is kept */
 	fault_set(why, why->code, "%s: %s", context, why->detail);
 }

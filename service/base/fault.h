@@ -85,7 +85,7 @@ enum fault_code {
 
 struct fault {
 	enum fault_code code;
-	/* For the operator. It may quote a client, so whoever prints it escapes it. */
+	/* For the operator. It may quote a client, but no token. Whoever prints it escapes it. */
 	char detail[400];
 };
 

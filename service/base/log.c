@@ -11,6 +11,7 @@
 #include "base/file.h"
 #include "base/json.h"
 #include "base/metrics.h"
+#include "base/redact.h"
 #include "base/spool.h"
 #include "base/text.h"
 
@@ -162,6 +163,23 @@ static void add_text_field(struct buffer *line, const char *name, struct slice v
 	buffer_add_text(line, value.len > MAX_VALUE ? "...\"" : "\"");
 }
 
+static void add_field(struct buffer *line, const char *name, struct slice value)
+{
+	struct slice head = redact_head(value);
+	SCOPED_BUFFER(redacted);
+
+	if (head.len < value.len) {
+		buffer_add(&redacted, head);
+		buffer_add_text(&redacted, REDACTED);
+		line->failed |= redacted.failed;
+		value = buffer_slice(&redacted);
+	}
+	if (uses_json)
+		add_json_member(line, name, value);
+	else
+		add_text_field(line, name, value);
+}
+
 void log_event(enum log_level level, const char *event, const struct log_field *fields,
 	       size_t count)
 {
@@ -174,8 +192,7 @@ void log_event(enum log_level level, const char *event, const struct log_field *
 		buffer_add_text(&line, event);
 	for (size_t i = 0; i < count; i++)
 		if (fields[i].value.len > 0)
-			(uses_json ? add_json_member : add_text_field)(&line, fields[i].name,
-								       fields[i].value);
+			add_field(&line, fields[i].name, fields[i].value);
 	end_line(&line);
 }
 
@@ -185,6 +202,7 @@ PRINTF_LIKE(2, 0) static void say(enum log_level level, const char *format, va_l
 	char sentence[MAX_VALUE];
 
 	(void)vsnprintf(sentence, sizeof(sentence), format, args);
+	redact_text(sentence);
 	begin_line(&line, level);
 	if (uses_json)
 		add_json_member(&line, "message", slice_of(sentence));

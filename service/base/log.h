@@ -1,4 +1,7 @@
-/* The daemon's log: a line an event, on standard error or to syslog. Everything is escaped here. */
+/*
+ * The daemon's log: a line an event, on standard error or to syslog.
+ * Everything is escaped here, and tokens are redacted.
+ */
 #pragma once
 
 #include "base/slice.h"

@@ -3,19 +3,18 @@
 #include <sodium.h>
 #include <string.h>
 
-#define PREFIX "dadt"
+#include "base/redact.h"
 
 enum {
-	GROUPS = 6,
-	GROUP_LETTERS = 5
+	GROUP_LETTERS = 5,
+	GROUPS = DEVICE_SECRET_LETTERS / GROUP_LETTERS
 };
 
-/* All on a phone's first keyboard, and none that passes for a digit: 135 bits in 30 letters. */
-static const char letters[] = "abcdefghjkmnpqrstuvwxyz";
+static const char letters[] = DEVICE_SECRET_ALPHABET;
 
 void device_secret_make(char text[DEVICE_SECRET_SIZE])
 {
-	char *next = stpcpy(text, PREFIX);
+	char *next = stpcpy(text, DEVICE_SECRET_PREFIX);
 
 	for (int group = 0; group < GROUPS; group++) {
 		*next++ = '-';
@@ -41,9 +40,9 @@ bool device_secret_is_meant(struct slice text)
 {
 	uint8_t bare[DEVICE_SECRET_SIZE];
 	size_t len = squeeze(text, bare);
-	bool meant = slice_starts_nocase(slice_trim(text), PREFIX "-") ||
-		     (len == strlen(PREFIX) + GROUPS * GROUP_LETTERS &&
-		      slice_starts(slice_from(bare, len), PREFIX));
+	bool meant = slice_starts_nocase(slice_trim(text), DEVICE_SECRET_PREFIX "-") ||
+		     (len == strlen(DEVICE_SECRET_PREFIX) + DEVICE_SECRET_LETTERS &&
+		      slice_starts(slice_from(bare, len), DEVICE_SECRET_PREFIX));
 
 	sodium_memzero(bare, sizeof(bare));
 	return meant;

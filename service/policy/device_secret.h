@@ -8,7 +8,7 @@ enum {
 };
 
 void device_secret_make(char text[DEVICE_SECRET_SIZE]);
-/* Whether the text claims to be one. If so it is never logged or passed on, valid or not. */
+/* Whether the whole text claims to be one. base/redact.h finds one within other text. */
 bool device_secret_is_meant(struct slice text);
 /* The same in any letter case, however the groups are parted. */
 struct entry_hash device_secret_hash(struct slice text);

@@ -11,6 +11,7 @@
 #include "base/file.h"
 #include "base/log.h"
 #include "base/metrics.h"
+#include "base/redact.h"
 #include "base/spool.h"
 #include "base/text.h"
 #include "crypto/multikey.h"
@@ -108,7 +109,9 @@ static json_t *describe(const struct exchange *ex, const struct did_key *key, st
 	SCOPED_BUFFER(multikey);
 	SCOPED_BUFFER(encoded);
 
-	text_escape(&service, origin->service, "\\");
+	text_escape(&service, redact_head(origin->service), "\\");
+	if (redact_finds_secret(origin->service))
+		buffer_add_text(&service, REDACTED);
 	multikey_encode(&multikey, &key->key);
 	base64_encode(&encoded, signature, BASE64_URL);
 	if (service.failed || multikey.failed || encoded.failed)

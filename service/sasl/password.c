@@ -1,5 +1,6 @@
 #include "sasl/password.h"
 
+#include "base/redact.h"
 #include "policy/account_name.h"
 #include "policy/device_secret.h"
 #include "sasl/device_token.h"
@@ -30,6 +31,26 @@ static bool check_not_keys_only(const void *policy, struct slice name, bool by_d
 	return policy_check_not_keys_only(policy, name, by_domain, why);
 }
 
+/* A back end may log what it is asked, or pass it on. */
+static bool check_no_token(const struct password_request *request, struct fault *why)
+{
+	const struct {
+		const char *name;
+		struct slice text;
+	} fields[] = {
+		{ .name = "password", .text = request->password },
+		{ .name = "login name", .text = request->login },
+		{ .name = "realm", .text = request->realm },
+		{ .name = "service", .text = request->service },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(fields); i++)
+		if (redact_finds_secret(fields[i].text))
+			return refuse(why, FAULT_MALFORMED,
+				      "the %s contains a token or an invitation", fields[i].name);
+	return true;
+}
+
 static void ask_backend(struct exchange *ex, struct slice password)
 {
 	const struct sasl_origin *origin = &ex->record.origin;
@@ -45,7 +66,10 @@ static void ask_backend(struct exchange *ex, struct slice password)
 			   policy_has_keys_only(policy) ? check_not_keys_only : NULL, policy },
 	};
 
-	passwords_check(ex->setup->passwords, ex->server->loop, &request, on_checked, ex);
+	if (check_no_token(&request, &ex->why))
+		passwords_check(ex->setup->passwords, ex->server->loop, &request, on_checked, ex);
+	else
+		exchange_fail(ex, &ex->why);
 }
 
 void password_verify(struct exchange *ex, struct slice password)

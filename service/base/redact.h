@@ -1,0 +1,27 @@
+/*
+ * Finding our own bearer secrets within other text: device tokens, login tokens and invitations.
+ * People paste them into the wrong field, in quotes, or after other words.
+ *
+ * A damaged token has no clear end, so redacting drops all that follows its start.
+ */
+#pragma once
+
+#include "base/slice.h"
+
+#define DEVICE_SECRET_PREFIX "dadt"
+/* All on a phone's first keyboard, and none that passes for a digit: 135 bits in 30 letters. */
+#define DEVICE_SECRET_ALPHABET "abcdefghjkmnpqrstuvwxyz"
+enum {
+	DEVICE_SECRET_LETTERS = 30
+};
+
+#define INVITATION_PREFIX "dainv-"
+
+/* Stands in for what was dropped, and is never longer than that. */
+#define REDACTED "[token]"
+
+/* What precedes the first secret: the whole text if it has none. The work is linear. */
+struct slice redact_head(struct slice text);
+bool redact_finds_secret(struct slice text);
+/* In place. */
+void redact_text(char *text);
