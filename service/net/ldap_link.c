@@ -7,6 +7,7 @@
 #include <sys/socket.h>
 
 #include "base/clock.h"
+#include "net/ldap_policy.h"
 
 enum {
 	MAX_REPLY = 1024 * 1024,
@@ -203,12 +204,15 @@ static bool is_refusal(int status)
 bool ldap_link_bind(struct ldap_link *link, const char *dn, const char *password, struct fault *why)
 {
 	struct berval secret = { slice_of(password).len, (char *)password };
+	const char *restriction;
 
 	/* RFC 4513, section 5.1: such a bind may succeed, and proves nothing. */
 	if (slice_of(dn).len == 0 || secret.bv_len == 0)
 		return refuse(why, FAULT_BAD_PASSWORD, "bind: the DN or the password is empty");
 	begin_step(link);
-	int status = ldap_sasl_bind_s(link->ld, dn, LDAP_SASL_SIMPLE, &secret, NULL, NULL, NULL);
+	int status = ldap_policy_bind(link->ld, dn, &secret, &restriction);
+	if (status == LDAP_SUCCESS && restriction != NULL)
+		return refuse(why, FAULT_ACCOUNT_DISABLED, "bind: %s", restriction);
 	return status == LDAP_SUCCESS ||
 	       fail_as(is_refusal(status) ? FAULT_BAD_PASSWORD : FAULT_BACKEND_UNAVAILABLE, link,
 		       "bind", status, why);

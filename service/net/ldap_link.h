@@ -20,7 +20,10 @@ MUST_USE struct ldap_link *ldap_link_open(const char *url,
 /* Takes NULL. */
 void ldap_link_close(struct ldap_link *link);
 
-/* A simple bind. The server's "no" is FAULT_BAD_PASSWORD, and so is an empty DN or password. */
+/*
+ * A simple bind. The server's "no" is FAULT_BAD_PASSWORD, and so is an empty DN or password.
+ * A "yes" that its password policy restricts is FAULT_ACCOUNT_DISABLED.
+ */
 MUST_USE bool ldap_link_bind(struct ldap_link *link, const char *dn, const char *password,
 			     struct fault *why);
 

@@ -1,5 +1,6 @@
 /* The desk's operations that need no authenticator. */
 #include "base/clock.h"
+#include "base/redact.h"
 #include "policy/account_view.h"
 #include "policy/device_tokens.h"
 #include "policy/errand.h"
@@ -57,6 +58,8 @@ void desk_invite(struct desk desk, struct desk_actor actor, unsigned lifetime_ms
 		return;
 	errand->lifetime_ms = lifetime_ms > 0 ? lifetime_ms : errand->options.invitation_ms;
 	errand_make_secret(errand);
+	/* By this it is known when pasted into a login. 214 random bits remain. */
+	memcpy(errand->secret, INVITATION_PREFIX, sizeof(INVITATION_PREFIX) - 1);
 	errand_run(errand);
 }
 
