@@ -79,7 +79,8 @@ static bool is_sound(const struct account_record *record)
 	if (json_integer_value(json_object_get(json, "version")) != RECORD_VERSION ||
 	    !is_absent_or(json, "disabled", JSON_TRUE) ||
 	    !is_absent_or(json, "disabled_namesakes", JSON_OBJECT) ||
-	    !is_absent_or_within(json, "epoch", latest_time))
+	    !is_absent_or_within(json, "epoch", latest_time) ||
+	    !is_absent_or_within(json, "revision", latest_time))
 		return false;
 	for (enum entry_kind kind = 0; kind < COUNT_OF(kinds); kind++) {
 		json_t *entries = account_entries(record, kind);
@@ -139,6 +140,28 @@ void account_pointer_key(struct buffer *out, enum entry_kind kind, struct slice 
 {
 	buffer_add_text(out, kinds[kind].pointer);
 	buffer_add(out, hash);
+}
+
+bool account_record_uses_pointer(const struct account_record *record, struct slice pointer)
+{
+	for (enum entry_kind kind = 0; kind < COUNT_OF(kinds); kind++)
+		if (slice_skip(&pointer, kinds[kind].pointer))
+			return account_entry(record, kind, pointer) != NULL;
+	return false;
+}
+
+bool account_pointer_can_recur(struct slice pointer)
+{
+	return slice_starts(pointer, kinds[ENTRY_PASSKEY].pointer) ||
+	       slice_starts(pointer, kinds[ENTRY_DID].pointer);
+}
+
+bool account_record_revise(struct account_record *record, struct fault *why)
+{
+	json_int_t revision = json_integer_value(json_object_get(record->json, "revision"));
+
+	return account_record_set(record, record->json, "revision", json_integer(revision + 1),
+				  why);
 }
 
 struct slice account_record_name(const struct account_record *record)
@@ -252,14 +275,20 @@ json_t *account_entry(const struct account_record *record, enum entry_kind kind,
 	return NULL;
 }
 
+void account_renew_pointer(struct account_record *record, enum entry_kind kind, const json_t *entry)
+{
+	account_pointer_key(&record->new_pointer, kind, json_member(entry, "hash"));
+	record->new_pointer_expires_ms =
+		json_integer_value(json_object_get(entry, "expires")) * MS_PER_SECOND;
+	record->change = RECORD_CHANGED;
+}
+
 bool account_add_entry(struct account_record *record, enum entry_kind kind, json_t *entry,
 		       struct fault *why)
 {
 	json_t *entries = account_entries(record, kind);
 
-	account_pointer_key(&record->new_pointer, kind, json_member(entry, "hash"));
-	record->new_pointer_expires_ms =
-		json_integer_value(json_object_get(entry, "expires")) * MS_PER_SECOND;
+	account_renew_pointer(record, kind, entry);
 	if (kind == ENTRY_INVITATION) {
 		account_remove_entry(record, kind, 0);
 		return account_record_set(record, record->json, kinds[kind].member, entry, why);
@@ -267,7 +296,6 @@ bool account_add_entry(struct account_record *record, enum entry_kind kind, json
 	if (entries == NULL)
 		return account_record_set(record, record->json, kinds[kind].member,
 					  json_pack("[o]", entry), why);
-	record->change = RECORD_CHANGED;
 	return json_array_append_new(entries, entry) == 0 || out_of_memory(why);
 }
 

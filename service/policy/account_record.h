@@ -2,7 +2,8 @@
  * What the store keeps of an account: one JSON object, so that any change to it is one write.
  *
  *   {"version": 1, "name", "handle", "disabled", "epoch", "invitation": {"hash", "expires"},
- *    "passkeys": [ENTRY], "tokens": [ENTRY], "dids": [ENTRY], "disabled_namesakes": {KEY: true}}
+ *    "passkeys": [ENTRY], "tokens": [ENTRY], "dids": [ENTRY], "disabled_namesakes": {KEY: true},
+ *    "revision"}
  *
  * Only the version must be there. A record is edited in place, so members that a later release
  * adds, at any level, survive this one. Every entry has a "hash": of a passkey's credential id, of
@@ -54,6 +55,12 @@ void account_record_free(struct account_record *record);
 /* Each appends a key of the store. An account's is the same for its name in any letter case. */
 void account_record_key(struct buffer *out, struct slice name);
 void account_pointer_key(struct buffer *out, enum entry_kind kind, struct slice hash);
+/* Whether the record has the entry that a pointer's key stands for. */
+bool account_record_uses_pointer(const struct account_record *record, struct slice pointer);
+/* Whether that entry could be added a second time. Tokens and invitations are random. */
+bool account_pointer_can_recur(struct slice pointer);
+/* Changes nothing but the record's bytes, so that a write which is under way has to start again. */
+MUST_USE bool account_record_revise(struct account_record *record, struct fault *why);
 
 /* The spelling that hosts get. Empty until something has been enrolled. */
 struct slice account_record_name(const struct account_record *record);
@@ -87,6 +94,9 @@ json_t *account_entry(const struct account_record *record, enum entry_kind kind,
 /* At most once for each reading. Takes over `entry`. An invitation replaces the one before it. */
 MUST_USE bool account_add_entry(struct account_record *record, enum entry_kind kind, json_t *entry,
 				struct fault *why);
+/* In place of that, for an entry that the record has already: its pointer may have been lost. */
+void account_renew_pointer(struct account_record *record, enum entry_kind kind,
+			   const json_t *entry);
 /* A passkey takes the tokens that it made with it. */
 void account_remove_entry(struct account_record *record, enum entry_kind kind, size_t index);
 

@@ -1,10 +1,10 @@
 /*
  * Reading an account's record and, if need be, changing it, while other replicas do the same.
  *
- * Passkeys, tokens and invitations are found through pointers: small records that name an account.
- * The account's own record is the truth, and a pointer that it does not bear out means nothing. A
- * pointer is claimed before its entry is written and dropped after the entry is gone, so a crash
- * between any two writes leaves at worst a pointer to nothing.
+ * Passkeys, tokens, DIDs and invitations are found through pointers: small records that name an
+ * account. The account's own record is the truth, and a pointer that it does not bear out means
+ * nothing. A pointer is claimed before its entry is written and dropped after the entry is gone, so
+ * a crash between the two leaves a stale pointer, which the next writer to need it releases.
  */
 #pragma once
 
@@ -32,7 +32,6 @@ struct account_visit {
 	struct account_record record;
 	struct slice old_pointers;
 	unsigned attempts;
-	bool claimed;
 };
 
 void account_visit(struct account_visit *visit, struct slice name);

@@ -74,7 +74,8 @@ def test_a_login_that_changes_nothing_writes_nothing(site):
 
 @pytest.mark.parametrize("old, new", [
     (b'"version": 1', b'"version": 2'), (b'"disabled": false', b'"disabled": "yes"'),
-    (b'["imap"]', b'"imap"'), (b'"counter": 5', b'"counter": "5"'), (b"{", b"[")])
+    (b'["imap"]', b'"imap"'), (b'"counter": 5', b'"counter": "5"'), (b"{", b"["),
+    (b'"version": 1', b'"version": 1, "revision": 9223372036854775807')])
 def test_a_record_that_we_cannot_read_is_not_now_and_stays(site, old, new):
     site.put(RECORD, SAMPLE.replace(old, new))
     assert {step.status for step in (site.key.log_in(site.api, counter=9),
@@ -88,8 +89,16 @@ def test_a_pointer_that_a_crash_left_admits_nobody_and_hinders_no_retry(site):
     site.put(RECORD, json.dumps({**json.loads(SAMPLE), "passkeys": [], "tokens": []}))
     assert site.key.log_in(site.api, counter=9).code == "unknown-passkey"
     assert site.api.begin("REMEMBERME", TOKEN).code == "bad-device-token"
-    assert try_to_enrol(site.daemon, "bob", site.key)[1]["code"] == "conflict"
     assert enrol(site.daemon, ALICE, site.key).log_in(site.api).account == ALICE
+
+
+def test_another_account_takes_a_pointer_over_only_if_it_is_stale(site):
+    assert try_to_enrol(site.daemon, "bob", site.key)[1]["code"] == "conflict"
+    assert site.get(RECORD) == SAMPLE
+    site.put(RECORD, b"damaged")
+    assert try_to_enrol(site.daemon, "bob", site.key)[1]["code"] == "internal"
+    site.put(RECORD, json.dumps({**json.loads(SAMPLE), "passkeys": [], "tokens": []}))
+    assert enrol(site.daemon, "bob", site.key).log_in(site.api).account == "bob"
 
 
 def test_removal_leaves_no_pointer(site):
