@@ -12,9 +12,11 @@ static void on_standing(void *request, const struct sasl_standing *standing,
 		problem_reply(request, MHD_HTTP_SERVICE_UNAVAILABLE, fault_name(why->code));
 	else
 		http_reply_json(request, MHD_HTTP_OK, "application/json",
-				json_pack("{sb sb sb}", "known", standing->known, "disabled",
-					  standing->disabled, "task_required",
-					  standing->task_required));
+				json_pack("{sb sb sb sb sb}", "known", standing->known, "disabled",
+					  standing->disabled, "partly_disabled",
+					  standing->partly_disabled, "task_required",
+					  standing->task_required, "credential_required",
+					  standing->credential_required));
 }
 
 void lookups_answer(struct http_request *request)

@@ -162,7 +162,8 @@ end
 local function user_exists(username)
 	local standing = recent_standing(username);
 	if not standing then return true; end
-	if standing.disabled or standing.known then return not standing.disabled; end
+	if standing.disabled and not standing.partly_disabled then return false; end
+	if standing.known then return true; end
 	local visitor, problem = visitors:get(username);
 	return visitor ~= nil or problem ~= nil;
 end
@@ -499,7 +500,9 @@ local function object_to_outsider(session, name)
 	if not username then return condition; end
 	local standing = async.wait_for(look_up(username));
 	if not standing then return "temporary-auth-failure"; end
-	return (standing.disabled or standing.task_required) and "credentials-expired" or nil;
+	if standing.disabled or standing.task_required or standing.credential_required then
+		return "credentials-expired";
+	end
 end
 
 module:hook("sasl2/c2s/success", function (event)

@@ -18,6 +18,7 @@ struct account {
 	struct table_node by_folded_name;
 	struct slice name;
 	unsigned line;
+	bool has_did;
 };
 
 struct binding {
@@ -104,8 +105,8 @@ static bool find_or_add_account(struct accounts *all, struct slice name, unsigne
 		      SLICE_ARG(name), SLICE_ARG((*out)->name), (*out)->line);
 }
 
-static bool add_did(struct accounts *all, const struct account *account, struct slice text,
-		    unsigned line, struct fault *why)
+static bool add_did(struct accounts *all, struct account *account, struct slice text, unsigned line,
+		    struct fault *why)
 {
 	struct table_node *known = table_find(&all->dids, text);
 	struct did did;
@@ -130,10 +131,11 @@ static bool add_did(struct accounts *all, const struct account *account, struct 
 	if (binding == NULL || !arena_copy(&all->arena, text, &text, why))
 		return out_of_memory(why);
 	*binding = (struct binding){ .account = account, .line = line };
+	account->has_did = true;
 	return table_insert(&all->dids, &binding->by_did, text) || out_of_memory(why);
 }
 
-static bool add_word(struct accounts *all, const struct account *account, struct slice word,
+static bool add_word(struct accounts *all, struct account *account, struct slice word,
 		     unsigned line, struct fault *why)
 {
 	if (slice_equal_nocase(word, SLICE("keys-only")))
@@ -216,6 +218,14 @@ struct slice accounts_spelling(const struct accounts *accounts, struct slice nam
 
 	return known == NULL ? SLICE("")
 			     : CONTAINER_OF(known, struct account, by_folded_name)->name;
+}
+
+bool accounts_gives_did(const struct accounts *accounts, struct slice name)
+{
+	struct folded room;
+	struct table_node *known = table_find(&accounts->names, fold(name, &room));
+
+	return known != NULL && CONTAINER_OF(known, struct account, by_folded_name)->has_did;
 }
 
 bool accounts_has_domain(const struct accounts *accounts, struct slice domain)

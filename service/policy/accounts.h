@@ -15,6 +15,8 @@ size_t accounts_count(const struct accounts *accounts);
 const struct keys_only *accounts_keys_only(const struct accounts *accounts);
 /* How the file spells a name that is given in any case; empty if it has no such account. */
 struct slice accounts_spelling(const struct accounts *accounts, struct slice name);
+/* Whether the file has that account with at least one DID. */
+bool accounts_gives_did(const struct accounts *accounts, struct slice name);
 bool accounts_has_domain(const struct accounts *accounts, struct slice domain);
 /* The account that lists the DID; empty if none does. */
 struct slice accounts_owner_of(const struct accounts *accounts, struct slice did);

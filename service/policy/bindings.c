@@ -55,7 +55,7 @@ static bool check_namesakes(struct account_visit *visit, struct account_record *
 	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
 
 	return account_record_check_namesakes(
-		record, b->by_domain ? b->account : loose_name_local(b->account), why);
+		record, loose_name_for_passwords(b->account, b->by_domain), why);
 }
 
 /* Whoever had the password chose the account's spelling, so what bars the password bars the DID. */
@@ -85,6 +85,7 @@ void bindings_find(struct store_link *store, struct slice did, bool by_domain, s
 static bool add_entry(struct account_visit *visit, struct account_record *record, struct fault *why)
 {
 	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+	const json_t *bound = account_entry(record, ENTRY_DID, slice_of(b->hash.text));
 	struct slice settled = account_record_name(record);
 
 	if (!account_record_check_enabled(record, why))
@@ -95,8 +96,10 @@ static bool add_entry(struct account_visit *visit, struct account_record *record
 			      SLICE_ARG(settled));
 	if (!account_record_claim_name(record, b->account, why))
 		return false;
-	if (account_entry(record, ENTRY_DID, slice_of(b->hash.text)) != NULL)
+	if (bound != NULL) {
+		account_renew_pointer(record, ENTRY_DID, bound);
 		return true;
+	}
 	if (json_count(account_entries(record, ENTRY_DID)) >= b->most)
 		return refuse(why, FAULT_TOO_LARGE, "the account has %u bound DIDs already",
 			      b->most);
@@ -113,6 +116,34 @@ void bindings_add(struct store_link *store, struct slice did, struct slice accou
 						    did,
 						    .account = account,
 						    most,
+						    .done = done,
+						    caller });
+
+	if (b != NULL)
+		account_visit(&b->visit, account);
+}
+
+static bool remove_entry(struct account_visit *visit, struct account_record *record,
+			 struct fault *why)
+{
+	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+	json_t *entries = account_entries(record, ENTRY_DID);
+
+	for (size_t i = 0; i < json_count(entries); i++) {
+		if (slice_is(json_member(json_item(entries, i), "hash"), b->hash.text)) {
+			account_remove_entry(record, ENTRY_DID, i);
+			return true;
+		}
+	}
+	return refuse(why, FAULT_NOT_FOUND, "the DID is not bound to the account");
+}
+
+void bindings_remove(struct store_link *store, struct slice did, struct slice account,
+		     struct arena *a, policy_done_fn *done, void *caller)
+{
+	struct binding *b = begin((struct binding){ { store, a, remove_entry, on_visited },
+						    did,
+						    .account = account,
 						    .done = done,
 						    caller });
 

@@ -22,9 +22,18 @@ MUST_USE struct directory *directory_new(const struct directory_options *options
 /* Once every lookup is over. Takes NULL. */
 void directory_free(struct directory *directory);
 
-/* Blocks. Appends the account, or nothing if no entry lists the DID. */
+/*
+ * Blocks. Fills an empty buffer with the account, or with nothing if no entry lists the DID.
+ * FAULT_NO_ACCOUNT if only entries that the filter excludes list it, as when one is locked.
+ */
 MUST_USE bool directory_find(struct directory *directory, struct slice did, int64_t deadline_ms,
 			     struct buffer *account, struct fault *why);
-/* Blocks. FAULT_NO_ACCOUNT unless an entry that lists some DID has this account. */
+
+struct name_status {
+	bool known;
+	bool refused; /* its DIDs cannot log in: its entry is excluded, or is one of several */
+};
+
+/* Blocks. A name is known if an entry that lists some DID and passes the filter has it. */
 MUST_USE bool directory_check_name(struct directory *directory, struct slice name,
-				   int64_t deadline_ms, struct fault *why);
+				   int64_t deadline_ms, struct name_status *out, struct fault *why);

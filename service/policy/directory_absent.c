@@ -26,8 +26,8 @@ bool directory_find(struct directory *directory, struct slice did, int64_t deadl
 }
 
 bool directory_check_name(struct directory *directory, struct slice name, int64_t deadline_ms,
-			  struct fault *why)
+			  struct name_status *out, struct fault *why)
 {
-	(void)directory, (void)name, (void)deadline_ms;
+	(void)directory, (void)name, (void)deadline_ms, (void)out;
 	return absent(why);
 }

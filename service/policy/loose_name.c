@@ -58,6 +58,11 @@ struct slice loose_name_local(struct slice name)
 	return local;
 }
 
+struct slice loose_name_for_passwords(struct slice account, bool by_domain)
+{
+	return by_domain ? account : loose_name_local(account);
+}
+
 static bool has_domain(struct slice name, const struct buffer *loose)
 {
 	return slice_has(name, '@') && loose_name_local(buffer_slice(loose)).len + 1 < loose->len;

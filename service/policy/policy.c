@@ -5,10 +5,12 @@
 
 #include "base/clock.h"
 #include "base/codec.h"
+#include "base/log.h"
 #include "net/pool.h"
 #include "policy/account_name.h"
 #include "policy/accounts.h"
 #include "policy/bindings.h"
+#include "policy/loose_name.h"
 
 enum {
 	DIRECTORY_THREADS = 16,
@@ -22,7 +24,7 @@ struct policy {
 	struct pool *pool;
 };
 
-/* The search for a DID that the file does not list. It lies in the caller's arena. */
+/* The search for a DID that the file alone does not settle. It lies in the caller's arena. */
 struct inquiry {
 	struct policy *policy;
 	struct store_link *store;
@@ -30,6 +32,8 @@ struct inquiry {
 	struct arena *arena;
 	policy_done_fn *done;
 	void *caller;
+	enum did_search search;
+	struct slice listed_for;
 
 	struct job job; /* asks the directory */
 	int64_t deadline_ms;
@@ -140,6 +144,11 @@ bool policy_has_domain(const struct policy *policy, struct slice domain)
 	       slice_equal_nocase(domain, slice_of(policy->options->admit_any_domain));
 }
 
+struct slice policy_password_name(const struct policy *policy, struct slice account)
+{
+	return loose_name_for_passwords(account, policy->options->distinct_domains);
+}
+
 bool policy_has_keys_only(const struct policy *policy)
 {
 	return accounts_keys_only(policy->accounts)->table.count > 0;
@@ -151,20 +160,61 @@ bool policy_check_not_keys_only(const struct policy *policy, struct slice name, 
 	return keys_only_check(accounts_keys_only(policy->accounts), name, by_domain, why);
 }
 
+static const struct fault unknown_did = { FAULT_NO_ACCOUNT, "no account lists this DID" };
+
+bool policy_did_is_unknown(const struct fault *why)
+{
+	return why == &unknown_did;
+}
+
 static void on_binding(void *caller, struct slice account, const struct fault *why)
 {
 	struct inquiry *q = caller;
 	const struct policy_options *options = q->policy->options;
 
-	if (why != NULL && why->code == FAULT_NO_ACCOUNT && options->admit_any)
-		why = derive_account(options, q->did, q->arena, &account, &q->why) ? NULL : &q->why;
-	q->done(q->caller, account, why);
+	if (why == NULL || why->code != FAULT_NO_ACCOUNT)
+		q->done(q->caller, account, why);
+	else if (!options->admit_any)
+		q->done(q->caller, account, &unknown_did);
+	else if (derive_account(options, q->did, q->arena, &account, &q->why))
+		q->done(q->caller, account, NULL);
+	else
+		q->done(q->caller, SLICE(""), &q->why);
 }
 
 static void find_binding(struct inquiry *q)
 {
-	bindings_find(q->store, q->did, q->policy->options->distinct_domains, q->arena, on_binding,
-		      q);
+	if (q->search == SEARCH_LISTED_AND_UNBIND)
+		q->done(q->caller, SLICE(""), &unknown_did);
+	else
+		bindings_find(q->store, q->did, q->policy->options->distinct_domains, q->arena,
+			      on_binding, q);
+}
+
+/* A failure need not hold the login up, since the next one tries again. */
+static void on_unbound(void *caller, struct slice account, const struct fault *why)
+{
+	const struct inquiry *q = caller;
+	const struct log_field fields[] = {
+		{ "action", SLICE("unbind-did") },
+		{ "address", SLICE("-") },
+		{ "code", SLICE("ok") },
+		{ "account", account },
+		{ "did", q->did },
+	};
+
+	if (why == NULL)
+		log_event(LOG_LEVEL_INFO, "account", fields, COUNT_OF(fields));
+	q->done(q->caller, q->listed_for, NULL);
+}
+
+/* A listed DID must stop with its listing, which a binding would outlive. */
+static void give_listed_account(struct inquiry *q)
+{
+	if (q->search == SEARCH_ALL)
+		q->done(q->caller, q->listed_for, NULL);
+	else
+		bindings_remove(q->store, q->did, q->listed_for, q->arena, on_unbound, q);
 }
 
 static void ask_directory(struct job *job)
@@ -178,14 +228,15 @@ static void ask_directory(struct job *job)
 static void on_directory_asked(struct job *job)
 {
 	struct inquiry *q = CONTAINER_OF(job, struct inquiry, job);
-	struct slice account = { 0 };
-	bool answered = q->answered && arena_keep(q->arena, &q->account, &account, &q->why);
+	bool answered = q->answered && arena_keep(q->arena, &q->account, &q->listed_for, &q->why);
 
 	buffer_free(&q->account);
-	if (answered && account.len == 0)
-		find_binding(q);
+	if (!answered)
+		q->done(q->caller, SLICE(""), &q->why);
+	else if (q->listed_for.len > 0)
+		give_listed_account(q);
 	else
-		q->done(q->caller, account, answered ? NULL : &q->why);
+		find_binding(q);
 }
 
 static bool begin_inquiry(struct inquiry plan, struct fault *why)
@@ -195,6 +246,10 @@ static bool begin_inquiry(struct inquiry plan, struct fault *why)
 	if (q == NULL || !arena_copy(plan.arena, plan.did, &plan.did, why))
 		return out_of_memory(why);
 	*q = plan;
+	if (q->listed_for.len > 0) {
+		give_listed_account(q);
+		return true;
+	}
 	if (q->policy->directory == NULL) {
 		find_binding(q);
 		return true;
@@ -206,15 +261,18 @@ static bool begin_inquiry(struct inquiry plan, struct fault *why)
 
 /* The operator's word comes first: the file, the directory, users' bindings, then admit_any. */
 void policy_find_account(struct policy *policy, struct store_link *store, struct slice did,
-			 struct arena *a, policy_done_fn *done, void *caller)
+			 enum did_search search, struct arena *a, policy_done_fn *done,
+			 void *caller)
 {
 	struct slice account = accounts_owner_of(policy->accounts, did);
 	struct fault why;
 
-	if (account.len > 0)
+	if (account.len > 0 && search == SEARCH_ALL)
 		done(caller, account, NULL);
-	else if (!begin_inquiry((struct inquiry){ policy, store, did, a, done, caller }, &why))
-		done(caller, account, &why);
+	else if (!begin_inquiry(
+			 (struct inquiry){ policy, store, did, a, done, caller, search, account },
+			 &why))
+		done(caller, SLICE(""), &why);
 }
 
 /* A question to the directory about a name. It lies in the caller's arena. */
@@ -223,9 +281,11 @@ struct name_inquiry {
 	struct directory *directory;
 	struct slice name;
 	int64_t deadline_ms;
-	policy_done_fn *done;
+	policy_name_fn *done;
 	void *caller;
-	bool found;
+	bool in_file;
+	bool answered;
+	struct name_status status;
 	struct fault why;
 };
 
@@ -233,31 +293,37 @@ static void ask_for_name(struct job *job)
 {
 	struct name_inquiry *q = CONTAINER_OF(job, struct name_inquiry, job);
 
-	q->found = directory_check_name(q->directory, q->name, q->deadline_ms, &q->why);
+	q->answered =
+		directory_check_name(q->directory, q->name, q->deadline_ms, &q->status, &q->why);
 }
 
 static void on_name_asked(struct job *job)
 {
 	struct name_inquiry *q = CONTAINER_OF(job, struct name_inquiry, job);
 
-	q->done(q->caller, q->found ? q->name : SLICE(""), q->found ? NULL : &q->why);
+	q->status.known = q->status.known || q->in_file;
+	if (q->answered)
+		q->done(q->caller, &q->status, NULL);
+	else
+		q->done(q->caller, NULL, &q->why);
 }
 
+/* A line without a DID may only mark an account of the directory as keys-only. */
 void policy_find_name(struct policy *policy, struct store_link *store, struct slice name,
-		      struct arena *a, policy_done_fn *done, void *caller)
+		      struct arena *a, policy_name_fn *done, void *caller)
 {
-	struct slice account = policy_listed_name(policy, name);
-	struct fault why = { FAULT_NO_ACCOUNT, "no account has this name" };
+	bool in_file = policy_lists_account(policy, name);
+	struct fault why;
 
-	if (account.len > 0 || policy->directory == NULL) {
-		done(caller, account, account.len > 0 ? NULL : &why);
+	if (policy->directory == NULL || accounts_gives_did(policy->accounts, name)) {
+		done(caller, &(struct name_status){ .known = in_file }, NULL);
 		return;
 	}
 
 	struct name_inquiry *q = arena_alloc(a, sizeof(*q));
 	if (q == NULL) {
 		out_of_memory(&why);
-		done(caller, account, &why);
+		done(caller, NULL, &why);
 		return;
 	}
 	*q = (struct name_inquiry){
@@ -267,7 +333,8 @@ void policy_find_name(struct policy *policy, struct store_link *store, struct sl
 		.deadline_ms = clock_steady_ms() + policy->options->directory.timeout_ms,
 		.done = done,
 		.caller = caller,
+		.in_file = in_file,
 	};
 	if (!pool_submit(policy->pool, store_loop(store), &q->job, &why))
-		done(caller, account, &why);
+		done(caller, NULL, &why);
 }

@@ -29,6 +29,9 @@ bool policy_derives_account(const struct policy *policy, struct slice name);
 /* Whether the file or admit_any gives any account in the domain. */
 bool policy_has_domain(const struct policy *policy, struct slice domain);
 
+/* The name by which the rules for passwords know an account. It lies within `account`. */
+struct slice policy_password_name(const struct policy *policy, struct slice account);
+
 bool policy_has_keys_only(const struct policy *policy);
 /* Whether a password may open an account of this name: see keys_only_check(). */
 MUST_USE bool policy_check_not_keys_only(const struct policy *policy, struct slice name,
@@ -37,9 +40,27 @@ MUST_USE bool policy_check_not_keys_only(const struct policy *policy, struct sli
 /* `account` lasts as long as the caller's arena and the policy. It is empty if `why` is set. */
 typedef void policy_done_fn(void *caller, struct slice account, const struct fault *why);
 
+enum did_search {
+	SEARCH_ALL,
+	/* Also removes an account's binding of a DID that is listed for it: one more read. */
+	SEARCH_ALL_AND_UNBIND,
+	SEARCH_LISTED_AND_UNBIND, /* the same, in the file and the directory alone */
+};
+
 /* Calls `done` exactly once, possibly before it returns. FAULT_NO_ACCOUNT if there is none. */
 void policy_find_account(struct policy *policy, struct store_link *store, struct slice did,
-			 struct arena *a, policy_done_fn *done, void *caller);
-/* Likewise for a name, in the file and the directory. `name` must last until the callback. */
+			 enum did_search search, struct arena *a, policy_done_fn *done,
+			 void *caller);
+/*
+ * Takes the very `why` of that callback. Whether the DID has no account because nobody knows it,
+ * so that it may be given one. That is not so for the DID of a locked entry.
+ */
+bool policy_did_is_unknown(const struct fault *why);
+
+/* One of `status` and `why` is NULL. */
+typedef void policy_name_fn(void *caller, const struct name_status *status,
+			    const struct fault *why);
+
+/* What the file and the directory say of a name, which must last until the one callback. */
 void policy_find_name(struct policy *policy, struct store_link *store, struct slice name,
-		      struct arena *a, policy_done_fn *done, void *caller);
+		      struct arena *a, policy_name_fn *done, void *caller);

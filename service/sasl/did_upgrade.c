@@ -7,6 +7,7 @@
 
 struct work {
 	struct slice signature;
+	bool is_listed; /* for this account, by the file or the directory */
 };
 
 static bool parse(struct exchange *ex, struct slice response)
@@ -32,11 +33,17 @@ static void on_bound(void *caller, struct slice account, const struct fault *why
 	exchange_conclude(ex, why);
 }
 
+/* A listed DID must stop with its listing, so it gets no binding. */
 static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
 {
 	struct exchange *ex = caller;
+	const struct work *work = ex->work;
 
-	if (did_proof_verify(ex, doc, why, ((struct work *)ex->work)->signature))
+	if (!did_proof_verify(ex, doc, why, work->signature))
+		return;
+	if (work->is_listed)
+		exchange_succeed(ex);
+	else
 		bindings_add(ex->server->store, ex->identity, ex->account,
 			     ex->setup->options->tasks.max_dids, &ex->arena, on_bound, ex);
 }
@@ -45,11 +52,12 @@ static void on_owner(void *caller, struct slice owner, const struct fault *why)
 {
 	static const struct fault taken = { FAULT_CONFLICT, "the DID is another account's" };
 	struct exchange *ex = caller;
+	struct work *work = ex->work;
 
-	if (why != NULL && why->code != FAULT_NO_ACCOUNT)
+	work->is_listed = why == NULL;
+	if (why != NULL && !policy_did_is_unknown(why))
 		exchange_fail(ex, why);
-	else if (why == NULL && !slice_equal(owner, ex->account) &&
-		 !policy_derives_account(ex->setup->policy, owner))
+	else if (work->is_listed && !slice_equal(owner, ex->account))
 		exchange_fail(ex, &taken);
 	else
 		identity_resolve(ex, on_document, ex);
@@ -57,7 +65,7 @@ static void on_owner(void *caller, struct slice owner, const struct fault *why)
 
 static void step(struct exchange *ex)
 {
-	identity_find_account(ex, on_owner, ex);
+	identity_find_listed_account(ex, on_owner, ex);
 }
 
 const struct mechanism did_upgrade_task = {

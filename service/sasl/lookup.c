@@ -1,6 +1,11 @@
-/* Looking an account up for a host. It counts as a round, so that a shutdown waits for it. */
+/*
+ * Looking an account up for a host, which may admit a token of its own on the answer. We cannot
+ * know which mechanism earned that token, so a rule that would stop any of them counts. Those for
+ * passwords are the widest. A lookup counts as a round, so that a shutdown waits for it.
+ */
 #include "policy/account_name.h"
 #include "policy/account_visit.h"
+#include "sasl/standing.h"
 #include "sasl/tasks.h"
 
 struct lookup {
@@ -25,12 +30,54 @@ static void finish(struct lookup *lookup, const struct fault *why)
 	sasl_server_end_round(server);
 }
 
-static void on_policy_asked(void *caller, struct slice account, const struct fault *why)
+static void note_partly_disabled(struct sasl_standing *standing)
+{
+	if (!standing->disabled)
+		standing->partly_disabled = true;
+	standing->disabled = true;
+}
+
+static void on_policy_asked(void *caller, const struct name_status *status, const struct fault *why)
 {
 	struct lookup *lookup = caller;
 
-	lookup->standing.known = account.len > 0;
-	finish(lookup, why != NULL && why->code == FAULT_NO_ACCOUNT ? NULL : why);
+	if (why == NULL && status->known)
+		lookup->standing.known = true;
+	if (why == NULL && status->refused)
+		note_partly_disabled(&lookup->standing);
+	finish(lookup, why);
+}
+
+static void on_password_judged(void *caller, const struct fault *why)
+{
+	struct lookup *lookup = caller;
+
+	if (why != NULL && why->code != FAULT_ACCOUNT_DISABLED) {
+		finish(lookup, why);
+		return;
+	}
+	if (why != NULL)
+		note_partly_disabled(&lookup->standing);
+	policy_find_name(lookup->setup->policy, lookup->server->store, lookup->account,
+			 &lookup->arena, on_policy_asked, lookup);
+}
+
+static void on_account_judged(void *caller, const struct fault *why)
+{
+	struct lookup *lookup = caller;
+
+	if (why != NULL && why->code != FAULT_ACCOUNT_DISABLED) {
+		finish(lookup, why);
+		return;
+	}
+	lookup->standing.disabled = why != NULL;
+	standing_ask(&(struct standing_query){
+		.store = lookup->server->store,
+		.arena = &lookup->arena,
+		.password_name = policy_password_name(lookup->setup->policy, lookup->account),
+		.done = on_password_judged,
+		.caller = lookup,
+	});
 }
 
 static bool read_record(struct account_visit *visit, struct account_record *record,
@@ -40,7 +87,6 @@ static bool read_record(struct account_visit *visit, struct account_record *reco
 
 	(void)why;
 	lookup->standing.known = account_record_name(record).len > 0;
-	lookup->standing.disabled = account_record_is_disabled(record);
 	return true;
 }
 
@@ -48,11 +94,26 @@ static void on_visited(struct account_visit *visit, const struct fault *why)
 {
 	struct lookup *lookup = CONTAINER_OF(visit, struct lookup, visit);
 
-	if (why != NULL || lookup->standing.known)
+	if (why != NULL)
 		finish(lookup, why);
 	else
-		policy_find_name(lookup->setup->policy, visit->store, lookup->account,
-				 &lookup->arena, on_policy_asked, lookup);
+		standing_ask(&(struct standing_query){
+			.store = lookup->server->store,
+			.arena = &lookup->arena,
+			.account = lookup->account,
+			.done = on_account_judged,
+			.caller = lookup,
+		});
+}
+
+static struct sasl_standing requirements(const struct sasl_setup *setup, struct slice service,
+					 struct slice account)
+{
+	return (struct sasl_standing){
+		.task_required = task_is_required(setup, service,
+						  policy_password_name(setup->policy, account)),
+		.credential_required = credentials_rule(setup->credentials, service, 0) != NULL,
+	};
 }
 
 void sasl_look_up(struct sasl_server *server, struct slice account, struct slice service,
@@ -72,7 +133,7 @@ void sasl_look_up(struct sasl_server *server, struct slice account, struct slice
 		.arena = arena,
 		.server = server,
 		.setup = server->setup,
-		.standing.task_required = task_is_required(server->setup, service, account),
+		.standing = requirements(server->setup, service, account),
 		.done = done,
 		.caller = caller,
 	};

@@ -114,9 +114,12 @@ void sasl_check_token(struct sasl_server *server, const struct sasl_origin *orig
 
 /* What a host may learn of an account that is not logging in. */
 struct sasl_standing {
-	bool known; /* to the accounts file, the directory or the store */
-	bool disabled;
-	bool task_required; /* on the service that was named */
+	bool known;	      /* to the accounts file, the directory or the store */
+	bool disabled;	      /* for at least one mechanism */
+	bool partly_disabled; /* only by a similar name or the directory, so others may work */
+	/* On the service that was named, of a mechanism that is not exempt. */
+	bool task_required;
+	bool credential_required;
 };
 
 /* One of `standing` and `why` is NULL. Both are gone when the callback returns. */

@@ -4,10 +4,8 @@
 
 struct inquiry {
 	struct account_visit visit;
-	struct exchange *ex;
-	void (*enabled)(struct exchange *ex);
+	struct standing_query query; /* what is still to be asked */
 	struct slice name;
-	struct slice further_names;
 };
 
 static bool apply(struct account_visit *visit, struct account_record *record, struct fault *why)
@@ -23,49 +21,90 @@ static bool apply_to_name(struct account_visit *visit, struct account_record *re
 		record, CONTAINER_OF(visit, struct inquiry, visit)->name, why);
 }
 
-static void on_visited(struct account_visit *visit, const struct fault *why)
+static bool take_name(struct standing_query *query, struct slice *out)
 {
-	const struct inquiry *inquiry = CONTAINER_OF(visit, struct inquiry, visit);
-
-	if (why == NULL)
-		standing_check_names(inquiry->ex, inquiry->further_names, inquiry->enabled);
-	else
-		exchange_fail(inquiry->ex, why);
+	*out = query->password_name;
+	query->password_name = SLICE("");
+	return out->len > 0 || slice_take_field16(&query->further_names, out);
 }
 
-static void inquire(struct inquiry plan, void (*visit)(struct account_visit *, struct slice))
+static void ask_next(struct account_visit *visit, const struct fault *why)
 {
-	struct exchange *ex = plan.ex;
-	struct inquiry *inquiry = arena_alloc(&ex->arena, sizeof(*inquiry));
+	struct inquiry *inquiry = CONTAINER_OF(visit, struct inquiry, visit);
+	struct standing_query *query = &inquiry->query;
+
+	if (why != NULL || !take_name(query, &inquiry->name)) {
+		query->done(query->caller, why);
+		return;
+	}
+	*visit = (struct account_visit){ query->store, query->arena, apply_to_name, ask_next };
+	account_visit_namesakes(visit, inquiry->name);
+}
+
+void standing_ask(const struct standing_query *query)
+{
+	struct inquiry *inquiry = arena_alloc(query->arena, sizeof(*inquiry));
+	struct fault why;
 
 	if (inquiry == NULL) {
+		out_of_memory(&why);
+		query->done(query->caller, &why);
+		return;
+	}
+	*inquiry = (struct inquiry){ { query->store, query->arena, apply, ask_next }, *query };
+	if (query->account.len > 0)
+		account_visit(&inquiry->visit, query->account);
+	else
+		ask_next(&inquiry->visit, NULL);
+}
+
+struct login {
+	struct exchange *ex;
+	void (*enabled)(struct exchange *ex);
+};
+
+static void on_login_judged(void *caller, const struct fault *why)
+{
+	const struct login *login = caller;
+
+	if (why == NULL)
+		login->enabled(login->ex);
+	else
+		exchange_fail(login->ex, why);
+}
+
+static void judge_login(struct exchange *ex, struct standing_query query,
+			void (*enabled)(struct exchange *ex))
+{
+	struct login *login = arena_alloc(&ex->arena, sizeof(*login));
+
+	if (login == NULL) {
 		out_of_memory(&ex->why);
 		exchange_fail(ex, &ex->why);
 		return;
 	}
-	*inquiry = plan;
-	inquiry->visit = (struct account_visit){ ex->server->store, &ex->arena, plan.visit.apply,
-						 on_visited };
-	visit(&inquiry->visit, inquiry->name);
+	*login = (struct login){ ex, enabled };
+	query.store = ex->server->store;
+	query.arena = &ex->arena;
+	query.done = on_login_judged;
+	query.caller = login;
+	standing_ask(&query);
 }
 
 void standing_check(struct exchange *ex, void (*enabled)(struct exchange *ex))
 {
-	if (ex->found_enabled)
-		enabled(ex);
-	else
-		inquire((struct inquiry){ { .apply = apply }, ex, enabled, ex->account },
-			account_visit);
+	struct standing_query query = { 0 };
+
+	if (!ex->found_enabled)
+		query.account = ex->account;
+	/* A password that an earlier round accepted may have been barred since. */
+	if ((ex->record.progress & PASSWORD_CHECKED) != 0 && ex->record.account.len > 0)
+		query.password_name = policy_password_name(ex->setup->policy, ex->account);
+	judge_login(ex, query, enabled);
 }
 
 void standing_check_names(struct exchange *ex, struct slice names,
 			  void (*enabled)(struct exchange *ex))
 {
-	struct slice name;
-
-	if (slice_take_field16(&names, &name))
-		inquire((struct inquiry){ { .apply = apply_to_name }, ex, enabled, name, names },
-			account_visit_namesakes);
-	else
-		enabled(ex);
+	judge_login(ex, (struct standing_query){ .further_names = names }, enabled);
 }

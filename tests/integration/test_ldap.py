@@ -126,6 +126,39 @@ def test_the_filter_narrows(directory, condition):
         == ["alice", "no-account", "no-account"]
 
 
+def test_an_entry_that_the_filter_excludes_is_no_case_for_admit_any(directory):
+    outcome = directory(filter="(!(uid=alice))", admit_any="yes")
+    assert outcome(KEYS["alice"]) == "no-account"
+    assert len(outcome(Key())) == len(outcome(KEYS["folded"])) == 64
+
+
+def test_an_excluded_entry_does_not_stop_another_that_lists_the_did(directory):
+    assert directory(filter="(!(uid=twin1))")(KEYS["twin"]) == "twin2"
+
+
+@pytest.mark.parametrize("uid, has_did, locked", [
+    ("both", True, False), ("one", False, False), ("hidden", True, True)])
+def test_a_name_that_two_entries_have_is_nobodys(directory, slapd, daemon, uid, has_did, locked):
+    first, second = Key(), Key()
+    slapd.change(holder(uid, first))
+    outcome = directory(filter="(!(sn=locked))", admit_any="yes")
+    assert daemon.reload(None, {"external.enabled": "yes"})
+    assert outcome(first) == uid
+    slapd.change(f"dn: cn={uid},{PEOPLE}\nobjectClass: inetOrgPerson\nuid: {uid.upper()}\n"
+                 f"sn: {'locked' if locked else 'x'}\n"
+                 + has_did * f"objectClass: didauthAccount\ndidauthDID: {second.did_key}\n")
+    assert outcome(first) == "ambiguous-account"
+    assert (outcome(second) == "ambiguous-account") == (has_did and not locked)
+    assert daemon.saslauthd(uid, token(first)).startswith("NO")
+    assert daemon.api().begin("EXTERNAL", "", external_identity=first.did_key).code \
+        == "ambiguous-account"
+
+
+def test_a_name_that_cannot_be_searched_for_is_an_outage(directory, slapd):
+    slapd.change(holder("photo", key := Key(), "jpegPhoto: photo"))  # it has no equality rule
+    assert directory(account_attribute="jpegPhoto")(key) == OUTAGE
+
+
 def test_the_file_comes_first_and_admit_any_last(directory):
     outcome = directory({"filed": KEYS["twin"].did_key}, admit_any="yes")
     assert [outcome(KEYS["twin"]), outcome(KEYS["alice"])] == ["filed", "alice"]

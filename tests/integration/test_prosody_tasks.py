@@ -4,7 +4,7 @@ import types
 
 import pytest
 
-from support import logins, paths
+from support import logins, paths, presentations as vp
 from support.accounts import PASSKEYS, enrol, fresh_name, operate
 from support.daemon import Daemon
 from support.dids import Key
@@ -173,6 +173,28 @@ def test_a_fast_token_stops_once_a_task_is_required(site, client):
     assert by_fast(site, PROMOTED, token) == PROMOTED
     assert site.daemon.reload(None, {"tasks.passkey_accounts": f"{BOSS} {PROMOTED}"})
     assert by_fast(site, PROMOTED, token) == "credentials-expired"
+
+
+def test_a_similar_name_stops_a_fast_token_but_not_a_key_or_its_messages(site, client):
+    passkey = enrol(site.daemon, name := fresh_name())
+    token = token_of(by_password(client, name, ASK_FOR_TOKEN))
+    assert by_fast(site, name, token) == name
+    operate(site.daemon, "disable", name.partition("@")[0])
+    assert by_fast(site, name, token) == "credentials-expired"
+    client.bind()
+    assert not client.bounces(name)
+    with Client(site.prosody) as later:
+        assert by_password(later, name).outcome == "not-authorized"
+        assert later.respond(passkey.answer(later.authenticate("PASSKEY", "").data)).outcome == name
+
+
+def test_a_fast_token_stops_once_a_credential_is_required(site, client):
+    token = token_of(by_password(client, name := fresh_name(), ASK_FOR_TOKEN))
+    section = vp.section("xmpp", vp.Party())
+    assert site.daemon.reload(None, section)
+    outcome = by_fast(site, name, token)
+    assert site.daemon.reload(None, dict.fromkeys(section))
+    assert (outcome, by_fast(site, name, token)) == ("credentials-expired", name)
 
 
 def test_a_fast_token_outlives_its_passkey_but_not_the_account(site, client):
