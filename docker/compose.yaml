@@ -14,6 +14,8 @@ x-replica: &replica
     DIDAUTHD_HTTP_TOKEN: ${API_TOKEN:?make one with openssl rand -hex 32}
     DIDAUTHD_STORE_URL: redis://redis:6379/0
     DIDAUTHD_STORE_PASSWORD: ${REDIS_PASSWORD:?make one with openssl rand -hex 32}
+    # Make it yes once there are passkeys, device tokens or disabled accounts.
+    DIDAUTHD_STORE_EXPECT_DATA: "no"
     DIDAUTHD_ACCOUNTS_FILE: /etc/didauthd/accounts
     # Until the balancer has seen two checks fail.
     DIDAUTHD_SERVER_DRAIN_DELAY: 3s

@@ -20,6 +20,11 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} defers login tokens, because the store's clock was set back."}
 
+      - alert: DidauthdStoreLost
+        expr: didauthd_store_lost == 1
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} has lost its persistent data, and defers logins. Run didauth doctor."}
+
       - alert: DidauthdDeferringLogins
         expr: >
           sum by (instance) (rate(didauthd_logins_total{code=~"store-unavailable|fetch-failed|backend-unavailable|server-unavailable|timeout|overloaded|no-memory|internal"}[5m]))

@@ -1,9 +1,10 @@
-/* Redis. The embedded store is not opened, since that could create or repair its files. */
+/* The store. The embedded one is not opened, since that could create or repair its files. */
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "cli/checkup.h"
 #include "cli/site.h"
+#include "store/state_dir.h"
 
 struct inspection {
 	struct checkup *checkup;
@@ -60,21 +61,72 @@ void checkup_report_clock_set_back(struct checkup *c)
 		       "the store's clock has been set back, so logins by token are deferred");
 }
 
-void checkup_store(struct checkup *c)
+static void report_loss(struct checkup *c, const struct fault *why)
 {
+	checkup_report(c, "store-lost",
+		       "Logins are deferred until then. Afterwards, disable again any account that "
+		       "the store has forgotten.",
+		       "%s", why->detail);
+}
+
+static void report_wrong_store(struct checkup *c, const struct fault *why)
+{
+	checkup_report(c, "store-not-in-use", "Until then, commands that use the store fail.", "%s",
+		       why->detail);
+}
+
+static void advise_expecting_data(struct checkup *c)
+{
+	if (!c->config->store.expects_data)
+		checkup_report(
+			c, "store-unguarded",
+			"Set [store] expect_data = yes on every replica, and restart.",
+			"the store holds persistent data, and a daemon that starts after its "
+			"loss might take it for a new store");
+}
+
+static void check_embedded(struct checkup *c)
+{
+	const char *folder = c->config->store.state_dir;
+	struct fault why;
+
+	if (site_check_state_dir(c->config, &why)) {
+		if (state_dir_has(folder, STATE_HELD))
+			advise_expecting_data(c);
+	} else if (why.code == FAULT_STORE_UNAVAILABLE) {
+		report_loss(c, &why);
+	} else {
+		report_wrong_store(c, &why);
+	}
+}
+
+static void check_redis(struct checkup *c)
+{
+	SCOPED(site_close) struct site site = { 0 };
 	struct inspection inspection = { c };
 	struct fault why;
 
-	if (c->config->store.url[0] == '\0')
-		return;
-
-	SCOPED(site_close) struct site site = { 0 };
-	if (!site_open(&site, c->args, &why)) {
+	if (!site_open_to_restore(&site, c->args, &why)) {
 		report_unreachable(c, &why);
 		return;
 	}
+	enum store_contents contents = store_contents(site.link, &why);
+	if (contents == STORE_DATA_LOST)
+		report_loss(c, &why);
+	else if (contents == STORE_UNUSED)
+		report_wrong_store(c, &why);
+	else if (contents == STORE_HOLDS_DATA)
+		advise_expecting_data(c);
 	store_inspect(site.link, on_facts, &inspection);
 	site_wait(&site, &inspection.finished);
 	if (store_tokens_deferred_ms(site.link) > 0)
 		checkup_report_clock_set_back(c);
+}
+
+void checkup_store(struct checkup *c)
+{
+	if (c->config->store.url[0] != '\0')
+		check_redis(c);
+	else if (c->config->store.state_dir[0] != '\0')
+		check_embedded(c);
 }

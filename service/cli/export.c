@@ -32,6 +32,16 @@ static void on_page(void *caller, const struct store_page *page)
 	buffer_add(&r->cursor, page->next);
 }
 
+static void on_confirmed(void *caller, const struct store_result *result)
+{
+	struct reading *r = caller;
+
+	r->has_page = true;
+	r->succeeded = result->status != STORE_FAILED;
+	if (!r->succeeded)
+		*r->why = *result->why;
+}
+
 static bool read_store(struct site *site, struct backup *backup, struct fault *why)
 {
 	struct reading r = { backup, .why = why };
@@ -43,6 +53,12 @@ static bool read_store(struct site *site, struct backup *backup, struct fault *w
 		r.succeeded = r.succeeded && buffer_check(&r.cursor, why);
 	} while (r.succeeded && r.cursor.len > 0);
 	buffer_free(&r.cursor);
+	if (!r.succeeded)
+		return false;
+	/* A scan just ends early if the data is lost meanwhile, whereas any load fails. */
+	r.has_page = false;
+	store_load(site->link, SLICE(""), on_confirmed, &r);
+	site_wait(site, &r.has_page);
 	return r.succeeded;
 }
 

@@ -160,10 +160,12 @@ static bool run(const struct arguments *args, struct fault *why)
 
 	if (pass.replaces && keeps)
 		return refuse(why, FAULT_BAD_SETTING, "choose one of --replace and --keep");
-	if (!read_file(args->operand, &backup, why) || !site_open(&site, args, why) ||
+	if (!read_file(args->operand, &backup, why) || !site_open_to_restore(&site, args, why) ||
 	    (!pass.replaces && !keeps && !check_agreement(&site, &backup, why)))
 		return false;
-	if (!run_pass(&pass, &backup))
+	if (store_contents(site.link, why) == STORE_UNUSED)
+		print_note("No daemon uses this store yet. It counts once one starts on it.");
+	if (!run_pass(&pass, &backup) || (site.needed_restoring && !site_accept(&site, why)))
 		return refuse_within(why, "the import is not complete; run it again");
 	return report(&pass, flag_given(args, &json_flag), why);
 }
@@ -174,7 +176,8 @@ COMMAND(import) = {
 	.details =
 		"Adds the records of FILE, or with - of standard input, to the store, and removes\n"
 		"none. If the file is damaged, or a record differs from the store's, nothing\n"
-		"changes. The daemon may be running.",
+		"changes. The daemon may be running. If the store had lost its data, logins "
+		"resume.",
 	.operand = "FILE",
 	.flags = FLAGS(&site_config_flag, &site_set_flag, &replace, &keep, &json_flag),
 	.run = run,

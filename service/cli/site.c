@@ -3,11 +3,22 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "base/clock.h"
+#include "base/file.h"
+#include "cli/output.h"
+#include "cli/own_daemon.h"
 #include "cli/reach.h"
+#include "net/dial.h"
 #include "net/users.h"
+#include "store/loss.h"
 #include "store/state_dir.h"
 
 #define DEFAULT_CONFIG "/etc/didauthd/didauthd.conf"
+
+enum {
+	CONNECT_TIMEOUT_MS = 1000,
+	REOPEN_TIMEOUT_MS = 3000
+};
 
 const struct flag site_config_flag = { "config", "FILE",
 				       "The daemon's configuration (default: " DEFAULT_CONFIG ")",
@@ -72,10 +83,76 @@ static void on_settled(void *site)
 	((struct site *)site)->settled = true;
 }
 
-bool site_open(struct site *site, const struct arguments *args, struct fault *why)
+/* Tries the first address of each front end. *out is where something has answered. */
+static bool find_listening_daemon(const struct config *config, struct slice *out)
 {
-	if (!read_config(args, &site->config, why) || !provide_state_dir(&site->config, why))
+	static const struct dial_options quick = { .timeout_ms = CONNECT_TIMEOUT_MS };
+	const struct listener_options *listeners[] = {
+		&config->http.listener,	   &config->dovecot.listener,
+		&config->saslauthd,	   &config->portal.listener,
+		&config->diasasl.listener, &config->diameter.node.listener,
+	};
+
+	for (size_t i = 0; i < COUNT_OF(listeners); i++) {
+		struct slice listen = slice_of(listeners[i]->listen);
+		struct endpoint endpoint;
+		struct fault unanswered;
+		SCOPED_DIAL(dial);
+
+		if (slice_take_word(&listen, out) && own_endpoint(*out, &endpoint, &unanswered) &&
+		    dial_open(&dial, &endpoint, &quick, &unanswered))
+			return true;
+	}
+	return false;
+}
+
+#define SAME_SETTINGS                                                                            \
+	"give this command the daemon's settings, with its DIDAUTHD_ variables and an absolute " \
+	"state_dir"
+
+bool site_check_state_dir(const struct config *config, struct fault *why)
+{
+	const char *folder = config->store.state_dir;
+	struct state_files files;
+	struct slice listen;
+
+	if (access(folder, R_OK | W_OK | X_OK) != 0 && errno == EACCES)
+		return file_error(folder, why);
+	if (state_dir_is_lost(folder, config->store.expects_data, why))
 		return false;
+	if (!state_dir_has_database(folder))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "there is no store in the state_dir %s: " SAME_SETTINGS
+			      ", or start the daemon first. If the store is lost, " LOSS_REMEDY,
+			      folder);
+	if (state_dir_find_daemon(folder, &files))
+		return state_dir_verify(folder, &files, why);
+	if (state_dir_has(folder, STATE_REDIS))
+		return refuse(
+			why, FAULT_BAD_SETTING,
+			"the daemon last ran with Redis, not with the state_dir %s: " SAME_SETTINGS
+			". To reach the old data, remove " STATE_REDIS " from it",
+			folder);
+	if (find_listening_daemon(config, &listen))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "the daemon at %.*s does not use the state_dir %s: " SAME_SETTINGS
+			      ". If the directory was replaced, restart the daemon",
+			      SLICE_ARG(listen), folder);
+	if (folder[0] != '/' && !state_dir_has(folder, STATE_LOCK))
+		return refuse(
+			why, FAULT_BAD_SETTING,
+			"no daemon has used the relative state_dir %s from here: " SAME_SETTINGS,
+			folder);
+	return true;
+}
+
+static bool is_embedded(const struct site *site)
+{
+	return site->config.store.url[0] == '\0';
+}
+
+static bool attach(struct site *site, struct fault *why)
+{
 	site->config.store.visiting = true;
 	site->store = store_open(&site->config.store, why);
 	site->has_loop = site->store != NULL && loop_init(&site->loop, why);
@@ -86,6 +163,87 @@ bool site_open(struct site *site, const struct arguments *args, struct fault *wh
 		return false;
 	site_wait(site, &site->settled);
 	return true;
+}
+
+bool site_open(struct site *site, const struct arguments *args, struct fault *why)
+{
+	if (!read_config(args, &site->config, why) ||
+	    (is_embedded(site) && !site_check_state_dir(&site->config, why)) || !attach(site, why))
+		return false;
+
+	enum store_contents contents = store_contents(site->link, why);
+	return contents == STORE_EMPTY || contents == STORE_HOLDS_DATA;
+}
+
+bool site_open_to_restore(struct site *site, const struct arguments *args, struct fault *why)
+{
+	struct state_files files;
+
+	if (!read_config(args, &site->config, why))
+		return false;
+	if (is_embedded(site) && !site_check_state_dir(&site->config, why)) {
+		site->needed_restoring = true;
+		/* SQLite must not meet the old files' journal before the daemon has let go of it.
+		 */
+		if (state_dir_find_daemon(site->config.store.state_dir, &files))
+			usleep(LOSS_NOTICE_MS * US_PER_MS);
+	}
+	site->config.store.restoring = true;
+	if (!provide_state_dir(&site->config, why) || !attach(site, why))
+		return false;
+	if (!is_embedded(site))
+		site->needed_restoring = store_contents(site->link, why) != STORE_HOLDS_DATA;
+	return true;
+}
+
+struct acceptance {
+	bool finished;
+	bool succeeded;
+	struct fault *why;
+};
+
+static void on_accepted(void *caller, const struct store_result *result)
+{
+	struct acceptance *acceptance = caller;
+
+	acceptance->finished = true;
+	acceptance->succeeded = result->status == STORE_OK;
+	if (!acceptance->succeeded)
+		*acceptance->why = *result->why;
+}
+
+/* The daemon removes the file once it has opened the store. */
+static bool await_daemon(struct site *site, struct fault *why)
+{
+	const char *folder = site->config.store.state_dir;
+	struct state_files files;
+	struct slice listen;
+	bool is_running = state_dir_find_daemon(folder, &files) ||
+			  find_listening_daemon(&site->config, &listen);
+
+	for (int ms = 0; is_running && ms < REOPEN_TIMEOUT_MS; ms++) {
+		if (!state_dir_has(folder, STATE_ACCEPTED))
+			return true;
+		usleep(US_PER_MS);
+	}
+	if (state_dir_find_daemon(folder, &files))
+		return refuse(
+			why, FAULT_STORE_UNAVAILABLE,
+			"the daemon has not reopened the state_dir %s; see its log, and restart it",
+			folder);
+	site->daemon_is_elsewhere = is_running;
+	print_note("No running daemon uses the state_dir %s. It counts once one starts on it.",
+		   folder);
+	return true;
+}
+
+bool site_accept(struct site *site, struct fault *why)
+{
+	struct acceptance acceptance = { .why = why };
+
+	store_accept(site->link, on_accepted, &acceptance);
+	site_wait(site, &acceptance.finished);
+	return acceptance.succeeded && (!is_embedded(site) || await_daemon(site, why));
 }
 
 struct watch {

@@ -26,13 +26,23 @@ struct site {
 	struct loop loop;
 	bool has_loop;
 	bool settled;
+	bool needed_restoring;	  /* it was new, lost or not the daemon's when it was opened */
+	bool daemon_is_elsewhere; /* site_accept() found one running on another store */
 };
 
 /* The configuration alone, for a command that needs no store. Free *out either way. */
 MUST_USE bool site_read_config(const struct arguments *args, struct config *out, struct fault *why);
 
-/* Close it either way. It succeeds while Redis is down; operations then say why they fail. */
+/* Fails unless the store is one that the daemon uses, with its data. Close it either way. */
 MUST_USE bool site_open(struct site *site, const struct arguments *args, struct fault *why);
+/* Opens any store, even a new one or one that has lost its data, and succeeds while Redis is down.
+ */
+MUST_USE bool site_open_to_restore(struct site *site, const struct arguments *args,
+				   struct fault *why);
+/* After that: declares the store complete, and waits for running daemons to take it up. */
+MUST_USE bool site_accept(struct site *site, struct fault *why);
+/* The embedded store's part of site_open()'s checks. It changes no file. */
+MUST_USE bool site_check_state_dir(const struct config *config, struct fault *why);
 void site_close(struct site *site);
 
 /* Runs the loop until a callback has set *finished. Every operation of the store ends by itself. */

@@ -73,6 +73,7 @@ static const struct setting store_settings[] = {
 	{ "prefix", SETTING_TEXT, IN_CONFIG(store.prefix), "didauthd:", .needs_restart = true },
 	{ "timeout", SETTING_DURATION, IN_CONFIG(store.timeout_ms), "2s", "10ms", "1m", .needs_restart = true },
 	{ "memory", SETTING_SIZE, IN_CONFIG(store.memory_bytes), "256MiB", "1MiB", "3GiB", .needs_restart = true },
+	{ "expect_data", SETTING_FLAG, IN_CONFIG(store.expects_data), "no", .needs_restart = true },
 	{ "wait_replicas", SETTING_NUMBER, IN_CONFIG(store.wait_replicas), "0", "0", "16", .needs_restart = true },
 	{ "sentinel_user", SETTING_TEXT, IN_CONFIG(store.sentinel_user), .needs_restart = true },
 	{ "sentinel_password", SETTING_SECRET, IN_CONFIG(store.sentinel_password), .needs_restart = true },

@@ -103,6 +103,8 @@ struct backend {
 		     store_done_fn *done, void *caller);
 	void (*scan)(struct store_link *link, struct slice cursor, store_page_fn *done,
 		     void *caller);
+	enum store_contents (*contents)(const struct store_link *link, struct fault *why);
+	void (*accept)(struct store_link *link, store_done_fn *done, void *caller);
 	void (*inspect)(struct store_link *link, store_facts_fn *done, void *caller);
 };
 

@@ -8,8 +8,6 @@
 #include "base/file.h"
 #include "store/state_dir.h"
 
-#define FILE_NAME "lasting.db"
-
 enum {
 	APPLICATION_ID = 0x44494441, /* "DIDA" */
 	FORMAT_VERSION = 1,
@@ -221,7 +219,7 @@ static bool run_script(struct database *db, const char *script, struct fault *wh
 static bool connect_to(struct database *db, const char *folder, struct fault *why)
 {
 	int fd = -1;
-	bool exists = state_dir_open(folder, FILE_NAME, &fd, why);
+	bool exists = state_dir_open(folder, STATE_DATABASE, &fd, why);
 
 	file_close(&fd);
 	if (!exists)
@@ -229,7 +227,7 @@ static bool connect_to(struct database *db, const char *folder, struct fault *wh
 	char *real = realpath(folder, NULL);
 	if (real == NULL)
 		return file_error(folder, why);
-	buffer_printf(&db->path, "%s/" FILE_NAME, real);
+	buffer_printf(&db->path, "%s/" STATE_DATABASE, real);
 	free(real);
 	if (!buffer_check(&db->path, why))
 		return false;

@@ -1,9 +1,7 @@
 /* The back end that lives in this process: one memory that all threads share, and a vault. */
 #include <stdlib.h>
 
-#include "base/file.h"
 #include "store/memory.h"
-#include "store/state_dir.h"
 #include "store/teller.h"
 
 enum {
@@ -12,7 +10,6 @@ enum {
 
 struct embedded {
 	struct store store;
-	int state_lock;
 	pthread_mutex_t lock;
 	struct memory memory;
 	struct vault *vault;
@@ -42,19 +39,12 @@ static bool embedded_check(const struct store_options *options, struct fault *wh
 	if (options->wait_replicas > 0)
 		return refuse(why, FAULT_BAD_SETTING,
 			      "the embedded store has no replicas to wait for; set [store] url");
+	if (options->expects_data && slice_of(options->state_dir).len == 0)
+		return refuse(why, FAULT_BAD_SETTING,
+			      "expect_data needs [server] state_dir, or [store] url");
 	return options->memory_bytes >= LEAST_MEMORY_BYTES ||
 	       refuse(why, FAULT_BAD_SETTING,
 		      "the embedded store needs at least %d bytes of memory", LEAST_MEMORY_BYTES);
-}
-
-static bool open_folder(struct embedded *shared, const struct store_options *options,
-			struct fault *why)
-{
-	if (!state_dir_prepare(options->state_dir, why) ||
-	    (!options->visiting && !state_dir_lock(options->state_dir, &shared->state_lock, why)))
-		return false;
-	shared->vault = vault_open(options, why);
-	return shared->vault != NULL;
 }
 
 static void embedded_close(struct store *store)
@@ -63,7 +53,6 @@ static void embedded_close(struct store *store)
 
 	vault_close(shared->vault);
 	memory_free(&shared->memory);
-	file_close(&shared->state_lock);
 	free(shared);
 }
 
@@ -75,9 +64,10 @@ static struct store *embedded_open(const struct store_options *options, struct f
 		(void)out_of_memory(why);
 		return NULL;
 	}
-	*shared = (struct embedded){ { &embedded_backend }, -1, PTHREAD_MUTEX_INITIALIZER };
+	*shared = (struct embedded){ { &embedded_backend }, PTHREAD_MUTEX_INITIALIZER };
 	shared->visiting = options->visiting;
-	if (slice_of(options->state_dir).len > 0 && !open_folder(shared, options, why)) {
+	if (slice_of(options->state_dir).len > 0 &&
+	    (shared->vault = vault_open(options, why)) == NULL) {
 		embedded_close(&shared->store);
 		return NULL;
 	}
@@ -114,7 +104,9 @@ static void embedded_detach(struct store_link *link)
 
 static bool embedded_is_ready(const struct store_link *link)
 {
-	return own(link)->ready;
+	const struct vault *vault = own(link)->shared->vault;
+
+	return own(link)->ready && (vault == NULL || vault_is_usable(vault));
 }
 
 static void embedded_put(struct store_link *link, enum store_space space, struct slice key,
@@ -218,6 +210,23 @@ static void embedded_scan(struct store_link *link, struct slice cursor, store_pa
 	teller_scan(&own(link)->teller, cursor, done, caller);
 }
 
+static enum store_contents embedded_contents(const struct store_link *link, struct fault *why)
+{
+	struct vault *vault = own(link)->shared->vault;
+
+	return vault == NULL ? STORE_EMPTY : vault_contents(vault, why);
+}
+
+static void embedded_accept(struct store_link *link, store_done_fn *done, void *caller)
+{
+	struct fault why;
+
+	if (vault_accept(own(link)->shared->vault, &why))
+		done(caller, &(struct store_result){ .status = STORE_OK });
+	else
+		report_failure(done, caller, &why);
+}
+
 static void embedded_inspect(struct store_link *link, store_facts_fn *done, void *caller)
 {
 	struct store_facts facts = { .name = "The embedded store" };
@@ -243,5 +252,7 @@ const struct backend embedded_backend = {
 	.load = embedded_load,
 	.swap = embedded_swap,
 	.scan = embedded_scan,
+	.contents = embedded_contents,
+	.accept = embedded_accept,
 	.inspect = embedded_inspect,
 };

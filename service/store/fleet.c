@@ -55,8 +55,12 @@ static void take_stock(void *fleet)
 		f->site->unready_links--;
 		f->recovered(f);
 	}
-	if (f->ready || failing)
-		link_settle(f->link);
+	if ((f->ready || failing) && f->settled != NULL && !f->stopped) {
+		void (*settled)(struct fleet *) = f->settled;
+
+		f->settled = NULL;
+		settled(f);
+	}
 }
 
 uint8_t fleet_enlist(struct fleet *fleet, const struct endpoint *endpoint, int64_t delay_ms,
@@ -207,9 +211,9 @@ unsigned fleet_next_primary(const struct fleet *fleet, unsigned slot)
 }
 
 void fleet_start(struct fleet *fleet, struct redis_site *site, struct store_link *link,
-		 void (*recovered)(struct fleet *fleet))
+		 void (*recovered)(struct fleet *fleet), void (*settled)(struct fleet *fleet))
 {
-	*fleet = (struct fleet){ site, link, recovered };
+	*fleet = (struct fleet){ site, link, recovered, settled };
 	site->unready_links++;
 	fault_set(&fleet->cause, FAULT_STORE_UNAVAILABLE, "not connected yet");
 }

@@ -17,6 +17,7 @@ struct fleet {
 	struct redis_site *site;
 	struct store_link *link;
 	void (*recovered)(struct fleet *fleet); /* each time it becomes ready */
+	void (*settled)(struct fleet *fleet);	/* once: when first ready, or first failing */
 
 	bool ready;
 	uint32_t era; /* changes with the epoch of any primary, and is the same in all replicas */
@@ -31,9 +32,9 @@ struct fleet {
 	bool stopped;
 };
 
-/* It knows no primary at first. It settles the link. */
+/* It knows no primary at first. */
 void fleet_start(struct fleet *fleet, struct redis_site *site, struct store_link *link,
-		 void (*recovered)(struct fleet *fleet));
+		 void (*recovered)(struct fleet *fleet), void (*settled)(struct fleet *fleet));
 void fleet_stop(struct fleet *fleet);
 
 unsigned fleet_slot(const struct fleet *fleet, struct slice key);

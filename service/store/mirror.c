@@ -10,26 +10,36 @@
 #include "base/log.h"
 #include "store/state_dir.h"
 
-#define BELL_NAME "lasting.bell"
-
 enum {
 	MAX_PURGED = 2048 /* at once, since loads wait meanwhile */
 };
 
-bool mirror_open(struct mirror *mirror, const char *folder, struct fault *why)
+void mirror_init(struct mirror *mirror)
 {
 	*mirror = (struct mirror){ .bell_file = -1, .lock = PTHREAD_MUTEX_INITIALIZER };
-	if (!state_dir_open(folder, BELL_NAME, &mirror->bell_file, why))
+}
+
+/* A new bell takes the address of the old, which another thread may be about to read. */
+bool mirror_open(struct mirror *mirror, const char *folder, struct fault *why)
+{
+	pthread_mutex_lock(&mirror->lock);
+	mirror->complete = false;
+	shelf_free(&mirror->records);
+	pthread_mutex_unlock(&mirror->lock);
+	file_close(&mirror->bell_file);
+	if (!state_dir_open(folder, STATE_BELL, &mirror->bell_file, why))
 		return false;
 
-	void *mapped =
-		ftruncate(mirror->bell_file, sizeof(uint64_t)) != 0
-			? MAP_FAILED
-			: mmap(NULL, sizeof(uint64_t), PROT_READ, MAP_SHARED, mirror->bell_file, 0);
+	int flags = MAP_SHARED | (mirror->bell != NULL ? MAP_FIXED : 0);
+	void *mapped = ftruncate(mirror->bell_file, sizeof(uint64_t)) != 0
+			       ? MAP_FAILED
+			       : mmap((void *)mirror->bell, sizeof(uint64_t), PROT_READ, flags,
+				      mirror->bell_file, 0);
 	if (mapped == MAP_FAILED)
-		return refuse(why, FAULT_BAD_FILE, "cannot map %s/" BELL_NAME ": %s", folder,
+		return refuse(why, FAULT_BAD_FILE, "cannot map %s/" STATE_BELL ": %s", folder,
 			      strerror(errno));
-	mirror->bell = mapped;
+	if (mirror->bell == NULL)
+		mirror->bell = mapped;
 	return true;
 }
 
@@ -47,7 +57,7 @@ bool mirror_ring(struct mirror *mirror, struct fault *why)
 	uint64_t next = *mirror->bell + 1;
 
 	return pwrite(mirror->bell_file, &next, sizeof(next), 0) == sizeof(next) ||
-	       refuse(why, FAULT_STORE_UNAVAILABLE, "cannot write " BELL_NAME ": %s",
+	       refuse(why, FAULT_STORE_UNAVAILABLE, "cannot write " STATE_BELL ": %s",
 		      strerror(errno));
 }
 

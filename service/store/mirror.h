@@ -21,7 +21,8 @@ struct mirror {
 	struct shelf records;
 };
 
-/* Close it either way. It answers nothing until it has been filled. */
+void mirror_init(struct mirror *mirror);
+/* Empties it, and may be repeated. It answers nothing until it has been filled. */
 MUST_USE bool mirror_open(struct mirror *mirror, const char *folder, struct fault *why);
 void mirror_close(struct mirror *mirror);
 

@@ -6,6 +6,7 @@
 #include "store/redis_lasting.h"
 #include "store/redis_link.h"
 #include "store/redis_scan.h"
+#include "store/state_dir.h"
 
 enum {
 	INSPECT_EVERY_MS = 60000
@@ -37,6 +38,8 @@ static struct store *redis_open(const struct store_options *options, struct faul
 		redis_close(&redis->store);
 		return NULL;
 	}
+	if (!options->visiting)
+		state_dir_note_redis(options->state_dir);
 	/* hiredis writes in a way that raises it when Redis has gone. */
 	signal(SIGPIPE, SIG_IGN);
 	return &redis->store;
@@ -67,9 +70,15 @@ static void on_inspection_due(struct timeout *timeout)
 	redis_inspect(&self->link, on_facts, self->fleet.site);
 }
 
+static void check_markers(struct fleet *fleet)
+{
+	marker_watch_check(&redis_link_of(fleet->link)->markers);
+}
+
 static void on_recovered(struct fleet *fleet)
 {
 	on_inspection_due(&redis_link_of(fleet->link)->next_inspection);
+	check_markers(fleet);
 }
 
 static void redis_attach(struct store *store, struct store_link *link)
@@ -77,7 +86,8 @@ static void redis_attach(struct store *store, struct store_link *link)
 	struct redis_site *site = &CONTAINER_OF(store, struct redis, store)->site;
 	struct redis_link *self = redis_link_of(link);
 
-	fleet_start(&self->fleet, site, link, on_recovered);
+	fleet_start(&self->fleet, site, link, on_recovered, check_markers);
+	marker_watch_start(&self->markers, &self->fleet);
 	if (site->url.kind == REDIS_SENTINEL)
 		sentinels_start(&self->sentinels, &self->fleet);
 	else if (site->url.kind == REDIS_CLUSTER)
@@ -94,17 +104,27 @@ static void redis_detach(struct store_link *link)
 	sentinels_stop(&self->sentinels);
 	cluster_stop(&self->cluster);
 	fleet_stop(&self->fleet);
+	marker_watch_stop(&self->markers);
 }
 
 static void redis_dispose(struct store_link *link)
 {
+	buffer_free(&redis_link_of(link)->markers.search.cursor);
 	buffer_free(&redis_link_of(link)->key);
 	buffer_free(&redis_link_of(link)->command);
 }
 
 static bool redis_is_ready(const struct store_link *link)
 {
-	return redis_link_of(link)->fleet.site->unready_links == 0;
+	const struct redis_link *self = redis_link_of(link);
+
+	return self->fleet.site->unready_links == 0 && self->fleet.site->lost_links == 0 &&
+	       self->markers.current;
+}
+
+static enum store_contents redis_contents(const struct store_link *link, struct fault *why)
+{
+	return marker_watch_contents(&redis_link_of(link)->markers, why);
 }
 
 const struct backend redis_backend = {
@@ -126,5 +146,7 @@ const struct backend redis_backend = {
 	.load = redis_load,
 	.swap = redis_swap,
 	.scan = redis_scan,
+	.contents = redis_contents,
+	.accept = redis_accept,
 	.inspect = redis_inspect,
 };

@@ -2,26 +2,93 @@
 
 #include <stdlib.h>
 
+#include "base/arena.h"
 #include "store/redis_link.h"
 
-static bool on_loaded(const struct call_plan *plan, const struct call_result *result)
+/* A record and the marker of its slot, which are asked for together and in that order. */
+struct load {
+	struct marker_watch *watch;
+	enum marker seen;
+	enum marker marker;
+	struct buffer value;
+	unsigned unfinished;
+	bool failed;
+	struct fault why;
+	store_done_fn *done;
+	void *caller;
+};
+
+static void count_down_load(struct load *load)
 {
-	struct slice value = reply_text(result->reply);
+	if (--load->unfinished > 0)
+		return;
+
+	struct slice value = buffer_slice(&load->value);
+	if (load->failed || !buffer_check(&load->value, &load->why) ||
+	    !marker_verify(load->watch, load->marker, load->seen, value.len > 0, &load->why))
+		report_failure(load->done, load->caller, &load->why);
+	else
+		load->done(load->caller, &(struct store_result){
+						 .status = value.len > 0 ? STORE_OK : STORE_MISSING,
+						 .value = value });
+	buffer_free(&load->value);
+	free(load);
+}
+
+static void on_load_failed(const struct call_plan *plan, const struct fault *why)
+{
+	struct load *load = plan->caller;
+
+	load->failed = true;
+	load->why = *why;
+	count_down_load(load);
+}
+
+static bool on_record(const struct call_plan *plan, const struct call_result *result)
+{
+	struct load *load = plan->caller;
 
 	if (!reply_is_value(result->reply))
 		return false;
-	plan->done(plan->caller,
-		   &(struct store_result){ value.len > 0 ? STORE_OK : STORE_MISSING, value });
+	buffer_add(&load->value, reply_text(result->reply));
+	count_down_load(load);
+	return true;
+}
+
+static bool on_marker(const struct call_plan *plan, const struct call_result *result)
+{
+	struct load *load = plan->caller;
+
+	if (!marker_parse(result->reply, &load->marker))
+		return false;
+	count_down_load(load);
 	return true;
 }
 
 void redis_load(struct store_link *link, struct slice key, store_done_fn *done, void *caller)
 {
 	struct redis_link *self = redis_link_of(link);
+	struct load *load = malloc(sizeof(*load));
+	struct fault why;
+
+	if (load == NULL) {
+		(void)out_of_memory(&why);
+		report_failure(done, caller, &why);
+		return;
+	}
+	*load = (struct load){ .watch = &self->markers,
+			       .seen = marker_seen(&self->markers),
+			       .unfinished = 2,
+			       .done = done,
+			       .caller = caller };
+	struct slice name = redis_key(self, LASTING_KIND, key);
+	unsigned slot = fleet_slot(&self->fleet, name);
 
 	command_begin(&self->command, 2, "GET");
-	command_add(&self->command, redis_key(self, LASTING_KIND, key));
-	redis_send(self, &(struct call_plan){ on_loaded, .done = done, .caller = caller });
+	command_add(&self->command, name);
+	redis_send(self, &(struct call_plan){ on_record, on_load_failed, .caller = load });
+	marker_read(&self->fleet, slot,
+		    &(struct call_plan){ on_marker, on_load_failed, .caller = load });
 }
 
 static bool on_swapped(const struct call_plan *plan, const struct call_result *result)
@@ -35,8 +102,8 @@ static bool on_swapped(const struct call_plan *plan, const struct call_result *r
 	return true;
 }
 
-void redis_swap(struct store_link *link, const struct store_change *change, store_done_fn *done,
-		void *caller)
+static void send_swap(struct store_link *link, const struct store_change *change,
+		      store_done_fn *done, void *caller)
 {
 	static const char script[] =
 		"if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return false end\n"
@@ -54,6 +121,94 @@ void redis_swap(struct store_link *link, const struct store_change *change, stor
 	command_add_number(&self->command, (uint64_t)change->expires_ms);
 	redis_send(self, &(struct call_plan){ on_swapped, .done = done, .caller = caller,
 					      .guard = guard });
+}
+
+/* An operation that waits for the markers. */
+struct deferred {
+	struct waiter waiter;
+	struct store_link *link;
+	struct arena arena;
+	struct store_change change;
+	size_t size;
+	store_done_fn *done;
+	void *caller;
+};
+
+static struct deferred *defer(struct store_link *link, store_done_fn *done, void *caller)
+{
+	struct deferred *d = malloc(sizeof(*d));
+	struct fault why;
+
+	if (d == NULL) {
+		(void)out_of_memory(&why);
+		report_failure(done, caller, &why);
+		return NULL;
+	}
+	*d = (struct deferred){ .link = link, .done = done, .caller = caller };
+	return d;
+}
+
+static void resume_swap(struct waiter *waiter, const struct fault *why)
+{
+	struct deferred *d = CONTAINER_OF(waiter, struct deferred, waiter);
+
+	redis_link_of(d->link)->deferred_bytes -= d->size;
+	if (why != NULL)
+		report_failure(d->done, d->caller, why);
+	else
+		send_swap(d->link, &d->change, d->done, d->caller);
+	arena_free(&d->arena);
+	free(d);
+}
+
+void redis_swap(struct store_link *link, const struct store_change *change, store_done_fn *done,
+		void *caller)
+{
+	static const struct fault crowded = {
+		FAULT_STORE_UNAVAILABLE, "Redis: too many changes are waiting for the marker"
+	};
+	struct redis_link *self = redis_link_of(link);
+	struct fault why;
+
+	if (marker_allows_writing(&self->markers)) {
+		send_swap(link, change, done, caller);
+		return;
+	}
+	struct deferred *d = defer(link, done, caller);
+	if (d == NULL)
+		return;
+	d->waiter.resume = resume_swap;
+	d->change.expires_ms = change->expires_ms;
+	d->size = MAX_PENDING_BYTES / MAX_PENDING + change->key.len + change->expected.len +
+		  change->value.len;
+	self->deferred_bytes += d->size;
+	if (self->deferred_bytes > MAX_PENDING_BYTES)
+		resume_swap(&d->waiter, &crowded);
+	else if (!arena_copy(&d->arena, change->key, &d->change.key, &why) ||
+		 !arena_copy(&d->arena, change->expected, &d->change.expected, &why) ||
+		 !arena_copy(&d->arena, change->value, &d->change.value, &why))
+		resume_swap(&d->waiter, &why);
+	else
+		marker_raise(&self->markers, &d->waiter);
+}
+
+static void on_accepted(struct waiter *waiter, const struct fault *why)
+{
+	struct deferred *d = CONTAINER_OF(waiter, struct deferred, waiter);
+
+	d->done(d->caller, &(struct store_result){ .status = why == NULL ? STORE_OK : STORE_FAILED,
+						   .why = why });
+	free(d);
+}
+
+void redis_accept(struct store_link *link, store_done_fn *done, void *caller)
+{
+	struct deferred *d = defer(link, done, caller);
+
+	if (d == NULL)
+		return;
+	d->waiter.resume = on_accepted;
+	marker_accept_loss(&redis_link_of(link)->markers, &d->waiter);
 }
 
 struct inspection {

@@ -4,6 +4,7 @@
 #include "store/call.h"
 #include "store/cluster.h"
 #include "store/command.h"
+#include "store/redis_marker.h"
 #include "store/sentinels.h"
 
 struct redis_link {
@@ -11,6 +12,8 @@ struct redis_link {
 	struct fleet fleet;
 	struct sentinels sentinels; /* at most one of these two is at work */
 	struct cluster cluster;
+	struct marker_watch markers;
+	size_t deferred_bytes; /* of the swaps that wait for them */
 	struct timeout next_inspection;
 	struct buffer key; /* of the command that is being written */
 	struct buffer command;

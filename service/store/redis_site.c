@@ -93,6 +93,9 @@ bool redis_site_open(struct redis_site *site, const struct store_options *option
 	buffer_add_text(&site->stem, options->prefix);
 	buffer_add_text(&site->stem, FORMAT_VERSION ":");
 	site->wait_replicas = options->wait_replicas;
+	site->visiting = options->visiting;
+	site->restoring = options->restoring;
+	site->expects_data = options->expects_data;
 	site->data =
 		(struct session_target){ site->url.login, site->url.database, options->timeout_ms,
 					 pool_new(LOOKUP_THREADS, MAX_WAITING_LOOKUPS) };

@@ -13,8 +13,14 @@ struct redis_site {
 	struct session_target seeds; /* those that the URL names, if they only show the way */
 	struct buffer stem;	     /* begins every key: the prefix and the format's version */
 	unsigned wait_replicas;
+	bool visiting;
+	bool restoring;
+	bool expects_data;
 
-	atomic_uint unready_links;
+	_Atomic unsigned marker_seen; /* the highest that any link has read */
+	atomic_uint lost_links;	      /* under the log's lock */
+
+	atomic_uint unready_links; /* a link counts again until it has checked the markers */
 	_Atomic int64_t deferred_ms[LEDGER_COUNT]; /* as each ledger last said */
 
 	struct outage_log log;

@@ -5,6 +5,19 @@
 
 #include "base/buffer.h"
 
+#define STATE_DATABASE "lasting.db"
+#define STATE_BELL "lasting.bell"
+#define STATE_LOCK "lock"
+/* These are empty, and speak by being there. */
+#define STATE_HELD "lasting.held"	/* the database has had records */
+#define STATE_ACCEPTED "accepted"	/* the operator wants a running daemon to open it anew */
+#define STATE_REDIS "daemon-uses-redis" /* the last daemon left the database alone */
+
+/* The inodes of the files that a process has open, by which it can tell that one was replaced. */
+struct state_files {
+	uint64_t inodes[5];
+};
+
 /* Creates the folder if it is missing. */
 MUST_USE bool state_dir_prepare(const char *folder, struct fault *why);
 /* The same for another user. A folder that is there already is not ours to give away. */
@@ -13,3 +26,25 @@ MUST_USE bool state_dir_provide(const char *folder, uid_t owner, gid_t group, st
 MUST_USE bool state_dir_open(const char *folder, const char *name, int *fd, struct fault *why);
 /* Keeps other daemons out until *fd is closed, as it is by a crash. */
 MUST_USE bool state_dir_lock(const char *folder, int *fd, struct fault *why);
+
+bool state_dir_has(const char *folder, const char *name);
+/* An empty file is no database. */
+bool state_dir_has_database(const char *folder);
+/* Creates an empty file, unless it exists. */
+MUST_USE bool state_dir_touch(const char *folder, const char *name, struct fault *why);
+/* False if it was not there, or cannot be removed. */
+bool state_dir_remove(const char *folder, const char *name);
+/* Tells commands, if it can, that a database in the directory is not the daemon's. */
+void state_dir_note_redis(const char *folder);
+
+/* True if the database is missing and there should be one; `why` then says so. */
+bool state_dir_is_lost(const char *folder, bool expects_data, struct fault *why);
+
+struct state_files state_dir_identify(const char *folder);
+/* Fails if one of the files has been removed or replaced. */
+MUST_USE bool state_dir_verify(const char *folder, const struct state_files *files,
+			       struct fault *why);
+/* Writes them into the lock, for state_dir_find_daemon(). */
+void state_dir_publish(int lock, const struct state_files *files);
+/* Whether a daemon has the lock. *files are then those that it has open. */
+bool state_dir_find_daemon(const char *folder, struct state_files *files);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "store/backend.h"
+#include "store/loss.h"
 #include "store/page.h"
 
 enum {
@@ -36,6 +37,8 @@ bool store_check(const struct store_options *options, struct fault *why)
 
 struct store *store_open(const struct store_options *options, struct fault *why)
 {
+	if (!options->visiting)
+		loss_report(NULL);
 	return store_check(options, why) ? backend_for(options)->open(options, why) : NULL;
 }
 
@@ -186,6 +189,19 @@ void store_scan(struct store_link *link, struct slice cursor, store_page_fn *don
 		page_fail(done, caller, &store_stopping);
 	else
 		link->backend->scan(link, cursor, done, caller);
+}
+
+enum store_contents store_contents(const struct store_link *link, struct fault *why)
+{
+	return link->backend->contents(link, why);
+}
+
+void store_accept(struct store_link *link, store_done_fn *done, void *caller)
+{
+	if (link->detached)
+		report_failure(done, caller, &store_stopping);
+	else
+		link->backend->accept(link, done, caller);
 }
 
 void store_inspect(struct store_link *link, store_facts_fn *done, void *caller)

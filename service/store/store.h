@@ -34,6 +34,9 @@ struct store_options {
 	 * embedded store it shares the daemon's lasting data, and nothing else.
 	 */
 	bool visiting;
+	/* For a command that repairs a loss: it reads and writes while the data counts as lost. */
+	bool restoring;
+	bool expects_data; /* a store that shows no sign of persistent data has lost it */
 };
 
 /* Checks the options without touching the disk or the network. */
@@ -131,7 +134,10 @@ enum {
 	STORE_MAX_VALUE_BYTES = 1024 * 1024
 };
 
-/* Sees every swap that has been acknowledged, by any replica or command. Cheap, hit or miss. */
+/*
+ * Sees every swap that has been acknowledged, by any replica or command. Cheap, hit or miss.
+ * If the store has lost its persistent data, it fails temporarily, and never misses.
+ */
 void store_load(struct store_link *link, struct slice key, store_done_fn *done, void *caller);
 
 struct store_change {
@@ -170,6 +176,19 @@ typedef void store_page_fn(void *caller, const struct store_page *page);
  * seen at least once, in no particular order.
  */
 void store_scan(struct store_link *link, struct slice cursor, store_page_fn *done, void *caller);
+
+enum store_contents {
+	STORE_UNREACHABLE,
+	STORE_UNUSED, /* no daemon has had it, so it is probably the wrong one */
+	STORE_DATA_LOST,
+	STORE_EMPTY,
+	STORE_HOLDS_DATA /* or has held some */
+};
+
+/* As the link last saw it. For the first three, `why` explains. */
+enum store_contents store_contents(const struct store_link *link, struct fault *why);
+/* Declares that what the store holds is all there is, which ends a loss. Needs `restoring`. */
+void store_accept(struct store_link *link, store_done_fn *done, void *caller);
 
 /* For a Cluster, the worst of any primary. */
 struct store_facts {

@@ -2,12 +2,16 @@
 
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/file.h"
 #include "base/log.h"
 #include "store/backend.h"
+#include "store/loss.h"
 #include "store/mirror.h"
+#include "store/state_dir.h"
 
 enum {
 	MAX_BATCH = 1024,
@@ -16,8 +20,17 @@ enum {
 	PAGE_BYTES = 4 * 1024 * 1024
 };
 
+static const int64_t NS_PER_MILLISECOND = 1000000;
+
 struct vault {
-	struct database *db;
+	char *folder;
+	unsigned timeout_ms;
+	int state_lock;
+	struct state_files files;
+	struct database *db; /* NULL while the files are lost or replaced */
+	atomic_bool usable;
+	struct fault cause; /* if not; written under `lock` */
+	bool holds_data;    /* or has held some, or is expected to */
 	struct mirror mirror;
 	bool visiting;
 	bool failing; /* to write, which has been logged */
@@ -39,6 +52,107 @@ static void hand_back(struct list *node)
 {
 	list_remove(node);
 	loop_post(errand_of(node)->loop, &errand_of(node)->task);
+}
+
+static void set_unusable(struct vault *v, const struct fault *why)
+{
+	pthread_mutex_lock(&v->lock);
+	v->cause = *why;
+	v->usable = false;
+	pthread_mutex_unlock(&v->lock);
+	database_close(v->db);
+	v->db = NULL;
+	if (!v->visiting)
+		loss_report(why);
+}
+
+/* The file tells a later daemon that a missing database is a loss. */
+static void note_data(struct vault *v)
+{
+	struct fault harmless; /* the next start tries again */
+
+	v->holds_data = true;
+	if (!state_dir_has(v->folder, STATE_HELD))
+		(void)state_dir_touch(v->folder, STATE_HELD, &harmless);
+}
+
+static bool take_lock(struct vault *v, struct fault *why)
+{
+	file_close(&v->state_lock);
+	if (!state_dir_lock(v->folder, &v->state_lock, why))
+		return false;
+	state_dir_publish(v->state_lock, &(struct state_files){ 0 });
+	state_dir_remove(v->folder, STATE_REDIS);
+	return true;
+}
+
+static bool open_files(struct vault *v, struct fault *why)
+{
+	if (!mirror_open(&v->mirror, v->folder, why))
+		return false;
+	v->db = database_open(v->folder, v->timeout_ms, why);
+	if (v->db == NULL || (!v->visiting && !mirror_fill(&v->mirror, v->db, why)))
+		return false;
+	v->files = state_dir_identify(v->folder);
+	if (v->mirror.records.table.count > 0 || state_dir_has(v->folder, STATE_HELD))
+		note_data(v);
+	v->usable = true;
+	if (v->visiting)
+		return true;
+	state_dir_publish(v->state_lock, &v->files);
+	loss_report(NULL);
+	return true;
+}
+
+/* False, and the database closed, if its files are not the ones in the directory. */
+static bool verify_files(struct vault *v)
+{
+	struct fault why;
+
+	if (v->db == NULL)
+		return false;
+	if (state_dir_verify(v->folder, &v->files, &why))
+		return true;
+	/* A command may have written the first record just before. */
+	mirror_catch_up(&v->mirror, v->db);
+	v->holds_data |= v->mirror.records.table.count > 0;
+	state_dir_is_lost(v->folder, v->holds_data, &why);
+	set_unusable(v, &why);
+	return false;
+}
+
+/* A daemon opens other files only at the operator's word, or if there was nothing to lose. */
+static void check_files(struct vault *v)
+{
+	bool accepted = state_dir_has(v->folder, STATE_ACCEPTED);
+	bool was_open = v->db != NULL;
+	struct fault why;
+
+	if (verify_files(v)) {
+		mirror_catch_up(&v->mirror, v->db);
+		if (!v->holds_data && v->mirror.records.table.count > 0)
+			note_data(v);
+	} else if (accepted || !(was_open || v->holds_data || state_dir_has_database(v->folder))) {
+		if (!state_dir_prepare(v->folder, &why) || !take_lock(v, &why) ||
+		    !open_files(v, &why)) {
+			why.code = FAULT_STORE_UNAVAILABLE;
+			set_unusable(v, &why);
+			return;
+		}
+	} else if (!was_open && v->holds_data) {
+		note_data(v);
+	}
+	if (accepted)
+		state_dir_remove(v->folder, STATE_ACCEPTED);
+}
+
+static void fail_all(const struct vault *v, struct list *batch)
+{
+	LIST_EACH (node, batch) {
+		errand_of(node)->succeeded = false;
+		errand_of(node)->why = v->cause;
+		hand_back(node);
+	}
 }
 
 /* The cursor is the first key of the next page. The empty key sorts first, so never is that. */
@@ -103,6 +217,12 @@ static void serve_swaps(struct vault *v, struct list *batch)
 	bool written = write_all(v, batch, now_ms, &why);
 
 	database_roll_back(v->db);
+	if (!verify_files(v)) {
+		fail_all(v, batch);
+		return;
+	}
+	if (written && !v->holds_data)
+		note_data(v);
 	note_health(v, written, &why);
 	LIST_EACH (node, batch) {
 		struct errand *e = errand_of(node);
@@ -120,17 +240,24 @@ static void serve_swaps(struct vault *v, struct list *batch)
 		hand_back(node);
 }
 
-/* False when the vault is closing. */
+/* The batch is empty when it is time for a check. False when the vault is closing. */
 static bool await_batch(struct vault *v, struct list *batch)
 {
+	struct timespec due;
+
+	clock_gettime(CLOCK_MONOTONIC, &due);
+	int64_t ns = due.tv_nsec + LOSS_CHECK_MS * NS_PER_MILLISECOND;
+	due.tv_sec += ns / (NS_PER_MILLISECOND * MS_PER_SECOND);
+	due.tv_nsec = ns % (NS_PER_MILLISECOND * MS_PER_SECOND);
 	list_init(batch);
 	pthread_mutex_lock(&v->lock);
-	while (list_is_empty(&v->queue) && !v->closing)
-		pthread_cond_wait(&v->wake, &v->lock);
+	if (list_is_empty(&v->queue) && !v->closing)
+		pthread_cond_timedwait(&v->wake, &v->lock, &due);
 	for (size_t i = 0; i < MAX_BATCH && !list_is_empty(&v->queue); i++)
 		list_append(batch, list_shift(&v->queue));
+	bool goes_on = !v->closing || !list_is_empty(batch);
 	pthread_mutex_unlock(&v->lock);
-	return !list_is_empty(batch);
+	return goes_on;
 }
 
 /* A commit takes as much CPU as twenty swaps, so on a fast disk a crowd is left to gather. */
@@ -147,7 +274,18 @@ static void *serve(void *vault)
 	struct vault *v = vault;
 	struct list batch;
 
-	while (await_batch(v, &batch)) {
+	for (int64_t checked_ms = clock_steady_ms(); await_batch(v, &batch);) {
+		if (v->visiting) {
+			verify_files(v);
+		} else if (list_is_empty(&batch) ||
+			   clock_steady_ms() - checked_ms >= LOSS_CHECK_MS) {
+			check_files(v);
+			checked_ms = clock_steady_ms();
+		}
+		if (v->db == NULL) {
+			fail_all(v, &batch);
+			continue;
+		}
 		serve_reads(v, &batch);
 		mirror_catch_up(&v->mirror, v->db);
 		if (list_is_empty(&batch))
@@ -172,16 +310,43 @@ void vault_submit(struct vault *vault, struct errand *errand)
 
 bool vault_find(struct vault *vault, struct slice key, struct entry **copy)
 {
-	return mirror_find(&vault->mirror, key, copy);
+	return vault->usable && mirror_find(&vault->mirror, key, copy);
+}
+
+bool vault_is_usable(const struct vault *vault)
+{
+	return vault->usable;
+}
+
+enum store_contents vault_contents(struct vault *vault, struct fault *why)
+{
+	if (vault->usable)
+		return state_dir_has(vault->folder, STATE_HELD) ? STORE_HOLDS_DATA : STORE_EMPTY;
+	pthread_mutex_lock(&vault->lock);
+	*why = vault->cause;
+	pthread_mutex_unlock(&vault->lock);
+	return STORE_DATA_LOST;
+}
+
+bool vault_accept(struct vault *vault, struct fault *why)
+{
+	return state_dir_touch(vault->folder, STATE_ACCEPTED, why);
 }
 
 static bool open_parts(struct vault *v, const struct store_options *options, struct fault *why)
 {
-	if (!mirror_open(&v->mirror, options->state_dir, why))
+	if (v->folder == NULL)
+		return out_of_memory(why);
+	if (!state_dir_prepare(v->folder, why) || (!v->visiting && !take_lock(v, why)))
 		return false;
-	v->db = database_open(options->state_dir, options->timeout_ms, why);
-	if (v->db == NULL || (!v->visiting && !mirror_fill(&v->mirror, v->db, why)))
+	if (!v->visiting)
+		state_dir_remove(v->folder, STATE_ACCEPTED);
+	if (!options->restoring && state_dir_is_lost(v->folder, v->holds_data, why)) {
+		note_data(v);
+		set_unusable(v, why);
+	} else if (!open_files(v, why)) {
 		return false;
+	}
 	v->has_thread = pthread_create(&v->thread, NULL, serve, v) == 0;
 	return v->has_thread || refuse(why, FAULT_INTERNAL, "cannot start the store's thread");
 }
@@ -194,9 +359,18 @@ struct vault *vault_open(const struct store_options *options, struct fault *why)
 		(void)out_of_memory(why);
 		return NULL;
 	}
-	*v = (struct vault){ .visiting = options->visiting,
-			     .lock = PTHREAD_MUTEX_INITIALIZER,
-			     .wake = PTHREAD_COND_INITIALIZER };
+	*v = (struct vault){ .folder = strdup(options->state_dir),
+			     .timeout_ms = options->timeout_ms,
+			     .state_lock = -1,
+			     .holds_data = options->expects_data,
+			     .visiting = options->visiting,
+			     .lock = PTHREAD_MUTEX_INITIALIZER };
+	pthread_condattr_t steady;
+	pthread_condattr_init(&steady);
+	pthread_condattr_setclock(&steady, CLOCK_MONOTONIC);
+	pthread_cond_init(&v->wake, &steady);
+	pthread_condattr_destroy(&steady);
+	mirror_init(&v->mirror);
 	list_init(&v->queue);
 	/* So that a limit on file sizes is an error like a full disk. */
 	signal(SIGXFSZ, SIG_IGN);
@@ -204,6 +378,15 @@ struct vault *vault_open(const struct store_options *options, struct fault *why)
 		return v;
 	vault_close(v);
 	return NULL;
+}
+
+/* Not sooner, since a directory that we made would be in the way of one that is being put back. */
+static void record_loss(struct vault *v)
+{
+	struct fault harmless; /* only expect_data can then tell the next daemon */
+
+	if (!verify_files(v) && v->holds_data && state_dir_prepare(v->folder, &harmless))
+		note_data(v);
 }
 
 void vault_close(struct vault *vault)
@@ -216,7 +399,11 @@ void vault_close(struct vault *vault)
 	pthread_cond_signal(&vault->wake);
 	if (vault->has_thread)
 		pthread_join(vault->thread, NULL);
+	if (vault->has_thread && !vault->visiting)
+		record_loss(vault);
 	database_close(vault->db);
 	mirror_close(&vault->mirror);
+	file_close(&vault->state_lock);
+	free(vault->folder);
 	free(vault);
 }

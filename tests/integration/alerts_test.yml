@@ -9,6 +9,8 @@ tests:
       - {series: 'didauthd_store_ready{instance="bad"}', values: 0x20}
       - {series: 'didauthd_tokens_deferred{instance="good"}', values: 0x20}
       - {series: 'didauthd_tokens_deferred{instance="bad"}', values: 1x20}
+      - {series: 'didauthd_store_lost{instance="good"}', values: 0x20}
+      - {series: 'didauthd_store_lost{instance="bad"}', values: 1x20}
       - {series: 'didauthd_logins_total{instance="good",code="bad-signature"}', values: 0+100x20}
       - {series: 'didauthd_logins_total{instance="good",code="timeout"}', values: 0+1x20}
       - {series: 'didauthd_logins_total{instance="bad",code="ok"}', values: 0+100x20}
@@ -25,4 +27,4 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 20m
-        exp_samples: [{labels: '{instance="bad"}', value: 8}]
+        exp_samples: [{labels: '{instance="bad"}', value: 9}]

@@ -74,6 +74,7 @@ def test_differing_records_need_a_choice(site):
     (backups.text({b"a": b"v", b"k" * 2049: b"v"}), "line 3: the record is too large")],
     ids=range(9))
 def test_a_bad_file_changes_nothing(site, text, complaint):
+    site.restore(NOTHING)
     assert complaint in site.restore(text, "--replace", status=2).stderr
     assert site.export() == NOTHING
 
@@ -86,6 +87,7 @@ def test_a_backup_that_has_been_through_windows(site, encoding):
 
 def test_the_file_is_private_and_replaced_only_on_request(site, scratch):
     path = scratch / "backup"
+    site.restore(NOTHING)
     site.didauth("export", path, umask=0)
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
     site.restore(backups.text({b"a": b"1"}))

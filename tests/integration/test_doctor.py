@@ -243,6 +243,7 @@ def relay_with_clock(listener, redis, ahead):
 @pytest.mark.parametrize("ahead, words", [(600, "ahead of"), (-600, "behind")])
 def test_a_redis_whose_clock_is_off(site, servers, scratch, ahead, words):
     redis = Redis(servers, scratch, "--appendonly", "yes")
+    redis.command("SET", "didauthd:v1:marker", 1)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=relay_with_clock, args=(listener, redis, ahead),
                          daemon=True).start()

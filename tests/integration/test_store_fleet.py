@@ -90,7 +90,7 @@ def test_a_moving_slot_keeps_lasting_data_and_revives_nothing(start, cluster):
     assert store.swap(b"{tag}", b"1", b"2") == store.put(b"{tag}late") == OK
     assert [store.take(b"{tag}early") for _ in range(2)] == [DOWN, "missing"]
     assert redirects(cluster, "ASK") > asked
-    refusal = backups.Site(url=cluster.url).didauth("export", "-", status=75)
+    refusal = backups.Site(url=cluster.url, prefix="test:").didauth("export", "-", status=75)
     assert "moving slots" in refusal.stderr and refusal.stdout == ""
     finish()
     assert store.many("take", b"{tag}late", 0, workers=3) == {found(b"v"): 1, "missing": 2}

@@ -16,6 +16,8 @@ configMapGenerator:
     literals:
       - DIDAUTHD_SERVER_REALM=mail.example.org
       - DIDAUTHD_STORE_URL=redis://redis:6379/0
+      # Make it yes once there are passkeys, device tokens or disabled accounts.
+      - DIDAUTHD_STORE_EXPECT_DATA=no
       - DIDAUTHD_LOG_FORMAT=json
       # Otherwise one for each core of the node.
       - DIDAUTHD_SERVER_WORKERS=2
