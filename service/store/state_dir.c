@@ -150,7 +150,7 @@ void state_dir_note_redis(const char *folder)
 	struct fault harmless; /* a daemon with Redis needs no directory that it can write */
 
 	if (slice_of(folder).len > 0 && state_dir_has(folder, STATE_DATABASE))
-		(void)state_dir_touch(folder, STATE_REDIS, &harmless);
+		state_dir_touch(folder, STATE_REDIS, &harmless);
 }
 
 bool state_dir_is_lost(const char *folder, bool expects_data, struct fault *why)

@@ -31,7 +31,7 @@ bool state_dir_has(const char *folder, const char *name);
 /* An empty file is no database. */
 bool state_dir_has_database(const char *folder);
 /* Creates an empty file, unless it exists. */
-MUST_USE bool state_dir_touch(const char *folder, const char *name, struct fault *why);
+bool state_dir_touch(const char *folder, const char *name, struct fault *why);
 /* False if it was not there, or cannot be removed. */
 bool state_dir_remove(const char *folder, const char *name);
 /* Tells commands, if it can, that a database in the directory is not the daemon's. */

@@ -73,7 +73,7 @@ static void note_data(struct vault *v)
 
 	v->holds_data = true;
 	if (!state_dir_has(v->folder, STATE_HELD))
-		(void)state_dir_touch(v->folder, STATE_HELD, &harmless);
+		state_dir_touch(v->folder, STATE_HELD, &harmless);
 }
 
 static bool take_lock(struct vault *v, struct fault *why)

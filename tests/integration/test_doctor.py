@@ -71,9 +71,9 @@ def test_a_healthy_site_has_no_finding_and_is_left_as_it_was(site):
                 if path != site.server.log_path}
     before = files()
     done = run(paths.DIDAUTH, "doctor", "--config", site.config,
-               "--set", f"log.audit_file={site.folder}/audit",
-               "--set", f"server.state_dir={site.folder}/other")
+               "--set", f"log.audit_file={site.folder}/audit")
     assert (done.stdout, done.stderr) == ("Nothing is wrong.\n", "")
+    only("store-not-in-use", doctor(site, f"server.state_dir={site.folder}/other"))
     assert files() == before
     wait_until(lambda: site.metric("didauthd_open_exchanges") == 0, "the challenges to be ended")
 

@@ -72,7 +72,7 @@ def test_a_cluster_is_resharded(servers, scratch):
 
 
 def test_an_address_has_one_allowance_on_all_replicas(servers, scratch):
-    redis = Redis(servers, scratch)
+    redis = Redis(servers, scratch, "--slowlog-log-slower-than", 0, "--slowlog-max-len", 100000)
     apis = [Daemon(servers, scratch, {}, {
         "store.url": redis.url, "server.workers": 1, "limits.address_rate": 1,
         "limits.address_burst": 160}).api() for _ in range(3)]
@@ -85,7 +85,9 @@ def test_an_address_has_one_allowance_on_all_replicas(servers, scratch):
     assert 160 <= allowed < 260
     assert redis.command("KEYS", "*:rate:*") == [b"didauthd:v1:rate:address:%s" % (
         b"00000000000000000000ffffc0000201")]
-    assert int(redis.info("cmdstat_get").split(",")[0].removeprefix("calls=")) <= allowed // 10
+    commands = [entry[3] for entry in redis.command("SLOWLOG", "GET", 100000)]
+    reports = sum(words[0] == b"EVAL" and b":rate:" in b"".join(words[3:4]) for words in commands)
+    assert 0 < reports <= allowed // 10
     assert all(is_allowed(api, "192.0.2.2") for api in apis)
 
     # A stored sample: until the year 2100, this address has used up its rate.
