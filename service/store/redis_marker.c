@@ -309,6 +309,8 @@ static void end_check(struct marker_watch *w)
 	w->check.running = false;
 	if (link->detached)
 		return;
+	if (!w->check.failed && !w->checked)
+		w->fleet->site->unready_links--;
 	if (!w->check.failed)
 		w->checked = w->current = true;
 	else if (!w->fleet->ready)
@@ -539,6 +541,8 @@ void marker_watch_stop(struct marker_watch *watch)
 {
 	timeout_stop(&watch->check.next);
 	timeout_stop(&watch->update.pause);
+	if (!watch->checked)
+		watch->fleet->site->unready_links--;
 	if (watch->update.unfinished == 0)
 		end_update(watch, &store_stopping);
 }

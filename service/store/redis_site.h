@@ -18,7 +18,7 @@ struct redis_site {
 	bool expects_data;
 
 	_Atomic unsigned marker_seen; /* the highest that any link has read */
-	atomic_uint lost_links;	      /* under the log's lock */
+	atomic_uint lost_links;	      /* changed under the log's lock */
 
 	atomic_uint unready_links; /* a link counts again until it has checked the markers */
 	_Atomic int64_t deferred_ms[LEDGER_COUNT]; /* as each ledger last said */
