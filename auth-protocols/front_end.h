@@ -1,11 +1,11 @@
 /*
  * What all front ends share. Each loop has one of each kind; it turns the bytes of the connections
- * handed to it into calls on sasl/sasl.h, and knows no mechanism, key or store.
+ * handed to it into calls on sasl/front.h, and knows no mechanism, key or store.
  */
 #pragma once
 
 #include "net/timeouts.h"
-#include "sasl/sasl.h"
+#include "sasl/front.h"
 
 struct front_limits {
 	unsigned max_connections;

@@ -9,11 +9,11 @@ ROOTS = ("service", "auth-protocols")
 
 # A front end turns bytes into calls on the exchange, and knows no mechanism, key or store.
 HIDDEN_FROM_FRONT_ENDS = re.compile(
-    r"service/(crypto|store|did|jsonld|vc|webauthn)/|service/sasl/(?!(sasl|purge|carrier)\.h)"
+    r"service/(crypto|store|did|jsonld|vc|webauthn)/|service/sasl/(?!(front|relay_transport)\.h)"
     r"|service/config/(?!\w+_options\.h)")
 # Front ends include these, so they must not pass on what is hidden either.
 FRONT_END_SIDE = re.compile(
-    r"auth-protocols/|service/config/\w+_options\.h|service/sasl/carrier\.h")
+    r"auth-protocols/|service/config/\w+_options\.h|service/sasl/relay_transport\.h")
 
 
 def layers():

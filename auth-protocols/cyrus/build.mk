@@ -28,5 +28,5 @@ $(CYRUS_PLUGIN): $(call objects,auth-protocols/cyrus/plugin.c) $(ARCHIVE) \
 install-cyrus: $(CYRUS_PLUGIN)
 	install -D -m 644 -t '$(DESTDIR)$(SASL_PLUGINDIR)' $<
 else
-UNBUILT += $(wildcard auth-protocols/cyrus/*.c) tests/integration/probe_cyrus.c
+UNBUILT += $(wildcard auth-protocols/cyrus/*.c) tests/probes/probe_cyrus.c
 endif

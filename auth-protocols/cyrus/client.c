@@ -6,9 +6,9 @@
 
 #include "base/text.h"
 #include "client/mechanisms.h"
-#include "cyrus/asking.h"
 #include "cyrus/binding.h"
-#include "cyrus/presence.h"
+#include "cyrus/interact.h"
+#include "cyrus/key_probe.h"
 
 enum {
 	MAX_SHOWN_NAME = 255 /* libsasl2 fails the login over a name of about 1 KB */

@@ -2,7 +2,7 @@
 
 #include "base/compiler.h"
 #include "cyrus/client.h"
-#include "cyrus/presence.h"
+#include "cyrus/key_probe.h"
 #include "cyrus/server.h"
 
 /*

@@ -4,11 +4,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "account/name.h"
 #include "base/clock.h"
 #include "base/text.h"
 #include "cyrus/binding.h"
 #include "dovecot/client.h"
-#include "policy/account_name.h"
 
 enum {
 	DEFAULT_TIMEOUT_SECONDS = 10, /* a little over the daemon's own limit for a round */

@@ -1,7 +1,7 @@
 /* The AVPs with which two peers introduce themselves (RFC 6733, section 5.3). */
 #pragma once
 
-#include "diameter/site.h"
+#include "diameter/local_node.h"
 
 /* Ours, other than the origin, as seen on this socket. */
 void capabilities_write(struct buffer *out, const struct site *site, int fd);

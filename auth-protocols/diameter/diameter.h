@@ -1,7 +1,7 @@
 /* SASL over Diameter (draft-vanrein-diameter-sasl-07), as the daemon sees it. */
 #pragma once
 
-#include "config/diameter_options.h"
+#include "config/front_options.h"
 #include "front_end.h"
 
 /* The identity domain's node. Its options are a struct diameter_options. */

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "net/public.h"
+#include "net/public_address.h"
 
 enum {
 	MAX_RECORDS = 16,  /* SRV records that are read */

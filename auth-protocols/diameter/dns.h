@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "config/diameter_options.h"
+#include "config/front_options.h"
 
 enum dns_type {
 	DNS_A = 1,

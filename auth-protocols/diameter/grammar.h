@@ -1,7 +1,7 @@
 /* Which AVPs a message must, may and must not hold. */
 #pragma once
 
-#include "config/diameter_options.h"
+#include "config/front_options.h"
 #include "diameter/message.h"
 
 /* What is wrong with a request, as its answer will say. Zero is nothing. */

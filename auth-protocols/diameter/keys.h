@@ -1,8 +1,8 @@
 /* Derived keys as Key AVPs (RFC 6734). None pass unless the site has a number for their type. */
 #pragma once
 
-#include "diameter/site.h"
-#include "sasl/sasl.h"
+#include "diameter/local_node.h"
+#include "sasl/front.h"
 
 void keys_write(struct buffer *out, const struct site *site, struct sasl_keys keys);
 /* Passes over keys of other types. *out lies in the arena. */

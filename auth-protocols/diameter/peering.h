@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "diameter/site.h"
+#include "diameter/local_node.h"
 
 struct peering;
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/clock.h"
-#include "diameter/attempt.h"
+#include "diameter/sasl_avps.h"
 
 enum {
 	MAX_ROUNDS = 1024,

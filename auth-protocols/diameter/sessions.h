@@ -8,7 +8,7 @@
 
 #include "base/table.h"
 #include "diameter/peering.h"
-#include "sasl/sasl.h"
+#include "sasl/front.h"
 
 struct sessions {
 	/* For the owner to fill in, before sessions_init(). */

@@ -3,7 +3,7 @@
 
 #include <openssl/types.h>
 
-#include "config/diameter_options.h"
+#include "config/front_options.h"
 #include "net/stream.h"
 
 /* Our certificate and key, and the authorities that we trust. NULL on failure. */

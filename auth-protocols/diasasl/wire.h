@@ -1,7 +1,7 @@
 /* The messages of Quick-DiaSASL: DER values, one after another. */
 #pragma once
 
-#include "sasl/sasl.h"
+#include "sasl/front.h"
 
 enum diasasl_verb {
 	DIASASL_OPEN,

@@ -1,6 +1,6 @@
 /* The client's end of the Dovecot auth protocol: one request at a time, any number in turn. */
 #pragma once
 
-#include "client/relay.h"
+#include "client/transport/transport.h"
 
 extern const struct relay_protocol dovecot_client_protocol;

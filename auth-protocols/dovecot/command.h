@@ -1,7 +1,7 @@
 /* The lines that a host sends to a Dovecot auth server. */
 #pragma once
 
-#include "sasl/sasl.h"
+#include "sasl/front.h"
 
 enum dovecot_verb {
 	DOVECOT_VERSION,

@@ -5,10 +5,10 @@
 #include "base/embed.h"
 #include "base/log.h"
 #include "base/metrics.h"
-#include "http/exchanges.h"
+#include "http/admin_routes.h"
+#include "http/host_routes.h"
 #include "http/introspect.h"
 #include "http/lookups.h"
-#include "http/passkeys.h"
 #include "http/problem.h"
 #include "http/purge.h"
 

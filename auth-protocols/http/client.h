@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/json.h"
-#include "client/relay.h"
+#include "client/transport/transport.h"
 
 extern const struct relay_protocol http_client_protocol;
 

@@ -4,7 +4,7 @@
 
 #include "http/body.h"
 #include "http/problem.h"
-#include "sasl/purge.h"
+#include "sasl/front.h"
 
 static void on_done(void *request, const struct fault *why)
 {

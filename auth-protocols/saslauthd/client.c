@@ -1,6 +1,6 @@
 #include "saslauthd/client.h"
 
-#include "client/relay.h"
+#include "client/transport/transport.h"
 
 static bool send_question(struct dial *d, const struct saslauthd_question *question,
 			  struct fault *why)

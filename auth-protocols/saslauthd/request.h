@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "sasl/sasl.h"
+#include "sasl/front.h"
 
 /* Its slices lie in the input. */
 struct saslauthd_request {

@@ -6,13 +6,13 @@
 #include <syslog.h>
 #include <unistd.h>
 
+#include "base/async_writer.h"
 #include "base/clock.h"
 #include "base/datetime.h"
 #include "base/file.h"
 #include "base/json.h"
 #include "base/metrics.h"
 #include "base/redact.h"
-#include "base/spool.h"
 #include "base/text.h"
 
 enum {

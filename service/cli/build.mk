@@ -1,6 +1,6 @@
-CLI_SOURCES := $(wildcard service/cli/*.c)
+CLI_SOURCES := $(wildcard service/cli/*.c service/cli/*/*.c)
 ifneq ($(WITH_CROSSOVER),yes)
-CLI_SOURCES := $(filter-out service/cli/sxover_%,$(CLI_SOURCES))
+CLI_SOURCES := $(filter-out service/cli/admin/sxover%,$(CLI_SOURCES))
 endif
 PROGRAMS += $(OUT)/didauth
 APART += $(CLI_SOURCES)

@@ -7,8 +7,8 @@
 
 #include "base/text.h"
 #include "base/version.h"
+#include "client/login_token.h"
 #include "client/mechanisms.h"
-#include "client/mint.h"
 #include "sxover/gss.h"
 #include "sxover/header.h"
 

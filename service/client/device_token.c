@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "base/file.h"
-#include "client/relay.h"
+#include "client/transport/transport.h"
 
 bool device_token_read(const struct profile *profile, struct buffer *out, struct fault *why)
 {

@@ -1,7 +1,7 @@
 /* The client's half of one SASL exchange. It knows no transport. */
 #pragma once
 
-#include "client/signer.h"
+#include "client/keys/signer.h"
 
 enum {
 	SESSION_PIECE = 4096 /* a longer response goes in pieces, where the mechanism has them */

@@ -1,6 +1,6 @@
 #include "config/config.h"
 
-#include "config/given.h"
+#include "config/sources.h"
 #include "config/value.h"
 
 static bool fill(struct config *config, const struct section *section, struct slice label,

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "base/arena.h"
-#include "config/diameter_options.h"
+#include "config/front_options.h"
 #include "net/listener.h"
-#include "sasl/relay_options.h"
+#include "sasl/relay_transport.h"
 #include "sasl/server.h"
 
 struct server_config {

@@ -1,7 +1,7 @@
 #include "config/print.h"
 
 #include "base/text.h"
-#include "config/given.h"
+#include "config/sources.h"
 
 enum {
 	ORIGIN_COLUMN = 48

@@ -1,7 +1,7 @@
 /* docs/dids.md explains each row. */
 #include "config/section_methods.h"
 
-#include "policy/switch_words.h"
+#include "base/boolean_words.h"
 
 static bool check_methods(struct slice list, struct fault *why)
 {

@@ -1,8 +1,8 @@
 /* docs/passkeys.md explains each row. */
 #include "config/section_passkey.h"
 
+#include "base/service_name.h"
 #include "base/text.h"
-#include "policy/services.h"
 
 static bool check_services(struct slice list, struct fault *why)
 {

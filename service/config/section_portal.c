@@ -1,7 +1,7 @@
 #include "config/section_portal.h"
 
-#include "policy/services.h"
-#include "policy/switch_words.h"
+#include "base/boolean_words.h"
+#include "base/service_name.h"
 
 static bool check_services(struct slice list, struct fault *why)
 {

@@ -5,11 +5,11 @@
  */
 #include "config/warnings.h"
 
+#include "base/boolean_words.h"
 #include "base/log.h"
-#include "config/given.h"
+#include "base/service_name.h"
+#include "config/sources.h"
 #include "config/value.h"
-#include "policy/services.h"
-#include "policy/switch_words.h"
 #include "sasl/relay.h"
 
 #define EVERY_KEY ""

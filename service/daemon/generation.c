@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "config/given.h"
+#include "config/sources.h"
 #include "config/warnings.h"
 
 static bool check_realm(const struct config *config, const struct config_sources *sources,

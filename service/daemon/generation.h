@@ -1,7 +1,7 @@
 /* One reading of the configuration, with all that is built from it. A reload makes the next. */
 #pragma once
 
-#include "daemon/fronts.h"
+#include "daemon/front_ends.h"
 #include "daemon/setup.h"
 #include "net/pool.h"
 

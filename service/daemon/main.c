@@ -10,10 +10,10 @@
 
 #include "base/json_memory.h"
 #include "base/version.h"
-#include "config/given.h"
 #include "config/print.h"
-#include "daemon/drop_in.h"
+#include "config/sources.h"
 #include "daemon/process.h"
+#include "daemon/saslauthd_compat.h"
 
 static const char usage[] =
 	"usage: didauthd [--config FILE] [--set SECTION.KEY=VALUE]... [--check | --print-config]\n"

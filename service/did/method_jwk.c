@@ -1,7 +1,7 @@
 /* did:jwk: the DID is a JSON Web Key in base64url. */
 #include "crypto/jwk.h"
 #include "did/method.h"
-#include "did/single.h"
+#include "did/single_key.h"
 
 /* A key of a type that we do not know makes a sound DID, though one that can sign nothing. */
 static bool decode(struct slice text, json_t **jwk, struct fault *why)

@@ -2,7 +2,7 @@
 #include "base/codec.h"
 #include "crypto/multikey.h"
 #include "did/method.h"
-#include "did/single.h"
+#include "did/single_key.h"
 
 enum {
 	X25519_MULTIKEY_LENGTH = 48

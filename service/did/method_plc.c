@@ -1,6 +1,6 @@
 /* did:plc: the document is whatever the operator's directory says that it is. */
 #include "did/atproto.h"
-#include "did/service.h"
+#include "did/remote.h"
 
 enum {
 	ID_LENGTH = 24

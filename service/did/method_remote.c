@@ -1,7 +1,7 @@
 /* The methods that the operator leaves to a resolver, such as DIF's Universal Resolver. */
 #include "did/atproto.h"
+#include "did/remote.h"
 #include "did/resolution.h"
-#include "did/service.h"
 
 /* Each method has a driver of its own there, and a slow one should not delay the others. */
 static bool host(const struct did *did, struct buffer *out, struct fault *why)

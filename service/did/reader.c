@@ -1,7 +1,7 @@
 #include "did/reader.h"
 
-#include "did/material.h"
 #include "did/syntax.h"
+#include "did/verification_method.h"
 
 /* Where methods stand to be referred to. The second is the name in early documents. */
 static const char *const method_lists[] = { "verificationMethod", "publicKey" };

@@ -2,9 +2,8 @@
 
 #include <stdlib.h>
 
+#include "did/cache_format.h"
 #include "did/methods.h"
-#include "did/packed.h"
-#include "did/purge.h"
 #include "store/cache.h"
 
 enum {

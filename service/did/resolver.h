@@ -30,3 +30,13 @@ MUST_USE bool resolver_read(struct resolver *resolver, struct slice did, struct 
 			    struct did_document *out, struct fault *why);
 /* The whole document as its method gives it, to be checked by did_read(). NULL on failure. */
 MUST_USE json_t *resolver_document(struct resolver *resolver, struct slice did, struct fault *why);
+
+/* Forgetting what is cached of one DID, on every replica that shares the store. */
+
+/* FAULT_UNSUPPORTED for a DID that holds its own keys: a purge would promise what it cannot do. */
+MUST_USE bool resolver_can_purge(const struct resolver *resolver, struct slice did,
+				 struct fault *why);
+
+/* Calls `done` exactly once, possibly before it returns. Only the link must last until then. */
+void resolver_purge(struct resolver *resolver, struct store_link *store, struct slice did,
+		    store_done_fn *done, void *caller);

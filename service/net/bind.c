@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "net/users.h"
+#include "base/unix_user.h"
 
 enum {
 	BACKLOG = 4096, /* with a short queue, Postfix answers 454 under bursts */

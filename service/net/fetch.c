@@ -12,7 +12,7 @@
 #include "base/metrics.h"
 #include "base/text.h"
 #include "base/version.h"
-#include "net/public.h"
+#include "net/public_address.h"
 
 enum {
 	MAX_HEADER_BYTES = 32 * 1024,

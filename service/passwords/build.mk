@@ -16,9 +16,9 @@ WITH_LDAP ?= $(call have,ldap)
 ifeq ($(WITH_LDAP),yes)
 LIBRARIES += ldap lber
 DEFINES += -DWITH_LDAP
-UNBUILT += service/policy/directory_absent.c
+UNBUILT += service/account/source_ldap_absent.c
 else
-UNBUILT += $(wildcard service/passwords/ldap*.c service/net/ldap_*.c) service/policy/directory.c \
+UNBUILT += $(wildcard service/passwords/ldap*.c service/ldap/*.c) service/account/source_ldap.c \
 	tests/fuzz/fuzz_saslauthd_conf.c
 endif
 

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "store/shelf.h"
+#include "base/ttl_map.h"
 
 struct password_cache {
 	pthread_mutex_t lock;

@@ -9,8 +9,8 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "passwords/helper_main.h"
 #include "passwords/helper_wire.h"
-#include "passwords/keeper.h"
 
 enum {
 	SOCKET_KIND = SOCK_SEQPACKET | SOCK_CLOEXEC,

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "base/file.h"
-#include "net/ldap_link.h"
+#include "ldap/connection.h"
 #include "passwords/backend.h"
 #include "passwords/hash.h"
 #include "passwords/ldap_conf.h"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/arena.h"
-#include "net/ldap_client.h"
+#include "ldap/client.h"
 
 enum ldap_method {
 	LDAP_METHOD_BIND,     /* search for the user, then bind */

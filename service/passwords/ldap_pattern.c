@@ -1,6 +1,6 @@
 #include "passwords/ldap_pattern.h"
 
-#include "net/ldap_text.h"
+#include "ldap/escape.h"
 
 static struct slice label_from_right(struct slice domain, size_t wanted)
 {

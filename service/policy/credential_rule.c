@@ -1,7 +1,7 @@
 #include "policy/credential_rule.h"
 
+#include "base/service_name.h"
 #include "policy/credential_domains.h"
-#include "policy/services.h"
 #include "vc/vocabulary.h"
 
 bool credential_rule_covers(const struct credential_rule *rule, struct slice service)

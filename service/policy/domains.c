@@ -1,6 +1,6 @@
 #include "policy/domains.h"
 
-#include "policy/switch_words.h"
+#include "base/boolean_words.h"
 
 static bool is_domain_byte(uint8_t c)
 {

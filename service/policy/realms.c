@@ -2,11 +2,11 @@
 
 #include <string.h>
 
+#include "account/name.h"
+#include "base/boolean_words.h"
 #include "base/text.h"
 #include "net/address.h"
-#include "policy/account_name.h"
 #include "policy/credential_domains.h"
-#include "policy/switch_words.h"
 
 #define ENUM_DOMAIN "e164.arpa"
 

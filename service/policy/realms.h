@@ -1,8 +1,8 @@
 /* The names of realms, and which other realms may vouch for their users here. */
 #pragma once
 
+#include "account/accounts.h"
 #include "policy/credential_options.h"
-#include "policy/policy.h"
 
 /* A DNS name in lower case, or the digits of an international telephone number. */
 struct realm {

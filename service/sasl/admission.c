@@ -1,6 +1,6 @@
 #include "sasl/admission.h"
 
-#include "sasl/round.h"
+#include "sasl/private.h"
 #include "sasl/standing.h"
 #include "sasl/tasks.h"
 

@@ -6,13 +6,13 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/async_writer.h"
 #include "base/clock.h"
 #include "base/codec.h"
 #include "base/file.h"
 #include "base/log.h"
 #include "base/metrics.h"
 #include "base/redact.h"
-#include "base/spool.h"
 #include "base/text.h"
 #include "crypto/multikey.h"
 

@@ -1,5 +1,5 @@
 /* How a round lives and ends: its deadline, its place in the store, and its answer. */
-#include "sasl/round.h"
+#include "sasl/private.h"
 
 #include "base/clock.h"
 #include "base/codec.h"

@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "sasl/record.h"
+#include "sasl/exchange_record.h"
 #include "sasl/server.h"
 
 struct exchange;

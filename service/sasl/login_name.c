@@ -1,7 +1,7 @@
 #include "sasl/login_name.h"
 
+#include "account/device_tokens.h"
 #include "base/text.h"
-#include "policy/device_secret.h"
 
 enum {
 	MAX_LOGIN_NAME = 256

@@ -1,5 +1,5 @@
 /* RFC 4422, section 3.1. */
-#include "sasl/sasl.h"
+#include "sasl/front.h"
 
 static bool is_name_byte(uint8_t c)
 {

@@ -1,7 +1,7 @@
 #include "sasl/mechanisms.h"
 
+#include "base/boolean_words.h"
 #include "base/log.h"
-#include "policy/switch_words.h"
 #include "sasl/relay.h"
 
 /* In the order offered, strongest first. */

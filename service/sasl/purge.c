@@ -1,8 +1,8 @@
-#include "sasl/purge.h"
+#include "sasl/front.h"
 
 #include <stdlib.h>
 
-#include "did/purge.h"
+#include "did/resolver.h"
 #include "sasl/server.h"
 
 struct admin_call {

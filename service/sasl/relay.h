@@ -7,7 +7,7 @@
 #pragma once
 
 #include "sasl/exchange.h"
-#include "sasl/relay_options.h"
+#include "sasl/relay_transport.h"
 
 /* Stands in for whichever mechanism the client chose, and passes its messages on unread. */
 extern const struct mechanism relayed_mechanism;

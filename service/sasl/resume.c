@@ -1,9 +1,9 @@
 /* How an exchange goes on: its record comes out of the store, and pieces are joined. */
-#include "sasl/sasl.h"
+#include "sasl/front.h"
 
 #include "sasl/admission.h"
+#include "sasl/private.h"
 #include "sasl/relay.h"
-#include "sasl/round.h"
 #include "sasl/rules.h"
 
 enum {

@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "base/metrics.h"
-#include "sasl/sasl.h"
+#include "sasl/front.h"
 
 enum {
 	REQUEST_OVERHEAD = 8192

@@ -1,14 +1,14 @@
 /* What the exchanges of one front end on one loop work with, as the daemon sets it up. */
 #pragma once
 
+#include "account/accounts.h"
+#include "account/passkey_options.h"
+#include "base/expiring_counter.h"
 #include "did/resolver.h"
 #include "net/timeouts.h"
 #include "passwords/passwords.h"
-#include "policy/credentials.h"
-#include "policy/passkey_options.h"
-#include "policy/policy.h"
-#include "sasl/tally.h"
-#include "store/limiter.h"
+#include "policy/credential_rules.h"
+#include "store/rate_limit.h"
 #include "sxover/realm_keys.h"
 
 struct task_options {

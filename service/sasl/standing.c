@@ -1,6 +1,6 @@
 #include "sasl/standing.h"
 
-#include "policy/account_visit.h"
+#include "account/txn.h"
 
 struct inquiry {
 	struct account_visit visit;

@@ -8,7 +8,7 @@ struct standing_query {
 	struct store_link *store;
 	struct arena *arena;
 	struct slice account; /* barred only if it is disabled itself */
-	/* A password's name is also barred by a disabled one like it: see policy/loose_name.h. */
+	/* A password's name is also barred by a disabled one like it: see account/name_fold.h. */
 	struct slice password_name;
 	struct slice further_names; /* more of those, as 16-bit fields */
 	/* Once, possibly at once. `why` is NULL, FAULT_ACCOUNT_DISABLED, or else an outage. */

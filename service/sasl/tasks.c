@@ -1,10 +1,10 @@
 #include "sasl/tasks.h"
 
+#include "account/name.h"
+#include "account/name_fold.h"
+#include "base/boolean_words.h"
 #include "base/log.h"
-#include "policy/account_name.h"
-#include "policy/loose_name.h"
-#include "policy/services.h"
-#include "policy/switch_words.h"
+#include "base/service_name.h"
 #include "sasl/mechanisms.h"
 
 /* Short of memory, it says yes. */

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "store/shelf.h"
+#include "base/ttl_map.h"
 #include "store/store.h"
 
 /* Zero is empty. */

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "net/lanes.h"
+#include "net/fair_pool.h"
 #include "store/store.h"
 
 struct store_cache_options {
@@ -36,7 +36,7 @@ typedef void store_cache_done_fn(void *caller, struct slice value, const struct 
 
 /*
  * Calls `done` exactly once, on the link's loop, possibly before it returns; the link must stay
- * attached until then. `lane` names what producing would wait for: see net/lanes.h.
+ * attached until then. `lane` names what producing would wait for: see net/fair_pool.h.
  * If the store cannot be read, nothing is produced and the store's fault is passed on.
  */
 void store_cache_get(struct store_cache *cache, struct store_link *link, struct slice key,

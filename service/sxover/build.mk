@@ -6,5 +6,5 @@ LIBRARIES += krb5
 UNBUILT += $(SXOVER_ABSENT)
 else
 UNBUILT += $(addprefix service/sxover/,cipher.c keymap.c messages.c realm_keys.c secret_file.c \
-	tunnel.c) $(wildcard service/*/*sxover*.c tests/*/*_sxover*.c)
+	tunnel.c) $(wildcard service/*/*/*sxover*.c tests/*/*_sxover*.c)
 endif

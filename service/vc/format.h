@@ -1,7 +1,7 @@
 /* From a document as it was sent to its view. Each way of securing one has a file format_*.c. */
 #pragma once
 
-#include "vc/secured.h"
+#include "vc/envelope.h"
 #include "vc/view.h"
 
 /* How many views it has: one for each proof of a set. */

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "did/packed.h"
+#include "did/cache_format.h"
 #include "store/cache.h"
 #include "vc/status.h"
 #include "vc/status_list.h"

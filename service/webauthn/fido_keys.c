@@ -7,7 +7,7 @@
 #include <fido/rs256.h>
 #include <stdlib.h>
 
-#include "base/memo.h"
+#include "base/thread_cache.h"
 
 enum {
 	MODULUS_BYTES = 256,

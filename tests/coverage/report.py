@@ -9,7 +9,7 @@ import sys
 
 PROJECT = pathlib.Path(__file__).resolve().parents[2]
 VERIFYING = [f"service/{name}"
-             for name in "crypto did jsonld vc webauthn policy sxover sasl".split()]
+             for name in "crypto did jsonld vc webauthn account policy sxover sasl".split()]
 # The two ways to fail, and the local functions and macros that wrap them.
 REFUSAL = re.compile(r"(?<=[\s(!])(refuse|fault_set|run_error|run_drop|ambiguous|damaged|expected|"
                      r"malformed|mismatch)\(")

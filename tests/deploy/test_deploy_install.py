@@ -22,7 +22,7 @@ def prefix(module_scratch):
 @pytest.fixture(scope="module")
 def settings():
     """The default of each (section, key). A secret has two spellings."""
-    table = run(paths.program(paths.PROJECT / "tests/integration/probe_settings.c")).stdout
+    table = run(paths.program(paths.PROJECT / "tests/probes/probe_settings.c")).stdout
     rows = [line.split("\t") for line in table.splitlines()]
     return {(section, key + suffix): default for section, key, default, kind in rows
             for suffix in (["", "_file"] if kind == "secret" else [""])}

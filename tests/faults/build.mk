@@ -14,8 +14,8 @@ threads:
 	@+$(SUBMAKE) OUT=build/threads CC='$(CHECKED_CC)' CFLAGS='-O1 -g' SANITIZE=-fsanitize=thread \
 		build/threads/didauthd build/threads/didauth
 
-THREADED_TESTS := tests/faults/test_faults_load.py $(patsubst %,tests/integration/test_%.py,\
-	accounts failover lifecycle passwords purge replicas tokens)
+THREADED_TESTS := tests/faults/test_faults_load.py $(wildcard $(patsubst %,tests/integration/*/test_%.py,\
+	accounts failover lifecycle passwords purge replicas tokens))
 
 test-faults: test-deps
 	@+$(SUBMAKE) all threads

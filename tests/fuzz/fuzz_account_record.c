@@ -1,9 +1,9 @@
 /* A record that reads can be shown, used and edited, and then reads again. */
 #include "support/fuzz.h"
 
-#include "policy/account_view.h"
-#include "policy/device_tokens.h"
-#include "policy/passkeys.h"
+#include "account/account_view.h"
+#include "account/device_tokens.h"
+#include "account/passkeys.h"
 
 static void edit(struct account_record *record)
 {

@@ -1,8 +1,8 @@
 /* Whatever the file says, a DID in it leads to a valid account name or to none. */
 #include "support/fuzz.h"
 
-#include "policy/account_name.h"
-#include "policy/accounts.h"
+#include "account/name.h"
+#include "account/source_file.h"
 
 FUZZ_TARGET(input)
 {

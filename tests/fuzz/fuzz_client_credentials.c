@@ -2,7 +2,7 @@
 #include "support/fuzz.h"
 
 #include "client/challenge.h"
-#include "client/held.h"
+#include "client/wallet/credential.h"
 
 static const uint8_t zeros[32];
 

@@ -1,10 +1,10 @@
 /* Every file that the client takes a key from. */
 #include "support/fuzz.h"
 
-#include "client/identity.h"
-#include "client/import.h"
-#include "client/key_file.h"
-#include "client/ssh_key.h"
+#include "client/keys/import.h"
+#include "client/keys/key_dids.h"
+#include "client/keys/key_file.h"
+#include "client/keys/ssh_key.h"
 
 enum {
 	AFFORDABLE_KIB = 64

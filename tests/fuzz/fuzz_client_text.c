@@ -3,7 +3,7 @@
 
 #include "base/text.h"
 #include "client/challenge.h"
-#include "client/url.h"
+#include "client/transport/url.h"
 
 FUZZ_TARGET(input)
 {

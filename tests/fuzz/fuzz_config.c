@@ -2,7 +2,7 @@
 #include "support/fuzz.h"
 
 #include "base/ini.h"
-#include "config/names.h"
+#include "config/find_key.h"
 #include "config/service_links.h"
 #include "config/value.h"
 

@@ -1,10 +1,10 @@
 /* The readers of Diameter messages, SRV records and realms. */
 #include "support/fuzz.h"
 
-#include "diameter/attempt.h"
+#include "account/name.h"
 #include "diameter/capabilities.h"
 #include "diameter/discovery.h"
-#include "policy/account_name.h"
+#include "diameter/sasl_avps.h"
 
 static void rewrite(const struct message *message)
 {

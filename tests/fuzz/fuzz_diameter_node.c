@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "diameter/diameter.h"
-#include "diameter/site.h"
+#include "diameter/local_node.h"
 #include "support/small_daemon.h"
 
 enum {

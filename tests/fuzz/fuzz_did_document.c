@@ -1,5 +1,5 @@
 /* Documents as JSON and as the cache holds them. Whatever is read must survive being cached. */
-#include "did/packed.h"
+#include "did/cache_format.h"
 #include "did/reader.h"
 #include "support/fuzz.h"
 

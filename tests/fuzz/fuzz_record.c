@@ -1,7 +1,7 @@
 /* A stored exchange that reads at all reads the same once it has been written again. */
 #include "support/fuzz.h"
 
-#include "sasl/record.h"
+#include "sasl/exchange_record.h"
 
 FUZZ_TARGET(input)
 {

@@ -1,7 +1,7 @@
 /* Nothing that a Cluster says leads outside its slots, or a scan backwards. */
 #include "support/fuzz.h"
 
-#include "store/slots.h"
+#include "store/redis/slots.h"
 
 FUZZ_TARGET(input)
 {

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/codec.h"
-#include "store/place.h"
-#include "store/url.h"
+#include "net/address.h"
+#include "store/redis/url.h"
 
 static void write_url(struct buffer *out, const struct redis_url *url)
 {

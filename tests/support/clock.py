@@ -9,7 +9,7 @@ class Clock:
 
     def __init__(self, folder, ahead=0):
         self.link = folder / "clock"
-        self.env = {"LD_PRELOAD": paths.CHECKED / "tests/integration/preload_clock.so",
+        self.env = {"LD_PRELOAD": paths.CHECKED / "tests/probes/preload_clock.so",
                     "CLOCK_AHEAD_LINK": self.link}
         self.set(ahead)
 

@@ -17,7 +17,7 @@ from .processes import environment
 PLUGIN = paths.BUILD / "cyrus/libdidauth.so"
 SYSTEM_FOLDER = f"/usr/lib/{sysconfig.get_config_var('MULTIARCH')}/sasl2"
 WITH_PLUGIN = {"SASL_PATH": f"{PLUGIN.parent}:{SYSTEM_FOLDER}"}
-PROBE = paths.program(paths.PROJECT / "tests/integration/probe_cyrus.c")
+PROBE = paths.program(paths.PROJECT / "tests/probes/probe_cyrus.c")
 DEPLOY = paths.PROJECT / "deploy/openldap"
 MECHANISM = "DID-CHALLENGE"
 

@@ -1,11 +1,11 @@
-"""Drives tests/integration/probe_did.c."""
+"""Drives tests/probes/probe_did.c."""
 import json
 import subprocess
 
 from . import paths
 from .processes import environment
 
-PROGRAM = paths.program(paths.PROJECT / "tests/integration/probe_did.c")
+PROGRAM = paths.program(paths.PROJECT / "tests/probes/probe_did.c")
 # A burst above zero turns that limit on, at one fetch a second.
 DEFAULTS = {"store": "", "methods": "key jwk web", "did_size": 8192, "document_size": 262144,
             "keys": 32, "cache_ms": 300000, "failure_ms": 300000, "ca_file": "", "allow": "",

@@ -1,4 +1,4 @@
-"""The store on its own, through tests/integration/probe_store.c."""
+"""The store on its own, through tests/probes/probe_store.c."""
 import collections
 import os
 import select
@@ -10,7 +10,7 @@ import urllib.parse
 from . import paths
 from .processes import environment, wait_until
 
-PROBE = paths.program(paths.PROJECT / "tests/integration/probe_store.c")
+PROBE = paths.program(paths.PROJECT / "tests/probes/probe_store.c")
 EXCHANGES, CACHE = 0, 1
 OK = "ok="
 DOWN = "store-unavailable"

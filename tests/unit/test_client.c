@@ -2,8 +2,8 @@
 
 #include "client/challenge.h"
 #include "client/session.h"
-#include "client/smtp.h"
-#include "client/url.h"
+#include "client/transport/smtp.h"
+#include "client/transport/url.h"
 
 static struct fault why;
 

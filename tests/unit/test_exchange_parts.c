@@ -2,11 +2,11 @@
 #include "support/unit.h"
 
 #include "base/codec.h"
+#include "base/expiring_counter.h"
 #include "base/ini.h"
 #include "dovecot/command.h"
 #include "dovecot/wire.h"
-#include "sasl/record.h"
-#include "sasl/tally.h"
+#include "sasl/exchange_record.h"
 #include "saslauthd/request.h"
 
 static struct fault why;

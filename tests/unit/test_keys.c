@@ -4,7 +4,7 @@
 
 #include "crypto/ecdsa.h"
 #include "crypto/evp.h"
-#include "did/packed.h"
+#include "did/cache_format.h"
 #include "support/unit.h"
 #include "vc/suite.h"
 

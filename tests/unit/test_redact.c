@@ -1,8 +1,8 @@
 #include "support/unit.h"
 
+#include "account/device_tokens.h"
 #include "base/codec.h"
 #include "base/redact.h"
-#include "policy/device_secret.h"
 
 TEST(a_device_token_is_found_after_any_bytes)
 {

@@ -1,8 +1,8 @@
 #include "support/unit.h"
 
+#include "net/address.h"
 #include "store/backup.h"
-#include "store/place.h"
-#include "store/slots.h"
+#include "store/redis/slots.h"
 
 static struct fault why;
 

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "store/memory.h"
+#include "store/embedded/memory.h"
 
 enum {
 	LIMIT = 100000,

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
+#include "store/redis/url.h"
 #include "store/store.h"
-#include "store/url.h"
 
 static struct fault why;
 

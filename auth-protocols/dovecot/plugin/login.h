@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "dovecot/plugin/relay.h"
+#include "dovecot/plugin/connection.h"
 
 struct login;
 

@@ -3,8 +3,8 @@
 #include <microhttpd.h>
 
 #include "http/body.h"
+#include "http/portal/client.h"
 #include "http/portal/options.h"
-#include "http/portal/visitor.h"
 #include "http/problem.h"
 
 /* A request with its body read. Absent members are empty, which the desk judges. */

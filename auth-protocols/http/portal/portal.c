@@ -4,9 +4,9 @@
 
 #include "base/clock.h"
 #include "http/portal/actions.h"
+#include "http/portal/client.h"
 #include "http/portal/options.h"
 #include "http/portal/pages.h"
-#include "http/portal/visitor.h"
 #include "http/problem.h"
 
 enum {

@@ -1,0 +1,96 @@
+#include "cyrus/key_probe.h"
+
+#include <unistd.h>
+
+#include "base/ini.h"
+#include "client/keys/ssh_agent.h"
+#include "client/profile.h"
+
+enum {
+	AGENT_TIMEOUT_MS = 2000
+};
+
+struct search {
+	enum setting wanted;
+	bool is_named;
+};
+
+static bool note_setting(void *caller, const struct ini_entry *entry, struct fault *why)
+{
+	struct search *search = caller;
+
+	(void)why;
+	search->is_named |= setting_named(entry->key) == search->wanted;
+	return true;
+}
+
+/* In any section of the file, where a profile sees those of one server. */
+static bool is_named(const struct profile *profile, enum setting setting)
+{
+	const char *named = profile->values[SETTING_CONFIG];
+	const char *path = named != NULL ? named : profile->default_config;
+	struct search search = { setting };
+	struct fault why;
+
+	return profile->values[setting] != NULL ||
+	       (path != NULL && ini_read_file(path, note_setting, &search, &why) &&
+		search.is_named);
+}
+
+static bool has_chosen_key(void)
+{
+	SCOPED(profile_free) struct profile profile = { 0 };
+	struct fault why;
+
+	/* A faulty file counts, so that the login says what is wrong with it. */
+	return !profile_load(&profile, &why) || is_named(&profile, SETTING_KEY) ||
+	       is_named(&profile, SETTING_DID) ||
+	       (profile.default_key != NULL && access(profile.default_key, F_OK) == 0);
+}
+
+static bool agent_has_one_key(void)
+{
+	SCOPED(arena_free) struct arena arena = { 0 };
+	SCOPED_DIAL(agent);
+	struct endpoint to = { 0 };
+	struct agent_keys all;
+	struct fault why;
+
+	return agent_socket() != NULL &&
+	       slice_to_text(slice_of(agent_socket()), to.path, sizeof(to.path)) &&
+	       dial_open(&agent, &to, &(struct dial_options){ AGENT_TIMEOUT_MS }, &why) &&
+	       agent_list(&agent, &arena, &all, &why) && all.count == 1;
+}
+
+enum key_presence cyrus_key_presence(void)
+{
+	if (has_chosen_key())
+		return KEY_CHOSEN;
+	return agent_has_one_key() ? KEY_IN_AGENT : KEY_ABSENT;
+}
+
+bool cyrus_is_configured_user(const char *host, struct slice name)
+{
+	SCOPED(profile_free) struct profile profile = { 0 };
+	struct fault why;
+
+	return profile_set_host(&profile, host, &why) && profile_load(&profile, &why) &&
+	       slice_equal(name, slice_of(profile.values[SETTING_USER]));
+}
+
+bool cyrus_has_keymap(void)
+{
+	SCOPED(profile_free) struct profile profile = { 0 };
+	struct fault why;
+
+	return profile_load(&profile, &why) && is_named(&profile, SETTING_KEYMAP);
+}
+
+bool cyrus_has_device_token(void)
+{
+	SCOPED(profile_free) struct profile profile = { 0 };
+	struct fault why;
+
+	return profile_load(&profile, &why) &&
+	       (profile.device_token != NULL || is_named(&profile, SETTING_DEVICE_TOKEN_FILE));
+}

@@ -1,0 +1,160 @@
+#include "account/allow_credentials.h"
+
+#include <sodium.h>
+#include <string.h>
+
+#include "account/passkeys.h"
+#include "account/txn.h"
+#include "webauthn/members.h"
+
+#define SECRET_KEY SLICE("secret:decoys")
+
+enum {
+	SECRET_VERSION = 1,
+	MAX_DECOYS = 3,
+	MAX_DECOY_BYTES = 96
+};
+
+struct search {
+	struct account_visit visit;
+	struct slice name;
+	struct slice second_name;
+	uint8_t secret[1 + crypto_auth_hmacsha256_KEYBYTES]; /* as stored: after its version */
+	bool offered_secret;
+	json_t *list;
+	allow_list_fn *done;
+	void *caller;
+};
+
+struct decoys {
+	uint8_t count;
+	struct {
+		uint8_t length;
+		uint8_t id[MAX_DECOY_BYTES];
+	} each[MAX_DECOYS];
+};
+
+static json_t *make_decoys(const struct search *search)
+{
+	/* As common among real accounts and authenticators. */
+	static const uint8_t counts[] = { 1, 1, 1, 1, 1, 2, 2, MAX_DECOYS };
+	static const uint8_t lengths[] = { 16, 16, 20, 32, 32, 48, 64, MAX_DECOY_BYTES };
+	uint8_t seed[crypto_auth_hmacsha256_BYTES];
+	struct decoys dice;
+	json_t *list = json_array();
+
+	/* From the record's key, so that letter case matters no more than for real lists. */
+	crypto_auth_hmacsha256(seed, search->visit.key.ptr, search->visit.key.len,
+			       search->secret + 1);
+	randombytes_buf_deterministic(&dice, sizeof(dice), seed);
+	for (size_t i = 0; i < counts[dice.count % COUNT_OF(counts)]; i++) {
+		struct slice id = slice_from(dice.each[i].id,
+					     lengths[dice.each[i].length % COUNT_OF(lengths)]);
+
+		if (json_array_append_new(list, member_descriptor(json_from_bytes(id))) != 0)
+			json_release(&list);
+	}
+	return list;
+}
+
+static bool list_passkeys(struct account_visit *visit, struct account_record *record,
+			  struct fault *why)
+{
+	struct search *search = CONTAINER_OF(visit, struct search, visit);
+	bool is_last = search->second_name.len == 0;
+	SCOPED_JSON more = NULL;
+
+	if (json_count(account_entries(record, ENTRY_PASSKEY)) > 0)
+		more = passkeys_descriptors(record);
+	else if (is_last && json_array_size(search->list) == 0)
+		more = make_decoys(search);
+	else
+		return true;
+	return json_array_extend(search->list, more) == 0 || out_of_memory(why);
+}
+
+static void conclude(struct account_visit *visit, const struct fault *why)
+{
+	struct search *search = CONTAINER_OF(visit, struct search, visit);
+	SCOPED_JSON list = search->list;
+
+	search->done(search->caller, why == NULL ? list : NULL, why);
+}
+
+static void on_visited(struct account_visit *visit, const struct fault *why)
+{
+	struct search *search = CONTAINER_OF(visit, struct search, visit);
+	struct slice next = search->second_name;
+
+	search->second_name = SLICE("");
+	if (why == NULL && next.len > 0)
+		account_visit(visit, next);
+	else
+		conclude(visit, why);
+}
+
+static void on_secret(void *caller, const struct store_result *result);
+
+/* Whichever replica was first, the secret is there now. */
+static void on_secret_offered(void *caller, const struct store_result *result)
+{
+	struct search *search = caller;
+
+	if (result->status == STORE_OK || result->why->code == FAULT_CONFLICT)
+		store_load(search->visit.store, SECRET_KEY, on_secret, search);
+	else
+		conclude(&search->visit, result->why);
+}
+
+static void offer_secret(struct search *search)
+{
+	const struct store_change change = {
+		.key = SECRET_KEY,
+		.value = slice_from(search->secret, sizeof(search->secret)),
+	};
+
+	search->offered_secret = true;
+	search->secret[0] = SECRET_VERSION;
+	crypto_auth_hmacsha256_keygen(search->secret + 1);
+	store_swap(search->visit.store, &change, on_secret_offered, search);
+}
+
+static void on_secret(void *caller, const struct store_result *result)
+{
+	static const struct fault unreadable = {
+		FAULT_INTERNAL, "the secret for decoys is not in a format that we read"
+	};
+	struct search *search = caller;
+	struct slice value = result->value;
+
+	if (result->status == STORE_FAILED) {
+		conclude(&search->visit, result->why);
+	} else if (result->status == STORE_MISSING && !search->offered_secret) {
+		offer_secret(search);
+	} else if (value.len != sizeof(search->secret) || value.ptr[0] != SECRET_VERSION) {
+		conclude(&search->visit, &unreadable);
+	} else {
+		memcpy(search->secret, value.ptr, value.len);
+		account_visit(&search->visit, search->name);
+	}
+}
+
+void allow_list_find(struct store_link *store, struct slice name, struct slice second_name,
+		     struct arena *a, allow_list_fn *done, void *caller)
+{
+	struct search *search = arena_alloc(a, sizeof(*search));
+	struct fault why;
+
+	if (search == NULL) {
+		out_of_memory(&why);
+		done(caller, NULL, &why);
+		return;
+	}
+	*search = (struct search){ .visit = { store, a, list_passkeys, on_visited },
+				   .name = name,
+				   .second_name = second_name,
+				   .list = json_array(),
+				   .done = done,
+				   .caller = caller };
+	store_load(store, SECRET_KEY, on_secret, search);
+}

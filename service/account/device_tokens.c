@@ -1,0 +1,159 @@
+#include "account/device_tokens.h"
+
+#include "base/redact.h"
+#include "base/service_name.h"
+#include <sodium.h>
+#include <string.h>
+
+enum {
+	MAX_SERVICES = 16
+};
+
+static bool list_services(struct slice words, json_t *out, struct fault *why)
+{
+	struct slice word;
+
+	while (slice_take_word(&words, &word)) {
+		if (!service_is_name(word) || json_array_size(out) == MAX_SERVICES)
+			return refuse(why, FAULT_MALFORMED,
+				      "expected up to %d services with names such as imap or smtp",
+				      MAX_SERVICES);
+		if (json_array_append_new(out, json_from_slice(word)) != 0)
+			return out_of_memory(why);
+	}
+	return true;
+}
+
+static json_int_t last_seen(const json_t *entry)
+{
+	const json_t *used = json_object_get(entry, "last_used");
+
+	return json_integer_value(used != NULL ? used : json_object_get(entry, "created"));
+}
+
+static bool evict_automatic(struct account_record *record)
+{
+	json_t *tokens = account_entries(record, ENTRY_TOKEN);
+	const json_t *oldest = NULL;
+	size_t oldest_at = 0;
+
+	for (size_t i = 0; i < json_count(tokens); i++) {
+		const json_t *entry = json_item(tokens, i);
+
+		if (json_is_true(json_object_get(entry, "automatic")) &&
+		    (oldest == NULL || last_seen(entry) < last_seen(oldest))) {
+			oldest = entry;
+			oldest_at = i;
+		}
+	}
+	if (oldest == NULL)
+		return false;
+	account_remove_entry(record, ENTRY_TOKEN, oldest_at);
+	return true;
+}
+
+static bool make_room(struct account_record *record, unsigned most, bool may_evict,
+		      struct fault *why)
+{
+	return json_count(account_entries(record, ENTRY_TOKEN)) < most ||
+	       (may_evict && evict_automatic(record)) ||
+	       refuse(why, FAULT_TOO_LARGE, "an account may have %u tokens; revoke one first",
+		      most);
+}
+
+json_t *device_tokens_add(struct account_record *record, const struct passkey_options *options,
+			  const struct device_token_request *request, struct fault *why)
+{
+	struct entry_hash hash = device_secret_hash(request->secret);
+	SCOPED_JSON services = json_array();
+
+	if (!list_services(request->services, services, why) ||
+	    !make_room(record, options->max_tokens, request->automatic, why))
+		return NULL;
+
+	json_t *entry = json_pack("{ss so sO sb sI}", "hash", hash.text, "name",
+				  json_from_slice(request->name), "services", services, "automatic",
+				  request->automatic, "created", account_now());
+	if (!account_add_entry(record, ENTRY_TOKEN, entry, why))
+		return NULL;
+	return request->passkey == NULL ||
+			       account_record_set(record, entry, "passkey",
+						  json_from_slice(entry_id(request->passkey)), why)
+		       ? entry
+		       : NULL;
+}
+
+static bool serves(json_t *services, struct slice service)
+{
+	for (size_t i = 0; i < json_count(services); i++)
+		if (services_are_same(json_slice(json_item(services, i)), service))
+			return true;
+	return json_count(services) == 0;
+}
+
+bool device_tokens_use(struct account_record *record, struct slice hash, struct slice service,
+		       struct fault *why)
+{
+	json_t *entry = account_entry(record, ENTRY_TOKEN, hash);
+
+	if (entry == NULL)
+		return refuse(why, FAULT_BAD_DEVICE_TOKEN,
+			      "the device token is mistyped or revoked");
+	if (!serves(json_object_get(entry, "services"), service))
+		return refuse(why, FAULT_BAD_DEVICE_TOKEN,
+			      "the device token is not for this service");
+	account_record_touch(record, entry);
+	return true;
+}
+
+enum {
+	GROUP_LETTERS = 5,
+	GROUPS = DEVICE_SECRET_LETTERS / GROUP_LETTERS
+};
+
+static const char letters[] = DEVICE_SECRET_ALPHABET;
+
+void device_secret_make(char text[DEVICE_SECRET_SIZE])
+{
+	char *next = stpcpy(text, DEVICE_SECRET_PREFIX);
+
+	for (int group = 0; group < GROUPS; group++) {
+		*next++ = '-';
+		for (int i = 0; i < GROUP_LETTERS; i++)
+			*next++ = letters[randombytes_uniform(sizeof(letters) - 1)];
+	}
+	*next = '\0';
+}
+
+/* Copies the letters and digits in lower case, as far as there is room. Returns their number. */
+static size_t squeeze(struct slice text, uint8_t out[DEVICE_SECRET_SIZE])
+{
+	size_t len = 0;
+
+	for (uint8_t c; len < DEVICE_SECRET_SIZE && slice_take_u8(&text, &c);)
+		if (byte_is_alnum(c))
+			out[len++] = byte_lower(c);
+	return len;
+}
+
+/* The second test knows a token whose hyphens were left out, or turned into dashes. */
+bool device_secret_is_meant(struct slice text)
+{
+	uint8_t bare[DEVICE_SECRET_SIZE];
+	size_t len = squeeze(text, bare);
+	bool meant = slice_starts_nocase(slice_trim(text), DEVICE_SECRET_PREFIX "-") ||
+		     (len == strlen(DEVICE_SECRET_PREFIX) + DEVICE_SECRET_LETTERS &&
+		      slice_starts(slice_from(bare, len), DEVICE_SECRET_PREFIX));
+
+	sodium_memzero(bare, sizeof(bare));
+	return meant;
+}
+
+struct entry_hash device_secret_hash(struct slice text)
+{
+	uint8_t bare[DEVICE_SECRET_SIZE];
+	struct entry_hash hash = entry_hash_of(slice_from(bare, squeeze(text, bare)));
+
+	sodium_memzero(bare, sizeof(bare));
+	return hash;
+}

@@ -1,0 +1,33 @@
+/* Stands in for directory.c in a build without libldap. */
+#include "account/source_ldap.h"
+
+static bool absent(struct fault *why)
+{
+	return refuse(why, FAULT_UNSUPPORTED, "this build has no LDAP; build with libldap");
+}
+
+struct directory *directory_new(const struct directory_options *options, struct fault *why)
+{
+	(void)options;
+	absent(why);
+	return NULL;
+}
+
+void directory_free(struct directory *directory)
+{
+	(void)directory;
+}
+
+bool directory_find(struct directory *directory, struct slice did, int64_t deadline_ms,
+		    struct buffer *account, struct fault *why)
+{
+	(void)directory, (void)did, (void)deadline_ms, (void)account;
+	return absent(why);
+}
+
+bool directory_check_name(struct directory *directory, struct slice name, int64_t deadline_ms,
+			  struct name_status *out, struct fault *why)
+{
+	(void)directory, (void)name, (void)deadline_ms, (void)out;
+	return absent(why);
+}

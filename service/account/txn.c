@@ -1,0 +1,410 @@
+#include "account/txn.h"
+
+#include "account/name_fold.h"
+#include "base/codec.h"
+#include "base/nonce.h"
+#include "base/thread_cache.h"
+
+enum {
+	MAX_ATTEMPTS = 64,
+	MARK_NONCE_BYTES = 16,
+	PARSED_BYTES = 1024 * 1024
+};
+
+/*
+ * A pointer's value is the first of these, which holds its version, and then its target. That is
+ * the key of the account's record or, during a release, the mark "release:NONCE:KEY". No record has
+ * a mark as its key, so a daemon that knows nothing of marks finds no account.
+ */
+static const char pointer_prefix[] = "1 ";
+static const char mark_prefix[] = "release:";
+
+static void load(struct account_visit *visit);
+
+static void end(struct account_visit *visit, const struct fault *why)
+{
+	account_record_free(&visit->record);
+	buffer_free(&visit->loaded);
+	visit->done(visit, why);
+}
+
+/* `from` and `to` are targets. An empty one stands for no pointer. */
+static void swap_pointer(struct account_visit *visit, struct slice pointer, struct slice from,
+			 struct slice to, store_done_fn *done)
+{
+	struct fault why;
+	SCOPED_BUFFER(expected);
+	SCOPED_BUFFER(value);
+
+	if (from.len > 0)
+		buffer_printf(&expected, "%s%.*s", pointer_prefix, SLICE_ARG(from));
+	if (to.len > 0)
+		buffer_printf(&value, "%s%.*s", pointer_prefix, SLICE_ARG(to));
+	const struct store_change change = {
+		.key = pointer,
+		.expected = buffer_slice(&expected),
+		.value = buffer_slice(&value),
+		.expires_ms = to.len > 0 ? visit->record.new_pointer_expires_ms : 0,
+	};
+	if (buffer_check(&expected, &why) && buffer_check(&value, &why))
+		store_swap(visit->store, &change, done, visit);
+	else
+		done(visit, &(struct store_result){ .why = &why });
+}
+
+static bool read_pointer(struct slice value, struct arena *a, struct slice *target,
+			 struct fault *why)
+{
+	if (!slice_skip(&value, pointer_prefix))
+		return refuse(why, FAULT_INTERNAL,
+			      "a stored pointer is not in a format that we read");
+	return arena_copy(a, value, target, why);
+}
+
+static struct slice owner_of(struct slice target)
+{
+	struct slice nonce;
+
+	if (slice_skip(&target, mark_prefix))
+		slice_take_next(&target, ':', &nonce);
+	return target;
+}
+
+static bool is_conflict(const struct store_result *result)
+{
+	return result->status == STORE_FAILED && result->why->code == FAULT_CONFLICT;
+}
+
+/* Another writer came first. */
+static void start_again(struct account_visit *visit)
+{
+	static const struct fault busy = { FAULT_OVERLOADED,
+					   "the account's record keeps changing" };
+
+	if (++visit->attempts == MAX_ATTEMPTS)
+		end(visit, &busy);
+	else
+		load(visit);
+}
+
+/*
+ * Releasing a pointer whose account lacks the entry.
+ *
+ * Such a pointer may belong to a writer that has claimed it and has yet to write the entry, and the
+ * store swaps one key at a time. So a release has three steps:
+ *
+ *   1. The pointer is marked. It still leads to its account, but no writer can claim it.
+ *   2. The account's record gets a new revision. If that writer came first, we see its entry. If
+ *      not, its write fails, and it has to claim the pointer again.
+ *   3. The pointer is restored if the entry is there, and otherwise dropped.
+ *
+ * Whoever finds a mark does the last two, so a crash leaves nothing locked. No two marks are alike,
+ * so a late third step cannot end another release.
+ */
+struct release {
+	struct account_visit visit; /* to the pointer's account */
+	struct account_visit *parent;
+	struct slice pointer;
+	struct slice target;
+	bool in_use;
+	/* Another writer may have come first, so NULL does not say that the pointer is gone. */
+	void (*done)(struct release *release, const struct fault *why);
+};
+
+static bool is_marked(const struct release *r)
+{
+	return slice_starts(r->target, mark_prefix);
+}
+
+static bool inspect_owner(struct account_visit *visit, struct account_record *record,
+			  struct fault *why)
+{
+	struct release *r = CONTAINER_OF(visit, struct release, visit);
+
+	r->in_use = account_record_uses_pointer(record, r->pointer);
+	return r->in_use || !is_marked(r) || account_record_revise(record, why);
+}
+
+static void end_release(void *visit, const struct store_result *result)
+{
+	struct release *r = CONTAINER_OF(visit, struct release, visit);
+
+	r->done(r, result->status == STORE_OK || is_conflict(result) ? NULL : result->why);
+}
+
+static void on_marked(void *visit, const struct store_result *result)
+{
+	if (result->status == STORE_OK)
+		load(visit);
+	else
+		end_release(visit, result);
+}
+
+static void mark_pointer(struct release *r)
+{
+	uint8_t nonce[MARK_NONCE_BYTES];
+	struct fault why;
+	SCOPED_BUFFER(mark);
+
+	nonce_fill(nonce, sizeof(nonce));
+	buffer_add_text(&mark, mark_prefix);
+	hex_encode(&mark, slice_from(nonce, sizeof(nonce)));
+	buffer_printf(&mark, ":%.*s", SLICE_ARG(r->visit.key));
+	if (arena_keep(r->visit.arena, &mark, &r->target, &why))
+		swap_pointer(&r->visit, r->pointer, r->visit.key, r->target, on_marked);
+	else
+		r->done(r, &why);
+}
+
+static void on_owner_inspected(struct account_visit *visit, const struct fault *why)
+{
+	struct release *r = CONTAINER_OF(visit, struct release, visit);
+
+	if (why == NULL && is_marked(r))
+		swap_pointer(visit, r->pointer, r->target, r->in_use ? visit->key : SLICE(""),
+			     end_release);
+	else if (why == NULL && !r->in_use)
+		mark_pointer(r);
+	else
+		r->done(r, why);
+}
+
+/* False if memory has run out, and then `done` is not called. */
+static bool release_pointer(struct account_visit *parent, struct slice pointer, struct slice target,
+			    void (*done)(struct release *, const struct fault *))
+{
+	struct release *r = arena_alloc(parent->arena, sizeof(*r));
+
+	if (r == NULL)
+		return false;
+	*r = (struct release){
+		.visit = { parent->store, parent->arena, inspect_owner, on_owner_inspected,
+			   .key = owner_of(target) },
+		.parent = parent,
+		.pointer = pointer,
+		.target = target,
+		.done = done,
+	};
+	/* Nobody can be about to write an entry that was random and is gone. */
+	if (account_pointer_can_recur(pointer) || !slice_equal(target, parent->key))
+		load(&r->visit);
+	else
+		swap_pointer(&r->visit, pointer, target, SLICE(""), end_release);
+	return true;
+}
+
+static void drop_next_pointer(struct account_visit *visit);
+
+/* The change is safe by now, so an outage only ends the tidying. */
+static void on_pointer_dropped(struct release *r, const struct fault *why)
+{
+	if (why == NULL)
+		drop_next_pointer(r->parent);
+	else
+		end(r->parent, NULL);
+}
+
+static void drop_next_pointer(struct account_visit *visit)
+{
+	struct slice pointer;
+
+	if (!slice_take_until(&visit->old_pointers, ' ', &pointer) ||
+	    !release_pointer(visit, pointer, visit->key, on_pointer_dropped))
+		end(visit, NULL);
+}
+
+static void on_written(void *caller, const struct store_result *result)
+{
+	struct account_visit *visit = caller;
+
+	if (result->status == STORE_OK) {
+		visit->old_pointers = buffer_slice(&visit->record.old_pointers);
+		drop_next_pointer(visit);
+	} else if (visit->record.change == RECORD_TOUCHED) {
+		end(visit, NULL);
+	} else if (is_conflict(result)) {
+		start_again(visit);
+	} else {
+		end(visit, result->why);
+	}
+}
+
+static void write_record(struct account_visit *visit)
+{
+	struct fault why;
+	SCOPED_BUFFER(value);
+
+	json_write(&value, visit->record.json);
+	const struct store_change change = { visit->key, buffer_slice(&visit->loaded),
+					     buffer_slice(&value) };
+	if (buffer_check(&value, &why))
+		store_swap(visit->store, &change, on_written, visit);
+	else
+		end(visit, &why);
+}
+
+static void on_released(struct release *r, const struct fault *why)
+{
+	static const struct fault taken = { FAULT_CONFLICT, "the passkey is enrolled already" };
+
+	if (why != NULL)
+		end(r->parent, why);
+	else if (r->in_use && !slice_equal(r->visit.key, r->parent->key))
+		end(r->parent, &taken);
+	else
+		start_again(r->parent);
+}
+
+static void on_confirmed(void *visit, const struct store_result *result)
+{
+	if (result->status == STORE_OK)
+		write_record(visit);
+	else if (is_conflict(result))
+		start_again(visit);
+	else
+		end(visit, result->why);
+}
+
+/* A pointer of our own is written again, since the try that left it may not have made it safe. */
+static void on_existing_pointer(void *caller, const struct store_result *result)
+{
+	struct account_visit *visit = caller;
+	struct slice pointer = buffer_slice(&visit->record.new_pointer);
+	struct slice target;
+	struct fault why;
+
+	if (result->status == STORE_FAILED) {
+		end(visit, result->why);
+	} else if (result->status == STORE_MISSING) {
+		start_again(visit);
+	} else if (!read_pointer(result->value, visit->arena, &target, &why)) {
+		end(visit, &why);
+	} else if (slice_equal(target, visit->key)) {
+		swap_pointer(visit, pointer, target, target, on_confirmed);
+	} else if (!release_pointer(visit, pointer, target, on_released)) {
+		out_of_memory(&why);
+		end(visit, &why);
+	}
+}
+
+static void on_claimed(void *caller, const struct store_result *result)
+{
+	struct account_visit *visit = caller;
+
+	if (is_conflict(result))
+		store_load(visit->store, buffer_slice(&visit->record.new_pointer),
+			   on_existing_pointer, visit);
+	else
+		on_confirmed(visit, result);
+}
+
+static void drop_parsed(void *json)
+{
+	json_decref(json);
+}
+
+/*
+ * A mail program logs in again and again, and parsing is most of what its token costs. So the
+ * parsed form of the loaded bytes is kept, for as long as nothing has edited it.
+ */
+static bool read_and_apply(struct account_visit *visit, struct slice bytes, struct fault *why)
+{
+	static struct memo parsed = { PARSED_BYTES, drop_parsed };
+	struct account_record *record = &visit->record;
+	json_t *known = memo_find(&parsed, bytes);
+
+	*record = (struct account_record){ .json = json_incref(known) };
+	if (known == NULL && !account_record_read(bytes, record, why))
+		return false;
+
+	bool applied = visit->apply(visit, record, why);
+	if (record->change != RECORD_UNCHANGED)
+		memo_forget(&parsed, bytes);
+	else if (known == NULL && memo_keep(&parsed, bytes, record->json))
+		json_incref(record->json);
+	return applied;
+}
+
+static void on_loaded(void *caller, const struct store_result *result)
+{
+	struct account_visit *visit = caller;
+	struct account_record *record = &visit->record;
+	struct slice bytes = result->status == STORE_OK ? result->value : SLICE("");
+	struct fault why;
+
+	account_record_free(record);
+	if (result->status == STORE_FAILED) {
+		end(visit, result->why);
+		return;
+	}
+	bool applied = read_and_apply(visit, bytes, &why);
+	if (!applied || record->change == RECORD_UNCHANGED) {
+		end(visit, applied ? NULL : &why);
+		return;
+	}
+	buffer_truncate(&visit->loaded, 0);
+	buffer_add(&visit->loaded, bytes);
+	if (!buffer_check(&visit->loaded, &why) || !buffer_check(&record->new_pointer, &why))
+		end(visit, &why);
+	else if (record->new_pointer.len > 0)
+		swap_pointer(visit, buffer_slice(&record->new_pointer), SLICE(""), visit->key,
+			     on_claimed);
+	else
+		write_record(visit);
+}
+
+static void load(struct account_visit *visit)
+{
+	store_load(visit->store, visit->key, on_loaded, visit);
+}
+
+void account_visit(struct account_visit *visit, struct slice name)
+{
+	struct fault why;
+	SCOPED_BUFFER(key);
+
+	account_record_key(&key, name);
+	if (arena_keep(visit->arena, &key, &visit->key, &why))
+		load(visit);
+	else
+		end(visit, &why);
+}
+
+void account_visit_namesakes(struct account_visit *visit, struct slice name)
+{
+	struct fault why;
+	SCOPED_BUFFER(loose);
+
+	if (loose_name_write(&loose, name, &why))
+		account_visit(visit, loose_name_local(buffer_slice(&loose)));
+	else
+		end(visit, &why);
+}
+
+static void on_pointer(void *caller, const struct store_result *result)
+{
+	struct account_visit *visit = caller;
+	struct slice target;
+	struct fault why;
+
+	if (result->status != STORE_OK) {
+		on_loaded(visit, result);
+	} else if (read_pointer(result->value, visit->arena, &target, &why)) {
+		visit->key = owner_of(target);
+		load(visit);
+	} else {
+		end(visit, &why);
+	}
+}
+
+void account_visit_owner(struct account_visit *visit, enum entry_kind kind, struct slice hash)
+{
+	struct fault why;
+	SCOPED_BUFFER(key);
+
+	account_pointer_key(&key, kind, hash);
+	if (buffer_check(&key, &why))
+		store_load(visit->store, buffer_slice(&key), on_pointer, visit);
+	else
+		end(visit, &why);
+}

@@ -1,0 +1,87 @@
+#include "cli/key_flags.h"
+
+#include <fcntl.h>
+#include <openssl/evp.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "cli/output.h"
+
+const struct flag key_flag = { "key", "FILE", "A key file, an SSH key, agent or agent:NAME" };
+const struct flag did_flag = { "did", "DID", "Go by this DID, such as a did:web" };
+const struct flag realm_flag = { "realm", "REALM", "The server's realm, if not its host name" };
+const struct flag user_flag = { "user", "ACCOUNT",
+				"The account that a token or passkey logs in to" };
+const struct flag passphrase_file_flag = { "passphrase-file", "FILE",
+					   "Read the key file's passphrase from here" };
+const struct flag ca_file_flag = { "ca-file", "FILE", "Trust these authorities, and no others" };
+const struct flag credentials_flag = { "credentials", "FOLDER",
+				       "In place of ~/.config/didauth/credentials" };
+const struct flag disclose_flag = { "disclose", "CLAIMS", "Of an SD-JWT, show only these claims" };
+const struct flag register_flag = { "register", "FOLDER",
+				    "In place of ~/.config/didauth/register" };
+const struct flag device_token_file_flag = { "device-token-file", "FILE",
+					     "REMEMBERME reads a token here; PASSKEY saves one" };
+const struct flag config_flag = { "config", "FILE", "In place of ~/.config/didauth/config" };
+const struct flag key_id_flag = { "key-id", "#NAME", "The key's id, in a did.json that you wrote" };
+
+static const struct flag *const flags[SETTING_COUNT] = {
+	[SETTING_KEY] = &key_flag,
+	[SETTING_DID] = &did_flag,
+	[SETTING_REALM] = &realm_flag,
+	[SETTING_USER] = &user_flag,
+	[SETTING_PASSPHRASE_FILE] = &passphrase_file_flag,
+	[SETTING_CA_FILE] = &ca_file_flag,
+	[SETTING_CREDENTIALS] = &credentials_flag,
+	[SETTING_DISCLOSE] = &disclose_flag,
+	[SETTING_REGISTER] = &register_flag,
+	[SETTING_DEVICE_TOKEN_FILE] = &device_token_file_flag,
+	[SETTING_CONFIG] = &config_flag,
+};
+
+/* A terminal gives one line to each read. */
+static bool ask_with_echo(int terminal, const char *question, char *answer, size_t size)
+{
+	ssize_t got =
+		file_write_all(terminal, slice_of(question)) ? read(terminal, answer, size - 1) : 0;
+
+	if (got > 0)
+		answer[got] = '\0';
+	return got > 0;
+}
+
+/* Without a terminal OpenSSL would read standard input, which may be a message or never end. */
+static bool ask_on_terminal(void *context, enum didauth_prompt kind, const char *question,
+			    char *answer, size_t size)
+{
+	SCOPED(file_close) int terminal = open("/dev/tty", O_RDWR | O_CLOEXEC);
+
+	(void)context;
+	if (kind == DIDAUTH_PROMPT_NOTICE) {
+		print_note("%s", question);
+		return true;
+	}
+	if (terminal < 0)
+		return false;
+	return kind == DIDAUTH_PROMPT_CHOICE
+		       ? ask_with_echo(terminal, question, answer, size)
+		       : EVP_read_pw_string(answer, (int)size - 1, question, 0) == 0;
+}
+
+bool settings_load(const struct arguments *args, const char *host, struct signer *signer,
+		   struct fault *why)
+{
+	signer->prompt = ask_on_terminal;
+	for (enum setting setting = 0; setting < SETTING_COUNT; setting++)
+		if (!profile_set(&signer->profile, setting, flag_value(args, flags[setting]), why))
+			return false;
+	return profile_set_host(&signer->profile, host, why) && profile_load(&signer->profile, why);
+}
+
+bool settings_issuer(const struct arguments *args, struct signer *signer, struct issuer *out,
+		     struct fault *why)
+{
+	*out = (struct issuer){ signer, signer->profile.values[SETTING_DID],
+				flag_value(args, &key_id_flag) };
+	return signer_unlock(signer, why);
+}

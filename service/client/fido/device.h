@@ -1,0 +1,26 @@
+/* Finding the FIDO security key that a person means, through libfido2. */
+#pragma once
+
+#include <fido.h>
+
+#include "client/keys/signer.h"
+
+/* The caller sets the deadline. Zero is valid to close. */
+struct security_key {
+	int64_t deadline_ms; /* by clock_steady_ms() */
+	fido_dev_t *device;
+};
+
+/* FAULT_NO_KEY unless one is plugged in. It sends nothing to any key. */
+MUST_USE bool security_key_is_present(struct fault *why);
+
+/* Opens the only key, or of several the one that is touched. */
+MUST_USE bool security_key_open(struct security_key *key, const struct signer *signer,
+				struct fault *why);
+/* Also ends a wait for a touch. */
+void security_key_close(struct security_key *key);
+
+/* Gives the next call on the device what is left of the time. */
+MUST_USE bool security_key_arm(const struct security_key *key, struct fault *why);
+/* Puts an error of libfido2 in words. Returns false. */
+bool security_key_failed(const struct security_key *key, int error, struct fault *why);

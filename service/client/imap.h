@@ -1,6 +1,0 @@
-/* IMAP AUTHENTICATE (RFC 9051), after STARTTLS where the URL asks for it. */
-#pragma once
-
-#include "client/relay.h"
-
-extern const struct relay_protocol imap_protocol;

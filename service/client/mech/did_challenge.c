@@ -1,0 +1,55 @@
+/* DID-CHALLENGE (draft-sabadello-did-challenge-sasl-01), sections 3.4, 3.5 and 5. */
+#include "base/codec.h"
+#include "client/challenge.h"
+#include "client/mechanisms.h"
+#include "client/wallet/presentation.h"
+#include "client/wallet/wallet.h"
+
+enum {
+	MAX_PRESENTATIONS = 16
+};
+
+static bool prove_did(struct session *session, struct slice challenge, struct buffer *response,
+		      struct fault *why)
+{
+	SCOPED_BUFFER(signature);
+
+	if (!challenge_check(challenge, session->realm, why) ||
+	    !signer_sign(session->signer, challenge, &signature, why))
+		return false;
+	percent_encode(response, slice_of(session->signer->did));
+	buffer_add_u8(response, ' ');
+	base64_encode(response, buffer_slice(&signature), BASE64_URL);
+	session->has_proved = true;
+	return true;
+}
+
+static bool present(struct session *session, struct slice text, struct buffer *response,
+		    struct fault *why)
+{
+	struct challenge challenge;
+	SCOPED_HELD(held);
+
+	if (session->round > MAX_PRESENTATIONS)
+		return refuse(why, FAULT_TOO_LARGE, "the server asks for more than %d credentials",
+			      MAX_PRESENTATIONS);
+	buffer_truncate(&session->presented, 0);
+	return challenge_check_typed(text, session->realm, &challenge, why) &&
+	       wallet_choose(session->signer, challenge.type, &held, &session->presented, why) &&
+	       presentation_write(response, session->signer, &held, &challenge, why);
+}
+
+static bool step(struct session *session, struct slice challenge, struct buffer *response,
+		 struct fault *why)
+{
+	return session->has_proved ? present(session, challenge, response, why)
+				   : prove_did(session, challenge, response, why);
+}
+
+const struct client_mechanism did_challenge_client = {
+	.name = "DID-CHALLENGE",
+	.in_pieces = true,
+	.omits_user = true,
+	.prepare = signer_unlock,
+	.step = step,
+};

@@ -1,0 +1,97 @@
+#include "client/transport/transport.h"
+
+#include "base/codec.h"
+
+enum {
+	MAX_QUOTE = 200
+};
+
+void relay_close(struct relay *relay)
+{
+	dial_close(&relay->dial);
+	buffer_free(&relay->mechanisms);
+	buffer_free(&relay->extensions);
+	buffer_free(&relay->exchange_id);
+}
+
+void relay_reply_free(struct relay_reply *reply)
+{
+	buffer_free(&reply->data);
+	buffer_free(&reply->account);
+	*reply = (struct relay_reply){ 0 };
+}
+
+bool relay_offers(const struct buffer *list, const char *word)
+{
+	return slice_lists_nocase(buffer_slice(list), slice_of(word));
+}
+
+void relay_add_offer(struct buffer *list, struct slice word)
+{
+	if (list->len > 0)
+		buffer_add_u8(list, ' ');
+	buffer_add(list, word);
+}
+
+bool relay_send_line(struct relay *relay, const char *command, const char *argument,
+		     struct fault *why)
+{
+	SCOPED_BUFFER(line);
+
+	buffer_printf(&line, "%s%s\r\n", command, argument);
+	return dial_write_buffer(&relay->dial, &line, why);
+}
+
+bool relay_send_response(struct relay *relay, struct slice response, struct fault *why)
+{
+	SCOPED_BUFFER(line);
+
+	base64_encode(&line, response, BASE64_STANDARD);
+	buffer_add_text(&line, "\r\n");
+	return dial_write_buffer(&relay->dial, &line, why);
+}
+
+bool relay_take_challenge(struct relay_reply *reply, struct slice base64, struct fault *why)
+{
+	relay_reply_free(reply);
+	return base64_decode(&reply->data, slice_trim(base64), BASE64_STANDARD, why) ||
+	       refuse_within(why, "the server's challenge");
+}
+
+static bool is_in_code(uint8_t c)
+{
+	return byte_is_alnum(c) || c == '-';
+}
+
+/* PASSKEY and REMEMBERME fail with "e=CODE,m=TEXT", which hosts put after words of their own. */
+static struct slice without_code(struct slice text)
+{
+	struct slice rest = text;
+	struct slice word;
+
+	do {
+		struct slice message = rest;
+
+		if (slice_skip(&message, "e=") && slice_take_while(&message, is_in_code).len > 0 &&
+		    slice_skip(&message, ",m="))
+			return message;
+	} while (slice_take_until(&rest, ' ', &word));
+	return text;
+}
+
+bool relay_refused(bool is_temporary, struct slice text, struct fault *why)
+{
+	const char *colon = text.len > 0 ? ": " : "";
+
+	text = slice_head(without_code(text), MAX_QUOTE);
+	if (is_temporary)
+		return refuse(why, FAULT_SERVER_UNAVAILABLE, "the server asks to try later%s%.*s",
+			      colon, SLICE_ARG(text));
+	return refuse(why, FAULT_LOGIN_REFUSED, "the server refused%s%.*s", colon, SLICE_ARG(text));
+}
+
+bool relay_unexpected(struct slice text, struct fault *why)
+{
+	return refuse(why, FAULT_MALFORMED, "unexpected reply from the server: %.*s",
+		      SLICE_ARG(slice_head(text, MAX_QUOTE)));
+}

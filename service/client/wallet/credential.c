@@ -1,0 +1,188 @@
+#include "client/wallet/credential.h"
+
+#include "base/datetime.h"
+#include "client/wallet/sd_jwt.h"
+#include "crypto/jwk.h"
+#include "crypto/jws.h"
+#include "did/syntax.h"
+#include "vc/envelope.h"
+#include "vc/suite.h"
+#include "vc/vocabulary.h"
+
+void held_free(struct held *held)
+{
+	buffer_free(&held->token);
+	json_decref(held->claims);
+	*held = (struct held){ 0 };
+}
+
+/* Blanks are dropped, since mail programs fold long lines. */
+static bool read_token(struct slice text, const char *disclose, struct held *out, struct fault *why)
+{
+	SCOPED(jws_free) struct jws jws = { 0 };
+	SCOPED_BUFFER(joined);
+	struct slice word;
+
+	while (slice_take_word(&text, &word))
+		buffer_add(&joined, word);
+	if (!buffer_check(&joined, why))
+		return false;
+	struct slice rest = buffer_slice(&joined);
+	bool is_selective = slice_has(rest, '~');
+	if (!slice_all(rest, byte_is_graphic) || !slice_take_next(&rest, '~', &word) ||
+	    !jws_parse(word, &jws, why))
+		return refuse(why, FAULT_MALFORMED, "it is neither JSON nor a JWT");
+	out->claims = json_incref(jws.claims);
+	buffer_add(&out->token, word);
+	if (!is_selective)
+		return buffer_check(&out->token, why);
+	buffer_add_u8(&out->token, '~');
+	return disclosure_choose(&out->token, out->claims, rest, disclose, why);
+}
+
+static bool has_usable_proof(const json_t *credential, struct fault *why)
+{
+	json_t *proofs = json_object_get(credential, "proof");
+
+	for (size_t i = 0; i < json_count(proofs); i++)
+		if (suite_of_proof(json_item(proofs, i), why) != NULL)
+			return true;
+	return false;
+}
+
+static bool read_json(struct slice text, const char *disclose, struct held *out, struct fault *why)
+{
+	SCOPED_JSON json = json_parse_object(text, why);
+	struct secured secured;
+
+	if (json == NULL || !secured_unwrap(json, &secured, why))
+		return false;
+	if (secured.json == NULL)
+		return read_token(secured.text, disclose, out, why);
+	out->claims = json_incref(json);
+	return has_usable_proof(json, why);
+}
+
+/* Seconds in a JWT's own claims, and text in a credential's. */
+static bool read_time(const json_t *value, int64_t *ms)
+{
+	return json_seconds_as_ms(value, ms) || datetime_parse(json_slice(value), ms);
+}
+
+static bool read_dates(struct held *held, struct fault *why)
+{
+	const struct {
+		const json_t *object;
+		const char *name;
+		bool is_end;
+	} dates[] = {
+		{ held->claims, "nbf" },	{ held->claims, "exp", true },
+		{ held->body, "validFrom" },	{ held->body, "validUntil", true },
+		{ held->body, "issuanceDate" }, { held->body, "expirationDate", true },
+	};
+
+	held->starts_ms = INT64_MIN;
+	held->ends_ms = INT64_MAX;
+	for (size_t i = 0; i < COUNT_OF(dates); i++) {
+		const json_t *value = json_object_get(dates[i].object, dates[i].name);
+		int64_t ms;
+
+		if (value == NULL)
+			continue;
+		if (!read_time(value, &ms))
+			return refuse(why, FAULT_MALFORMED, "its %s is not a time", dates[i].name);
+		if (dates[i].is_end && ms < held->ends_ms)
+			held->ends_ms = ms;
+		if (!dates[i].is_end && ms > held->starts_ms)
+			held->starts_ms = ms;
+	}
+	return true;
+}
+
+bool held_parse(struct slice text, const char *disclose, struct held *out, struct fault *why)
+{
+	text = slice_trim(text);
+	if (!(slice_starts(text, "{") ? read_json : read_token)(text, disclose, out, why))
+		return false;
+	json_t *inner = json_object_get(out->claims, "vc");
+	out->body = out->token.len > 0 && json_is_object(inner) ? inner : out->claims;
+	if (json_object_get(out->body, "credentialSubject") == NULL &&
+	    json_object_get(out->body, "vct") == NULL)
+		return refuse(why, FAULT_MALFORMED, "it is not a credential");
+	return read_dates(out, why);
+}
+
+static struct slice last_word(struct slice iri)
+{
+	struct slice dropped;
+
+	while (slice_take_until(&iri, '#', &dropped) || slice_take_until(&iri, '/', &dropped) ||
+	       slice_take_until(&iri, ':', &dropped))
+		continue;
+	return iri;
+}
+
+/* Only its contexts say which IRI a word stands for, and a holder need not have them. */
+enum held_match held_has_type(const struct held *held, struct slice type)
+{
+	json_t *types = json_object_get(held->body, "type");
+	enum held_match match = HELD_OTHER_TYPE;
+
+	if (slice_equal(json_member(held->claims, "vct"), type))
+		return HELD_SAME_TYPE;
+	for (size_t i = 0; i < json_count(types); i++) {
+		struct slice name = json_slice(json_item(types, i));
+
+		if (slice_equal(name, type))
+			return HELD_SAME_TYPE;
+		if (name.len > 0 && slice_equal(name, last_word(type)))
+			match = HELD_LIKELY_TYPE;
+	}
+	return match;
+}
+
+bool held_is_bound(const struct held *held)
+{
+	return slice_has(buffer_slice(&held->token), '~') &&
+	       json_object_get(held->claims, "cnf") != NULL;
+}
+
+static bool confirms(const json_t *cnf, const char *did, const struct public_key *key)
+{
+	const json_t *jwk = json_object_get(cnf, "jwk");
+	struct slice kid = json_member(cnf, "kid");
+	struct public_key named;
+	struct slice suffix;
+	struct fault ignored;
+	SCOPED_ARENA(a);
+
+	if (jwk != NULL)
+		return jwk_decode(&a, jwk, &named, &ignored) && key_equal(&named, key);
+	return slice_is(kid, did) ||
+	       (slice_starts(kid, "did:") && did_url_suffix(slice_of(did), kid, &suffix));
+}
+
+bool held_is_about(const struct held *held, const char *did, const struct public_key *key)
+{
+	json_t *subjects = json_object_get(held->body, "credentialSubject");
+	struct slice sub = held->token.len > 0 ? json_member(held->claims, "sub") : SLICE("");
+	bool names_ours = slice_is(sub, did);
+	bool names_a_did = slice_starts(sub, "did:");
+
+	for (size_t i = 0; i < json_count(subjects); i++) {
+		struct slice id = json_member(json_item(subjects, i), "id");
+
+		names_ours = names_ours || slice_is(id, did);
+		names_a_did = names_a_did || slice_starts(id, "did:");
+	}
+	if (!held_is_bound(held))
+		return names_ours;
+	return confirms(json_object_get(held->claims, "cnf"), did, key) &&
+	       (names_ours || !names_a_did);
+}
+
+bool held_is_old_model(const struct held *held)
+{
+	return held->body != held->claims ||
+	       json_includes(json_object_get(held->body, "@context"), CREDENTIALS_V1_URL);
+}

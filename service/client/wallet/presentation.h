@@ -1,0 +1,10 @@
+/* Wrapping one credential for one challenge, in the form that suits the credential and the key. */
+#pragma once
+
+#include "client/challenge.h"
+#include "client/keys/signer.h"
+#include "client/wallet/credential.h"
+
+/* Appends the presentation. It names the whole challenge and the realm, and no time of ours. */
+MUST_USE bool presentation_write(struct buffer *out, struct signer *signer, const struct held *held,
+				 const struct challenge *challenge, struct fault *why);

@@ -1,0 +1,109 @@
+#include "config/find_key.h"
+
+#include <stdio.h>
+
+enum {
+	MAX_NAME = 64
+};
+
+struct nearest {
+	struct slice wanted;
+	size_t distance;
+	char name[MAX_NAME * 2];
+};
+
+static size_t smaller(size_t a, size_t b)
+{
+	return a < b ? a : b;
+}
+
+/* Levenshtein's, over at most MAX_NAME bytes of each. */
+static size_t edit_distance(struct slice a, struct slice b)
+{
+	size_t row[MAX_NAME + 1];
+
+	a = slice_head(a, MAX_NAME);
+	b = slice_head(b, MAX_NAME);
+	for (size_t j = 0; j <= MAX_NAME; j++)
+		row[j] = j;
+	for (size_t i = 0; i < a.len; i++) {
+		size_t diagonal = row[0]++;
+
+		for (size_t j = 0; j < b.len; j++) {
+			size_t swapped = diagonal + (byte_lower(a.ptr[i]) != b.ptr[j]);
+
+			diagonal = row[j + 1];
+			row[j + 1] = smaller(swapped, smaller(row[j], row[j + 1]) + 1);
+		}
+	}
+	return row[b.len];
+}
+
+/* `elsewhere` names the key's section if it is not the one that was meant, and costs one edit. */
+static void consider(struct nearest *best, const char *elsewhere, const char *key,
+		     const char *suffix)
+{
+	char name[MAX_NAME];
+
+	snprintf(name, sizeof(name), "%s%s", key, suffix);
+	size_t distance = edit_distance(best->wanted, slice_of(name)) * 2;
+	distance += elsewhere == NULL ? 0 : distance + 3;
+	if (distance >= best->distance)
+		return;
+	best->distance = distance;
+	if (elsewhere == NULL)
+		snprintf(best->name, sizeof(best->name), "%s", name);
+	else
+		snprintf(best->name, sizeof(best->name), "%s in [%s]", name, elsewhere);
+}
+
+const struct section *names_find_section(struct slice name, struct fault *why)
+{
+	struct nearest best = { .wanted = name, .distance = SIZE_MAX };
+
+	for (const struct section *const *s = config_sections; *s != NULL; s++) {
+		if (slice_equal_nocase(name, slice_of((*s)->name)))
+			return *s;
+		consider(&best, NULL, (*s)->name, "");
+	}
+	fault_set(why, FAULT_BAD_SETTING, "unknown section [%.*s]; did you mean [%s]?",
+		  SLICE_ARG(slice_head(name, MAX_NAME)), best.name);
+	return NULL;
+}
+
+static void suggest_setting(const struct section *meant, struct slice key, struct fault *why)
+{
+	struct nearest best = { .wanted = key, .distance = SIZE_MAX };
+
+	for (const struct section *const *s = config_sections; *s != NULL; s++) {
+		const char *elsewhere = *s == meant ? NULL : (*s)->name;
+
+		for (size_t i = 0; i < (*s)->count; i++) {
+			consider(&best, elsewhere, (*s)->settings[i].key, "");
+			if ((*s)->settings[i].kind == SETTING_SECRET)
+				consider(&best, elsewhere, (*s)->settings[i].key, "_file");
+		}
+	}
+	fault_set(why, FAULT_BAD_SETTING, "unknown key \"%.*s\" in [%s]; did you mean %s?",
+		  SLICE_ARG(slice_head(key, MAX_NAME)), meant->name, best.name);
+}
+
+const struct setting *names_find_setting(const struct section *section, struct slice key,
+					 bool *names_file, struct fault *why)
+{
+	for (const struct setting *s = section->settings; s < section->settings + section->count;
+	     s++) {
+		struct slice own = slice_of(s->key);
+		struct slice suffix = key;
+		struct slice stem;
+
+		if (!slice_take(&suffix, own.len, &stem) || !slice_equal_nocase(stem, own))
+			continue;
+		*names_file =
+			s->kind == SETTING_SECRET && slice_equal_nocase(suffix, SLICE("_file"));
+		if (suffix.len == 0 || *names_file)
+			return s;
+	}
+	suggest_setting(section, key, why);
+	return NULL;
+}

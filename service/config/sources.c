@@ -1,0 +1,213 @@
+#include "config/sources.h"
+
+#include "base/ini.h"
+#include "base/log.h"
+#include "base/text.h"
+#include "config/find_key.h"
+#include "config/service_links.h"
+
+enum {
+	MAX_GIVEN = 10000,
+	MAX_LABEL = 64
+};
+
+struct collector {
+	struct config *config;
+	const char *path;
+	size_t count;
+};
+
+const struct given *given_find(const struct config *config, const struct section *section,
+			       struct slice label, const struct setting *setting)
+{
+	const struct given *g = config->given;
+
+	while (g != NULL &&
+	       (g->setting != setting || g->section != section || !slice_equal(g->label, label)))
+		g = g->next;
+	return g;
+}
+
+bool given_is_first_mention(const struct given *g)
+{
+	for (const struct given *older = g->next; older != NULL; older = older->next)
+		if (older->section == g->section && slice_equal(older->label, g->label))
+			return false;
+	return true;
+}
+
+static bool is_label_byte(uint8_t c)
+{
+	return byte_is_alnum(c) || c == '-';
+}
+
+/* Labels are kept in lower case, since the environment spells them in capitals. */
+static bool keep_label(struct arena *a, struct given *g, struct fault *why)
+{
+	if (g->section->add == NULL && g->label.len > 0)
+		return refuse(why, FAULT_BAD_SETTING, "[%s] takes no name", g->section->name);
+	if (g->section->add != NULL &&
+	    (g->label.len == 0 || g->label.len > MAX_LABEL || !slice_all(g->label, is_label_byte)))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "expected [%s NAME], with up to %d letters, digits and hyphens",
+			      g->section->name, MAX_LABEL);
+
+	char *label = arena_text(a, g->label);
+	if (label == NULL)
+		return out_of_memory(why);
+	text_lower(label);
+	g->label = slice_of(label);
+	return true;
+}
+
+/* `g` has its section, label, value and line. */
+static bool add(struct collector *c, struct given g, struct slice key, const struct buffer *origin,
+		struct fault *why)
+{
+	struct arena *a = &c->config->arena;
+	struct slice kept_origin;
+
+	if (++c->count > MAX_GIVEN)
+		return refuse(why, FAULT_BAD_SETTING, "more than %d settings", MAX_GIVEN);
+	if (g.section == NULL || !keep_label(a, &g, why))
+		return false;
+	if (key.len > 0 || g.line == 0) {
+		g.setting = names_find_setting(g.section, key, &g.names_file, why);
+		if (g.setting == NULL)
+			return false;
+		const struct given *earlier = given_find(c->config, g.section, g.label, g.setting);
+		if (earlier != NULL && g.line > 0)
+			return refuse(why, FAULT_BAD_SETTING,
+				      "%s is already set on line %u; a list goes on one line",
+				      g.setting->key, earlier->line);
+	}
+
+	struct given *kept = arena_alloc(a, sizeof(*kept));
+	if (kept == NULL || !arena_copy(a, g.value, &g.value, why) ||
+	    !arena_keep(a, origin, &kept_origin, why))
+		return out_of_memory(why);
+	*kept = g;
+	kept->origin = (const char *)kept_origin.ptr;
+	kept->next = c->config->given;
+	c->config->given = kept;
+	return true;
+}
+
+static bool add_from_file(void *caller, const struct ini_entry *entry, struct fault *why)
+{
+	struct collector *c = caller;
+	struct slice heading = entry->section;
+	struct slice name;
+	SCOPED_BUFFER(origin);
+
+	if (!slice_take_word(&heading, &name))
+		return refuse(why, FAULT_BAD_SETTING, "a [section] must come before the first key");
+	buffer_printf(&origin, "%s:%u", c->path, entry->line);
+	struct given g = { .section = names_find_section(name, why),
+			   .label = slice_trim(heading),
+			   .value = entry->value,
+			   .line = entry->line };
+	return add(c, g, entry->key, &origin, why);
+}
+
+/* Reads "SECTION.KEY" or "SECTION.NAME.KEY", with the separator given. */
+static bool add_by_path(struct collector *c, struct slice path, uint8_t separator,
+			struct slice value, const struct buffer *origin, struct fault *why)
+{
+	struct given g = { .value = slice_trim(value) };
+	struct slice name;
+
+	slice_take_next(&path, separator, &name);
+	g.section = names_find_section(name, why);
+	if (g.section != NULL && g.section->add != NULL)
+		slice_take_next(&path, separator, &g.label);
+	return add(c, g, path, origin, why) || refuse_within(why, "%s", buffer_text(origin));
+}
+
+enum variable_use {
+	VARIABLE_FOREIGN,
+	VARIABLE_SETTING, /* or meant as one, so that an unknown key is an error */
+	VARIABLE_UNUSED,
+};
+
+/* Takes the name, less our prefix, and leaves the value. `why` says why a variable is unused. */
+static enum variable_use take_variable(struct slice *variable, struct slice *name,
+				       struct fault *why)
+{
+	/* Dovecot's plugin reads these, and may share our environment. */
+	static const char plugin_variables[] = "SOCKET TIMEOUT";
+	struct slice section;
+
+	if (!slice_take_until(variable, '=', name))
+		return VARIABLE_FOREIGN;
+	struct slice whole = *name;
+	if (!slice_skip(name, "DIDAUTHD_") || slice_lists(slice_of(plugin_variables), *name))
+		return VARIABLE_FOREIGN;
+
+	enum service_link link = service_link_match(whole, *variable);
+	if (link == SERVICE_LINK_EXACT)
+		return VARIABLE_FOREIGN;
+	if (link == SERVICE_LINK_NAME_ONLY) {
+		fault_set(why, FAULT_BAD_SETTING,
+			  "there is no such setting; a port is part of listen, or of a URL");
+		return VARIABLE_UNUSED;
+	}
+
+	struct slice key = *name;
+	slice_take_next(&key, '_', &section);
+	if (key.len == 0 && !slice_ends(*name, "_")) {
+		fault_set(why, FAULT_BAD_SETTING, "expected DIDAUTHD_SECTION_KEY");
+		return VARIABLE_UNUSED;
+	}
+	return names_find_section(section, why) != NULL ? VARIABLE_SETTING : VARIABLE_UNUSED;
+}
+
+static bool add_from_environment(struct collector *c, struct slice variable, struct fault *why)
+{
+	struct slice name;
+	SCOPED_BUFFER(origin);
+
+	if (take_variable(&variable, &name, why) != VARIABLE_SETTING)
+		return true;
+	buffer_printf(&origin, "DIDAUTHD_%.*s", SLICE_ARG(name));
+	return add_by_path(c, name, '_', variable, &origin, why);
+}
+
+void given_warn_of_variables(char *const *environment)
+{
+	for (; *environment != NULL; environment++) {
+		struct slice variable = slice_of(*environment);
+		struct slice name;
+		struct fault why;
+
+		if (take_variable(&variable, &name, &why) == VARIABLE_UNUSED)
+			log_say(LOG_LEVEL_WARNING, "DIDAUTHD_%.*s is ignored: %s", SLICE_ARG(name),
+				why.detail);
+	}
+}
+
+static bool add_from_assignment(struct collector *c, struct slice assignment, struct fault *why)
+{
+	struct slice name;
+	SCOPED_BUFFER(origin);
+
+	if (!slice_take_until(&assignment, '=', &name) || !slice_has(name, '.'))
+		return refuse(why, FAULT_BAD_SETTING, "--set takes section.key=value");
+	buffer_printf(&origin, "--set %.*s", SLICE_ARG(name));
+	return add_by_path(c, slice_trim(name), '.', assignment, &origin, why);
+}
+
+bool given_collect(struct config *config, const struct config_sources *sources, struct fault *why)
+{
+	struct collector c = { .config = config, .path = sources->path };
+
+	if (sources->path != NULL && !ini_read_file(sources->path, add_from_file, &c, why))
+		return false;
+	for (char *const *variable = sources->environment; *variable != NULL; variable++)
+		if (!add_from_environment(&c, slice_of(*variable), why))
+			return false;
+	for (size_t i = 0; i < sources->assignment_count; i++)
+		if (!add_from_assignment(&c, slice_of(sources->assignments[i]), why))
+			return false;
+	return true;
+}

@@ -1,0 +1,270 @@
+#include "ldap/connection.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#include "base/clock.h"
+#include "net/ldap_policy.h"
+
+enum {
+	MAX_REPLY = 1024 * 1024,
+	BELOW_TLS = LBER_SBIOD_LEVEL_TRANSPORT - 1
+};
+
+/*
+ * libldap's own timeouts leave out the TLS handshake and replies that stop halfway. So a layer
+ * beneath its TLS holds every read and write to the deadline.
+ */
+static int time_left_ms(const Sockbuf_IO_Desc *layer)
+{
+	const struct ldap_link *link = layer->sbiod_pvt;
+	int64_t left = link->step_deadline_ms - clock_steady_ms();
+
+	if (left > 0)
+		return (int)left;
+	errno = ETIMEDOUT;
+	return 0;
+}
+
+/* Tries first, since a socket is mostly ready. A late write gets that one try, to say goodbye. */
+static ber_slen_t transfer(Sockbuf_IO_Desc *layer, short direction, void *bytes, size_t len)
+{
+	struct pollfd socket = { -1, direction };
+
+	ber_sockbuf_ctrl(layer->sbiod_sb, LBER_SB_OPT_GET_FD, &socket.fd);
+	for (;;) {
+		ssize_t moved = direction == POLLIN
+					? recv(socket.fd, bytes, len, MSG_DONTWAIT)
+					: send(socket.fd, bytes, len, MSG_DONTWAIT | MSG_NOSIGNAL);
+		if (moved >= 0 || errno != EAGAIN)
+			return moved;
+
+		int left = time_left_ms(layer);
+		if (left == 0 || (poll(&socket, 1, left) < 0 && errno != EINTR))
+			return -1;
+	}
+}
+
+static int layer_setup(Sockbuf_IO_Desc *layer, void *link)
+{
+	layer->sbiod_pvt = link;
+	return 0;
+}
+
+static int layer_control(Sockbuf_IO_Desc *layer, int option, void *argument)
+{
+	return LBER_SBIOD_CTRL_NEXT(layer, option, argument);
+}
+
+static ber_slen_t layer_read(Sockbuf_IO_Desc *layer, void *bytes, ber_len_t len)
+{
+	return time_left_ms(layer) > 0 ? transfer(layer, POLLIN, bytes, len) : -1;
+}
+
+static ber_slen_t layer_write(Sockbuf_IO_Desc *layer, void *bytes, ber_len_t len)
+{
+	return transfer(layer, POLLOUT, bytes, len);
+}
+
+static int on_connect(LDAP *ld, Sockbuf *socket, LDAPURLDesc *url, struct sockaddr *address,
+		      struct ldap_conncb *callback)
+{
+	static Sockbuf_IO layer = { layer_setup, NULL, layer_control, layer_read, layer_write };
+	ber_len_t max_reply = MAX_REPLY;
+
+	(void)ld, (void)url, (void)address;
+	ber_sockbuf_ctrl(socket, LBER_SB_OPT_SET_MAX_INCOMING, &max_reply);
+	if (ber_sockbuf_add_io(socket, &layer, BELOW_TLS - 1, callback->lc_arg) != 0)
+		return -1;
+	/* Without it, each message takes two reads and a poll. */
+	return ber_sockbuf_add_io(socket, &ber_sockbuf_io_readahead, BELOW_TLS, NULL);
+}
+
+static void on_disconnect(LDAP *ld, Sockbuf *socket, struct ldap_conncb *callback)
+{
+	(void)ld, (void)socket, (void)callback;
+}
+
+static void begin_step(struct ldap_link *link)
+{
+	int64_t now = clock_steady_ms();
+	int64_t left = link->deadline_ms - now;
+
+	left = left < 1 ? 1 : left;
+	left = left > link->step_ms ? link->step_ms : left;
+	link->step_deadline_ms = now + left;
+
+	const struct timeval time = { left / MS_PER_SECOND, left % MS_PER_SECOND * US_PER_MS };
+	ldap_set_option(link->ld, LDAP_OPT_NETWORK_TIMEOUT, &time);
+	ldap_set_option(link->ld, LDAP_OPT_TIMEOUT, &time);
+}
+
+static bool fail_as(enum fault_code code, const struct ldap_link *link, const char *doing,
+		    int status, struct fault *why)
+{
+	char *said = NULL;
+
+	if (status == LDAP_TIMEOUT || (status < 0 && clock_steady_ms() >= link->step_deadline_ms))
+		return refuse(why, FAULT_TIMEOUT, "%s: no answer in time", doing);
+	ldap_get_option(link->ld, LDAP_OPT_DIAGNOSTIC_MESSAGE, &said);
+	fault_set(why, code, "%s: %s%s%.200s", doing, ldap_err2string(status),
+		  slice_of(said).len > 0 ? ": " : "", said != NULL ? said : "");
+	ldap_memfree(said);
+	return false;
+}
+
+static bool outage(const struct ldap_link *link, const char *doing, int status, struct fault *why)
+{
+	return fail_as(FAULT_BACKEND_UNAVAILABLE, link, doing, status, why);
+}
+
+static bool configure(struct ldap_link *link, const struct ldap_client_options *options, void *tls)
+{
+	int version = options->version_2 && !options->start_tls ? LDAP_VERSION2 : LDAP_VERSION3;
+	int demand =
+		options->trust == LDAP_TRUST_ANYONE ? LDAP_OPT_X_TLS_NEVER : LDAP_OPT_X_TLS_DEMAND;
+	const struct {
+		bool applies;
+		int name;
+		const void *value;
+	} settings[] = {
+		{ true, LDAP_OPT_PROTOCOL_VERSION, &version },
+		{ true, LDAP_OPT_REFERRALS, options->referrals ? LDAP_OPT_ON : LDAP_OPT_OFF },
+		{ true, LDAP_OPT_RESTART, LDAP_OPT_ON },
+		{ true, LDAP_OPT_DEREF, &options->deref },
+		{ true, LDAP_OPT_TIMELIMIT, &options->time_limit_s },
+		{ true, LDAP_OPT_CONNECT_CB, &link->on_connect },
+		{ tls != NULL, LDAP_OPT_X_TLS_CTX, tls },
+		{ options->trust != LDAP_TRUST_AS_SYSTEM, LDAP_OPT_X_TLS_REQUIRE_CERT, &demand },
+	};
+
+	link->on_connect = (struct ldap_conncb){ on_connect, on_disconnect, link };
+	for (size_t i = 0; i < COUNT_OF(settings); i++)
+		if (settings[i].applies &&
+		    ldap_set_option(link->ld, settings[i].name, settings[i].value) != 0)
+			return false;
+	return true;
+}
+
+static bool establish(struct ldap_link *link, const char *url, bool start_tls, struct fault *why)
+{
+	begin_step(link);
+	int status = ldap_connect(link->ld);
+	if (status != LDAP_SUCCESS)
+		return outage(link,
+			      ldap_is_ldaps_url(url) ? "connecting, or verifying its certificate"
+						     : "connecting",
+			      LDAP_SERVER_DOWN, why);
+	if (!start_tls || ldap_is_ldaps_url(url) || ldap_is_ldapi_url(url))
+		return true;
+	status = ldap_start_tls_s(link->ld, NULL, NULL);
+	return status == LDAP_SUCCESS ||
+	       outage(link, "starting TLS, or verifying its certificate", status, why);
+}
+
+struct ldap_link *ldap_link_open(const char *url, const struct ldap_client_options *options,
+				 void *tls, int64_t deadline_ms, struct fault *why)
+{
+	struct ldap_link *link = calloc(1, sizeof(*link));
+
+	if (link == NULL || ldap_initialize(&link->ld, url) != LDAP_SUCCESS ||
+	    !configure(link, options, tls)) {
+		out_of_memory(why);
+	} else {
+		link->step_ms = options->step_ms;
+		link->deadline_ms = deadline_ms;
+		if (establish(link, url, options->start_tls, why))
+			return link;
+	}
+	ldap_link_close(link);
+	return NULL;
+}
+
+void ldap_link_close(struct ldap_link *link)
+{
+	if (link != NULL && link->ld != NULL) {
+		link->step_deadline_ms = 0; /* says goodbye, and waits for no answer */
+		ldap_unbind_ext(link->ld, NULL, NULL);
+	}
+	free(link);
+}
+
+/* Servers differ in how they say that an account is locked or unknown. */
+static bool is_refusal(int status)
+{
+	return status == LDAP_INVALID_CREDENTIALS || status == LDAP_INAPPROPRIATE_AUTH ||
+	       status == LDAP_INSUFFICIENT_ACCESS || status == LDAP_INVALID_DN_SYNTAX ||
+	       status == LDAP_NO_SUCH_OBJECT || status == LDAP_UNWILLING_TO_PERFORM ||
+	       status == LDAP_CONSTRAINT_VIOLATION;
+}
+
+bool ldap_link_bind(struct ldap_link *link, const char *dn, const char *password, struct fault *why)
+{
+	struct berval secret = { slice_of(password).len, (char *)password };
+	const char *restriction;
+
+	/* RFC 4513, section 5.1: such a bind may succeed, and proves nothing. */
+	if (slice_of(dn).len == 0 || secret.bv_len == 0)
+		return refuse(why, FAULT_BAD_PASSWORD, "bind: the DN or the password is empty");
+	begin_step(link);
+	int status = ldap_policy_bind(link->ld, dn, &secret, &restriction);
+	if (status == LDAP_SUCCESS && restriction != NULL)
+		return refuse(why, FAULT_ACCOUNT_DISABLED, "bind: %s", restriction);
+	return status == LDAP_SUCCESS ||
+	       fail_as(is_refusal(status) ? FAULT_BAD_PASSWORD : FAULT_BACKEND_UNAVAILABLE, link,
+		       "bind", status, why);
+}
+
+void ldap_found_free(struct ldap_found *found)
+{
+	ldap_msgfree(found->result);
+	*found = (struct ldap_found){ 0 };
+}
+
+void ldap_values_free(struct berval ***values)
+{
+	for (struct berval **each = *values; each != NULL && *each != NULL; each++)
+		if ((*each)->bv_len > 0)
+			explicit_bzero((*each)->bv_val, (*each)->bv_len);
+	ldap_value_free_len(*values);
+}
+
+struct slice ldap_value_slice(const struct berval *value)
+{
+	return slice_from(value->bv_val, value->bv_len);
+}
+
+bool ldap_link_search(struct ldap_link *link, const struct ldap_query *query,
+		      struct ldap_found *out, struct fault *why)
+{
+	begin_step(link);
+	int status = ldap_search_ext_s(link->ld, query->base, query->scope, query->filter,
+				       (char **)query->attributes, 0, NULL, NULL, NULL,
+				       query->max_entries, &out->result);
+
+	if (status == LDAP_NO_SUCH_OBJECT || status == LDAP_INVALID_DN_SYNTAX)
+		return fail_as(FAULT_NOT_FOUND, link, "the search base", status, why);
+	if (status != LDAP_SUCCESS && status != LDAP_SIZELIMIT_EXCEEDED)
+		return outage(link, "search", status, why);
+	out->count = ldap_count_entries(link->ld, out->result);
+	out->has_more = status == LDAP_SIZELIMIT_EXCEEDED || out->count > query->max_entries;
+	return true;
+}
+
+bool ldap_link_compare(struct ldap_link *link, const char *dn, const char *attribute,
+		       const char *value, bool *holds, struct fault *why)
+{
+	struct berval wanted = { strlen(value), (char *)value };
+
+	begin_step(link);
+	int status = ldap_compare_ext_s(link->ld, dn, attribute, &wanted, NULL, NULL);
+	*holds = status == LDAP_COMPARE_TRUE;
+	if (status == LDAP_NO_SUCH_OBJECT)
+		return fail_as(FAULT_NOT_FOUND, link, "the group", status, why);
+	return *holds || status == LDAP_COMPARE_FALSE || LDAP_ATTR_ERROR(status) ||
+	       LDAP_NAME_ERROR(status) || status == LDAP_INSUFFICIENT_ACCESS ||
+	       outage(link, "compare", status, why);
+}

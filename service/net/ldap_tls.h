@@ -1,9 +1,0 @@
-/* The TLS context that all connections of one LDAP client share. */
-#pragma once
-
-#include "net/ldap_client.h"
-
-/* Reads the files that the options name, and warns if nothing is verified. NULL on failure. */
-MUST_USE void *ldap_tls_context_new(const struct ldap_client_options *options, struct fault *why);
-/* Takes NULL. */
-void ldap_tls_context_free(void *context);

@@ -1,0 +1,237 @@
+#include "policy/credential_rules.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+
+#include "account/name.h"
+#include "base/log.h"
+#include "policy/credential_domains.h"
+
+static bool take_digest(struct credentials *all, struct fault *why)
+{
+	SCOPED_BUFFER(text);
+
+	for (const struct credential_section *s = all->setup.options->sections; s != NULL;
+	     s = s->next) {
+		const char *const texts[] = {
+			s->type,	  s->issuers,	      s->services, s->claims, s->reveal,
+			s->account_claim, s->account_domains, s->contexts, s->terms
+		};
+
+		for (size_t i = 0; i < COUNT_OF(texts); i++)
+			buffer_add_field32(&text, slice_of(texts[i]));
+		buffer_printf(&text, "%d%d%d", s->allows_listed_accounts, s->needs_status,
+			      s->allows_unbound);
+	}
+	crypto_hash_sha256(all->digest, text.ptr, text.len);
+	return buffer_check(&text, why);
+}
+
+/* Whether an issuer other than this one can name accounts too. */
+static bool has_rival(const struct credentials *all, struct slice issuer)
+{
+	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next) {
+		struct slice list = slice_of(rule->account != NULL ? rule->section->issuers : "");
+
+		for (struct slice did; slice_take_word(&list, &did);)
+			if (!slice_equal(did, issuer))
+				return true;
+	}
+	return false;
+}
+
+static void warn_of_shared_names(const struct credentials *all)
+{
+	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next) {
+		struct slice issuers = slice_of(rule->section->issuers);
+		struct slice first;
+
+		if (rule->account != NULL && *rule->section->account_domains == '\0' &&
+		    slice_take_word(&issuers, &first) && has_rival(all, first))
+			log_say(LOG_LEVEL_WARNING,
+				"[credential %s] may let one issuer name another's users; "
+				"set account_domains to keep them apart, or to * if that is meant",
+				rule->section->name);
+	}
+}
+
+static bool read_rules(struct credentials *all, struct fault *why)
+{
+	struct credential_rule **place = &all->rules;
+
+	for (const struct credential_section *s = all->setup.options->sections; s != NULL;
+	     s = s->next) {
+		struct credential_rule *rule = arena_alloc(&all->arena, sizeof(*rule));
+
+		if (rule == NULL)
+			return out_of_memory(why);
+		rule->section = s;
+		if (!credential_rule_read(rule, &all->arena, all->contexts, all->setup.resolver,
+					  why))
+			return refuse_within(why, "[credential %s]", s->name);
+		*place = rule;
+		place = &rule->next;
+	}
+	warn_of_shared_names(all);
+	credential_domains_warn(all->setup.options->sections);
+	return true;
+}
+
+static bool load(struct credentials *all, struct fault *why)
+{
+	const struct credentials_setup *setup = &all->setup;
+
+	if (setup->options->sections == NULL)
+		return true;
+	all->contexts = jsonld_contexts_load(slice_of(setup->options->context_folders), why);
+	if (all->contexts == NULL)
+		return refuse_within(why, "[credentials] context_folders");
+	if (jsonld_contexts_count(all->contexts) == 0)
+		log_say(LOG_LEVEL_WARNING,
+			"no JSON-LD contexts are installed, so credentials with RDF "
+			"proofs will be refused; run: make contexts install");
+	all->lists = status_source_new(&setup->options->status, setup->network, all->contexts,
+				       setup->skew_ms, why);
+	return all->lists != NULL && read_rules(all, why) && take_digest(all, why);
+}
+
+struct credentials *credentials_new(const struct credentials_setup *setup, struct fault *why)
+{
+	struct credentials *all = calloc(1, sizeof(*all));
+
+	if (all == NULL) {
+		out_of_memory(why);
+		return NULL;
+	}
+	all->setup = *setup;
+	if (load(all, why))
+		return all;
+	credentials_free(all);
+	return NULL;
+}
+
+void credentials_free(struct credentials *all)
+{
+	if (all == NULL)
+		return;
+	status_source_free(all->lists);
+	jsonld_contexts_free(&all->contexts);
+	arena_free(&all->arena);
+	free(all);
+}
+
+const struct credential_rule *credentials_rule(const struct credentials *all, struct slice service,
+					       size_t index)
+{
+	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next)
+		if (credential_rule_covers(rule, service) && index-- == 0)
+			return rule;
+	return NULL;
+}
+
+bool credentials_name_accounts(const struct credentials *all, struct slice service)
+{
+	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next)
+		if (rule->account != NULL && credential_rule_covers(rule, service))
+			return true;
+	return false;
+}
+
+bool credentials_waive(const struct credentials *all, struct slice service, struct slice mechanism,
+		       struct fault *why)
+{
+	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next)
+		if (credential_rule_covers(rule, service) &&
+		    !credential_rule_exempts(rule, mechanism))
+			return refuse(
+				why, FAULT_CREDENTIAL_REQUIRED,
+				"[credential %s] covers this service, and does not exempt %.*s",
+				rule->section->name, SLICE_ARG(mechanism));
+	return true;
+}
+
+/*
+ * Whether one host or another could read the domain as a second spelling of some other. Lenient
+ * decoders of Punycode turn a label that ends in a hyphen, such as xn--example-, into plain ASCII.
+ */
+static bool is_ambiguous_domain(struct slice domain)
+{
+	if (domain.len == 0 || slice_has(domain, '@') || slice_ends(domain, "."))
+		return true;
+	for (struct slice label; slice_take_next(&domain, '.', &label);)
+		if (label.len == 0 ||
+		    (slice_starts_nocase(label, "xn--") && slice_ends(label, "-")))
+			return true;
+	return false;
+}
+
+static bool check_account(const struct credentials *all, const struct credential_rule *rule,
+			  struct slice account, struct slice issuer, struct fault *why)
+{
+	struct slice domain = account;
+	struct slice local;
+
+	if (!account_name_check(account, why))
+		return refuse_within(why, "the claim %s", rule->account->label);
+	/* Hosts that normalise Unicode read full-width letters, and "@", as ASCII ones. */
+	if (!slice_all(account, byte_is_graphic))
+		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is not ASCII", SLICE_ARG(account));
+	if (!slice_take_until(&domain, '@', &local))
+		domain = SLICE("");
+	else if (local.len == 0 || is_ambiguous_domain(domain))
+		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is not a name at one domain",
+			      SLICE_ARG(account));
+	if (!credential_domains_allow(all->setup.options->sections, rule->section, domain, issuer))
+		return refuse(why, FAULT_WRONG_CLAIM,
+			      "account_domains does not let its issuer name %.*s",
+			      SLICE_ARG(account));
+	if (policy_derives_account(all->setup.accounts, account))
+		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is a name that admit_any gives out",
+			      SLICE_ARG(account));
+	return rule->section->allows_listed_accounts ||
+	       !policy_lists_account(all->setup.accounts, account) ||
+	       refuse(why, FAULT_WRONG_CLAIM,
+		      "%.*s is in the accounts file, and allow_listed_accounts is off",
+		      SLICE_ARG(account));
+}
+
+static bool grant_account(const struct credentials *all, const struct credential_rule *rule,
+			  const struct vc_accepted *credential, struct arena *a,
+			  struct credential_grant *grant, struct fault *why)
+{
+	SCOPED_JSON values = claim_values(rule->account, credential->subject, why);
+	struct slice account = json_slice(json_array_get(values, 0));
+
+	if (values == NULL)
+		return false;
+	if (json_array_size(values) != 1)
+		return refuse(why, FAULT_WRONG_CLAIM, "the claim %s has %zu values, not one",
+			      rule->account->label, json_array_size(values));
+	if (!check_account(all, rule, account, credential->issuer, why)) {
+		why->code = FAULT_WRONG_CLAIM;
+		return false;
+	}
+	if (grant->account.len > 0 && !slice_equal(grant->account, account))
+		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT,
+			      "it names %.*s, and an earlier one %.*s", SLICE_ARG(account),
+			      SLICE_ARG(grant->account));
+	return arena_copy(a, account, &grant->account, why);
+}
+
+bool credentials_grant(const struct credentials *all, const struct credential_rule *rule,
+		       const struct verifier *v, struct arena *a, struct credential_grant *grant,
+		       struct fault *why)
+{
+	const struct vc_accepted *credential;
+
+	for (size_t i = 0; (credential = verifier_accepted(v, i)) != NULL; i++) {
+		if (claims_match(rule->claims, credential->subject, why) &&
+		    (rule->account == NULL || grant->has_own_account ||
+		     grant_account(all, rule, credential, a, grant, why)))
+			return claims_collect(grant->claims, rule->claims, credential->subject,
+					      why);
+		if (fault_is_temporary(why->code))
+			break;
+	}
+	return false;
+}

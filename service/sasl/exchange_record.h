@@ -1,0 +1,41 @@
+/* An exchange as the store holds it between two rounds. */
+#pragma once
+
+#include "sasl/front.h"
+
+/* These bits are stored: append, never renumber. */
+enum exchange_progress {
+	PASSWORD_CHECKED = 1,
+	CREDENTIALS_PRESENTED = 2,
+	PASSKEY_SHOWN = 4,
+	DID_BOUND = 8,
+	LISTED_FOR_PASSKEY = 16 /* under one of the names that the password opens */
+};
+
+/* Verdicts, beside the names of faults. */
+#define VERDICT_ADMITTED "ok"
+#define VERDICT_TASK_OFFERED "task"
+
+struct exchange_record {
+	struct slice mechanism;
+	struct sasl_origin origin;
+	bool relayed;	     /* another realm runs the mechanism */
+	int64_t issued_ms;   /* when the last challenge, other than a "+", was made */
+	int64_t expires_ms;  /* by when it must be answered */
+	struct slice state;  /* the mechanism's own */
+	struct slice pieces; /* of a response that is not yet whole */
+	uint16_t piece_count;
+
+	uint16_t progress;
+	struct slice task; /* offered, or running in the mechanism's place */
+	/* Set if the last step asked for no proof: it gave data, a task or a refusal's reason. */
+	struct slice verdict;
+	/* What the mechanism proved, for the host to get in the end. The claims are JSON text. */
+	struct slice account;
+	struct slice identity;
+	struct slice claims;
+};
+
+void record_encode(struct buffer *out, const struct exchange_record *record);
+/* The record's slices lie in `bytes`. */
+MUST_USE bool record_decode(struct slice bytes, struct exchange_record *out, struct fault *why);

@@ -1,0 +1,78 @@
+/* The upgrade task: a user who has given a password proves a DID, which is then theirs. */
+#include "account/source_store.h"
+#include "base/log.h"
+#include "sasl/tasks.h"
+#include "sasl/verify/did.h"
+#include "sasl/verify/identity.h"
+
+struct work {
+	struct slice signature;
+	bool is_listed; /* for this account, by the file or the directory */
+};
+
+static bool parse(struct exchange *ex, struct slice response)
+{
+	return did_proof_parse(ex, response, &((struct work *)ex->work)->signature);
+}
+
+static void on_bound(void *caller, struct slice account, const struct fault *why)
+{
+	struct exchange *ex = caller;
+	const struct sasl_origin *origin = &ex->record.origin;
+	struct ip_text address = ip_format(&origin->address);
+	const struct log_field fields[] = {
+		{ "action", SLICE("bind-did") },
+		{ "address", slice_of(origin->has_address ? address.text : "-") },
+		{ "code", SLICE("ok") },
+		{ "account", account },
+		{ "did", ex->identity },
+	};
+
+	if (why == NULL)
+		log_event(LOG_LEVEL_INFO, "account", fields, COUNT_OF(fields));
+	exchange_conclude(ex, why);
+}
+
+/* A listed DID must stop with its listing, so it gets no binding. */
+static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
+{
+	struct exchange *ex = caller;
+	const struct work *work = ex->work;
+
+	if (!did_proof_verify(ex, doc, why, work->signature))
+		return;
+	if (work->is_listed)
+		exchange_succeed(ex);
+	else
+		bindings_add(ex->server->store, ex->identity, ex->account,
+			     ex->setup->options->tasks.max_dids, &ex->arena, on_bound, ex);
+}
+
+static void on_owner(void *caller, struct slice owner, const struct fault *why)
+{
+	static const struct fault taken = { FAULT_CONFLICT, "the DID is another account's" };
+	struct exchange *ex = caller;
+	struct work *work = ex->work;
+
+	work->is_listed = why == NULL;
+	if (why != NULL && !policy_did_is_unknown(why))
+		exchange_fail(ex, why);
+	else if (work->is_listed && !slice_equal(owner, ex->account))
+		exchange_fail(ex, &taken);
+	else
+		identity_resolve(ex, on_document, ex);
+}
+
+static void step(struct exchange *ex)
+{
+	identity_find_listed_account(ex, on_owner, ex);
+}
+
+const struct mechanism did_upgrade_task = {
+	.name = SASL_DID_UPGRADE,
+	.in_pieces = true,
+	.work_size = sizeof(struct work),
+	.begin = did_proof_challenge,
+	.parse = parse,
+	.step = step,
+};

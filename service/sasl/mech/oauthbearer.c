@@ -1,0 +1,93 @@
+/* OAUTHBEARER (RFC 7628), with a login token as the bearer token. */
+#include "sasl/login_name.h"
+#include "sasl/mechanisms.h"
+#include "sasl/verify/login_token.h"
+
+enum {
+	SEPARATOR = 1
+};
+
+struct work {
+	struct slice token;
+};
+
+static bool malformed(struct exchange *ex, const char *part)
+{
+	return refuse(&ex->why, FAULT_MALFORMED, "the %s is malformed", part);
+}
+
+/* A saslname of RFC 5801. */
+static bool read_name(struct exchange *ex, struct slice text)
+{
+	struct slice plain;
+	SCOPED_BUFFER(name);
+
+	while (slice_take_until(&text, '=', &plain)) {
+		buffer_add(&name, plain);
+		if (slice_skip(&text, "2C"))
+			buffer_add_u8(&name, ',');
+		else if (slice_skip(&text, "3D"))
+			buffer_add_u8(&name, '=');
+		else
+			return malformed(ex, "authorization identity");
+	}
+	buffer_add(&name, text);
+	return arena_keep(&ex->arena, &name, &plain, &ex->why) && login_name_set(ex, plain);
+}
+
+static bool read_header(struct exchange *ex, struct slice header)
+{
+	struct slice name;
+
+	if (!(slice_skip(&header, "n,") || slice_skip(&header, "y,")) ||
+	    !slice_take_until(&header, ',', &name) || header.len > 0)
+		return malformed(ex, "GS2 header");
+	if (name.len == 0)
+		return true;
+	return slice_skip(&name, "a=") ? read_name(ex, name) : malformed(ex, "GS2 header");
+}
+
+static bool parse(struct exchange *ex, struct slice response)
+{
+	struct work *work = ex->work;
+	struct slice field;
+	struct slice scheme;
+	size_t auth_fields = 0;
+
+	if (!slice_ends(response, "\1\1") || !slice_take_until(&response, SEPARATOR, &field))
+		return malformed(ex, "message");
+	if (!read_header(ex, field))
+		return false;
+	while (slice_take_until(&response, SEPARATOR, &field) && field.len > 0) {
+		if (!slice_skip(&field, "auth="))
+			continue;
+		auth_fields++;
+		/* An empty value asks how to log in, and the explanation answers that. */
+		if (slice_take_word(&field, &scheme) && slice_equal_nocase(scheme, SLICE("Bearer")))
+			work->token = field;
+	}
+	return (auth_fields == 1 && response.len == 0) || malformed(ex, "list of pairs");
+}
+
+static void conclude(struct exchange *ex, const struct fault *why)
+{
+	if (why == NULL)
+		exchange_succeed(ex);
+	else
+		exchange_explain(ex, why, SLICE("{\"status\":\"invalid_token\"}"));
+}
+
+static void step(struct exchange *ex)
+{
+	const struct work *work = ex->work;
+
+	token_verify(ex, work->token, conclude);
+}
+
+const struct mechanism oauthbearer_mechanism = {
+	.name = "OAUTHBEARER",
+	.plaintext = true,
+	.work_size = sizeof(struct work),
+	.parse = parse,
+	.step = step,
+};

@@ -1,0 +1,177 @@
+/*
+ * PASSKEY (draft-bucksch-sasl-passkey-00): a name or nothing, WebAuthn's request options, and its
+ * assertion. The state is the challenge, then the name. The account is found from the credential,
+ * never from the name, so that no answer depends on whether the name has one.
+ */
+#include "account/allow_credentials.h"
+#include "account/device_tokens.h"
+#include "account/passkeys.h"
+#include "base/nonce.h"
+#include "base/service_name.h"
+#include "sasl/admission.h"
+#include "sasl/login_name.h"
+#include "sasl/mechanisms.h"
+#include "sasl/verify/enrolled.h"
+
+struct work {
+	struct holder holder;
+	struct slice challenge; /* empty in the first round */
+	struct assertion assertion;
+	char secret[DEVICE_SECRET_SIZE];
+};
+
+/* The draft's own example ends in a line break. */
+static bool parse_name(struct exchange *ex, struct slice name)
+{
+	if (slice_ends(name, "\n"))
+		name.len -= slice_ends(name, "\r\n") ? 2 : 1;
+	return name.len == 0 || login_name_set(ex, name);
+}
+
+static bool parse(struct exchange *ex, struct slice response)
+{
+	struct work *work = ex->work;
+	struct slice state = ex->record.state;
+
+	if (!slice_take(&state, WEBAUTHN_CHALLENGE_BYTES, &work->challenge))
+		return parse_name(ex, response);
+	ex->login = state;
+
+	SCOPED_JSON credential = json_parse_object(response, &ex->why);
+	return credential != NULL &&
+	       assertion_read(credential, &ex->arena, &work->assertion, &ex->why);
+}
+
+static void send_options(void *caller, json_t *allowed, const struct fault *why)
+{
+	struct exchange *ex = caller;
+	const struct passkey_options *options = ex->setup->passkeys;
+	uint8_t random[WEBAUTHN_CHALLENGE_BYTES];
+	struct slice challenge = slice_from(random, sizeof(random));
+	SCOPED_BUFFER(state);
+	SCOPED_BUFFER(message);
+
+	nonce_fill(random, sizeof(random));
+	buffer_add(&state, challenge);
+	buffer_add(&state, ex->login);
+	assertion_write_options(&message, &options->party, challenge, options->login_ms, allowed);
+	if (why == NULL && buffer_check(&state, &ex->why) && buffer_check(&message, &ex->why))
+		exchange_challenge(ex, buffer_slice(&message), buffer_slice(&state),
+				   options->login_ms);
+	else
+		exchange_fail(ex, why != NULL ? why : &ex->why);
+}
+
+/* In a task, the name is the account itself. */
+static void list_credentials(struct exchange *ex)
+{
+	struct slice names[2] = { ex->login };
+
+	if (ex->record.task.len > 0 || login_name_accounts(ex, names))
+		allow_list_find(ex->server->store, names[0], names[1], &ex->arena, send_options,
+				ex);
+	else
+		exchange_fail(ex, &ex->why);
+}
+
+static bool prove(struct holder *holder, struct account_record *record, struct fault *why)
+{
+	const struct work *work = CONTAINER_OF(holder, struct work, holder);
+
+	return passkeys_use(record, &holder->ex->setup->passkeys->party, &work->assertion,
+			    slice_of(holder->hash.text), why) != NULL;
+}
+
+/* In the same write as the counter. An account with no room still gets in, without a token. */
+static bool issue_token(struct holder *holder, struct account_record *record, struct fault *why)
+{
+	const struct work *work = CONTAINER_OF(holder, struct work, holder);
+	const struct passkey_options *options = holder->ex->setup->passkeys;
+	struct slice services = slice_of(options->issue_tokens);
+	const struct device_token_request request = {
+		.secret = slice_of(work->secret),
+		.name = SLICE("Issued at login"),
+		.services = slice_is(services, "*") ? SLICE("") : services,
+		.passkey = account_entry(record, ENTRY_PASSKEY, slice_of(holder->hash.text)),
+		.automatic = true,
+	};
+	bool issued = device_tokens_add(record, options, &request, why) != NULL;
+
+	holder->ex->success_data = issued ? request.secret : SLICE("");
+	return issued || !fault_is_temporary(why->code);
+}
+
+static void verify(struct exchange *ex, struct work *work)
+{
+	work->holder = (struct holder){ .ex = ex,
+					.hash = entry_hash_of(work->assertion.credential_id),
+					.prove = prove };
+	/* A token may push out another, so none is made for a login that is bound to fail. */
+	if (services_include(ex->setup->passkeys->issue_tokens, ex->record.origin.service) &&
+	    admission_check_credentials(ex)) {
+		device_secret_make(work->secret);
+		work->holder.reward = issue_token;
+	}
+	holder_log_in(&work->holder, ENTRY_PASSKEY);
+}
+
+static void step(struct exchange *ex)
+{
+	const struct passkey_options *options = ex->setup->passkeys;
+	struct work *work = ex->work;
+	bool named = ex->login.len > 0;
+
+	if (work->challenge.len == 0 && named && options->lists_credentials)
+		list_credentials(ex);
+	else if (work->challenge.len == 0)
+		send_options(ex, NULL, NULL);
+	else if (assertion_check(&work->assertion, &options->party, work->challenge, named,
+				 &ex->why))
+		verify(ex, work);
+	else
+		exchange_fail(ex, &ex->why);
+}
+
+/* Whatever a stranger could learn of an account or a credential falls to the last of these. */
+static const char *word_failure(enum fault_code code)
+{
+	const char *shared = holder_word_failure(code);
+
+	if (shared != NULL)
+		return shared;
+	switch (code) {
+	case FAULT_MALFORMED:
+	case FAULT_TOO_LARGE:
+	case FAULT_WRONG_TYPE:
+		return "e=invalid-encoding,m=The server could not read the login. "
+		       "Check the user name, and update your program.";
+	case FAULT_EXPIRED:
+	case FAULT_WRONG_CHALLENGE:
+		return "e=other-error,m=The passkey did not answer this login in time. Try again.";
+	case FAULT_WRONG_ORIGIN:
+	case FAULT_WRONG_REALM:
+		return "e=other-error,m=This program or passkey is not set up for this server. "
+		       "Check the server's name, or ask your administrator.";
+	case FAULT_USER_NOT_VERIFIED:
+		return "e=other-error,m=The passkey must check that it is you. "
+		       "Set up its PIN or screen lock, and try again.";
+	case FAULT_CLONED_PASSKEY:
+		return "e=other-error,m=This passkey may have been copied. "
+		       "Use another, and tell your administrator.";
+	case FAULT_CREDENTIAL_REQUIRED:
+		return "e=other-error,m=This service needs a credential, which a passkey cannot "
+		       "show. Log in with your wallet.";
+	default:
+		return "e=other-error,m=This passkey cannot log in to this account. Check the user "
+		       "name, try another passkey, or ask your administrator for an invitation.";
+	}
+}
+
+const struct mechanism passkey_mechanism = {
+	.name = "PASSKEY",
+	.work_size = sizeof(struct work),
+	.can_work = holder_can_work,
+	.parse = parse,
+	.step = step,
+	.word_failure = word_failure,
+};

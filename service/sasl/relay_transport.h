@@ -1,0 +1,48 @@
+/* What takes a relayed round to its realm and back. The daemon supplies one. */
+#pragma once
+
+#include "net/loop.h"
+#include "policy/realms.h"
+#include "sasl/front.h"
+
+struct carrier_request {
+	struct realm realm;
+	struct slice session; /* from the answer before; empty in the first round */
+	/* These two are sent in the first round only. */
+	struct slice mechanism;
+	struct slice channel_binding;
+	const struct slice *token; /* NULL is absent, which differs from empty */
+	unsigned timeout_ms;
+};
+
+/* From a server that is known to speak for the realm. Gone when the callback returns. */
+struct carrier_answer {
+	const struct fault *why; /* NULL unless it failed */
+	struct slice session;	 /* for the next round; empty once the user is proved */
+	struct slice token;
+	unsigned answer_ms; /* how long the realm waits for the next round; zero if not said */
+	struct slice user;  /* not yet checked */
+	struct sasl_keys keys;
+};
+
+typedef void carrier_done_fn(void *caller, const struct carrier_answer *answer);
+
+/* One serves all threads. Both functions copy the request. */
+struct carrier {
+	/* Calls `done` exactly once, on `loop`, possibly before it returns. */
+	void (*ask)(struct carrier *carrier, struct loop *loop,
+		    const struct carrier_request *request, carrier_done_fn *done, void *caller);
+	/* Tells the realm, if that is easily done, that the client has left the session. */
+	void (*abandon)(struct carrier *carrier, const struct carrier_request *request);
+	/* Once every round has called back. */
+	void (*release)(struct carrier *carrier);
+};
+
+/* Which logins are judged by another realm. */
+
+struct relay_options {
+	struct realm_options realms;
+	const char *backend;		/* the realm that judges all logins of some front ends */
+	const char *backend_for;	/* their names between blanks; "" is all of them */
+	const char *backend_mechanisms; /* what they offer */
+};

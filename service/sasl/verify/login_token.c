@@ -1,0 +1,163 @@
+#include "sasl/verify/login_token.h"
+
+#include <sodium.h>
+
+#include "base/clock.h"
+#include "sasl/audit.h"
+#include "sasl/login_name.h"
+#include "sasl/verify/identity.h"
+
+enum {
+	MAX_JTI = 256
+};
+
+struct token {
+	struct exchange *ex;
+	token_done_fn *done;
+	struct jws jws;
+	const struct did_document *doc;
+	int64_t dated_ms;
+	int64_t expires_ms;
+};
+
+static bool has_token_type(const json_t *header)
+{
+	return jws_names_type(header, "typ", LOGIN_TOKEN_TYPE);
+}
+
+bool token_is_meant(struct slice text)
+{
+	struct fault why;
+	SCOPED_JSON header = jws_header(slice_trim(text), &why);
+
+	return header != NULL ? has_token_type(header) : fault_is_temporary(why.code);
+}
+
+static bool read_date(const json_t *claims, const char *name, int64_t *out_ms, struct fault *why)
+{
+	static const int64_t latest_ms = INT64_C(100000000000000); /* stores count in doubles */
+
+	return (json_seconds_as_ms(json_object_get(claims, name), out_ms) && *out_ms >= 0 &&
+		*out_ms <= latest_ms) ||
+	       refuse(why, FAULT_MALFORMED, "the token's %s is not a date in seconds", name);
+}
+
+static bool check_dates(struct token *t, const struct sasl_options *options, struct fault *why)
+{
+	const json_t *claims = t->jws.claims;
+	int64_t now = clock_wall_ms();
+	int64_t not_before = 0;
+
+	if (!read_date(claims, "iat", &t->dated_ms, why) ||
+	    !read_date(claims, "exp", &t->expires_ms, why) ||
+	    (json_object_get(claims, "nbf") != NULL && !read_date(claims, "nbf", &not_before, why)))
+		return false;
+	if (t->expires_ms <= t->dated_ms ||
+	    t->expires_ms - t->dated_ms > options->token_lifetime_ms)
+		return refuse(why, FAULT_MALFORMED, "the token's exp must be within %u s after iat",
+			      options->token_lifetime_ms / MS_PER_SECOND);
+	if (now >= t->expires_ms)
+		return refuse(why, FAULT_EXPIRED, "the token has expired");
+	if (t->dated_ms > now + options->clock_skew_ms || not_before > now + options->clock_skew_ms)
+		return refuse(why, FAULT_NOT_YET_VALID, "the token is dated in the future");
+	return true;
+}
+
+static bool check_claims(struct token *t, struct fault *why)
+{
+	struct exchange *ex = t->ex;
+	json_t *audience = json_object_get(t->jws.claims, "aud");
+	struct slice jti = json_member(t->jws.claims, "jti");
+
+	if (!has_token_type(t->jws.header))
+		return refuse(why, FAULT_NOT_A_TOKEN, "the typ is not " LOGIN_TOKEN_TYPE);
+	if (!arena_copy(&ex->arena, json_member(t->jws.claims, "iss"), &ex->identity, why))
+		return false;
+	if (jti.len == 0 || jti.len > MAX_JTI)
+		return refuse(why, FAULT_MALFORMED, "the token's jti must have 1 to %d bytes",
+			      MAX_JTI);
+	/* Another site in the audience could use the token here. */
+	if (json_count(audience) != 1 || !json_includes(audience, ex->setup->options->realm))
+		return refuse(why, FAULT_WRONG_REALM, "the token is for \"%.*s\", not for %s alone",
+			      SLICE_ARG(slice_head(json_slice(json_item(audience, 0)), 100)),
+			      ex->setup->options->realm);
+	return check_dates(t, ex->setup->options, why);
+}
+
+static void conclude(struct token *t, const struct fault *why)
+{
+	jws_free(&t->jws);
+	t->done(t->ex, why);
+}
+
+static void on_spent(void *caller, const struct store_result *result)
+{
+	struct token *t = caller;
+
+	/* Only now is the token no longer a secret. */
+	if (result->status == STORE_OK)
+		audit_proof(t->ex, t->doc, t->jws.signed_part, buffer_slice(&t->jws.signature));
+	conclude(t, result->status == STORE_OK ? NULL : result->why);
+}
+
+/* Known by realm, issuer and jti, never by signature: ECDSA has two for each message. */
+static void spend(struct token *t)
+{
+	uint8_t digest[crypto_hash_sha256_BYTES];
+	SCOPED_BUFFER(name);
+
+	buffer_add_field32(&name, slice_of(t->ex->setup->options->realm));
+	buffer_add_field32(&name, t->ex->identity);
+	buffer_add_field32(&name, json_member(t->jws.claims, "jti"));
+	if (!buffer_check(&name, &t->ex->why)) {
+		conclude(t, &t->ex->why);
+		return;
+	}
+	crypto_hash_sha256(digest, name.ptr, name.len);
+	store_spend(t->ex->server->store, slice_from(digest, sizeof(digest)), t->dated_ms,
+		    t->expires_ms, on_spent, t);
+}
+
+static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
+{
+	struct token *t = caller;
+
+	t->doc = doc;
+	if (doc == NULL)
+		conclude(t, why);
+	else if (!did_verify_jws(doc, DID_AUTHENTICATION, &t->jws, &t->ex->why))
+		conclude(t, &t->ex->why);
+	else
+		spend(t);
+}
+
+static void on_account(void *caller, struct slice account, const struct fault *why)
+{
+	struct token *t = caller;
+	struct exchange *ex = t->ex;
+
+	ex->account = account;
+	if (why != NULL)
+		conclude(t, why);
+	else if (ex->login.len > 0 && !login_name_check(ex))
+		conclude(t, &ex->why);
+	else
+		identity_resolve(ex, on_document, t);
+}
+
+void token_verify(struct exchange *ex, struct slice text, token_done_fn *done)
+{
+	struct token *t = arena_alloc(&ex->arena, sizeof(*t));
+
+	if (t == NULL) {
+		out_of_memory(&ex->why);
+		done(ex, &ex->why);
+		return;
+	}
+	*t = (struct token){ .ex = ex, .done = done };
+	/* A pasted token often ends in a line break. */
+	if (jws_parse(slice_trim(text), &t->jws, &ex->why) && check_claims(t, &ex->why))
+		identity_find_account(ex, on_account, t);
+	else
+		conclude(t, &ex->why);
+}

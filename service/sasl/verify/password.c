@@ -1,0 +1,87 @@
+#include "sasl/verify/password.h"
+
+#include "account/device_tokens.h"
+#include "account/name.h"
+#include "base/redact.h"
+#include "sasl/standing.h"
+#include "sasl/tasks.h"
+#include "sasl/verify/device_token.h"
+#include "sasl/verify/login_token.h"
+
+/* The client chose this spelling of the account, so the rules are held against its other names. */
+static void on_checked(void *caller, struct slice account, struct slice names,
+		       const struct fault *why)
+{
+	struct exchange *ex = caller;
+
+	if (why != NULL || !arena_copy(&ex->arena, account, &ex->account, &ex->why) ||
+	    !arena_copy(&ex->arena, names, &names, &ex->why)) {
+		exchange_fail(ex, why != NULL ? why : &ex->why);
+		return;
+	}
+	ex->identity = ex->account;
+	ex->record.progress |= PASSWORD_CHECKED;
+	tasks_note_names(ex, names);
+	standing_check_names(ex, names, exchange_succeed);
+}
+
+static bool check_not_keys_only(const void *policy, struct slice name, bool by_domain,
+				struct fault *why)
+{
+	return policy_check_not_keys_only(policy, name, by_domain, why);
+}
+
+/* A back end may log what it is asked, or pass it on. */
+static bool check_no_token(const struct password_request *request, struct fault *why)
+{
+	const struct {
+		const char *name;
+		struct slice text;
+	} fields[] = {
+		{ .name = "password", .text = request->password },
+		{ .name = "login name", .text = request->login },
+		{ .name = "realm", .text = request->realm },
+		{ .name = "service", .text = request->service },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(fields); i++)
+		if (redact_finds_secret(fields[i].text))
+			return refuse(why, FAULT_MALFORMED,
+				      "the %s contains a token or an invitation", fields[i].name);
+	return true;
+}
+
+static void ask_backend(struct exchange *ex, struct slice password)
+{
+	const struct sasl_origin *origin = &ex->record.origin;
+	const struct policy *policy = ex->setup->policy;
+	struct ip_text address = ip_format(&origin->address);
+	const struct password_request request = {
+		.login = ex->login,
+		.realm = origin->user_realm,
+		.service = origin->service,
+		.password = password,
+		.address = origin->has_address ? address.text : NULL,
+		.rules = { account_name_check,
+			   policy_has_keys_only(policy) ? check_not_keys_only : NULL, policy },
+	};
+
+	if (check_no_token(&request, &ex->why))
+		passwords_check(ex->setup->passwords, ex->server->loop, &request, on_checked, ex);
+	else
+		exchange_fail(ex, &ex->why);
+}
+
+void password_verify(struct exchange *ex, struct slice password)
+{
+	if (device_secret_is_meant(password)) {
+		device_token_verify(ex, password);
+	} else if (token_is_meant(password)) {
+		token_verify(ex, password, exchange_conclude);
+	} else if (passwords_backend(ex->setup->passwords) != NULL) {
+		ask_backend(ex, password);
+	} else {
+		fault_set(&ex->why, FAULT_NOT_A_TOKEN, "the password is not a login token");
+		exchange_fail(ex, &ex->why);
+	}
+}

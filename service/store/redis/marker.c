@@ -1,0 +1,548 @@
+/*
+ * An empty Redis answers "no such record" for a disabled account, so a miss alone proves nothing.
+ * A marker is therefore written before the first record, and read after each load, in the same
+ * round trip. A process remembers the highest marker that it has seen. If it then reads a lower
+ * one, the data is lost, and a daemon says so in the marker, for the replicas that start later.
+ *
+ * A Cluster can lose one shard, and moves slots between shards, so it has a marker in every slot.
+ * They are raised one step at a time, all of them, so no two are ever more than one step apart.
+ */
+#include "store/redis/marker.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "store/loss.h"
+#include "store/redis/resp.h"
+#include "store/redis/scan.h"
+
+enum {
+	SLOTS_PER_BATCH = 1024,
+	/* The search for records may delay the start by so many pages. Then it goes on slowly. */
+	FIRST_SEARCH_PAGES = 64,
+	CHECKS_PER_SEARCH_PAGE = 4
+};
+
+/* Sets a marker to `to` if it lies between the first two. */
+struct marker_step {
+	enum marker lowest;
+	enum marker highest;
+	enum marker to;
+	bool ignores_loss;
+	bool then_pause; /* until every daemon has seen it */
+};
+
+static const struct marker_step raising[] = {
+	{ .lowest = MARKER_ABSENT, .highest = MARKER_ABSENT, .to = MARKER_USED },
+	{ .lowest = MARKER_USED,
+	  .highest = MARKER_USED,
+	  .to = MARKER_ANNOUNCED,
+	  .then_pause = true },
+	{ .lowest = MARKER_ANNOUNCED, .highest = MARKER_ANNOUNCED, .to = MARKER_HELD },
+};
+
+static const struct marker_step accepting[] = {
+	{ .lowest = MARKER_ABSENT,
+	  .highest = MARKER_ABSENT,
+	  .to = MARKER_USED,
+	  .ignores_loss = true },
+	{ .lowest = MARKER_USED,
+	  .highest = MARKER_USED,
+	  .to = MARKER_ANNOUNCED,
+	  .ignores_loss = true },
+	{ .lowest = MARKER_ABSENT, .highest = MARKER_LOST, .to = MARKER_HELD, .then_pause = true },
+};
+
+static const struct fault data_lost = { FAULT_STORE_UNAVAILABLE,
+					"Redis has lost its persistent data; " LOSS_REMEDY };
+
+/* For each slot, the least positive number that puts a key there as its hash tag. */
+static uint32_t slot_tags[SLOT_COUNT];
+
+static void find_slot_tags(void)
+{
+	char text[sizeof("4294967295")];
+
+	for (uint32_t tag = 1, found = 0; found < SLOT_COUNT; tag++) {
+		snprintf(text, sizeof(text), "%u", tag);
+		uint32_t *place = &slot_tags[slot_of(slice_of(text))];
+		if (*place == 0) {
+			*place = tag;
+			found++;
+		}
+	}
+}
+
+static bool is_cluster(const struct fleet *fleet)
+{
+	return fleet->site->url.kind == REDIS_CLUSTER;
+}
+
+static void write_key(struct buffer *key, const struct fleet *fleet, unsigned slot)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	buffer_add(key, buffer_slice(&fleet->site->stem));
+	buffer_add_text(key, "marker");
+	if (is_cluster(fleet)) {
+		pthread_once(&once, find_slot_tags);
+		buffer_printf(key, ":{%u}", slot_tags[slot]);
+	}
+}
+
+void marker_read(struct fleet *fleet, unsigned slot, const struct call_plan *plan)
+{
+	SCOPED_BUFFER(key);
+	SCOPED_BUFFER(command);
+
+	write_key(&key, fleet, slot);
+	command_begin(&command, 2, "GET");
+	command_add(&command, buffer_slice(&key));
+	call_start(fleet, plan, &key, &command);
+}
+
+/* The reply is the marker as it then is. */
+static void write_marker(struct fleet *fleet, unsigned slot, const struct marker_step *step,
+			 const struct call_plan *plan)
+{
+	static const char script[] =
+		"local marker = redis.call('GET', KEYS[1]) or '0'\n"
+		"if marker < ARGV[1] or marker > ARGV[2] then return marker end\n"
+		"redis.call('SET', KEYS[1], ARGV[3])\n"
+		"return ARGV[3]\n";
+	SCOPED_BUFFER(key);
+	SCOPED_BUFFER(command);
+
+	write_key(&key, fleet, slot);
+	command_begin_script(&command, slice_of(script), buffer_slice(&key), 3);
+	command_add_number(&command, step->lowest);
+	command_add_number(&command, step->highest);
+	command_add_number(&command, step->to);
+	call_start(fleet, plan, &key, &command);
+}
+
+bool marker_parse(const redisReply *reply, enum marker *out)
+{
+	uint64_t number = MARKER_ABSENT;
+
+	if (reply->type != REDIS_REPLY_NIL &&
+	    !slice_to_number(reply_text(reply), MARKER_LOST, &number))
+		return false;
+	*out = (enum marker)number;
+	return true;
+}
+
+enum marker marker_seen(const struct marker_watch *watch)
+{
+	return (enum marker)watch->fleet->site->marker_seen;
+}
+
+static void remember(struct marker_watch *w, enum marker marker)
+{
+	_Atomic unsigned *seen = &w->fleet->site->marker_seen;
+	unsigned wanted = marker == MARKER_LOST ? MARKER_HELD : marker;
+	unsigned known = *seen;
+
+	while (known < wanted && !atomic_compare_exchange_weak(seen, &known, wanted))
+		continue;
+}
+
+static bool shows_loss(enum marker marker, enum marker seen)
+{
+	return marker == MARKER_LOST || marker + 1 < seen;
+}
+
+static bool is_daemon(const struct marker_watch *w)
+{
+	return !w->fleet->site->visiting;
+}
+
+/* The daemon reports a loss from when its first link notices until its last has recovered. */
+static void set_lost(struct marker_watch *w, bool lost)
+{
+	struct redis_site *site = w->fleet->site;
+
+	if (w->lost == lost)
+		return;
+	w->lost = lost;
+	pthread_mutex_lock(&site->log.lock);
+	site->lost_links = lost ? site->lost_links + 1 : site->lost_links - 1;
+	if (is_daemon(w))
+		loss_report(site->lost_links > 0 ? &data_lost : NULL);
+	pthread_mutex_unlock(&site->log.lock);
+}
+
+/* Raising every marker. */
+
+static void send_batch(struct marker_watch *w);
+
+static void end_update(struct marker_watch *w, const struct fault *why)
+{
+	struct fault cause = why != NULL ? *why : (struct fault){ 0 };
+	struct list due;
+
+	w->update.step = NULL;
+	list_init(&due);
+	while (!list_is_empty(&w->update.waiters))
+		list_append(&due, list_shift(&w->update.waiters));
+	for (struct list *link; (link = list_shift(&due)) != NULL;) {
+		struct waiter *waiter = CONTAINER_OF(link, struct waiter, link);
+
+		waiter->resume(waiter, why != NULL ? &cause : NULL);
+	}
+}
+
+static void begin_step(struct marker_watch *w, const struct marker_step *step)
+{
+	w->update.step = step;
+	w->update.slots_left = is_cluster(w->fleet) ? SLOT_COUNT : 1;
+	w->update.failed = false;
+	send_batch(w);
+}
+
+static void next_step(struct timeout *pause)
+{
+	struct marker_watch *w = CONTAINER_OF(pause, struct marker_watch, update.pause);
+
+	if (w->update.step->to == MARKER_HELD)
+		end_update(w, NULL);
+	else
+		begin_step(w, w->update.step + 1);
+}
+
+static void count_down_batch(struct marker_watch *w)
+{
+	struct marker_update *u = &w->update;
+
+	if (--u->unfinished > 0)
+		return;
+	if (u->failed || w->fleet->link->detached) {
+		end_update(w, u->failed ? &u->why : &store_stopping);
+	} else if (u->slots_left > 0) {
+		send_batch(w);
+	} else {
+		remember(w, u->step->to);
+		timeout_start(w->fleet->link->timeouts, &u->pause,
+			      u->step->then_pause ? LOSS_NOTICE_MS : 0, next_step);
+	}
+}
+
+static void on_update_failed(const struct call_plan *plan, const struct fault *why)
+{
+	struct marker_watch *w = plan->caller;
+
+	w->update.failed = true;
+	w->update.why = *why;
+	count_down_batch(w);
+}
+
+static bool on_updated(const struct call_plan *plan, const struct call_result *result)
+{
+	struct marker_watch *w = plan->caller;
+	const struct marker_step *step = w->update.step;
+	enum marker marker;
+
+	if (!marker_parse(result->reply, &marker))
+		return false;
+	if (marker < step->to || (marker == MARKER_LOST && !step->ignores_loss))
+		on_update_failed(plan, &data_lost);
+	else
+		count_down_batch(w);
+	return true;
+}
+
+/* Slot 0 comes last, since a load that finds a loss in any slot records it there. */
+static void send_batch(struct marker_watch *w)
+{
+	struct marker_update *u = &w->update;
+
+	u->unfinished = 1;
+	for (unsigned i = 0; i < SLOTS_PER_BATCH && u->slots_left > 0 && !u->failed; i++) {
+		u->unfinished++;
+		write_marker(w->fleet, --u->slots_left, u->step,
+			     &(struct call_plan){ on_updated, on_update_failed, .caller = w });
+	}
+	count_down_batch(w);
+}
+
+/* A marker that has vanished since it was announced must not be put back. */
+static void start_raising(struct marker_watch *w)
+{
+	if (w->update.step == NULL)
+		begin_step(w, marker_seen(w) < MARKER_ANNOUNCED ? &raising[0] : &raising[1]);
+}
+
+bool marker_allows_writing(const struct marker_watch *watch)
+{
+	return watch->fleet->site->restoring || (marker_seen(watch) == MARKER_HELD && !watch->lost);
+}
+
+void marker_raise(struct marker_watch *watch, struct waiter *waiter)
+{
+	if (watch->lost || !watch->checked) {
+		waiter->resume(waiter, watch->lost ? &data_lost : &watch->cause);
+		return;
+	}
+	list_append(&watch->update.waiters, &waiter->link);
+	start_raising(watch);
+}
+
+/* Only a command that restores calls this, and it starts no other update. */
+void marker_accept_loss(struct marker_watch *watch, struct waiter *waiter)
+{
+	list_append(&watch->update.waiters, &waiter->link);
+	begin_step(watch, &accepting[0]);
+}
+
+/* The periodic check, which reads one marker of each primary. */
+
+static void on_check_due(struct timeout *next)
+{
+	marker_watch_check(CONTAINER_OF(next, struct marker_watch, check.next));
+}
+
+static void end_check(struct marker_watch *w)
+{
+	struct store_link *link = w->fleet->link;
+
+	w->check.running = false;
+	if (link->detached)
+		return;
+	if (!w->check.failed && !w->checked)
+		w->fleet->site->unready_links--;
+	if (!w->check.failed)
+		w->checked = w->current = true;
+	else if (!w->fleet->ready)
+		w->current = false;
+	timeout_start(link->timeouts, &w->check.next, LOSS_CHECK_MS, on_check_due);
+	link_settle(link);
+}
+
+static void check_again(struct marker_watch *w)
+{
+	w->check.running = false;
+	marker_watch_check(w);
+}
+
+struct adoption {
+	struct waiter waiter;
+	struct marker_watch *watch;
+};
+
+/* After a failure the next search finds the records again. */
+static void on_adopted(struct waiter *waiter, const struct fault *why)
+{
+	struct adoption *adoption = CONTAINER_OF(waiter, struct adoption, waiter);
+
+	(void)why;
+	end_check(adoption->watch);
+	free(adoption);
+}
+
+static void adopt_records(struct marker_watch *w)
+{
+	struct adoption *adoption = is_daemon(w) ? malloc(sizeof(*adoption)) : NULL;
+
+	w->has_records = true;
+	if (adoption == NULL) {
+		end_check(w);
+		return;
+	}
+	*adoption = (struct adoption){ .waiter.resume = on_adopted, .watch = w };
+	list_append(&w->update.waiters, &adoption->waiter.link);
+	start_raising(w);
+}
+
+/* Earlier releases write records without a marker. The least ACL does not allow the search. */
+static void on_search_page(void *caller, const struct store_page *page)
+{
+	struct marker_watch *w = caller;
+	struct marker_search *s = &w->search;
+	bool must_hold_data = w->fleet->site->expects_data && !w->has_records;
+
+	buffer_free(&s->cursor);
+	buffer_add(&s->cursor, page->next);
+	s->forbidden = page->why != NULL && strstr(page->why->detail, "NOPERM") != NULL;
+	if (page->count > 0) {
+		adopt_records(w);
+	} else if (s->cursor.len > 0 && (must_hold_data || s->pages < FIRST_SEARCH_PAGES)) {
+		s->pages++;
+		redis_scan(w->fleet->link, buffer_slice(&s->cursor), on_search_page, w);
+	} else if (!must_hold_data) {
+		s->pages = FIRST_SEARCH_PAGES;
+		end_check(w);
+	} else if (page->why != NULL && !s->forbidden) {
+		w->check.failed = true;
+		w->cause = *page->why;
+		end_check(w);
+	} else {
+		/* Another link may have found the records, and be raising the markers. */
+		if (marker_seen(w) < MARKER_ANNOUNCED)
+			remember(w, MARKER_HELD);
+		check_again(w);
+	}
+}
+
+static bool is_search_due(struct marker_watch *w)
+{
+	if (marker_seen(w) >= MARKER_ANNOUNCED || w->search.forbidden)
+		return false;
+	return !w->checked ||
+	       (is_daemon(w) && ++w->search.checks_skipped % CHECKS_PER_SEARCH_PAGE == 0);
+}
+
+static void count_down_check(struct marker_watch *w)
+{
+	struct marker_check *c = &w->check;
+
+	if (--c->unfinished > 0)
+		return;
+	if (c->found_loss)
+		set_lost(w, true);
+	if (c->found_loss || c->failed) {
+		end_check(w);
+		return;
+	}
+	/* What one primary has just shown may prove that another has lost its data. */
+	if (marker_seen(w) > c->seen && marker_seen(w) >= MARKER_ANNOUNCED) {
+		check_again(w);
+		return;
+	}
+	set_lost(w, false);
+	if (is_search_due(w))
+		redis_scan(w->fleet->link, buffer_slice(&w->search.cursor), on_search_page, w);
+	else
+		end_check(w);
+}
+
+static void on_check_failed(const struct call_plan *plan, const struct fault *why)
+{
+	struct marker_watch *w = plan->caller;
+
+	w->check.failed = true;
+	w->cause = *why;
+	count_down_check(w);
+}
+
+/* A Redis that refuses the write is asked again at the next check. */
+static void on_note_failed(const struct call_plan *plan, const struct fault *why)
+{
+	(void)why;
+	if (plan->caller != NULL)
+		count_down_check(plan->caller);
+}
+
+static bool on_noted(const struct call_plan *plan, const struct call_result *result)
+{
+	(void)result;
+	on_note_failed(plan, NULL);
+	return true;
+}
+
+static bool on_checked(const struct call_plan *plan, const struct call_result *result)
+{
+	struct marker_watch *w = plan->caller;
+	enum marker marker;
+
+	if (!marker_parse(result->reply, &marker))
+		return false;
+
+	bool lost = shows_loss(marker, w->check.seen);
+	const struct marker_step note = { .lowest = marker,
+					  .highest = marker,
+					  .to = lost ? MARKER_LOST : MARKER_USED };
+
+	remember(w, marker);
+	w->check.found_loss |= lost;
+	if (is_daemon(w) && marker < note.to)
+		write_marker(w->fleet, plan->slot, &note,
+			     &(struct call_plan){ on_noted, on_note_failed, .caller = w });
+	else
+		count_down_check(w);
+	return true;
+}
+
+void marker_watch_check(struct marker_watch *watch)
+{
+	struct marker_check *c = &watch->check;
+
+	if (c->running)
+		return;
+	timeout_stop(&c->next);
+	*c = (struct marker_check){ .running = true, .unfinished = 1, .seen = marker_seen(watch) };
+	for (unsigned slot = 0; slot < SLOT_COUNT;
+	     slot = is_cluster(watch->fleet) ? fleet_next_primary(watch->fleet, slot)
+					     : SLOT_COUNT) {
+		c->unfinished++;
+		marker_read(watch->fleet, slot,
+			    &(struct call_plan){ on_checked, on_check_failed, .caller = watch,
+						 .slot = slot });
+	}
+	count_down_check(watch);
+}
+
+bool marker_verify(struct marker_watch *watch, enum marker marker, enum marker seen,
+		   bool has_record, struct fault *why)
+{
+	static const struct marker_step any_to_lost = { .highest = MARKER_HELD, .to = MARKER_LOST };
+
+	if (watch->fleet->site->restoring)
+		return true;
+	remember(watch, marker);
+	if (shows_loss(marker, seen) && !watch->lost) {
+		set_lost(watch, true);
+		/* The checks would never come upon a loss that is confined to this slot. */
+		if (is_daemon(watch) && is_cluster(watch->fleet))
+			write_marker(watch->fleet, 0, &any_to_lost,
+				     &(struct call_plan){ on_noted, on_note_failed });
+		marker_watch_check(watch);
+	}
+	if (watch->lost || (!watch->checked && !has_record && marker < MARKER_ANNOUNCED)) {
+		*why = watch->lost ? data_lost : watch->cause;
+		return false;
+	}
+	if (has_record && marker < MARKER_ANNOUNCED && is_daemon(watch))
+		start_raising(watch);
+	return true;
+}
+
+enum store_contents marker_watch_contents(const struct marker_watch *watch, struct fault *why)
+{
+	if (watch->lost) {
+		*why = data_lost;
+		return STORE_DATA_LOST;
+	}
+	if (marker_seen(watch) >= MARKER_ANNOUNCED || watch->has_records)
+		return STORE_HOLDS_DATA;
+	if (!watch->checked) {
+		*why = watch->cause;
+		return STORE_UNREACHABLE;
+	}
+	if (marker_seen(watch) == MARKER_USED)
+		return STORE_EMPTY;
+	fault_set(why, FAULT_BAD_SETTING,
+		  "%s shows no sign of a daemon under the keys %s*: check that [store] url and "
+		  "prefix are the daemon's, or start the daemon first",
+		  watch->fleet->site->log.server, buffer_text(&watch->fleet->site->stem));
+	return STORE_UNUSED;
+}
+
+void marker_watch_start(struct marker_watch *watch, struct fleet *fleet)
+{
+	watch->fleet = fleet;
+	fleet->site->unready_links++;
+	list_init(&watch->update.waiters);
+	fault_set(&watch->cause, FAULT_STORE_UNAVAILABLE, "Redis: not connected yet");
+}
+
+/* An update that still waits for replies ends when they fail. */
+void marker_watch_stop(struct marker_watch *watch)
+{
+	timeout_stop(&watch->check.next);
+	timeout_stop(&watch->update.pause);
+	if (!watch->checked)
+		watch->fleet->site->unready_links--;
+	if (watch->update.unfinished == 0)
+		end_update(watch, &store_stopping);
+}

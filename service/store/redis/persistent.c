@@ -1,0 +1,317 @@
+#include "store/redis/persistent.h"
+
+#include <stdlib.h>
+
+#include "base/arena.h"
+#include "store/redis/private.h"
+
+/* A record and the marker of its slot, which are asked for together and in that order. */
+struct load {
+	struct marker_watch *watch;
+	enum marker seen;
+	enum marker marker;
+	struct buffer value;
+	unsigned unfinished;
+	bool failed;
+	struct fault why;
+	store_done_fn *done;
+	void *caller;
+};
+
+static void count_down_load(struct load *load)
+{
+	if (--load->unfinished > 0)
+		return;
+
+	struct slice value = buffer_slice(&load->value);
+	if (load->failed || !buffer_check(&load->value, &load->why) ||
+	    !marker_verify(load->watch, load->marker, load->seen, value.len > 0, &load->why))
+		report_failure(load->done, load->caller, &load->why);
+	else
+		load->done(load->caller, &(struct store_result){
+						 .status = value.len > 0 ? STORE_OK : STORE_MISSING,
+						 .value = value });
+	buffer_free(&load->value);
+	free(load);
+}
+
+static void on_load_failed(const struct call_plan *plan, const struct fault *why)
+{
+	struct load *load = plan->caller;
+
+	load->failed = true;
+	load->why = *why;
+	count_down_load(load);
+}
+
+static bool on_record(const struct call_plan *plan, const struct call_result *result)
+{
+	struct load *load = plan->caller;
+
+	if (!reply_is_value(result->reply))
+		return false;
+	buffer_add(&load->value, reply_text(result->reply));
+	count_down_load(load);
+	return true;
+}
+
+static bool on_marker(const struct call_plan *plan, const struct call_result *result)
+{
+	struct load *load = plan->caller;
+
+	if (!marker_parse(result->reply, &load->marker))
+		return false;
+	count_down_load(load);
+	return true;
+}
+
+void redis_load(struct store_link *link, struct slice key, store_done_fn *done, void *caller)
+{
+	struct redis_link *self = redis_link_of(link);
+	struct load *load = malloc(sizeof(*load));
+	struct fault why;
+
+	if (load == NULL) {
+		(void)out_of_memory(&why);
+		report_failure(done, caller, &why);
+		return;
+	}
+	*load = (struct load){ .watch = &self->markers,
+			       .seen = marker_seen(&self->markers),
+			       .unfinished = 2,
+			       .done = done,
+			       .caller = caller };
+	struct slice name = redis_key(self, LASTING_KIND, key);
+	unsigned slot = fleet_slot(&self->fleet, name);
+
+	command_begin(&self->command, 2, "GET");
+	command_add(&self->command, name);
+	redis_send(self, &(struct call_plan){ on_record, on_load_failed, .caller = load });
+	marker_read(&self->fleet, slot,
+		    &(struct call_plan){ on_marker, on_load_failed, .caller = load });
+}
+
+static bool on_swapped(const struct call_plan *plan, const struct call_result *result)
+{
+	if (result->reply->type == REDIS_REPLY_STATUS)
+		plan->done(plan->caller, &(struct store_result){ STORE_OK });
+	else if (result->reply->type == REDIS_REPLY_NIL)
+		report_failure(plan->done, plan->caller, &record_conflict);
+	else
+		return false;
+	return true;
+}
+
+static void send_swap(struct store_link *link, const struct store_change *change,
+		      store_done_fn *done, void *caller)
+{
+	static const char script[] =
+		"if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return false end\n"
+		"if ARGV[2] == '' then redis.call('GETDEL', KEYS[1])\n"
+		"elseif ARGV[3] == '0' then redis.call('SET', KEYS[1], ARGV[2])\n"
+		"else redis.call('SET', KEYS[1], ARGV[2], 'PXAT', ARGV[3]) end\n"
+		"return {ok = 'OK'}\n";
+	struct redis_link *self = redis_link_of(link);
+	enum guard guard = self->fleet.site->wait_replicas > 0 ? GUARD_REPLICAS : GUARD_NONE;
+
+	command_begin_script(&self->command, slice_of(script),
+			     redis_key(self, LASTING_KIND, change->key), 3);
+	command_add(&self->command, change->expected);
+	command_add(&self->command, change->value);
+	command_add_number(&self->command, (uint64_t)change->expires_ms);
+	redis_send(self, &(struct call_plan){ on_swapped, .done = done, .caller = caller,
+					      .guard = guard });
+}
+
+/* An operation that waits for the markers. */
+struct deferred {
+	struct waiter waiter;
+	struct store_link *link;
+	struct arena arena;
+	struct store_change change;
+	size_t size;
+	store_done_fn *done;
+	void *caller;
+};
+
+static struct deferred *defer(struct store_link *link, store_done_fn *done, void *caller)
+{
+	struct deferred *d = malloc(sizeof(*d));
+	struct fault why;
+
+	if (d == NULL) {
+		(void)out_of_memory(&why);
+		report_failure(done, caller, &why);
+		return NULL;
+	}
+	*d = (struct deferred){ .link = link, .done = done, .caller = caller };
+	return d;
+}
+
+static void resume_swap(struct waiter *waiter, const struct fault *why)
+{
+	struct deferred *d = CONTAINER_OF(waiter, struct deferred, waiter);
+
+	redis_link_of(d->link)->deferred_bytes -= d->size;
+	if (why != NULL)
+		report_failure(d->done, d->caller, why);
+	else
+		send_swap(d->link, &d->change, d->done, d->caller);
+	arena_free(&d->arena);
+	free(d);
+}
+
+void redis_swap(struct store_link *link, const struct store_change *change, store_done_fn *done,
+		void *caller)
+{
+	static const struct fault crowded = {
+		FAULT_STORE_UNAVAILABLE, "Redis: too many changes are waiting for the marker"
+	};
+	struct redis_link *self = redis_link_of(link);
+	struct fault why;
+
+	if (marker_allows_writing(&self->markers)) {
+		send_swap(link, change, done, caller);
+		return;
+	}
+	struct deferred *d = defer(link, done, caller);
+	if (d == NULL)
+		return;
+	d->waiter.resume = resume_swap;
+	d->change.expires_ms = change->expires_ms;
+	d->size = MAX_PENDING_BYTES / MAX_PENDING + change->key.len + change->expected.len +
+		  change->value.len;
+	self->deferred_bytes += d->size;
+	if (self->deferred_bytes > MAX_PENDING_BYTES)
+		resume_swap(&d->waiter, &crowded);
+	else if (!arena_copy(&d->arena, change->key, &d->change.key, &why) ||
+		 !arena_copy(&d->arena, change->expected, &d->change.expected, &why) ||
+		 !arena_copy(&d->arena, change->value, &d->change.value, &why))
+		resume_swap(&d->waiter, &why);
+	else
+		marker_raise(&self->markers, &d->waiter);
+}
+
+static void on_accepted(struct waiter *waiter, const struct fault *why)
+{
+	struct deferred *d = CONTAINER_OF(waiter, struct deferred, waiter);
+
+	d->done(d->caller, &(struct store_result){ .status = why == NULL ? STORE_OK : STORE_FAILED,
+						   .why = why });
+	free(d);
+}
+
+void redis_accept(struct store_link *link, store_done_fn *done, void *caller)
+{
+	struct deferred *d = defer(link, done, caller);
+
+	if (d == NULL)
+		return;
+	d->waiter.resume = on_accepted;
+	marker_accept_loss(&redis_link_of(link)->markers, &d->waiter);
+}
+
+struct inspection {
+	struct store_facts facts;
+	store_facts_fn *done;
+	void *caller;
+};
+
+static void end_inspection(const struct call_plan *plan, const struct fault *why)
+{
+	struct inspection *inspection = plan->caller;
+
+	inspection->done(inspection->caller, why == NULL ? &inspection->facts : NULL, why);
+	free(inspection);
+}
+
+static const char *eviction_risk(struct slice policy)
+{
+	if (slice_starts(policy, "allkeys"))
+		return "evicts any key when it is full, so passkeys, device tokens and the marks "
+		       "of "
+		       "disabled accounts can vanish: set maxmemory-policy noeviction";
+	if (slice_starts(policy, "volatile"))
+		return "evicts keys that expire when it is full, so invitations and portal "
+		       "sessions "
+		       "can vanish: set maxmemory-policy noeviction";
+	return NULL;
+}
+
+/* The clock is that of the primary that is furthest from ours. */
+static void merge_facts(struct store_facts *facts, redisReply *const *item)
+{
+	int64_t ahead_ms = item[0]->integer - clock_wall_ms();
+	const char *eviction = eviction_risk(reply_text(item[3]));
+
+	if (llabs(ahead_ms) > llabs(facts->clock_ahead_ms))
+		facts->clock_ahead_ms = ahead_ms;
+	if (facts->primaries++ == 0 || item[1]->integer < facts->replicas)
+		facts->replicas = (unsigned)item[1]->integer;
+	if (item[2]->integer == 0)
+		facts->persistence_risk =
+			"has no append-only file, so a crash loses the passkeys, device tokens and "
+			"revocations made since its last snapshot, if it takes any: set appendonly "
+			"yes";
+	if (eviction != NULL &&
+	    (facts->eviction_risk == NULL || slice_starts(reply_text(item[3]), "allkeys")))
+		facts->eviction_risk = eviction;
+}
+
+static void inspect_primary(struct fleet *fleet, unsigned slot, struct inspection *inspection);
+
+static bool on_inspected(const struct call_plan *plan, const struct call_result *result)
+{
+	const redisReply *reply = result->reply;
+	struct inspection *inspection = plan->caller;
+	unsigned next = fleet_next_primary(plan->fleet, plan->slot);
+
+	if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 4 ||
+	    !reply_is_number(reply->element[0], INT64_MAX) ||
+	    !reply_is_number(reply->element[1], INT32_MAX) ||
+	    !reply_is_number(reply->element[2], 1))
+		return false;
+	merge_facts(&inspection->facts, reply->element);
+	if (next < SLOT_COUNT)
+		inspect_primary(plan->fleet, next, inspection);
+	else
+		end_inspection(plan, NULL);
+	return true;
+}
+
+/* INFO tells enough. CONFIG is often forbidden, and would show the passwords. */
+static void inspect_primary(struct fleet *fleet, unsigned slot, struct inspection *inspection)
+{
+	static const char script[] =
+		"local function info(section, name)\n"
+		" return redis.call('INFO', section):match('\\n' .. name .. ':(%S+)')\n"
+		"end\n"
+		"local time = redis.call('TIME')\n"
+		"return {time[1] * 1000 + math.floor(time[2] / 1000),\n"
+		" tonumber(info('replication', 'connected_slaves')) or 0,\n"
+		" tonumber(info('persistence', 'aof_enabled')) or 0,\n"
+		" info('memory', 'maxmemory') ~= '0' and info('memory', 'maxmemory_policy') or "
+		"''}\n";
+	SCOPED_BUFFER(command);
+
+	command_begin_script(&command, slice_of(script), SLICE(""), 0);
+	call_start(fleet,
+		   &(struct call_plan){ on_inspected, end_inspection, .caller = inspection,
+					.slot = slot },
+		   NULL, &command);
+}
+
+void redis_inspect(struct store_link *link, store_facts_fn *done, void *caller)
+{
+	struct fleet *fleet = &redis_link_of(link)->fleet;
+	struct inspection *inspection = malloc(sizeof(*inspection));
+	struct fault why;
+
+	if (inspection == NULL) {
+		(void)out_of_memory(&why);
+		done(caller, NULL, &why);
+		return;
+	}
+	*inspection = (struct inspection){ { .name = fleet->site->log.server }, done, caller };
+	inspect_primary(fleet, 0, inspection);
+}

@@ -1,0 +1,58 @@
+#include "support/unit.h"
+
+#include "base/thread_cache.h"
+
+static void count_drop(void *drops)
+{
+	++*(int *)drops;
+}
+
+TEST(the_oldest_give_way)
+{
+	static struct memo memo = { 6, count_drop };
+	static int drops[3];
+
+	assert_null(memo_find(&memo, SLICE("aa")));
+	assert_true(memo_keep(&memo, SLICE("aa"), &drops[0]));
+	assert_true(memo_keep(&memo, SLICE("bbb"), &drops[1]));
+	assert_false(memo_keep(&memo, SLICE("too long"), &drops[2]));
+	assert_ptr_equal(memo_find(&memo, SLICE("aa")), &drops[0]);
+	assert_true(memo_keep(&memo, SLICE("ccc"), &drops[2]));
+	assert_null(memo_find(&memo, SLICE("aa")));
+	memo_forget(&memo, SLICE("ccc"));
+	memo_forget(&memo, SLICE("ccc"));
+	assert_ptr_equal(memo_find(&memo, SLICE("bbb")), &drops[1]);
+	assert_memory_equal(drops, ((int[]){ 1, 0, 1 }), sizeof(drops));
+}
+
+static struct memo shared = { 100, count_drop };
+
+static void *keep_own(void *drops)
+{
+	return memo_find(&shared, SLICE("a")) == NULL && memo_keep(&shared, SLICE("a"), drops)
+		       ? drops
+		       : NULL;
+}
+
+TEST(each_thread_has_its_own_until_it_ends)
+{
+	static int drops[2];
+	pthread_t thread;
+	void *kept;
+
+	assert_non_null(keep_own(&drops[0]));
+	assert_int_equal(pthread_create(&thread, NULL, keep_own, &drops[1]), 0);
+	assert_int_equal(pthread_join(thread, &kept), 0);
+	assert_non_null(kept);
+	assert_memory_equal(drops, ((int[]){ 0, 1 }), sizeof(drops));
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(the_oldest_give_way),
+		cmocka_unit_test(each_thread_has_its_own_until_it_ends),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
