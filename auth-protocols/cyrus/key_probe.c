@@ -11,7 +11,7 @@ enum {
 };
 
 struct search {
-	enum setting wanted;
+	enum profile_setting wanted;
 	bool is_named;
 };
 
@@ -20,14 +20,14 @@ static bool note_setting(void *caller, const struct ini_entry *entry, struct fau
 	struct search *search = caller;
 
 	(void)why;
-	search->is_named |= setting_named(entry->key) == search->wanted;
+	search->is_named |= profile_setting_named(entry->key) == search->wanted;
 	return true;
 }
 
 /* In any section of the file, where a profile sees those of one server. */
-static bool is_named(const struct profile *profile, enum setting setting)
+static bool is_named(const struct profile *profile, enum profile_setting setting)
 {
-	const char *named = profile->values[SETTING_CONFIG];
+	const char *named = profile->values[PROFILE_CONFIG];
 	const char *path = named != NULL ? named : profile->default_config;
 	struct search search = { setting };
 	struct fault why;
@@ -43,8 +43,8 @@ static bool has_chosen_key(void)
 	struct fault why;
 
 	/* A faulty file counts, so that the login says what is wrong with it. */
-	return !profile_load(&profile, &why) || is_named(&profile, SETTING_KEY) ||
-	       is_named(&profile, SETTING_DID) ||
+	return !profile_load(&profile, &why) || is_named(&profile, PROFILE_KEY) ||
+	       is_named(&profile, PROFILE_DID) ||
 	       (profile.default_key != NULL && access(profile.default_key, F_OK) == 0);
 }
 
@@ -53,13 +53,13 @@ static bool agent_has_one_key(void)
 	SCOPED(arena_free) struct arena arena = { 0 };
 	SCOPED_DIAL(agent);
 	struct endpoint to = { 0 };
-	struct agent_keys all;
+	struct ssh_agent_keys all;
 	struct fault why;
 
-	return agent_socket() != NULL &&
-	       slice_to_text(slice_of(agent_socket()), to.path, sizeof(to.path)) &&
+	return ssh_agent_socket() != NULL &&
+	       slice_to_text(slice_of(ssh_agent_socket()), to.path, sizeof(to.path)) &&
 	       dial_open(&agent, &to, &(struct dial_options){ AGENT_TIMEOUT_MS }, &why) &&
-	       agent_list(&agent, &arena, &all, &why) && all.count == 1;
+	       ssh_agent_list(&agent, &arena, &all, &why) && all.count == 1;
 }
 
 enum key_presence cyrus_key_presence(void)
@@ -75,7 +75,7 @@ bool cyrus_is_configured_user(const char *host, struct slice name)
 	struct fault why;
 
 	return profile_set_host(&profile, host, &why) && profile_load(&profile, &why) &&
-	       slice_equal(name, slice_of(profile.values[SETTING_USER]));
+	       slice_equal(name, slice_of(profile.values[PROFILE_USER]));
 }
 
 bool cyrus_has_keymap(void)
@@ -83,7 +83,7 @@ bool cyrus_has_keymap(void)
 	SCOPED(profile_free) struct profile profile = { 0 };
 	struct fault why;
 
-	return profile_load(&profile, &why) && is_named(&profile, SETTING_KEYMAP);
+	return profile_load(&profile, &why) && is_named(&profile, PROFILE_KEYMAP);
 }
 
 bool cyrus_has_device_token(void)
@@ -92,5 +92,5 @@ bool cyrus_has_device_token(void)
 	struct fault why;
 
 	return profile_load(&profile, &why) &&
-	       (profile.device_token != NULL || is_named(&profile, SETTING_DEVICE_TOKEN_FILE));
+	       (profile.device_token != NULL || is_named(&profile, PROFILE_DEVICE_TOKEN_FILE));
 }

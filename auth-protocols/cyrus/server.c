@@ -18,8 +18,8 @@ enum {
 struct relayed {
 	char mechanism[SASL_MECHNAMEMAX + 1];
 	bool is_bound;
-	struct relay relay;
-	struct relay_reply reply;
+	struct transport relay;
+	struct transport_reply reply;
 };
 
 static struct slice option(const sasl_utils_t *utils, const char *name)
@@ -31,7 +31,7 @@ static struct slice option(const sasl_utils_t *utils, const char *name)
 	return slice_trim(slice_of(value));
 }
 
-static bool read_options(const sasl_utils_t *utils, struct relay *relay, struct fault *why)
+static bool read_options(const sasl_utils_t *utils, struct transport *relay, struct fault *why)
 {
 	struct slice path = option(utils, "didauthd_path");
 	struct slice timeout = option(utils, "didauthd_timeout");
@@ -120,15 +120,15 @@ static void dispose(void *context, const sasl_utils_t *utils)
 	(void)utils;
 	if (relayed == NULL)
 		return;
-	relay_close(&relayed->relay);
-	relay_reply_free(&relayed->reply);
+	transport_close(&relayed->relay);
+	transport_reply_free(&relayed->reply);
 	free(relayed);
 }
 
 static bool begin(struct relayed *relayed, const sasl_server_params_t *params,
 		  const struct slice *response, struct fault *why)
 {
-	struct relay *relay = &relayed->relay;
+	struct transport *relay = &relayed->relay;
 	struct slice remote = slice_of(params->ipremoteport);
 	struct slice address;
 	char ip[sizeof(struct ip_text) + IF_NAMESIZE];
@@ -138,7 +138,7 @@ static bool begin(struct relayed *relayed, const sasl_server_params_t *params,
 
 	if (relayed->is_bound)
 		cyrus_add_binding(&binding, params->cbinding);
-	const struct relay_request request = {
+	const struct transport_request request = {
 		.mechanism = relayed->mechanism,
 		.service = params->service,
 		.remote_ip = has_ip ? ip : NULL,
@@ -204,15 +204,15 @@ static int step(void *context, sasl_server_params_t *params, const char *in, uns
 	if (relayed == NULL || (relayed->relay.requests > 0 && !relayed->relay.dial.is_open))
 		return SASL_BADPROT;
 	if (!relay_round(relayed, params, in != NULL ? &response : NULL, &why)) {
-		relay_close(&relayed->relay);
+		transport_close(&relayed->relay);
 		return fail(params->utils, &why);
 	}
-	const struct relay_reply *reply = &relayed->reply;
+	const struct transport_reply *reply = &relayed->reply;
 	*out = reply->is_success && reply->data.len == 0 ? NULL : buffer_text(&reply->data);
 	*out_size = (unsigned)reply->data.len;
 	if (!reply->is_success)
 		return SASL_CONTINUE;
-	relay_close(&relayed->relay);
+	transport_close(&relayed->relay);
 	if (relayed->is_bound && SASL_CB_PRESENT(params)) {
 		outcome->cbindingdisp = SASL_CB_DISP_USED;
 		outcome->cbindingname = params->cbinding->name;

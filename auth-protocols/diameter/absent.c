@@ -11,8 +11,8 @@ static bool check(const void *options, struct fault *why)
 
 const struct front_kind diameter_front_end = { .name = "diameter", .check = check };
 
-struct carrier *diameter_carrier_new(const struct diameter_carrier_options *options,
-				     struct fault *why)
+struct relay_transport *diameter_client_new(const struct diameter_client_setup *options,
+					    struct fault *why)
 {
 	check(options, why);
 	fault_prefix(why, "[relay]");

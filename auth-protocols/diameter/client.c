@@ -15,7 +15,7 @@ enum {
 };
 
 struct client {
-	struct carrier carrier;
+	struct relay_transport transport;
 	struct site site;
 	struct links links;
 	struct rate_limiter lookups;
@@ -30,9 +30,9 @@ struct client {
 	struct timeout farewell;
 };
 
-static struct client *client_of(struct carrier *carrier)
+static struct client *client_of(struct relay_transport *transport)
 {
-	return CONTAINER_OF(carrier, struct client, carrier);
+	return CONTAINER_OF(transport, struct client, transport);
 }
 
 /* `realm` is as it stands in messages. */
@@ -70,7 +70,7 @@ static bool may_discover(struct client *client, const struct realm *realm, struc
 static void on_errand(struct task *task)
 {
 	struct errand *errand = CONTAINER_OF(task, struct errand, task);
-	struct client *client = client_of(errand->carrier);
+	struct client *client = client_of(errand->transport);
 	const struct diameter_peer *peer = find_peer(client->links.options, &errand->realm);
 	struct link *link = link_find(&client->links, &errand->realm);
 	struct fault why;
@@ -87,7 +87,7 @@ static void on_errand(struct task *task)
 static void on_abandoned(struct task *task)
 {
 	struct errand *errand = CONTAINER_OF(task, struct errand, task);
-	struct link *link = link_find(&client_of(errand->carrier)->links, &errand->realm);
+	struct link *link = link_find(&client_of(errand->transport)->links, &errand->realm);
 
 	if (link != NULL)
 		link_end_session(link, errand);
@@ -159,7 +159,7 @@ static bool launch(struct client *client, struct fault *why)
 }
 
 /* NULL on failure. Otherwise the thread is running. */
-static struct errand *prepare(struct client *client, const struct carrier_request *request,
+static struct errand *prepare(struct client *client, const struct relay_transport_request *request,
 			      struct fault *why)
 {
 	pthread_mutex_lock(&client->lock);
@@ -168,41 +168,43 @@ static struct errand *prepare(struct client *client, const struct carrier_reques
 
 	struct errand *errand = running ? errand_new(request, &client->site, why) : NULL;
 	if (errand != NULL)
-		errand->carrier = &client->carrier;
+		errand->transport = &client->transport;
 	return errand;
 }
 
-static void ask(struct carrier *carrier, struct loop *loop, const struct carrier_request *request,
-		carrier_done_fn *done, void *caller)
+static void ask(struct relay_transport *transport, struct loop *loop,
+		const struct relay_transport_request *request, relay_transport_done_fn *done,
+		void *caller)
 {
 	struct fault why;
-	struct errand *errand = prepare(client_of(carrier), request, &why);
+	struct errand *errand = prepare(client_of(transport), request, &why);
 
 	if (errand == NULL) {
-		done(caller, &(struct carrier_answer){ .why = &why });
+		done(caller, &(struct relay_transport_answer){ .why = &why });
 		return;
 	}
 	errand->home = loop;
 	errand->done = done;
 	errand->caller = caller;
 	errand->task.run = on_errand;
-	loop_post(&client_of(carrier)->loop, &errand->task);
+	loop_post(&client_of(transport)->loop, &errand->task);
 }
 
-static void abandon(struct carrier *carrier, const struct carrier_request *request)
+static void abandon(struct relay_transport *transport,
+		    const struct relay_transport_request *request)
 {
 	struct fault why;
-	struct errand *errand = prepare(client_of(carrier), request, &why);
+	struct errand *errand = prepare(client_of(transport), request, &why);
 
 	if (errand == NULL)
 		return;
 	errand->task.run = on_abandoned;
-	loop_post(&client_of(carrier)->loop, &errand->task);
+	loop_post(&client_of(transport)->loop, &errand->task);
 }
 
-static void release(struct carrier *carrier)
+static void release(struct relay_transport *transport)
 {
-	struct client *client = client_of(carrier);
+	struct client *client = client_of(transport);
 
 	if (client->running) {
 		client->stop.run = on_stop;
@@ -215,7 +217,7 @@ static void release(struct carrier *carrier)
 	free(client);
 }
 
-static bool check_peer(const struct diameter_carrier_options *options,
+static bool check_peer(const struct diameter_client_setup *options,
 		       const struct diameter_peer *peer, struct fault *why)
 {
 	struct realm realm;
@@ -245,7 +247,7 @@ static bool needs_dns(const struct diameter_client_options *options, const char 
 	return false;
 }
 
-static bool load(struct client *client, const struct diameter_carrier_options *options,
+static bool load(struct client *client, const struct diameter_client_setup *options,
 		 struct fault *why)
 {
 	const struct diameter_client_options *asking = options->client;
@@ -267,8 +269,8 @@ static bool load(struct client *client, const struct diameter_carrier_options *o
 	return client->links.dns != NULL || refuse_within(why, "[relay]");
 }
 
-struct carrier *diameter_carrier_new(const struct diameter_carrier_options *options,
-				     struct fault *why)
+struct relay_transport *diameter_client_new(const struct diameter_client_setup *options,
+					    struct fault *why)
 {
 	struct client *client = calloc(1, sizeof(*client));
 
@@ -276,10 +278,10 @@ struct carrier *diameter_carrier_new(const struct diameter_carrier_options *opti
 		out_of_memory(why);
 		return NULL;
 	}
-	client->carrier = (struct carrier){ ask, abandon, release };
+	client->transport = (struct relay_transport){ ask, abandon, release };
 	pthread_mutex_init(&client->lock, NULL);
 	if (load(client, options, why))
-		return &client->carrier;
-	release(&client->carrier);
+		return &client->transport;
+	release(&client->transport);
 	return NULL;
 }

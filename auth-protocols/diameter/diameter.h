@@ -8,7 +8,7 @@
 extern const struct front_kind diameter_front_end;
 
 /* What these point to must outlive the carrier. */
-struct diameter_carrier_options {
+struct diameter_client_setup {
 	const struct diameter_identity *self;
 	const struct diameter_client_options *client;
 	const char *realms;	    /* patterns of those that clients may name */
@@ -18,5 +18,5 @@ struct diameter_carrier_options {
 };
 
 /* The foreign server's way to other realms. Blocks. NULL on failure. */
-MUST_USE struct carrier *diameter_carrier_new(const struct diameter_carrier_options *options,
-					      struct fault *why);
+MUST_USE struct relay_transport *diameter_client_new(const struct diameter_client_setup *options,
+						     struct fault *why);

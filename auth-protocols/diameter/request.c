@@ -31,7 +31,7 @@ static bool read_session(struct errand *errand, struct slice session, struct fau
 		refuse(why, FAULT_INTERNAL, "the stored session is not in a format that we read"));
 }
 
-static bool fill(struct errand *errand, const struct carrier_request *request,
+static bool fill(struct errand *errand, const struct relay_transport_request *request,
 		 const struct site *site, struct fault *why)
 {
 	struct arena *a = &errand->arena;
@@ -49,7 +49,7 @@ static bool fill(struct errand *errand, const struct carrier_request *request,
 	       make_session_id(errand, site, why);
 }
 
-struct errand *errand_new(const struct carrier_request *request, const struct site *site,
+struct errand *errand_new(const struct relay_transport_request *request, const struct site *site,
 			  struct fault *why)
 {
 	struct arena arena = { 0 };
@@ -118,7 +118,7 @@ void errand_fail(struct errand *errand, const struct fault *why)
 {
 	errand->why = *why;
 	fault_prefix(&errand->why, "%s", errand->realm.text);
-	errand->answer = (struct carrier_answer){ .why = &errand->why };
+	errand->answer = (struct relay_transport_answer){ .why = &errand->why };
 	go_home(errand);
 }
 

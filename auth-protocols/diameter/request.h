@@ -11,7 +11,7 @@
 struct errand {
 	struct arena arena;
 	struct task task;
-	struct carrier *carrier;
+	struct relay_transport *transport;
 	struct realm realm; /* as it stands in messages */
 	int64_t deadline_ms;
 
@@ -25,9 +25,9 @@ struct errand {
 
 	/* NULL for one that only ends the session. */
 	struct loop *home;
-	carrier_done_fn *done;
+	relay_transport_done_fn *done;
 	void *caller;
-	struct carrier_answer answer;
+	struct relay_transport_answer answer;
 	struct fault why;
 
 	/* For the link that has it. */
@@ -40,8 +40,8 @@ struct errand {
 };
 
 /* NULL on failure. */
-MUST_USE struct errand *errand_new(const struct carrier_request *request, const struct site *site,
-				   struct fault *why);
+MUST_USE struct errand *errand_new(const struct relay_transport_request *request,
+				   const struct site *site, struct fault *why);
 void errand_free(struct errand *errand);
 
 /* Sets errand->hop_by_hop. */

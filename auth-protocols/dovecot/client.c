@@ -4,7 +4,7 @@
 
 #include "dovecot/wire.h"
 
-static bool greet(struct relay *relay, struct fault *why)
+static bool greet(struct transport *relay, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 	bool has_version = false;
@@ -12,22 +12,22 @@ static bool greet(struct relay *relay, struct fault *why)
 	buffer_printf(&line, "VERSION\t1\t2\nCPID\t%d\n", (int)getpid());
 	if (!dial_write_buffer(&relay->dial, &line, why))
 		return false;
-	for (size_t count = 0; count < RELAY_MAX_LINES; count++) {
+	for (size_t count = 0; count < TRANSPORT_MAX_LINES; count++) {
 		struct slice name;
 
-		if (!dial_read_line(&relay->dial, RELAY_MAX_LINE, &line, why))
+		if (!dial_read_line(&relay->dial, TRANSPORT_MAX_LINE, &line, why))
 			return false;
 		struct slice rest = buffer_slice(&line);
 		has_version = has_version || slice_starts(rest, "VERSION\t1\t");
 		if (!has_version)
-			return relay_unexpected(rest, why);
+			return transport_unexpected(rest, why);
 		if (slice_is(rest, "DONE"))
 			return buffer_check(&relay->mechanisms, why);
 		if (slice_skip(&rest, "MECH\t") && slice_take_next(&rest, '\t', &name))
-			relay_add_offer(&relay->mechanisms, name);
+			transport_add_offer(&relay->mechanisms, name);
 	}
 	return refuse(why, FAULT_TOO_LARGE, "the server's greeting has more than %d lines",
-		      RELAY_MAX_LINES);
+		      TRANSPORT_MAX_LINES);
 }
 
 /*
@@ -44,7 +44,7 @@ static bool check_unconditional(struct slice field, struct fault *why)
 		      SLICE_ARG(key));
 }
 
-static bool read_success(struct slice fields, struct relay_reply *reply, struct fault *why)
+static bool read_success(struct slice fields, struct transport_reply *reply, struct fault *why)
 {
 	struct slice field;
 
@@ -79,39 +79,39 @@ static bool read_failure(struct slice fields, struct fault *why)
 		else if (slice_skip(&field, "reason="))
 			dovecot_unescape(&reason, field);
 	}
-	return relay_refused(is_temporary, buffer_slice(&reason), why);
+	return transport_refused(is_temporary, buffer_slice(&reason), why);
 }
 
 /* Ends the line that the buffer holds, sends it, and reads the reply into the same buffer. */
-static bool ask(struct relay *relay, struct buffer *line, struct relay_reply *reply,
+static bool ask(struct transport *relay, struct buffer *line, struct transport_reply *reply,
 		struct fault *why)
 {
 	struct slice verb;
 	struct slice field;
 	uint64_t id;
 
-	relay_reply_free(reply);
+	transport_reply_free(reply);
 	buffer_add_u8(line, '\n');
 	if (!dial_write_buffer(&relay->dial, line, why) ||
-	    !dial_read_line(&relay->dial, RELAY_MAX_LINE, line, why))
+	    !dial_read_line(&relay->dial, TRANSPORT_MAX_LINE, line, why))
 		return false;
 	struct slice rest = buffer_slice(line);
 	if (!slice_take_next(&rest, '\t', &verb) || !slice_take_next(&rest, '\t', &field) ||
 	    !slice_to_number(field, UINT32_MAX, &id) || id != relay->requests)
-		return relay_unexpected(buffer_slice(line), why);
+		return transport_unexpected(buffer_slice(line), why);
 	if (slice_is(verb, "OK"))
 		return read_success(rest, reply, why);
 	if (slice_is(verb, "FAIL"))
 		return read_failure(rest, why);
 	if (!slice_is(verb, "CONT"))
-		return relay_unexpected(buffer_slice(line), why);
+		return transport_unexpected(buffer_slice(line), why);
 	slice_take_next(&rest, '\t', &field);
 	return dovecot_decode_data(&reply->data, field, why) ||
 	       refuse_within(why, "the server's challenge");
 }
 
-static bool start(struct relay *relay, const struct relay_request *request,
-		  struct relay_reply *reply, struct fault *why)
+static bool start(struct transport *relay, const struct transport_request *request,
+		  struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
@@ -128,7 +128,7 @@ static bool start(struct relay *relay, const struct relay_request *request,
 	return ask(relay, &line, reply, why);
 }
 
-static bool answer(struct relay *relay, struct slice response, struct relay_reply *reply,
+static bool answer(struct transport *relay, struct slice response, struct transport_reply *reply,
 		   struct fault *why)
 {
 	SCOPED_BUFFER(line);
@@ -138,7 +138,7 @@ static bool answer(struct relay *relay, struct slice response, struct relay_repl
 	return ask(relay, &line, reply, why);
 }
 
-static bool cancel(struct relay *relay, struct fault *why)
+static bool cancel(struct transport *relay, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
@@ -146,7 +146,7 @@ static bool cancel(struct relay *relay, struct fault *why)
 	return dial_write_buffer(&relay->dial, &line, why);
 }
 
-const struct relay_protocol dovecot_client_protocol = {
+const struct transport_protocol dovecot_client_protocol = {
 	.takes_initial_response = true,
 	.greet = greet,
 	.start = start,

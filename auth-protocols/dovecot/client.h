@@ -3,4 +3,4 @@
 
 #include "client/transport/transport.h"
 
-extern const struct relay_protocol dovecot_client_protocol;
+extern const struct transport_protocol dovecot_client_protocol;

@@ -2,12 +2,12 @@
 
 #include "dovecot/client.h"
 
-static bool log_in(struct relay *relay, const struct password_question *q,
-		   struct relay_reply *reply, struct fault *why)
+static bool log_in(struct transport *relay, const struct password_question *q,
+		   struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(message);
 
-	if (!relay_offers(&relay->mechanisms, "PLAIN"))
+	if (!transport_offers(&relay->mechanisms, "PLAIN"))
 		return refuse(why, FAULT_UNSUPPORTED, "Dovecot's auth_mechanisms lacks plain");
 	buffer_add_u8(&message, '\0');
 	buffer_add_text(&message, q->name);
@@ -15,7 +15,7 @@ static bool log_in(struct relay *relay, const struct password_question *q,
 	buffer_add_text(&message, q->password);
 
 	const struct slice response = buffer_slice(&message);
-	const struct relay_request request = {
+	const struct transport_request request = {
 		.mechanism = "PLAIN",
 		.service = q->service,
 		.remote_ip = q->address[0] != '\0' ? q->address : NULL,
@@ -30,8 +30,8 @@ static bool log_in(struct relay *relay, const struct password_question *q,
 static bool check(const struct password_source *source, const struct password_question *q,
 		  struct password_finding *out, struct fault *why)
 {
-	SCOPED(relay_close) struct relay relay = { 0 };
-	SCOPED(relay_reply_free) struct relay_reply reply = { 0 };
+	SCOPED(transport_close) struct transport relay = { 0 };
+	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 
 	if (!password_dial(&relay.dial, source, q, why) ||
 	    !dovecot_client_protocol.greet(&relay, why) || !log_in(&relay, q, &reply, why))

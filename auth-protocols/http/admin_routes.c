@@ -5,9 +5,9 @@
 #include "http/body.h"
 #include "http/problem.h"
 
-static struct desk desk_of(const struct http_request *request)
+static struct account_manager desk_of(const struct http_request *request)
 {
-	return sasl_desk(request->server->front.sasl, "http");
+	return sasl_account_manager(request->server->front.sasl, "http");
 }
 
 static void reply(struct http_request *request, unsigned status, json_t *result,
@@ -56,19 +56,19 @@ static bool read_text(struct call *call, const char *name, struct slice *out)
 	return found;
 }
 
-static bool read_account(struct call *call, struct desk_actor *out)
+static bool read_account(struct call *call, struct principal *out)
 {
-	out->role = DESK_OPERATOR;
+	out->role = PRINCIPAL_OPERATOR;
 	return read_text(call, "account", &out->text);
 }
 
 static bool offer_enrolment(struct call *call)
 {
-	struct desk_actor actor;
+	struct principal principal;
 
-	if (!read_account(call, &actor))
+	if (!read_account(call, &principal))
 		return false;
-	desk_begin_enrolment(desk_of(call->request), actor, reply_ok, call->request);
+	manage_begin_enrolment(desk_of(call->request), principal, reply_ok, call->request);
 	return true;
 }
 
@@ -87,8 +87,8 @@ static bool enrol(struct call *call)
 	    !body_required(call->body, "credential", JSON_OBJECT, &credential, &call->why) ||
 	    !body_optional(call->body, "name", JSON_STRING, &name, &call->why))
 		return false;
-	desk_finish_enrolment(desk_of(call->request), (struct desk_actor){ DESK_OPERATOR }, id,
-			      credential, json_slice(name), reply_created, call->request);
+	manage_finish_enrolment(desk_of(call->request), (struct principal){ PRINCIPAL_OPERATOR },
+				id, credential, json_slice(name), reply_created, call->request);
 	return true;
 }
 
@@ -99,11 +99,11 @@ void passkeys_enrol(struct http_request *request)
 
 static bool invite(struct call *call)
 {
-	struct desk_actor actor;
+	struct principal principal;
 
-	if (!read_account(call, &actor))
+	if (!read_account(call, &principal))
 		return false;
-	desk_invite(desk_of(call->request), actor, 0, reply_created, call->request);
+	manage_invite(desk_of(call->request), principal, 0, reply_created, call->request);
 	return true;
 }
 
@@ -132,15 +132,15 @@ static bool read_services(struct call *call, struct buffer *out)
 
 static bool create_token(struct call *call)
 {
-	struct desk_actor actor;
+	struct principal principal;
 	struct slice name;
 	SCOPED_BUFFER(services);
 
-	if (!read_account(call, &actor) || !read_text(call, "name", &name) ||
+	if (!read_account(call, &principal) || !read_text(call, "name", &name) ||
 	    !read_services(call, &services))
 		return false;
-	desk_create_token(desk_of(call->request), actor, name, buffer_slice(&services),
-			  reply_created, call->request);
+	manage_create_token(desk_of(call->request), principal, name, buffer_slice(&services),
+			    reply_created, call->request);
 	return true;
 }
 
@@ -151,19 +151,20 @@ void passkeys_create_token(struct http_request *request)
 
 void passkeys_describe_account(struct http_request *request)
 {
-	const struct desk_actor actor = { DESK_OPERATOR, buffer_slice(&request->parameter) };
+	const struct principal principal = { PRINCIPAL_OPERATOR,
+					     buffer_slice(&request->parameter) };
 
-	desk_describe(desk_of(request), actor, reply_ok, request);
+	manage_describe(desk_of(request), principal, reply_ok, request);
 }
 
 static bool revoke_entry(struct call *call)
 {
-	struct desk_actor actor;
+	struct principal principal;
 	struct slice id;
 
-	if (!read_account(call, &actor) || !read_text(call, "id", &id))
+	if (!read_account(call, &principal) || !read_text(call, "id", &id))
 		return false;
-	desk_revoke(desk_of(call->request), actor, id, reply_ok, call->request);
+	manage_revoke(desk_of(call->request), principal, id, reply_ok, call->request);
 	return true;
 }
 

@@ -13,7 +13,7 @@ enum {
 };
 
 struct call {
-	struct relay *relay;
+	struct transport *relay;
 	CURL *curl;
 	struct curl_slist *headers;
 	struct buffer url;
@@ -38,7 +38,7 @@ static size_t collect(char *bytes, size_t size, size_t count, void *context)
 {
 	struct call *call = context;
 
-	call->was_too_large = call->answer.len + size * count > RELAY_MAX_LINE;
+	call->was_too_large = call->answer.len + size * count > TRANSPORT_MAX_LINE;
 	if (call->was_too_large)
 		return 0;
 	buffer_add(&call->answer, slice_from(bytes, size * count));
@@ -74,7 +74,7 @@ static bool add_header(struct call *call, const char *name, struct slice value)
 
 static bool set_trust(struct call *call)
 {
-	const struct relay *relay = call->relay;
+	const struct transport *relay = call->relay;
 
 	if (relay->pinned_key != NULL)
 		return SET(SSL_VERIFYPEER, 0L) && SET(SSL_VERIFYHOST, 0L) &&
@@ -84,7 +84,7 @@ static bool set_trust(struct call *call)
 
 static bool prepare(struct call *call, const char *method)
 {
-	const struct relay *relay = call->relay;
+	const struct transport *relay = call->relay;
 	SCOPED_BUFFER(bearer);
 
 	buffer_printf(&bearer, "Bearer %.*s", SLICE_ARG(relay->api_token));
@@ -113,7 +113,7 @@ static bool explain(const struct call *call, CURLcode result, struct fault *why)
 			      "without TLS, only a loopback address may be used");
 	if (call->was_too_large)
 		return refuse(why, FAULT_TOO_LARGE, "the server's answer has more than %d bytes",
-			      RELAY_MAX_LINE);
+			      TRANSPORT_MAX_LINE);
 	if (result == CURLE_PEER_FAILED_VERIFICATION)
 		return refuse(why, FAULT_INSECURE_CONNECTION,
 			      "the server's certificate is not trusted: %s", text);
@@ -137,10 +137,10 @@ static void trace(const struct call *call, bool sent, const struct buffer *body)
 
 static void write_url(struct call *call, const char *path)
 {
-	const struct relay *relay = call->relay;
+	const struct transport *relay = call->relay;
 	const struct endpoint *to = &relay->endpoint;
 
-	buffer_add_text(&call->url, relay->tls == RELAY_TLS ? "https://" : "http://");
+	buffer_add_text(&call->url, relay->tls == TRANSPORT_TLS ? "https://" : "http://");
 	buffer_add_text(&call->url, to->path[0] != '\0' ? "localhost" : endpoint_format(to).text);
 	buffer_add_text(&call->url, path);
 	if (relay->exchange_id.len > 0) {
@@ -171,8 +171,8 @@ static bool perform(struct call *call, const char *method, const char *path, str
 	return buffer_check(&call->answer, why);
 }
 
-bool http_client_call(struct relay *relay, const char *method, const char *path, const json_t *body,
-		      long *status, struct buffer *answer, struct fault *why)
+bool http_client_call(struct transport *relay, const char *method, const char *path,
+		      const json_t *body, long *status, struct buffer *answer, struct fault *why)
 {
 	SCOPED(call_free) struct call call = { relay };
 
@@ -195,14 +195,14 @@ static json_t *parse_answer(long status, struct slice body, struct fault *why)
 			fault_prefix(why, "the server's answer");
 		return json_incref(answer);
 	}
-	relay_refused(status == HTTP_TOO_MANY_REQUESTS || status >= HTTP_FIRST_SERVER_ERROR,
-		      detail.len > 0 ? detail : json_member(answer, "message"), why);
+	transport_refused(status == HTTP_TOO_MANY_REQUESTS || status >= HTTP_FIRST_SERVER_ERROR,
+			  detail.len > 0 ? detail : json_member(answer, "message"), why);
 	fault_prefix(why, "HTTP %ld%s", status,
 		     status == HTTP_UNAUTHORIZED ? ", the API token is missing or wrong" : "");
 	return NULL;
 }
 
-static bool greet(struct relay *relay, struct fault *why)
+static bool greet(struct transport *relay, struct fault *why)
 {
 	SCOPED(call_free) struct call call = { relay };
 	json_t *name;
@@ -212,30 +212,30 @@ static bool greet(struct relay *relay, struct fault *why)
 		return false;
 	SCOPED_JSON answer = parse_answer(call.status, buffer_slice(&call.answer), why);
 	json_array_foreach (json_object_get(answer, "mechanisms"), i, name)
-		relay_add_offer(&relay->mechanisms, json_slice(name));
+		transport_add_offer(&relay->mechanisms, json_slice(name));
 	return answer != NULL && buffer_check(&relay->mechanisms, why);
 }
 
-bool http_client_read_step(struct relay *relay, long status, struct slice body,
-			   struct relay_reply *reply, struct fault *why)
+bool http_client_read_step(struct transport *relay, long status, struct slice body,
+			   struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_JSON step = parse_answer(status, body, why);
 	struct slice outcome = json_member(step, "status");
 
-	relay_reply_free(reply);
+	transport_reply_free(reply);
 	buffer_free(&relay->exchange_id);
 	if (step == NULL)
 		return false;
 	if (slice_is(outcome, "fail"))
-		return relay_refused(false, json_member(step, "message"), why) ||
+		return transport_refused(false, json_member(step, "message"), why) ||
 		       refuse_within(why, "%.*s", SLICE_ARG(json_member(step, "code")));
 	if (slice_is(outcome, "continue") && json_member(step, "id").len > 0) {
 		buffer_add(&relay->exchange_id, json_member(step, "id"));
 		return buffer_check(&relay->exchange_id, why) &&
-		       relay_take_challenge(reply, json_member(step, "challenge"), why);
+		       transport_take_challenge(reply, json_member(step, "challenge"), why);
 	}
 	if (!slice_is(outcome, "ok") || json_member(step, "account").len == 0)
-		return relay_unexpected(body, why);
+		return transport_unexpected(body, why);
 	buffer_add(&reply->account, json_member(step, "account"));
 	reply->is_success =
 		buffer_check(&reply->account, why) &&
@@ -243,8 +243,8 @@ bool http_client_read_step(struct relay *relay, long status, struct slice body,
 	return reply->is_success;
 }
 
-static bool post(struct relay *relay, json_t *body, const struct slice *response,
-		 struct relay_reply *reply, struct fault *why)
+static bool post(struct transport *relay, json_t *body, const struct slice *response,
+		 struct transport_reply *reply, struct fault *why)
 {
 	SCOPED(call_free) struct call call = { relay };
 	SCOPED_BUFFER(text);
@@ -260,8 +260,8 @@ static bool post(struct relay *relay, json_t *body, const struct slice *response
 	       http_client_read_step(relay, call.status, buffer_slice(&call.answer), reply, why);
 }
 
-static bool start(struct relay *relay, const struct relay_request *request,
-		  struct relay_reply *reply, struct fault *why)
+static bool start(struct transport *relay, const struct transport_request *request,
+		  struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_JSON body = json_pack("{sssssbss*}", "mechanism", request->mechanism, "service",
 				     request->service, "secured", request->secured, "remote_ip",
@@ -271,7 +271,7 @@ static bool start(struct relay *relay, const struct relay_request *request,
 	return post(relay, body, request->response, reply, why);
 }
 
-static bool answer(struct relay *relay, struct slice response, struct relay_reply *reply,
+static bool answer(struct transport *relay, struct slice response, struct transport_reply *reply,
 		   struct fault *why)
 {
 	SCOPED_JSON body = json_object();
@@ -279,14 +279,14 @@ static bool answer(struct relay *relay, struct slice response, struct relay_repl
 	return post(relay, body, &response, reply, why);
 }
 
-static bool abort_exchange(struct relay *relay, struct fault *why)
+static bool abort_exchange(struct transport *relay, struct fault *why)
 {
 	SCOPED(call_free) struct call call = { relay };
 
 	return perform(&call, "DELETE", "/v1/exchanges", why);
 }
 
-const struct relay_protocol http_client_protocol = {
+const struct transport_protocol http_client_protocol = {
 	.dials_itself = true,
 	.takes_initial_response = true,
 	.greet = greet,

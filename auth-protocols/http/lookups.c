@@ -5,7 +5,7 @@
 #include "http/body.h"
 #include "http/problem.h"
 
-static void on_standing(void *request, const struct sasl_standing *standing,
+static void on_standing(void *request, const struct sasl_account_status *standing,
 			const struct fault *why)
 {
 	if (why != NULL)

@@ -32,9 +32,9 @@ bool saslauthd_client_ask(struct dial *d, const struct saslauthd_question *quest
 		return false;
 	text = buffer_slice(&reply);
 	if (text.len == 0)
-		return relay_refused(true, text, why);
+		return transport_refused(true, text, why);
 	if (slice_is(text, "OK") || slice_starts(text, "OK "))
 		return true;
-	return slice_starts(text, "NO") ? relay_refused(false, text, why)
-					: relay_unexpected(text, why);
+	return slice_starts(text, "NO") ? transport_refused(false, text, why)
+					: transport_unexpected(text, why);
 }

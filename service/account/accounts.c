@@ -17,20 +17,20 @@ enum {
 	DIRECTORY_WAITING = 4096
 };
 
-struct policy {
-	const struct policy_options *options;
-	struct accounts *accounts;
-	struct directory *directory; /* NULL, like the pool, if there is none */
+struct accounts {
+	const struct accounts_options *options;
+	struct source_file *accounts;
+	struct source_ldap *directory; /* NULL, like the pool, if there is none */
 	struct pool *pool;
 };
 
 /* The search for a DID that the file alone does not settle. It lies in the caller's arena. */
 struct inquiry {
-	struct policy *policy;
+	struct accounts *policy;
 	struct store_link *store;
 	struct slice did;
 	struct arena *arena;
-	policy_done_fn *done;
+	account_done_fn *done;
 	void *caller;
 	enum did_search search;
 	struct slice listed_for;
@@ -43,8 +43,8 @@ struct inquiry {
 };
 
 /* A digest in hex: it survives hosts that fold case or decode names, as a DID would not. */
-static bool derive_account(const struct policy_options *options, struct slice did, struct arena *a,
-			   struct slice *out, struct fault *why)
+static bool derive_account(const struct accounts_options *options, struct slice did,
+			   struct arena *a, struct slice *out, struct fault *why)
 {
 	uint8_t digest[crypto_hash_sha256_BYTES];
 	SCOPED_BUFFER(name);
@@ -56,7 +56,7 @@ static bool derive_account(const struct policy_options *options, struct slice di
 	return arena_keep(a, &name, out, why);
 }
 
-static bool check_derived_names(const struct policy_options *options, struct fault *why)
+static bool check_derived_names(const struct accounts_options *options, struct fault *why)
 {
 	SCOPED_ARENA(a);
 	struct slice sample;
@@ -65,30 +65,30 @@ static bool check_derived_names(const struct policy_options *options, struct fau
 	       (account_name_check(sample, why) || refuse_within(why, "admit_any_domain"));
 }
 
-static bool open_directory(struct policy *policy, struct fault *why)
+static bool open_directory(struct accounts *policy, struct fault *why)
 {
 	if (slice_of(policy->options->directory.servers).len == 0)
 		return true;
-	policy->directory = directory_new(&policy->options->directory, why);
+	policy->directory = source_ldap_new(&policy->options->directory, why);
 	if (policy->directory == NULL)
 		return refuse_within(why, "[directory]");
 	policy->pool = pool_new(DIRECTORY_THREADS, DIRECTORY_WAITING);
 	return policy->pool != NULL || out_of_memory(why);
 }
 
-static bool load(struct policy *policy, struct fault *why)
+static bool load(struct accounts *policy, struct fault *why)
 {
 	const char *path = policy->options->accounts_file;
 
-	policy->accounts = *path != '\0' ? accounts_read_file(path, why)
-					 : accounts_read_text("", SLICE(""), why);
+	policy->accounts = *path != '\0' ? source_file_read_file(path, why)
+					 : source_file_read_text("", SLICE(""), why);
 	return policy->accounts != NULL && check_derived_names(policy->options, why) &&
 	       open_directory(policy, why);
 }
 
-struct policy *policy_new(const struct policy_options *options, struct fault *why)
+struct accounts *accounts_new(const struct accounts_options *options, struct fault *why)
 {
-	struct policy *policy = calloc(1, sizeof(*policy));
+	struct accounts *policy = calloc(1, sizeof(*policy));
 
 	if (policy == NULL) {
 		out_of_memory(why);
@@ -97,36 +97,36 @@ struct policy *policy_new(const struct policy_options *options, struct fault *wh
 	policy->options = options;
 	if (load(policy, why))
 		return policy;
-	policy_free(policy);
+	accounts_free(policy);
 	return NULL;
 }
 
-void policy_free(struct policy *policy)
+void accounts_free(struct accounts *policy)
 {
 	if (policy == NULL)
 		return;
 	pool_free(policy->pool);
-	directory_free(policy->directory);
-	accounts_free(policy->accounts);
+	source_ldap_free(policy->directory);
+	source_file_free(policy->accounts);
 	free(policy);
 }
 
-size_t policy_account_count(const struct policy *policy)
+size_t accounts_count(const struct accounts *policy)
 {
-	return accounts_count(policy->accounts);
+	return source_file_count(policy->accounts);
 }
 
-struct slice policy_listed_name(const struct policy *policy, struct slice name)
+struct slice accounts_listed_name(const struct accounts *policy, struct slice name)
 {
-	return accounts_spelling(policy->accounts, name);
+	return source_file_spelling(policy->accounts, name);
 }
 
-bool policy_lists_account(const struct policy *policy, struct slice name)
+bool accounts_file_lists(const struct accounts *policy, struct slice name)
 {
-	return policy_listed_name(policy, name).len > 0;
+	return accounts_listed_name(policy, name).len > 0;
 }
 
-bool policy_derives_account(const struct policy *policy, struct slice name)
+bool accounts_is_derived(const struct accounts *policy, struct slice name)
 {
 	struct slice domain = name;
 	struct slice digest;
@@ -135,34 +135,34 @@ bool policy_derives_account(const struct policy *policy, struct slice name)
 	return policy->options->admit_any && digest.len == 2 * (size_t)crypto_hash_sha256_BYTES &&
 	       slice_all(digest, byte_is_hex) &&
 	       slice_equal_nocase(domain, slice_of(policy->options->admit_any_domain)) &&
-	       !policy_lists_account(policy, name);
+	       !accounts_file_lists(policy, name);
 }
 
-bool policy_has_domain(const struct policy *policy, struct slice domain)
+bool accounts_has_domain(const struct accounts *policy, struct slice domain)
 {
-	return accounts_has_domain(policy->accounts, domain) ||
+	return source_file_has_domain(policy->accounts, domain) ||
 	       slice_equal_nocase(domain, slice_of(policy->options->admit_any_domain));
 }
 
-struct slice policy_password_name(const struct policy *policy, struct slice account)
+struct slice accounts_password_name(const struct accounts *policy, struct slice account)
 {
 	return loose_name_for_passwords(account, policy->options->distinct_domains);
 }
 
-bool policy_has_keys_only(const struct policy *policy)
+bool accounts_has_keys_only(const struct accounts *policy)
 {
-	return accounts_keys_only(policy->accounts)->table.count > 0;
+	return source_file_keys_only(policy->accounts)->table.count > 0;
 }
 
-bool policy_check_not_keys_only(const struct policy *policy, struct slice name, bool by_domain,
-				struct fault *why)
+bool accounts_check_not_keys_only(const struct accounts *policy, struct slice name, bool by_domain,
+				  struct fault *why)
 {
-	return keys_only_check(accounts_keys_only(policy->accounts), name, by_domain, why);
+	return keys_only_check(source_file_keys_only(policy->accounts), name, by_domain, why);
 }
 
 static const struct fault unknown_did = { FAULT_NO_ACCOUNT, "no account lists this DID" };
 
-bool policy_did_is_unknown(const struct fault *why)
+bool accounts_did_is_unknown(const struct fault *why)
 {
 	return why == &unknown_did;
 }
@@ -170,7 +170,7 @@ bool policy_did_is_unknown(const struct fault *why)
 static void on_binding(void *caller, struct slice account, const struct fault *why)
 {
 	struct inquiry *q = caller;
-	const struct policy_options *options = q->policy->options;
+	const struct accounts_options *options = q->policy->options;
 
 	if (why == NULL || why->code != FAULT_NO_ACCOUNT)
 		q->done(q->caller, account, why);
@@ -187,8 +187,8 @@ static void find_binding(struct inquiry *q)
 	if (q->search == SEARCH_LISTED_AND_UNBIND)
 		q->done(q->caller, SLICE(""), &unknown_did);
 	else
-		bindings_find(q->store, q->did, q->policy->options->distinct_domains, q->arena,
-			      on_binding, q);
+		source_store_find(q->store, q->did, q->policy->options->distinct_domains, q->arena,
+				  on_binding, q);
 }
 
 /* A failure need not hold the login up, since the next one tries again. */
@@ -214,15 +214,15 @@ static void give_listed_account(struct inquiry *q)
 	if (q->search == SEARCH_ALL)
 		q->done(q->caller, q->listed_for, NULL);
 	else
-		bindings_remove(q->store, q->did, q->listed_for, q->arena, on_unbound, q);
+		source_store_remove(q->store, q->did, q->listed_for, q->arena, on_unbound, q);
 }
 
 static void ask_directory(struct job *job)
 {
 	struct inquiry *q = CONTAINER_OF(job, struct inquiry, job);
 
-	q->answered =
-		directory_find(q->policy->directory, q->did, q->deadline_ms, &q->account, &q->why);
+	q->answered = source_ldap_find(q->policy->directory, q->did, q->deadline_ms, &q->account,
+				       &q->why);
 }
 
 static void on_directory_asked(struct job *job)
@@ -260,11 +260,11 @@ static bool begin_inquiry(struct inquiry plan, struct fault *why)
 }
 
 /* The operator's word comes first: the file, the directory, users' bindings, then admit_any. */
-void policy_find_account(struct policy *policy, struct store_link *store, struct slice did,
-			 enum did_search search, struct arena *a, policy_done_fn *done,
-			 void *caller)
+void accounts_find_by_did(struct accounts *policy, struct store_link *store, struct slice did,
+			  enum did_search search, struct arena *a, account_done_fn *done,
+			  void *caller)
 {
-	struct slice account = accounts_owner_of(policy->accounts, did);
+	struct slice account = source_file_owner_of(policy->accounts, did);
 	struct fault why;
 
 	if (account.len > 0 && search == SEARCH_ALL)
@@ -278,10 +278,10 @@ void policy_find_account(struct policy *policy, struct store_link *store, struct
 /* A question to the directory about a name. It lies in the caller's arena. */
 struct name_inquiry {
 	struct job job;
-	struct directory *directory;
+	struct source_ldap *directory;
 	struct slice name;
 	int64_t deadline_ms;
-	policy_name_fn *done;
+	accounts_name_fn *done;
 	void *caller;
 	bool in_file;
 	bool answered;
@@ -294,7 +294,7 @@ static void ask_for_name(struct job *job)
 	struct name_inquiry *q = CONTAINER_OF(job, struct name_inquiry, job);
 
 	q->answered =
-		directory_check_name(q->directory, q->name, q->deadline_ms, &q->status, &q->why);
+		source_ldap_check_name(q->directory, q->name, q->deadline_ms, &q->status, &q->why);
 }
 
 static void on_name_asked(struct job *job)
@@ -309,13 +309,13 @@ static void on_name_asked(struct job *job)
 }
 
 /* A line without a DID may only mark an account of the directory as keys-only. */
-void policy_find_name(struct policy *policy, struct store_link *store, struct slice name,
-		      struct arena *a, policy_name_fn *done, void *caller)
+void accounts_find_by_name(struct accounts *policy, struct store_link *store, struct slice name,
+			   struct arena *a, accounts_name_fn *done, void *caller)
 {
-	bool in_file = policy_lists_account(policy, name);
+	bool in_file = accounts_file_lists(policy, name);
 	struct fault why;
 
-	if (policy->directory == NULL || accounts_gives_did(policy->accounts, name)) {
+	if (policy->directory == NULL || source_file_gives_did(policy->accounts, name)) {
 		done(caller, &(struct name_status){ .known = in_file }, NULL);
 		return;
 	}

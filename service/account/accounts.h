@@ -5,40 +5,40 @@
 #include "base/arena.h"
 #include "store/store.h"
 
-struct policy_options {
+struct accounts_options {
 	const char *accounts_file; /* "" for none */
 	bool admit_any;		   /* gives a DID that no account lists an account of its own */
 	const char *admit_any_domain;
-	bool distinct_domains;		    /* as for passwords, by which DIDs are bound */
-	struct directory_options directory; /* asked of a DID that the file does not list */
+	bool distinct_domains;		      /* as for passwords, by which DIDs are bound */
+	struct source_ldap_options directory; /* asked of a DID that the file does not list */
 };
 
 /* One serves all threads. The options must outlive it. NULL on failure. */
-MUST_USE struct policy *policy_new(const struct policy_options *options, struct fault *why);
+MUST_USE struct accounts *accounts_new(const struct accounts_options *options, struct fault *why);
 /* Once every lookup has called back. Takes NULL. */
-void policy_free(struct policy *policy);
-size_t policy_account_count(const struct policy *policy);
+void accounts_free(struct accounts *accounts);
+size_t accounts_count(const struct accounts *accounts);
 
 /* Whether the accounts file has this name, in any case. */
-bool policy_lists_account(const struct policy *policy, struct slice name);
+bool accounts_file_lists(const struct accounts *accounts, struct slice name);
 /* That name as the file spells it; empty if it has none. */
-struct slice policy_listed_name(const struct policy *policy, struct slice name);
+struct slice accounts_listed_name(const struct accounts *accounts, struct slice name);
 /* Whether it is a name that admit_any would give to some DID. */
-bool policy_derives_account(const struct policy *policy, struct slice name);
+bool accounts_is_derived(const struct accounts *accounts, struct slice name);
 
 /* Whether the file or admit_any gives any account in the domain. */
-bool policy_has_domain(const struct policy *policy, struct slice domain);
+bool accounts_has_domain(const struct accounts *accounts, struct slice domain);
 
 /* The name by which the rules for passwords know an account. It lies within `account`. */
-struct slice policy_password_name(const struct policy *policy, struct slice account);
+struct slice accounts_password_name(const struct accounts *accounts, struct slice account);
 
-bool policy_has_keys_only(const struct policy *policy);
+bool accounts_has_keys_only(const struct accounts *accounts);
 /* Whether a password may open an account of this name: see keys_only_check(). */
-MUST_USE bool policy_check_not_keys_only(const struct policy *policy, struct slice name,
-					 bool by_domain, struct fault *why);
+MUST_USE bool accounts_check_not_keys_only(const struct accounts *accounts, struct slice name,
+					   bool by_domain, struct fault *why);
 
 /* `account` lasts as long as the caller's arena and the policy. It is empty if `why` is set. */
-typedef void policy_done_fn(void *caller, struct slice account, const struct fault *why);
+typedef void account_done_fn(void *caller, struct slice account, const struct fault *why);
 
 enum did_search {
 	SEARCH_ALL,
@@ -48,19 +48,19 @@ enum did_search {
 };
 
 /* Calls `done` exactly once, possibly before it returns. FAULT_NO_ACCOUNT if there is none. */
-void policy_find_account(struct policy *policy, struct store_link *store, struct slice did,
-			 enum did_search search, struct arena *a, policy_done_fn *done,
-			 void *caller);
+void accounts_find_by_did(struct accounts *accounts, struct store_link *store, struct slice did,
+			  enum did_search search, struct arena *a, account_done_fn *done,
+			  void *caller);
 /*
  * Takes the very `why` of that callback. Whether the DID has no account because nobody knows it,
  * so that it may be given one. That is not so for the DID of a locked entry.
  */
-bool policy_did_is_unknown(const struct fault *why);
+bool accounts_did_is_unknown(const struct fault *why);
 
 /* One of `status` and `why` is NULL. */
-typedef void policy_name_fn(void *caller, const struct name_status *status,
-			    const struct fault *why);
+typedef void accounts_name_fn(void *caller, const struct name_status *status,
+			      const struct fault *why);
 
 /* What the file and the directory say of a name, which must last until the one callback. */
-void policy_find_name(struct policy *policy, struct store_link *store, struct slice name,
-		      struct arena *a, policy_name_fn *done, void *caller);
+void accounts_find_by_name(struct accounts *accounts, struct store_link *store, struct slice name,
+			   struct arena *a, accounts_name_fn *done, void *caller);

@@ -16,13 +16,13 @@ enum {
 };
 
 struct search {
-	struct account_visit visit;
+	struct account_txn txn;
 	struct slice name;
 	struct slice second_name;
 	uint8_t secret[1 + crypto_auth_hmacsha256_KEYBYTES]; /* as stored: after its version */
 	bool offered_secret;
 	json_t *list;
-	allow_list_fn *done;
+	allow_credentials_fn *done;
 	void *caller;
 };
 
@@ -44,8 +44,7 @@ static json_t *make_decoys(const struct search *search)
 	json_t *list = json_array();
 
 	/* From the record's key, so that letter case matters no more than for real lists. */
-	crypto_auth_hmacsha256(seed, search->visit.key.ptr, search->visit.key.len,
-			       search->secret + 1);
+	crypto_auth_hmacsha256(seed, search->txn.key.ptr, search->txn.key.len, search->secret + 1);
 	randombytes_buf_deterministic(&dice, sizeof(dice), seed);
 	for (size_t i = 0; i < counts[dice.count % COUNT_OF(counts)]; i++) {
 		struct slice id = slice_from(dice.each[i].id,
@@ -57,10 +56,9 @@ static json_t *make_decoys(const struct search *search)
 	return list;
 }
 
-static bool list_passkeys(struct account_visit *visit, struct account_record *record,
-			  struct fault *why)
+static bool list_passkeys(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	struct search *search = CONTAINER_OF(visit, struct search, visit);
+	struct search *search = CONTAINER_OF(txn, struct search, txn);
 	bool is_last = search->second_name.len == 0;
 	SCOPED_JSON more = NULL;
 
@@ -73,24 +71,24 @@ static bool list_passkeys(struct account_visit *visit, struct account_record *re
 	return json_array_extend(search->list, more) == 0 || out_of_memory(why);
 }
 
-static void conclude(struct account_visit *visit, const struct fault *why)
+static void conclude(struct account_txn *txn, const struct fault *why)
 {
-	struct search *search = CONTAINER_OF(visit, struct search, visit);
+	struct search *search = CONTAINER_OF(txn, struct search, txn);
 	SCOPED_JSON list = search->list;
 
 	search->done(search->caller, why == NULL ? list : NULL, why);
 }
 
-static void on_visited(struct account_visit *visit, const struct fault *why)
+static void on_txn_done(struct account_txn *txn, const struct fault *why)
 {
-	struct search *search = CONTAINER_OF(visit, struct search, visit);
+	struct search *search = CONTAINER_OF(txn, struct search, txn);
 	struct slice next = search->second_name;
 
 	search->second_name = SLICE("");
 	if (why == NULL && next.len > 0)
-		account_visit(visit, next);
+		account_txn_begin(txn, next);
 	else
-		conclude(visit, why);
+		conclude(txn, why);
 }
 
 static void on_secret(void *caller, const struct store_result *result);
@@ -101,9 +99,9 @@ static void on_secret_offered(void *caller, const struct store_result *result)
 	struct search *search = caller;
 
 	if (result->status == STORE_OK || result->why->code == FAULT_CONFLICT)
-		store_load(search->visit.store, SECRET_KEY, on_secret, search);
+		store_load(search->txn.store, SECRET_KEY, on_secret, search);
 	else
-		conclude(&search->visit, result->why);
+		conclude(&search->txn, result->why);
 }
 
 static void offer_secret(struct search *search)
@@ -116,7 +114,7 @@ static void offer_secret(struct search *search)
 	search->offered_secret = true;
 	search->secret[0] = SECRET_VERSION;
 	crypto_auth_hmacsha256_keygen(search->secret + 1);
-	store_swap(search->visit.store, &change, on_secret_offered, search);
+	store_swap(search->txn.store, &change, on_secret_offered, search);
 }
 
 static void on_secret(void *caller, const struct store_result *result)
@@ -128,19 +126,19 @@ static void on_secret(void *caller, const struct store_result *result)
 	struct slice value = result->value;
 
 	if (result->status == STORE_FAILED) {
-		conclude(&search->visit, result->why);
+		conclude(&search->txn, result->why);
 	} else if (result->status == STORE_MISSING && !search->offered_secret) {
 		offer_secret(search);
 	} else if (value.len != sizeof(search->secret) || value.ptr[0] != SECRET_VERSION) {
-		conclude(&search->visit, &unreadable);
+		conclude(&search->txn, &unreadable);
 	} else {
 		memcpy(search->secret, value.ptr, value.len);
-		account_visit(&search->visit, search->name);
+		account_txn_begin(&search->txn, search->name);
 	}
 }
 
-void allow_list_find(struct store_link *store, struct slice name, struct slice second_name,
-		     struct arena *a, allow_list_fn *done, void *caller)
+void allow_credentials_find(struct store_link *store, struct slice name, struct slice second_name,
+			    struct arena *a, allow_credentials_fn *done, void *caller)
 {
 	struct search *search = arena_alloc(a, sizeof(*search));
 	struct fault why;
@@ -150,7 +148,7 @@ void allow_list_find(struct store_link *store, struct slice name, struct slice s
 		done(caller, NULL, &why);
 		return;
 	}
-	*search = (struct search){ .visit = { store, a, list_passkeys, on_visited },
+	*search = (struct search){ .txn = { store, a, list_passkeys, on_txn_done },
 				   .name = name,
 				   .second_name = second_name,
 				   .list = json_array(),

@@ -9,11 +9,11 @@
 #include "store/store.h"
 
 /* One of `list` and `why` is NULL. Both are gone when the callback returns. */
-typedef void allow_list_fn(void *caller, json_t *list, const struct fault *why);
+typedef void allow_credentials_fn(void *caller, json_t *list, const struct fault *why);
 
 /*
  * One list for both names; the second may be empty. They and the arena last until `done`,
  * which is called exactly once, possibly before this returns.
  */
-void allow_list_find(struct store_link *store, struct slice name, struct slice second_name,
-		     struct arena *a, allow_list_fn *done, void *caller);
+void allow_credentials_find(struct store_link *store, struct slice name, struct slice second_name,
+			    struct arena *a, allow_credentials_fn *done, void *caller);

@@ -14,7 +14,7 @@ static bool list_services(struct slice words, json_t *out, struct fault *why)
 	struct slice word;
 
 	while (slice_take_word(&words, &word)) {
-		if (!service_is_name(word) || json_array_size(out) == MAX_SERVICES)
+		if (!service_name_is_valid(word) || json_array_size(out) == MAX_SERVICES)
 			return refuse(why, FAULT_MALFORMED,
 				      "expected up to %d services with names such as imap or smtp",
 				      MAX_SERVICES);
@@ -64,7 +64,7 @@ static bool make_room(struct account_record *record, unsigned most, bool may_evi
 json_t *device_tokens_add(struct account_record *record, const struct passkey_options *options,
 			  const struct device_token_request *request, struct fault *why)
 {
-	struct entry_hash hash = device_secret_hash(request->secret);
+	struct entry_hash hash = device_tokens_secret_hash(request->secret);
 	SCOPED_JSON services = json_array();
 
 	if (!list_services(request->services, services, why) ||
@@ -86,7 +86,7 @@ json_t *device_tokens_add(struct account_record *record, const struct passkey_op
 static bool serves(json_t *services, struct slice service)
 {
 	for (size_t i = 0; i < json_count(services); i++)
-		if (services_are_same(json_slice(json_item(services, i)), service))
+		if (service_name_equal(json_slice(json_item(services, i)), service))
 			return true;
 	return json_count(services) == 0;
 }
@@ -113,7 +113,7 @@ enum {
 
 static const char letters[] = DEVICE_SECRET_ALPHABET;
 
-void device_secret_make(char text[DEVICE_SECRET_SIZE])
+void device_tokens_secret_make(char text[DEVICE_SECRET_SIZE])
 {
 	char *next = stpcpy(text, DEVICE_SECRET_PREFIX);
 
@@ -137,7 +137,7 @@ static size_t squeeze(struct slice text, uint8_t out[DEVICE_SECRET_SIZE])
 }
 
 /* The second test knows a token whose hyphens were left out, or turned into dashes. */
-bool device_secret_is_meant(struct slice text)
+bool device_tokens_secret_is_meant(struct slice text)
 {
 	uint8_t bare[DEVICE_SECRET_SIZE];
 	size_t len = squeeze(text, bare);
@@ -149,7 +149,7 @@ bool device_secret_is_meant(struct slice text)
 	return meant;
 }
 
-struct entry_hash device_secret_hash(struct slice text)
+struct entry_hash device_tokens_secret_hash(struct slice text)
 {
 	uint8_t bare[DEVICE_SECRET_SIZE];
 	struct entry_hash hash = entry_hash_of(slice_from(bare, squeeze(text, bare)));

@@ -31,8 +31,8 @@ enum {
 	DEVICE_SECRET_SIZE = 41 /* with its NUL */
 };
 
-void device_secret_make(char text[DEVICE_SECRET_SIZE]);
+void device_tokens_secret_make(char text[DEVICE_SECRET_SIZE]);
 /* Whether the whole text claims to be one. base/redact.h finds one within other text. */
-bool device_secret_is_meant(struct slice text);
+bool device_tokens_secret_is_meant(struct slice text);
 /* The same in any letter case, however the groups are parted. */
-struct entry_hash device_secret_hash(struct slice text);
+struct entry_hash device_tokens_secret_hash(struct slice text);

@@ -9,7 +9,7 @@
  *   TOKEN    {"id", "name", "created", "last_used"?, "services": [...], "passkey"?}
  *
  * An id is 16 hex digits. No services means all. "passkey" is the id of the one that made the
- * token. A name is the user's own text: up to DESK_MAX_NAME printable characters.
+ * token. A name is the user's own text: up to MANAGE_MAX_NAME printable characters.
  *
  * Besides the faults that an operation names, any may give a temporary one, and:
  *
@@ -25,11 +25,11 @@
 #include "base/json.h"
 
 enum {
-	DESK_MAX_NAME = 64
+	MANAGE_MAX_NAME = 64
 };
 
 /* Front ends get one from sasl_desk(), afresh for each operation. */
-struct desk {
+struct account_manager {
 	struct store_link *store;
 	const struct passkey_options *options;
 	const char *via;     /* the front end, for the log; NULL logs nothing */
@@ -37,38 +37,39 @@ struct desk {
 };
 
 /* Who asks. The claim is checked against the very record that the operation reads or changes. */
-struct desk_actor {
-	enum desk_role {
-		DESK_INVITED,	/* `text` is an invitation */
-		DESK_SIGNED_IN, /* `text` is a session */
-		DESK_OPERATOR,	/* `text` is any account's name */
+struct principal {
+	enum principal_role {
+		PRINCIPAL_INVITED,   /* `text` is an invitation */
+		PRINCIPAL_SIGNED_IN, /* `text` is a session */
+		PRINCIPAL_OPERATOR,  /* `text` is any account's name */
 	} role;
 	struct slice text;
 };
 
 /* One of `result` and `why` is NULL. Both are gone when the callback returns. */
-typedef void desk_done_fn(void *caller, json_t *result, const struct fault *why);
+typedef void manage_done_fn(void *caller, json_t *result, const struct fault *why);
 
 /*
  * Operator. Replaces any earlier invitation. A lifetime of zero is that of the options.
  * {"account", "url", "expires"}, where the url is PORTAL_URL/invite#INVITATION.
  */
-void desk_invite(struct desk desk, struct desk_actor actor, unsigned lifetime_ms,
-		 desk_done_fn *done, void *caller);
+void manage_invite(struct account_manager manager, struct principal principal, unsigned lifetime_ms,
+		   manage_done_fn *done, void *caller);
 
 /*
  * Anyone. {"account", "disabled", "passkeys": [PASSKEY], "tokens": [TOKEN]}, with "invited_until"
  * while an invitation is open, and for a session "current_passkey", the id that it signed in with.
  * The invited get only {"account"}, and their invitation stays unspent.
  */
-void desk_describe(struct desk desk, struct desk_actor actor, desk_done_fn *done, void *caller);
+void manage_describe(struct account_manager manager, struct principal principal,
+		     manage_done_fn *done, void *caller);
 
 /*
  * Anyone. {"id", "options"}: PublicKeyCredentialCreationOptionsJSON.
  * FAULT_TOO_LARGE if the account has all the passkeys that it may.
  */
-void desk_begin_enrolment(struct desk desk, struct desk_actor actor, desk_done_fn *done,
-			  void *caller);
+void manage_begin_enrolment(struct account_manager manager, struct principal principal,
+			    manage_done_fn *done, void *caller);
 /*
  * The same actor; the operator's `text` may be empty. `credential` is a RegistrationResponseJSON,
  * and `name` may be empty. {"account", "passkey": PASSKEY}, once it is safely stored. That spends
@@ -78,43 +79,47 @@ void desk_begin_enrolment(struct desk desk, struct desk_actor actor, desk_done_f
  * FAULT_CONFLICT if the passkey is enrolled already; FAULT_TOO_LARGE; or WebAuthn's refusals, such
  * as FAULT_WRONG_ORIGIN and FAULT_USER_NOT_VERIFIED.
  */
-void desk_finish_enrolment(struct desk desk, struct desk_actor actor, struct slice id,
-			   json_t *credential, struct slice name, desk_done_fn *done, void *caller);
+void manage_finish_enrolment(struct account_manager manager, struct principal principal,
+			     struct slice id, json_t *credential, struct slice name,
+			     manage_done_fn *done, void *caller);
 
 /*
  * For strangers, so limit its rate: each call takes room in the store for a while.
  * {"id", "options"}: PublicKeyCredentialRequestOptionsJSON for a discoverable passkey.
  */
-void desk_begin_sign_in(struct desk desk, desk_done_fn *done, void *caller);
+void manage_begin_sign_in(struct account_manager manager, manage_done_fn *done, void *caller);
 /*
  * `credential` is an AuthenticationResponseJSON. {"account", "session", "expires"}. A session is a
  * secret in base64url, good on every replica until it expires or its passkey is removed.
  * FAULT_UNKNOWN_EXCHANGE, FAULT_UNKNOWN_PASSKEY, FAULT_CLONED_PASSKEY or WebAuthn's refusals.
  */
-void desk_finish_sign_in(struct desk desk, struct slice id, json_t *credential, desk_done_fn *done,
-			 void *caller);
+void manage_finish_sign_in(struct account_manager manager, struct slice id, json_t *credential,
+			   manage_done_fn *done, void *caller);
 /* {}, also if the session was over already. */
-void desk_sign_out(struct desk desk, struct slice session, desk_done_fn *done, void *caller);
+void manage_sign_out(struct account_manager manager, struct slice session, manage_done_fn *done,
+		     void *caller);
 
 /*
  * Signed in, or operator. `services` are words between blanks; none means all.
  * {"account", "token": TOKEN, "secret"}. The secret is never to be had again.
  * FAULT_TOO_LARGE if the account has all the tokens that it may.
  */
-void desk_create_token(struct desk desk, struct desk_actor actor, struct slice name,
-		       struct slice services, desk_done_fn *done, void *caller);
+void manage_create_token(struct account_manager manager, struct principal principal,
+			 struct slice name, struct slice services, manage_done_fn *done,
+			 void *caller);
 
 /*
  * Signed in, or operator. `id` is a passkey's or a token's, else FAULT_NOT_FOUND. Both give the
- * account as desk_describe() would afterwards. A passkey takes its tokens and sessions with it.
+ * account as manage_describe() would afterwards. A passkey takes its tokens and sessions with it.
  */
-void desk_rename(struct desk desk, struct desk_actor actor, struct slice id, struct slice name,
-		 desk_done_fn *done, void *caller);
-void desk_revoke(struct desk desk, struct desk_actor actor, struct slice id, desk_done_fn *done,
-		 void *caller);
+void manage_rename(struct account_manager manager, struct principal principal, struct slice id,
+		   struct slice name, manage_done_fn *done, void *caller);
+void manage_revoke(struct account_manager manager, struct principal principal, struct slice id,
+		   manage_done_fn *done, void *caller);
 /* Operator. Every passkey and token, and the invitation. The same result. */
-void desk_revoke_all(struct desk desk, struct desk_actor actor, desk_done_fn *done, void *caller);
+void manage_revoke_all(struct account_manager manager, struct principal principal,
+		       manage_done_fn *done, void *caller);
 
 /* Operator. Disabling ends the sessions and the invitation for good. The same result. */
-void desk_set_disabled(struct desk desk, struct desk_actor actor, bool disabled, desk_done_fn *done,
-		       void *caller);
+void manage_set_disabled(struct account_manager manager, struct principal principal, bool disabled,
+			 manage_done_fn *done, void *caller);

@@ -13,85 +13,89 @@ enum {
 
 static const struct fault session_over = { FAULT_EXPIRED, "the session is over" };
 
-static bool check_allowed(const struct errand_kind *kind, const struct desk *desk,
-			  enum desk_role role, struct fault *why)
+static bool check_allowed(const struct manage_request_kind *kind,
+			  const struct account_manager *manager, enum principal_role role,
+			  struct fault *why)
 {
-	if (kind->needs_passkeys && !passkeys_are_on(desk->options))
+	if (kind->needs_passkeys && !passkeys_are_on(manager->options))
 		return refuse(why, FAULT_UNSUPPORTED, "passkeys are off: set [passkey] rp_id");
 	return (kind->roles & ROLE(role)) ||
 	       refuse(why, FAULT_UNSUPPORTED, "that needs a sign-in, or the operator");
 }
 
-struct errand *errand_open(const struct errand_kind *kind, struct desk desk,
-			   struct desk_actor actor, desk_done_fn *done, void *caller)
+struct manage_request *manage_request_open(const struct manage_request_kind *kind,
+					   struct account_manager manager,
+					   struct principal principal, manage_done_fn *done,
+					   void *caller)
 {
 	struct arena arena = { 0 };
-	struct errand *errand = arena_alloc(&arena, sizeof(*errand));
+	struct manage_request *request = arena_alloc(&arena, sizeof(*request));
 	struct slice address;
 	struct fault why;
 
-	if (errand == NULL) {
+	if (request == NULL) {
 		out_of_memory(&why);
 		done(caller, NULL, &why);
 		return NULL;
 	}
-	*errand = (struct errand){ kind,
-				   arena,
-				   *desk.options,
-				   { desk.store, &errand->options, desk.via },
-				   { actor.role },
-				   .done = done,
-				   .caller = caller };
-	if (!errand_keep(errand, slice_of(desk.address), &address) ||
-	    !errand_keep(errand, actor.text, &errand->actor.text) ||
-	    !passkey_options_keep(&errand->options, &errand->arena, &errand->why) ||
-	    !check_allowed(kind, &desk, actor.role, &errand->why)) {
-		errand_end(errand, &errand->why);
+	*request = (struct manage_request){ kind,
+					    arena,
+					    *manager.options,
+					    { manager.store, &request->options, manager.via },
+					    { principal.role },
+					    .done = done,
+					    .caller = caller };
+	if (!manage_request_keep(request, slice_of(manager.address), &address) ||
+	    !manage_request_keep(request, principal.text, &request->principal.text) ||
+	    !passkey_options_keep(&request->options, &request->arena, &request->why) ||
+	    !check_allowed(kind, &manager, principal.role, &request->why)) {
+		manage_request_end(request, &request->why);
 		return NULL;
 	}
-	errand->desk.address = (const char *)address.ptr;
-	return errand;
+	request->manager.address = (const char *)address.ptr;
+	return request;
 }
 
-static void report(const struct errand *errand, const struct fault *why)
+static void report(const struct manage_request *request, const struct fault *why)
 {
-	struct slice address = slice_of(errand->desk.address);
+	struct slice address = slice_of(request->manager.address);
 	const struct log_field fields[] = {
-		{ "action", slice_of(errand->kind->action) },
+		{ "action", slice_of(request->kind->action) },
 		{ "address", address.len > 0 ? address : SLICE("-") },
 		{ "code", slice_of(why == NULL ? "ok" : fault_name(why->code)) },
-		{ "via", slice_of(errand->desk.via) },
-		{ "account", errand->account },
-		{ "id", slice_of(errand->subject) },
+		{ "via", slice_of(request->manager.via) },
+		{ "account", request->account },
+		{ "id", slice_of(request->subject) },
 		{ "detail", slice_of(why == NULL ? NULL : why->detail) },
 	};
 
-	if (errand->desk.via != NULL && errand->kind->action != NULL)
+	if (request->manager.via != NULL && request->kind->action != NULL)
 		log_event(why != NULL && fault_is_temporary(why->code) ? LOG_LEVEL_WARNING
 								       : LOG_LEVEL_INFO,
 			  "account", fields, COUNT_OF(fields));
 }
 
-void errand_end(struct errand *errand, const struct fault *why)
+void manage_request_end(struct manage_request *request, const struct fault *why)
 {
-	struct arena arena = errand->arena;
+	struct arena arena = request->arena;
 
-	report(errand, why);
-	errand->done(errand->caller, why == NULL ? errand->result : NULL, why);
-	json_decref(errand->credential);
-	json_decref(errand->session);
-	json_decref(errand->ceremony);
-	json_decref(errand->note);
-	json_decref(errand->result);
+	report(request, why);
+	request->done(request->caller, why == NULL ? request->result : NULL, why);
+	json_decref(request->credential);
+	json_decref(request->session);
+	json_decref(request->ceremony);
+	json_decref(request->note);
+	json_decref(request->result);
 	arena_free(&arena);
 }
 
-bool errand_keep(struct errand *errand, struct slice text, struct slice *out)
+bool manage_request_keep(struct manage_request *request, struct slice text, struct slice *out)
 {
-	return arena_copy(&errand->arena, text, out, &errand->why);
+	return arena_copy(&request->arena, text, out, &request->why);
 }
 
-bool errand_keep_name(struct errand *errand, struct slice name, const char *fallback)
+bool manage_request_keep_name(struct manage_request *request, struct slice name,
+			      const char *fallback)
 {
 	size_t count = 0;
 	uint32_t character;
@@ -101,175 +105,177 @@ bool errand_keep_name(struct errand *errand, struct slice name, const char *fall
 		name = slice_of(fallback);
 	for (struct slice rest = name; text_take_char(&rest, &character);)
 		count++;
-	if (count == 0 || count > DESK_MAX_NAME || !text_is_printable(name))
-		return refuse(&errand->why, FAULT_MALFORMED,
-			      "a name has 1 to %d printable characters", DESK_MAX_NAME);
-	return errand_keep(errand, name, &errand->name);
+	if (count == 0 || count > MANAGE_MAX_NAME || !text_is_printable(name))
+		return refuse(&request->why, FAULT_MALFORMED,
+			      "a name has 1 to %d printable characters", MANAGE_MAX_NAME);
+	return manage_request_keep(request, name, &request->name);
 }
 
-bool errand_set_result(struct errand *errand, json_t *result, const json_t *entry,
-		       struct fault *why)
+bool manage_request_set_result(struct manage_request *request, json_t *result, const json_t *entry,
+			       struct fault *why)
 {
-	json_decref(errand->result);
-	errand->result = result;
-	return (result != NULL && (entry == NULL || slice_to_text(entry_id(entry), errand->subject,
-								  sizeof(errand->subject)))) ||
+	json_decref(request->result);
+	request->result = result;
+	return (result != NULL && (entry == NULL || slice_to_text(entry_id(entry), request->subject,
+								  sizeof(request->subject)))) ||
 	       out_of_memory(why);
 }
 
-json_t *errand_passkey(const struct errand *errand, const struct account_record *record)
+json_t *manage_request_passkey(const struct manage_request *request,
+			       const struct account_record *record)
 {
-	return account_entry(record, ENTRY_PASSKEY, json_member(errand->session, "passkey"));
+	return account_entry(record, ENTRY_PASSKEY, json_member(request->session, "passkey"));
 }
 
-void errand_make_secret(struct errand *errand)
+void manage_request_make_secret(struct manage_request *request)
 {
 	uint8_t random[SECRET_BYTES];
 
 	randombytes_buf(random, sizeof(random));
-	sodium_bin2base64(errand->secret, sizeof(errand->secret), random, sizeof(random),
+	sodium_bin2base64(request->secret, sizeof(request->secret), random, sizeof(random),
 			  sodium_base64_VARIANT_URLSAFE_NO_PADDING);
 	sodium_memzero(random, sizeof(random));
 }
 
 /* No realm holds an @, so no exchange's id can name a note. */
-static bool note_key(struct errand *errand, enum note_kind kind, struct slice secret,
+static bool note_key(struct manage_request *request, enum note_kind kind, struct slice secret,
 		     struct slice *out)
 {
 	SCOPED_BUFFER(key);
 
-	buffer_printf(&key, "@%d:%d:%s:%s", NOTE_VERSION, (int)kind, errand->options.party.id,
+	buffer_printf(&key, "@%d:%d:%s:%s", NOTE_VERSION, (int)kind, request->options.party.id,
 		      entry_hash_of(secret).text);
-	return arena_keep(&errand->arena, &key, out, &errand->why);
+	return arena_keep(&request->arena, &key, out, &request->why);
 }
 
-void errand_leave_note(struct errand *errand, enum note_kind kind, unsigned lifetime_ms,
-		       store_done_fn *done)
+void manage_request_leave_note(struct manage_request *request, enum note_kind kind,
+			       unsigned lifetime_ms, store_done_fn *done)
 {
 	struct slice key;
 	SCOPED_BUFFER(value);
 
-	json_write(&value, errand->note);
-	if (buffer_check(&value, &errand->why) &&
-	    note_key(errand, kind, slice_of(errand->secret), &key))
-		store_put(errand->desk.store, STORE_EXCHANGES, key, buffer_slice(&value),
-			  lifetime_ms, done, errand);
+	json_write(&value, request->note);
+	if (buffer_check(&value, &request->why) &&
+	    note_key(request, kind, slice_of(request->secret), &key))
+		store_put(request->manager.store, STORE_EXCHANGES, key, buffer_slice(&value),
+			  lifetime_ms, done, request);
 	else
-		done(errand, &(struct store_result){ .why = &errand->why });
+		done(request, &(struct store_result){ .why = &request->why });
 }
 
-void errand_take_note(struct errand *errand, enum note_kind kind, struct slice secret,
-		      store_done_fn *done)
+void manage_request_take_note(struct manage_request *request, enum note_kind kind,
+			      struct slice secret, store_done_fn *done)
 {
 	struct slice key;
 
-	if (note_key(errand, kind, secret, &key))
-		store_take(errand->desk.store, STORE_EXCHANGES, key, done, errand);
+	if (note_key(request, kind, secret, &key))
+		store_take(request->manager.store, STORE_EXCHANGES, key, done, request);
 	else
-		errand_end(errand, &errand->why);
+		manage_request_end(request, &request->why);
 }
 
-bool errand_read_note(struct errand *errand, const struct store_result *result,
-		      const struct fault *missing, json_t **out)
+bool manage_request_read_note(struct manage_request *request, const struct store_result *result,
+			      const struct fault *missing, json_t **out)
 {
 	if (result->status != STORE_OK) {
-		errand->why = result->status == STORE_MISSING ? *missing : *result->why;
+		request->why = result->status == STORE_MISSING ? *missing : *result->why;
 		return false;
 	}
-	*out = json_parse_object(result->value, &errand->why);
+	*out = json_parse_object(result->value, &request->why);
 	return *out != NULL;
 }
 
-static bool check_actor(const struct errand *errand, const struct account_record *record,
+static bool check_actor(const struct manage_request *request, const struct account_record *record,
 			struct fault *why)
 {
 	const json_t *invitation =
-		account_entry(record, ENTRY_INVITATION, slice_of(errand->hash.text));
+		account_entry(record, ENTRY_INVITATION, slice_of(request->hash.text));
 
-	if (errand->actor.role == DESK_OPERATOR)
+	if (request->principal.role == PRINCIPAL_OPERATOR)
 		return true;
-	if (errand->actor.role == DESK_INVITED)
+	if (request->principal.role == PRINCIPAL_INVITED)
 		return json_integer_value(json_object_get(invitation, "expires")) > account_now() ||
 		       refuse(why, FAULT_EXPIRED, "the invitation is used, replaced or too old");
 	if (!account_record_check_enabled(record, why))
 		return false;
-	if (errand_passkey(errand, record) != NULL &&
-	    json_integer_value(json_object_get(errand->session, "epoch")) ==
+	if (manage_request_passkey(request, record) != NULL &&
+	    json_integer_value(json_object_get(request->session, "epoch")) ==
 		    json_integer_value(json_object_get(record->json, "epoch")))
 		return true;
 	*why = session_over;
 	return false;
 }
 
-static bool apply_kind(struct account_visit *visit, struct account_record *record,
-		       struct fault *why)
+static bool apply_kind(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	struct errand *errand = CONTAINER_OF(visit, struct errand, visit);
+	struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
 	struct slice name = account_record_name(record);
 
-	return (name.len == 0 || arena_copy(&errand->arena, name, &errand->account, why)) &&
-	       errand->kind->apply(errand, record, why);
+	return (name.len == 0 || arena_copy(&request->arena, name, &request->account, why)) &&
+	       request->kind->apply(request, record, why);
 }
 
-static bool apply_for_actor(struct account_visit *visit, struct account_record *record,
+static bool apply_for_actor(struct account_txn *txn, struct account_record *record,
 			    struct fault *why)
 {
-	const struct errand *errand = CONTAINER_OF(visit, struct errand, visit);
-	bool enrols = errand->kind->enrols;
+	const struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
+	bool enrols = request->kind->enrols;
 
-	if (!check_actor(errand, record, why) ||
+	if (!check_actor(request, record, why) ||
 	    (enrols && !account_record_check_enabled(record, why)))
 		return false;
-	if (enrols && errand->actor.role == DESK_OPERATOR &&
-	    !account_record_claim_name(record, errand->actor.text, why))
+	if (enrols && request->principal.role == PRINCIPAL_OPERATOR &&
+	    !account_record_claim_name(record, request->principal.text, why))
 		return false;
-	return apply_kind(visit, record, why);
+	return apply_kind(txn, record, why);
 }
 
-static void on_visited(struct account_visit *visit, const struct fault *why)
+static void on_txn_done(struct account_txn *txn, const struct fault *why)
 {
-	struct errand *errand = CONTAINER_OF(visit, struct errand, visit);
+	struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
 
-	if (why == NULL && errand->kind->follow != NULL)
-		errand->kind->follow(errand);
+	if (why == NULL && request->kind->follow != NULL)
+		request->kind->follow(request);
 	else
-		errand_end(errand, why);
+		manage_request_end(request, why);
 }
 
 static void on_session(void *caller, const struct store_result *result)
 {
-	struct errand *errand = caller;
+	struct manage_request *request = caller;
 
-	if (errand_read_note(errand, result, &session_over, &errand->session))
-		account_visit(&errand->visit, json_member(errand->session, "account"));
+	if (manage_request_read_note(request, result, &session_over, &request->session))
+		account_txn_begin(&request->txn, json_member(request->session, "account"));
 	else
-		errand_end(errand, &errand->why);
+		manage_request_end(request, &request->why);
 }
 
-void errand_run(struct errand *errand)
+void manage_request_run(struct manage_request *request)
 {
-	struct desk_actor actor = errand->actor;
+	struct principal principal = request->principal;
 	struct slice key;
 
-	errand->visit = (struct account_visit){ errand->desk.store, &errand->arena, apply_for_actor,
-						on_visited };
-	if (actor.role == DESK_INVITED) {
-		errand->hash = entry_hash_of(actor.text);
-		account_visit_owner(&errand->visit, ENTRY_INVITATION, slice_of(errand->hash.text));
-	} else if (actor.role == DESK_SIGNED_IN &&
-		   note_key(errand, NOTE_SESSION, actor.text, &key)) {
-		store_get(errand->desk.store, STORE_EXCHANGES, key, on_session, errand);
-	} else if (actor.role == DESK_OPERATOR && account_name_check(actor.text, &errand->why)) {
-		errand->account = actor.text;
-		account_visit(&errand->visit, actor.text);
+	request->txn = (struct account_txn){ request->manager.store, &request->arena,
+					     apply_for_actor, on_txn_done };
+	if (principal.role == PRINCIPAL_INVITED) {
+		request->hash = entry_hash_of(principal.text);
+		account_txn_begin_owner(&request->txn, ENTRY_INVITATION,
+					slice_of(request->hash.text));
+	} else if (principal.role == PRINCIPAL_SIGNED_IN &&
+		   note_key(request, NOTE_SESSION, principal.text, &key)) {
+		store_get(request->manager.store, STORE_EXCHANGES, key, on_session, request);
+	} else if (principal.role == PRINCIPAL_OPERATOR &&
+		   account_name_check(principal.text, &request->why)) {
+		request->account = principal.text;
+		account_txn_begin(&request->txn, principal.text);
 	} else {
-		errand_end(errand, &errand->why);
+		manage_request_end(request, &request->why);
 	}
 }
 
-void errand_run_on_owner(struct errand *errand, enum entry_kind kind)
+void manage_request_run_on_owner(struct manage_request *request, enum entry_kind kind)
 {
-	errand->visit = (struct account_visit){ errand->desk.store, &errand->arena, apply_kind,
-						on_visited };
-	account_visit_owner(&errand->visit, kind, slice_of(errand->hash.text));
+	request->txn = (struct account_txn){ request->manager.store, &request->arena, apply_kind,
+					     on_txn_done };
+	account_txn_begin_owner(&request->txn, kind, slice_of(request->hash.text));
 }

@@ -6,33 +6,34 @@
 #include "webauthn/assertion.h"
 
 enum {
-	ERRAND_SECRET_SIZE = 44 /* 256 bits in base64url, and a NUL */
+	MANAGE_REQUEST_SECRET_SIZE = 44 /* 256 bits in base64url, and a NUL */
 };
 
-struct errand;
+struct manage_request;
 
-struct errand_kind {
+struct manage_request_kind {
 	const char *action; /* for the log; NULL for one that changes nothing of note */
 	unsigned roles;	    /* ROLE() of those who may ask */
 	bool needs_passkeys;
 	bool enrols; /* the account must be enabled, and gets its name and user handle */
 	/* Sets errand->result, once the actor has been found to be good. It may run again. */
-	bool (*apply)(struct errand *errand, struct account_record *record, struct fault *why);
+	bool (*apply)(struct manage_request *request, struct account_record *record,
+		      struct fault *why);
 	/* Optional: what follows once the record is safe. It ends the errand. */
-	void (*follow)(struct errand *errand);
+	void (*follow)(struct manage_request *request);
 };
 
 #define ROLE(role) (1U << (role))
 
-struct errand {
-	const struct errand_kind *kind;
+struct manage_request {
+	const struct manage_request_kind *kind;
 	struct arena arena; /* the errand lies within it */
 	struct passkey_options options;
-	struct desk desk;
-	struct desk_actor actor;
-	struct account_visit visit;
+	struct account_manager manager;
+	struct principal principal;
+	struct account_txn txn;
 	struct fault why;
-	desk_done_fn *done;
+	manage_done_fn *done;
 	void *caller;
 
 	/* Arguments, as the kind needs them. */
@@ -51,32 +52,37 @@ struct errand {
 	json_t *note;		/* to be left for a later errand */
 	struct authenticator_data registered;
 	struct assertion assertion;
-	char secret[ERRAND_SECRET_SIZE];
+	char secret[MANAGE_REQUEST_SECRET_SIZE];
 	char subject[ENTRY_ID_DIGITS + 1]; /* the entry that the log names */
 	json_t *result;
 };
 
 /* NULL, after answering the caller, if it cannot begin. */
-struct errand *errand_open(const struct errand_kind *kind, struct desk desk,
-			   struct desk_actor actor, desk_done_fn *done, void *caller);
+struct manage_request *manage_request_open(const struct manage_request_kind *kind,
+					   struct account_manager manager,
+					   struct principal principal, manage_done_fn *done,
+					   void *caller);
 /* Answers the caller, with errand->result if `why` is NULL, and frees the errand. */
-void errand_end(struct errand *errand, const struct fault *why);
+void manage_request_end(struct manage_request *request, const struct fault *why);
 /* Finds the actor's account, and applies the kind to it. */
-void errand_run(struct errand *errand);
+void manage_request_run(struct manage_request *request);
 /* The same for the account that has an entry with errand->hash, with no actor to check. */
-void errand_run_on_owner(struct errand *errand, enum entry_kind kind);
+void manage_request_run_on_owner(struct manage_request *request, enum entry_kind kind);
 
 /* Each fails with errand->why. */
-MUST_USE bool errand_keep(struct errand *errand, struct slice text, struct slice *out);
+MUST_USE bool manage_request_keep(struct manage_request *request, struct slice text,
+				  struct slice *out);
 /* For what a user calls a passkey or a token. `fallback` is for an empty name, and may be NULL. */
-MUST_USE bool errand_keep_name(struct errand *errand, struct slice name, const char *fallback);
+MUST_USE bool manage_request_keep_name(struct manage_request *request, struct slice name,
+				       const char *fallback);
 
 /* Takes over `result`, which may be NULL. `entry` is what the log names, or NULL. */
-MUST_USE bool errand_set_result(struct errand *errand, json_t *result, const json_t *entry,
-				struct fault *why);
+MUST_USE bool manage_request_set_result(struct manage_request *request, json_t *result,
+					const json_t *entry, struct fault *why);
 /* The entry of the passkey that the actor signed in with; NULL for other actors. */
-json_t *errand_passkey(const struct errand *errand, const struct account_record *record);
-void errand_make_secret(struct errand *errand);
+json_t *manage_request_passkey(const struct manage_request *request,
+			       const struct account_record *record);
+void manage_request_make_secret(struct manage_request *request);
 
 /* Notes are short-lived JSON objects, which the store knows by the hash of a secret. */
 enum note_kind {
@@ -86,10 +92,11 @@ enum note_kind {
 };
 
 /* Leaves errand->note under errand->secret. */
-void errand_leave_note(struct errand *errand, enum note_kind kind, unsigned lifetime_ms,
-		       store_done_fn *done);
-void errand_take_note(struct errand *errand, enum note_kind kind, struct slice secret,
-		      store_done_fn *done);
+void manage_request_leave_note(struct manage_request *request, enum note_kind kind,
+			       unsigned lifetime_ms, store_done_fn *done);
+void manage_request_take_note(struct manage_request *request, enum note_kind kind,
+			      struct slice secret, store_done_fn *done);
 /* Reads what was taken. A note that is not there is the fault `missing`. */
-MUST_USE bool errand_read_note(struct errand *errand, const struct store_result *result,
-			       const struct fault *missing, json_t **out);
+MUST_USE bool manage_request_read_note(struct manage_request *request,
+				       const struct store_result *result,
+				       const struct fault *missing, json_t **out);

@@ -8,89 +8,92 @@
 #include "webauthn/members.h"
 #include "webauthn/registration.h"
 
-#define ANYONE (ROLE(DESK_INVITED) | ROLE(DESK_SIGNED_IN) | ROLE(DESK_OPERATOR))
+#define ANYONE (ROLE(PRINCIPAL_INVITED) | ROLE(PRINCIPAL_SIGNED_IN) | ROLE(PRINCIPAL_OPERATOR))
 
-static const struct desk_actor stranger = { 0 };
+static const struct principal stranger = { 0 };
 static const struct fault unknown_ceremony = { FAULT_UNKNOWN_EXCHANGE,
 					       "the id is unknown, spent or expired" };
 
-static void end_with_store(void *errand, const struct store_result *result)
+static void end_with_store(void *request, const struct store_result *result)
 {
-	errand_end(errand, result->status == STORE_FAILED ? result->why : NULL);
+	manage_request_end(request, result->status == STORE_FAILED ? result->why : NULL);
 }
 
-static bool set_note(struct errand *errand, json_t *note, struct fault *why)
+static bool set_note(struct manage_request *request, json_t *note, struct fault *why)
 {
-	json_decref(errand->note);
-	errand->note = note;
+	json_decref(request->note);
+	request->note = note;
 	return note != NULL || out_of_memory(why);
 }
 
 /* Takes over the options. The note is what the second half will be held against. */
-static bool offer(struct errand *errand, json_t *options, struct fault *why)
+static bool offer(struct manage_request *request, json_t *options, struct fault *why)
 {
-	errand_make_secret(errand);
-	return errand_set_result(errand,
-				 json_pack("{ss so}", "id", errand->secret, "options", options),
-				 NULL, why) &&
-	       set_note(errand,
+	manage_request_make_secret(request);
+	return manage_request_set_result(
+		       request, json_pack("{ss so}", "id", request->secret, "options", options),
+		       NULL, why) &&
+	       set_note(request,
 			json_pack("{sO si so sO*}", "challenge",
 				  json_object_get(options, "challenge"), "role",
-				  (int)errand->actor.role, "account",
-				  json_from_slice(errand->account), "handle",
+				  (int)request->principal.role, "account",
+				  json_from_slice(request->account), "handle",
 				  json_object_get(json_object_get(options, "user"), "id")),
 			why);
 }
 
-static bool read_ceremony(struct errand *errand, const struct store_result *result,
+static bool read_ceremony(struct manage_request *request, const struct store_result *result,
 			  struct slice *challenge)
 {
-	return errand_read_note(errand, result, &unknown_ceremony, &errand->ceremony) &&
-	       member_bytes(errand->ceremony, "challenge", &errand->arena, challenge, &errand->why);
+	return manage_request_read_note(request, result, &unknown_ceremony, &request->ceremony) &&
+	       member_bytes(request->ceremony, "challenge", &request->arena, challenge,
+			    &request->why);
 }
 
-static bool prepare_session(struct errand *errand, const struct account_record *record,
+static bool prepare_session(struct manage_request *request, const struct account_record *record,
 			    const json_t *passkey, struct fault *why)
 {
-	return set_note(errand,
-			json_pack("{so sO sI}", "account", json_from_slice(errand->account),
+	return set_note(request,
+			json_pack("{so sO sI}", "account", json_from_slice(request->account),
 				  "passkey", json_object_get(passkey, "hash"), "epoch",
 				  json_integer_value(json_object_get(record->json, "epoch"))),
 			why);
 }
 
-static bool add_session_to_result(struct errand *errand)
+static bool add_session_to_result(struct manage_request *request)
 {
-	json_int_t expires = account_now() + errand->options.session_ms / MS_PER_SECOND;
-	SCOPED_JSON members = json_pack("{ss sI}", "session", errand->secret, "expires", expires);
+	json_int_t expires = account_now() + request->options.session_ms / MS_PER_SECOND;
+	SCOPED_JSON members = json_pack("{ss sI}", "session", request->secret, "expires", expires);
 
-	return json_object_update(errand->result, members) == 0 || out_of_memory(&errand->why);
+	return json_object_update(request->result, members) == 0 || out_of_memory(&request->why);
 }
 
 static void on_session_left(void *caller, const struct store_result *result)
 {
-	struct errand *errand = caller;
+	struct manage_request *request = caller;
 
 	if (result->status != STORE_OK)
-		errand_end(errand, result->why);
+		manage_request_end(request, result->why);
 	else
-		errand_end(errand, add_session_to_result(errand) ? NULL : &errand->why);
+		manage_request_end(request, add_session_to_result(request) ? NULL : &request->why);
 }
 
-static void open_session(struct errand *errand)
+static void open_session(struct manage_request *request)
 {
-	errand_make_secret(errand);
-	errand_leave_note(errand, NOTE_SESSION, errand->options.session_ms, on_session_left);
+	manage_request_make_secret(request);
+	manage_request_leave_note(request, NOTE_SESSION, request->options.session_ms,
+				  on_session_left);
 }
 
-static bool offer_enrolment(struct errand *errand, struct account_record *record, struct fault *why)
+static bool offer_enrolment(struct manage_request *request, struct account_record *record,
+			    struct fault *why)
 {
-	const struct passkey_options *options = &errand->options;
+	const struct passkey_options *options = &request->options;
 	uint8_t challenge[WEBAUTHN_CHALLENGE_BYTES];
 	SCOPED_JSON excluded = passkeys_descriptors(record);
-	struct registration_request request = {
+	struct registration_request wanted = {
 		.site_name = options->site_name,
-		.user_name = errand->account,
+		.user_name = request->account,
 		.challenge = slice_from(challenge, sizeof(challenge)),
 		.excluded = excluded,
 		.discoverable = !options->lists_credentials,
@@ -99,48 +102,51 @@ static bool offer_enrolment(struct errand *errand, struct account_record *record
 
 	nonce_fill(challenge, sizeof(challenge));
 	return passkeys_check_room(record, options, why) &&
-	       member_bytes(record->json, "handle", &errand->arena, &request.user_handle, why) &&
-	       offer(errand, registration_options(&options->party, &request), why);
+	       member_bytes(record->json, "handle", &request->arena, &wanted.user_handle, why) &&
+	       offer(request, registration_options(&options->party, &wanted), why);
 }
 
-static void leave_enrolment(struct errand *errand)
+static void leave_enrolment(struct manage_request *request)
 {
-	errand_leave_note(errand, NOTE_ENROLMENT, errand->options.enrolment_ms, end_with_store);
+	manage_request_leave_note(request, NOTE_ENROLMENT, request->options.enrolment_ms,
+				  end_with_store);
 }
 
-void desk_begin_enrolment(struct desk desk, struct desk_actor actor, desk_done_fn *done,
-			  void *caller)
+void manage_begin_enrolment(struct account_manager manager, struct principal principal,
+			    manage_done_fn *done, void *caller)
 {
-	static const struct errand_kind kind = { .roles = ANYONE,
-						 .needs_passkeys = true,
-						 .enrols = true,
-						 offer_enrolment,
-						 leave_enrolment };
-	struct errand *errand = errand_open(&kind, desk, actor, done, caller);
+	static const struct manage_request_kind kind = { .roles = ANYONE,
+							 .needs_passkeys = true,
+							 .enrols = true,
+							 offer_enrolment,
+							 leave_enrolment };
+	struct manage_request *request =
+		manage_request_open(&kind, manager, principal, done, caller);
 
-	if (errand != NULL)
-		errand_run(errand);
+	if (request != NULL)
+		manage_request_run(request);
 }
 
-static bool enrol(struct errand *errand, struct account_record *record, struct fault *why)
+static bool enrol(struct manage_request *request, struct account_record *record, struct fault *why)
 {
-	const json_t *ceremony = errand->ceremony;
+	const json_t *ceremony = request->ceremony;
 
-	if (json_integer_value(json_object_get(ceremony, "role")) != errand->actor.role ||
+	if (json_integer_value(json_object_get(ceremony, "role")) != request->principal.role ||
 	    !slice_equal(json_member(ceremony, "handle"), json_member(record->json, "handle")))
 		return refuse(why, FAULT_UNKNOWN_EXCHANGE, "the id was given to someone else");
 
 	json_t *entry =
-		passkeys_add(record, &errand->options, &errand->registered, errand->name, why);
+		passkeys_add(record, &request->options, &request->registered, request->name, why);
 	if (entry == NULL)
 		return false;
-	if (errand->actor.role == DESK_INVITED)
+	if (request->principal.role == PRINCIPAL_INVITED)
 		account_remove_entry(record, ENTRY_INVITATION, 0);
-	return prepare_session(errand, record, entry, why) &&
-	       errand_set_result(errand,
-				 json_pack("{so so}", "account", json_from_slice(errand->account),
-					   "passkey", entry_view(entry)),
-				 entry, why);
+	return prepare_session(request, record, entry, why) &&
+	       manage_request_set_result(request,
+					 json_pack("{so so}", "account",
+						   json_from_slice(request->account), "passkey",
+						   entry_view(entry)),
+					 entry, why);
 }
 
 /* The passkey is enrolled whatever becomes of the session, and can sign in by itself. */
@@ -149,123 +155,133 @@ static void on_welcomed(void *caller, const struct store_result *result)
 	if (result->status == STORE_OK)
 		on_session_left(caller, result);
 	else
-		errand_end(caller, NULL);
+		manage_request_end(caller, NULL);
 }
 
-static void welcome(struct errand *errand)
+static void welcome(struct manage_request *request)
 {
-	if (errand->actor.role != DESK_INVITED) {
-		errand_end(errand, NULL);
+	if (request->principal.role != PRINCIPAL_INVITED) {
+		manage_request_end(request, NULL);
 		return;
 	}
-	errand_make_secret(errand);
-	errand_leave_note(errand, NOTE_SESSION, errand->options.session_ms, on_welcomed);
+	manage_request_make_secret(request);
+	manage_request_leave_note(request, NOTE_SESSION, request->options.session_ms, on_welcomed);
 }
 
 static void on_enrolment_taken(void *caller, const struct store_result *result)
 {
-	struct errand *errand = caller;
+	struct manage_request *request = caller;
 	struct slice challenge;
 
-	if (!read_ceremony(errand, result, &challenge) ||
-	    !errand_keep(errand, json_member(errand->ceremony, "account"), &errand->account) ||
-	    !registration_verify(errand->credential, &errand->options.party, challenge,
-				 &errand->arena, &errand->registered, &errand->why)) {
-		errand_end(errand, &errand->why);
+	if (!read_ceremony(request, result, &challenge) ||
+	    !manage_request_keep(request, json_member(request->ceremony, "account"),
+				 &request->account) ||
+	    !registration_verify(request->credential, &request->options.party, challenge,
+				 &request->arena, &request->registered, &request->why)) {
+		manage_request_end(request, &request->why);
 		return;
 	}
-	if (errand->actor.role == DESK_OPERATOR && errand->actor.text.len == 0)
-		errand->actor.text = errand->account;
-	errand_run(errand);
+	if (request->principal.role == PRINCIPAL_OPERATOR && request->principal.text.len == 0)
+		request->principal.text = request->account;
+	manage_request_run(request);
 }
 
-void desk_finish_enrolment(struct desk desk, struct desk_actor actor, struct slice id,
-			   json_t *credential, struct slice name, desk_done_fn *done, void *caller)
+void manage_finish_enrolment(struct account_manager manager, struct principal principal,
+			     struct slice id, json_t *credential, struct slice name,
+			     manage_done_fn *done, void *caller)
 {
-	static const struct errand_kind kind = { "enrol",	 ANYONE, .needs_passkeys = true,
-						 .enrols = true, enrol,	 welcome };
-	struct errand *errand = errand_open(&kind, desk, actor, done, caller);
+	static const struct manage_request_kind kind = {
+		"enrol", ANYONE, .needs_passkeys = true, .enrols = true, enrol, welcome
+	};
+	struct manage_request *request =
+		manage_request_open(&kind, manager, principal, done, caller);
 
-	if (errand == NULL)
+	if (request == NULL)
 		return;
-	errand->credential = json_incref(credential);
-	if (errand_keep_name(errand, name, "Passkey"))
-		errand_take_note(errand, NOTE_ENROLMENT, id, on_enrolment_taken);
+	request->credential = json_incref(credential);
+	if (manage_request_keep_name(request, name, "Passkey"))
+		manage_request_take_note(request, NOTE_ENROLMENT, id, on_enrolment_taken);
 	else
-		errand_end(errand, &errand->why);
+		manage_request_end(request, &request->why);
 }
 
-void desk_begin_sign_in(struct desk desk, desk_done_fn *done, void *caller)
+void manage_begin_sign_in(struct account_manager manager, manage_done_fn *done, void *caller)
 {
-	static const struct errand_kind kind = { .roles = ANYONE, .needs_passkeys = true };
-	struct errand *errand = errand_open(&kind, desk, stranger, done, caller);
+	static const struct manage_request_kind kind = { .roles = ANYONE, .needs_passkeys = true };
+	struct manage_request *request =
+		manage_request_open(&kind, manager, stranger, done, caller);
 	uint8_t challenge[WEBAUTHN_CHALLENGE_BYTES];
 	SCOPED_BUFFER(text);
 
-	if (errand == NULL)
+	if (request == NULL)
 		return;
 	nonce_fill(challenge, sizeof(challenge));
-	assertion_write_options(&text, &errand->options.party,
-				slice_from(challenge, sizeof(challenge)), errand->options.login_ms,
+	assertion_write_options(&text, &request->options.party,
+				slice_from(challenge, sizeof(challenge)), request->options.login_ms,
 				NULL);
 
-	json_t *options = json_parse_object(buffer_slice(&text), &errand->why);
-	if (offer(errand, options, &errand->why))
-		errand_leave_note(errand, NOTE_SIGN_IN, errand->options.login_ms, end_with_store);
+	json_t *options = json_parse_object(buffer_slice(&text), &request->why);
+	if (offer(request, options, &request->why))
+		manage_request_leave_note(request, NOTE_SIGN_IN, request->options.login_ms,
+					  end_with_store);
 	else
-		errand_end(errand, &errand->why);
+		manage_request_end(request, &request->why);
 }
 
-static bool sign_in(struct errand *errand, struct account_record *record, struct fault *why)
+static bool sign_in(struct manage_request *request, struct account_record *record,
+		    struct fault *why)
 {
-	const json_t *entry = passkeys_use(record, &errand->options.party, &errand->assertion,
-					   slice_of(errand->hash.text), why);
+	const json_t *entry = passkeys_use(record, &request->options.party, &request->assertion,
+					   slice_of(request->hash.text), why);
 
 	return entry != NULL && account_record_check_enabled(record, why) &&
-	       prepare_session(errand, record, entry, why) &&
-	       errand_set_result(errand,
-				 json_pack("{so}", "account", json_from_slice(errand->account)),
-				 entry, why);
+	       prepare_session(request, record, entry, why) &&
+	       manage_request_set_result(
+		       request, json_pack("{so}", "account", json_from_slice(request->account)),
+		       entry, why);
 }
 
 static void on_sign_in_taken(void *caller, const struct store_result *result)
 {
-	struct errand *errand = caller;
-	struct assertion *assertion = &errand->assertion;
+	struct manage_request *request = caller;
+	struct assertion *assertion = &request->assertion;
 	struct slice challenge;
 
-	if (!read_ceremony(errand, result, &challenge) ||
-	    !assertion_read(errand->credential, &errand->arena, assertion, &errand->why) ||
-	    !assertion_check(assertion, &errand->options.party, challenge, false, &errand->why)) {
-		errand_end(errand, &errand->why);
+	if (!read_ceremony(request, result, &challenge) ||
+	    !assertion_read(request->credential, &request->arena, assertion, &request->why) ||
+	    !assertion_check(assertion, &request->options.party, challenge, false, &request->why)) {
+		manage_request_end(request, &request->why);
 		return;
 	}
-	errand->hash = entry_hash_of(assertion->credential_id);
-	errand_run_on_owner(errand, ENTRY_PASSKEY);
+	request->hash = entry_hash_of(assertion->credential_id);
+	manage_request_run_on_owner(request, ENTRY_PASSKEY);
 }
 
-void desk_finish_sign_in(struct desk desk, struct slice id, json_t *credential, desk_done_fn *done,
-			 void *caller)
+void manage_finish_sign_in(struct account_manager manager, struct slice id, json_t *credential,
+			   manage_done_fn *done, void *caller)
 {
-	static const struct errand_kind kind = { "sign-in", ANYONE, .needs_passkeys = true,
-						 .apply = sign_in, open_session };
-	struct errand *errand = errand_open(&kind, desk, stranger, done, caller);
+	static const struct manage_request_kind kind = { "sign-in", ANYONE, .needs_passkeys = true,
+							 .apply = sign_in, open_session };
+	struct manage_request *request =
+		manage_request_open(&kind, manager, stranger, done, caller);
 
-	if (errand == NULL)
+	if (request == NULL)
 		return;
-	errand->credential = json_incref(credential);
-	errand_take_note(errand, NOTE_SIGN_IN, id, on_sign_in_taken);
+	request->credential = json_incref(credential);
+	manage_request_take_note(request, NOTE_SIGN_IN, id, on_sign_in_taken);
 }
 
-void desk_sign_out(struct desk desk, struct slice session, desk_done_fn *done, void *caller)
+void manage_sign_out(struct account_manager manager, struct slice session, manage_done_fn *done,
+		     void *caller)
 {
-	static const struct errand_kind kind = { .roles = ANYONE };
-	struct errand *errand = errand_open(&kind, desk, stranger, done, caller);
+	static const struct manage_request_kind kind = { .roles = ANYONE };
+	struct manage_request *request =
+		manage_request_open(&kind, manager, stranger, done, caller);
 
-	if (errand == NULL)
+	if (request == NULL)
 		return;
-	if (errand_set_result(errand, json_object(), NULL, &errand->why))
-		errand_take_note(errand, NOTE_SESSION, session, end_with_store);
+	if (manage_request_set_result(request, json_object(), NULL, &request->why))
+		manage_request_take_note(request, NOTE_SESSION, session, end_with_store);
 	else
-		errand_end(errand, &errand->why);
+		manage_request_end(request, &request->why);
 }

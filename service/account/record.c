@@ -136,7 +136,7 @@ void account_record_key(struct buffer *out, struct slice name)
 		buffer_add_lower(out, name);
 }
 
-void account_pointer_key(struct buffer *out, enum entry_kind kind, struct slice hash)
+void account_index_key(struct buffer *out, enum entry_kind kind, struct slice hash)
 {
 	buffer_add_text(out, kinds[kind].pointer);
 	buffer_add(out, hash);
@@ -199,8 +199,8 @@ bool account_record_check_enabled(const struct account_record *record, struct fa
 	       refuse(why, FAULT_ACCOUNT_DISABLED, "the account is disabled");
 }
 
-bool account_record_note_namesake(struct account_record *record, struct slice name, bool disabled,
-				  struct fault *why)
+bool account_record_note_similar(struct account_record *record, struct slice name, bool disabled,
+				 struct fault *why)
 {
 	json_t *listed = json_object_get(record->json, "disabled_namesakes");
 	SCOPED_BUFFER(key);
@@ -218,8 +218,8 @@ bool account_record_note_namesake(struct account_record *record, struct slice na
 	return true;
 }
 
-bool account_record_check_namesakes(const struct account_record *record, struct slice name,
-				    struct fault *why)
+bool account_record_check_similar(const struct account_record *record, struct slice name,
+				  struct fault *why)
 {
 	json_t *listed = json_object_get(record->json, "disabled_namesakes");
 	bool barred = account_record_is_disabled(record);
@@ -277,7 +277,7 @@ json_t *account_entry(const struct account_record *record, enum entry_kind kind,
 
 void account_renew_pointer(struct account_record *record, enum entry_kind kind, const json_t *entry)
 {
-	account_pointer_key(&record->new_pointer, kind, json_member(entry, "hash"));
+	account_index_key(&record->new_pointer, kind, json_member(entry, "hash"));
 	record->new_pointer_expires_ms =
 		json_integer_value(json_object_get(entry, "expires")) * MS_PER_SECOND;
 	record->change = RECORD_CHANGED;
@@ -317,7 +317,7 @@ void account_remove_entry(struct account_record *record, enum entry_kind kind, s
 		return;
 	if (kind == ENTRY_PASSKEY)
 		remove_tokens_of(record, entry_id(entry));
-	account_pointer_key(&record->old_pointers, kind, json_member(entry, "hash"));
+	account_index_key(&record->old_pointers, kind, json_member(entry, "hash"));
 	buffer_add_u8(&record->old_pointers, ' ');
 	if (kind == ENTRY_INVITATION)
 		json_object_del(record->json, kinds[kind].member);

@@ -54,7 +54,7 @@ void account_record_free(struct account_record *record);
 
 /* Each appends a key of the store. An account's is the same for its name in any letter case. */
 void account_record_key(struct buffer *out, struct slice name);
-void account_pointer_key(struct buffer *out, enum entry_kind kind, struct slice hash);
+void account_index_key(struct buffer *out, enum entry_kind kind, struct slice hash);
 /* Whether the record has the entry that a pointer's key stands for. */
 bool account_record_uses_pointer(const struct account_record *record, struct slice pointer);
 /* Whether that entry could be added a second time. Tokens and invitations are random. */
@@ -74,12 +74,12 @@ MUST_USE bool account_record_check_enabled(const struct account_record *record, 
  * Password back ends may ignore domains and accents. So the record of "jose" also lists the keys of
  * disabled accounts such as "josé@DOMAIN". Both functions take account_visit_namesakes()'s record.
  */
-MUST_USE bool account_record_note_namesake(struct account_record *record, struct slice name,
-					   bool disabled, struct fault *why);
+MUST_USE bool account_record_note_similar(struct account_record *record, struct slice name,
+					  bool disabled, struct fault *why);
 
 /* FAULT_ACCOUNT_DISABLED if the name could be a disabled one. No domain matches every domain. */
-MUST_USE bool account_record_check_namesakes(const struct account_record *record, struct slice name,
-					     struct fault *why);
+MUST_USE bool account_record_check_similar(const struct account_record *record, struct slice name,
+					   struct fault *why);
 
 /* Sets a member of the record, or of an object within it. Takes over `value`, which may be NULL. */
 MUST_USE bool account_record_set(struct account_record *record, json_t *object, const char *name,

@@ -27,7 +27,7 @@ struct binding {
 	unsigned line;
 };
 
-struct accounts {
+struct source_file {
 	struct arena arena;
 	struct table names;
 	struct table dids;
@@ -50,7 +50,7 @@ static struct slice fold(struct slice name, struct folded *room)
 }
 
 /* `key` lasts as long as the accounts. */
-static bool note_domain(struct accounts *all, struct slice key)
+static bool note_domain(struct source_file *all, struct slice key)
 {
 	struct slice local;
 
@@ -63,7 +63,7 @@ static bool note_domain(struct accounts *all, struct slice key)
 	return node != NULL && table_insert(&all->domains, node, key);
 }
 
-static bool new_account(struct accounts *all, struct slice name, struct slice key, unsigned line,
+static bool new_account(struct source_file *all, struct slice name, struct slice key, unsigned line,
 			struct account **out, struct fault *why)
 {
 	struct account *account = arena_alloc(&all->arena, sizeof(*account));
@@ -84,7 +84,7 @@ static bool new_account(struct accounts *all, struct slice name, struct slice ke
 }
 
 /* An account may have several lines. */
-static bool find_or_add_account(struct accounts *all, struct slice name, unsigned line,
+static bool find_or_add_account(struct source_file *all, struct slice name, unsigned line,
 				struct account **out, struct fault *why)
 {
 	struct folded room;
@@ -105,8 +105,8 @@ static bool find_or_add_account(struct accounts *all, struct slice name, unsigne
 		      SLICE_ARG(name), SLICE_ARG((*out)->name), (*out)->line);
 }
 
-static bool add_did(struct accounts *all, struct account *account, struct slice text, unsigned line,
-		    struct fault *why)
+static bool add_did(struct source_file *all, struct account *account, struct slice text,
+		    unsigned line, struct fault *why)
 {
 	struct table_node *known = table_find(&all->dids, text);
 	struct did did;
@@ -135,7 +135,7 @@ static bool add_did(struct accounts *all, struct account *account, struct slice 
 	return table_insert(&all->dids, &binding->by_did, text) || out_of_memory(why);
 }
 
-static bool add_word(struct accounts *all, struct account *account, struct slice word,
+static bool add_word(struct source_file *all, struct account *account, struct slice word,
 		     unsigned line, struct fault *why)
 {
 	if (slice_equal_nocase(word, SLICE("keys-only")))
@@ -146,7 +146,7 @@ static bool add_word(struct accounts *all, struct account *account, struct slice
 	return add_did(all, account, word, line, why);
 }
 
-static bool read_line(struct accounts *all, struct slice rest, unsigned line, struct fault *why)
+static bool read_line(struct source_file *all, struct slice rest, unsigned line, struct fault *why)
 {
 	struct account *account = NULL;
 	struct slice word;
@@ -161,9 +161,9 @@ static bool read_line(struct accounts *all, struct slice rest, unsigned line, st
 	return true;
 }
 
-struct accounts *accounts_read_text(const char *name, struct slice text, struct fault *why)
+struct source_file *source_file_read_text(const char *name, struct slice text, struct fault *why)
 {
-	struct accounts *all = calloc(1, sizeof(*all));
+	struct source_file *all = calloc(1, sizeof(*all));
 	struct slice line;
 
 	if (all == NULL) {
@@ -173,23 +173,23 @@ struct accounts *accounts_read_text(const char *name, struct slice text, struct 
 	for (unsigned number = 1; slice_take_next(&text, '\n', &line); number++) {
 		if (!read_line(all, line, number, why)) {
 			fault_prefix(why, "%s:%u", name, number);
-			accounts_free(all);
+			source_file_free(all);
 			return NULL;
 		}
 	}
 	return all;
 }
 
-struct accounts *accounts_read_file(const char *path, struct fault *why)
+struct source_file *source_file_read_file(const char *path, struct fault *why)
 {
 	SCOPED_BUFFER(text);
 
 	if (!file_read_text(path, MAX_FILE, &text, why))
 		return NULL;
-	return accounts_read_text(path, buffer_slice(&text), why);
+	return source_file_read_text(path, buffer_slice(&text), why);
 }
 
-void accounts_free(struct accounts *accounts)
+void source_file_free(struct source_file *accounts)
 {
 	if (accounts == NULL)
 		return;
@@ -201,17 +201,17 @@ void accounts_free(struct accounts *accounts)
 	free(accounts);
 }
 
-size_t accounts_count(const struct accounts *accounts)
+size_t source_file_count(const struct source_file *accounts)
 {
 	return accounts->names.count;
 }
 
-const struct keys_only *accounts_keys_only(const struct accounts *accounts)
+const struct keys_only *source_file_keys_only(const struct source_file *accounts)
 {
 	return &accounts->keys_only;
 }
 
-struct slice accounts_spelling(const struct accounts *accounts, struct slice name)
+struct slice source_file_spelling(const struct source_file *accounts, struct slice name)
 {
 	struct folded room;
 	struct table_node *known = table_find(&accounts->names, fold(name, &room));
@@ -220,7 +220,7 @@ struct slice accounts_spelling(const struct accounts *accounts, struct slice nam
 			     : CONTAINER_OF(known, struct account, by_folded_name)->name;
 }
 
-bool accounts_gives_did(const struct accounts *accounts, struct slice name)
+bool source_file_gives_did(const struct source_file *accounts, struct slice name)
 {
 	struct folded room;
 	struct table_node *known = table_find(&accounts->names, fold(name, &room));
@@ -228,14 +228,14 @@ bool accounts_gives_did(const struct accounts *accounts, struct slice name)
 	return known != NULL && CONTAINER_OF(known, struct account, by_folded_name)->has_did;
 }
 
-bool accounts_has_domain(const struct accounts *accounts, struct slice domain)
+bool source_file_has_domain(const struct source_file *accounts, struct slice domain)
 {
 	struct folded room;
 
 	return table_find(&accounts->domains, fold(domain, &room)) != NULL;
 }
 
-struct slice accounts_owner_of(const struct accounts *accounts, struct slice did)
+struct slice source_file_owner_of(const struct source_file *accounts, struct slice did)
 {
 	struct table_node *known = table_find(&accounts->dids, did);
 

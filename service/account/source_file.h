@@ -4,19 +4,19 @@
 #include "account/keys_only.h"
 
 /* NULL on failure, with the file and line in the detail. */
-MUST_USE struct accounts *accounts_read_file(const char *path, struct fault *why);
-MUST_USE struct accounts *accounts_read_text(const char *name, struct slice text,
-					     struct fault *why);
+MUST_USE struct source_file *source_file_read_file(const char *path, struct fault *why);
+MUST_USE struct source_file *source_file_read_text(const char *name, struct slice text,
+						   struct fault *why);
 /* Takes NULL. */
-void accounts_free(struct accounts *accounts);
+void source_file_free(struct source_file *accounts);
 
-size_t accounts_count(const struct accounts *accounts);
+size_t source_file_count(const struct source_file *accounts);
 /* Those that have the word "keys-only" among their DIDs. */
-const struct keys_only *accounts_keys_only(const struct accounts *accounts);
+const struct keys_only *source_file_keys_only(const struct source_file *accounts);
 /* How the file spells a name that is given in any case; empty if it has no such account. */
-struct slice accounts_spelling(const struct accounts *accounts, struct slice name);
+struct slice source_file_spelling(const struct source_file *accounts, struct slice name);
 /* Whether the file has that account with at least one DID. */
-bool accounts_gives_did(const struct accounts *accounts, struct slice name);
-bool accounts_has_domain(const struct accounts *accounts, struct slice domain);
+bool source_file_gives_did(const struct source_file *accounts, struct slice name);
+bool source_file_has_domain(const struct source_file *accounts, struct slice domain);
 /* The account that lists the DID; empty if none does. */
-struct slice accounts_owner_of(const struct accounts *accounts, struct slice did);
+struct slice source_file_owner_of(const struct source_file *accounts, struct slice did);

@@ -11,13 +11,13 @@ enum {
 	MAX_ENTRIES = 16
 };
 
-struct directory {
-	const struct directory_options *options;
-	struct ldap_client *client;
+struct source_ldap {
+	const struct source_ldap_options *options;
+	struct directory_client *client;
 };
 
 struct search {
-	const struct directory_options *options;
+	const struct source_ldap_options *options;
 	struct slice did;
 	struct buffer *account;
 	/* In place of those two, in a search by name. */
@@ -32,7 +32,7 @@ enum candidates {
 	ADMITTED_HOLDERS /* those of them that pass the operator's filter */
 };
 
-static void write_filter(struct buffer *out, const struct directory_options *options,
+static void write_filter(struct buffer *out, const struct source_ldap_options *options,
 			 enum candidates among, const char *attribute, struct slice value)
 {
 	bool is_bare = options->filter[0] != '\0' && options->filter[0] != '(';
@@ -41,14 +41,14 @@ static void write_filter(struct buffer *out, const struct directory_options *opt
 	if (among != ALL_ENTRIES)
 		buffer_printf(out, "(%s=*)", options->did_attribute);
 	buffer_printf(out, "(%s=", attribute);
-	ldap_add_to_filter(out, value);
+	directory_escape_filter(out, value);
 	buffer_add_u8(out, ')');
 	if (among == ADMITTED_HOLDERS)
 		buffer_printf(out, is_bare ? "(%s)" : "%s", options->filter);
 	buffer_add_u8(out, ')');
 }
 
-static bool check_options(const struct directory_options *options, struct fault *why)
+static bool check_options(const struct source_ldap_options *options, struct fault *why)
 {
 	SCOPED_BUFFER(filter);
 
@@ -57,13 +57,13 @@ static bool check_options(const struct directory_options *options, struct fault 
 	if ((options->bind_dn[0] == '\0') != (options->bind_password[0] == '\0'))
 		return refuse(why, FAULT_BAD_SETTING, "bind_dn and bind_password go together");
 	write_filter(&filter, options, ADMITTED_HOLDERS, options->did_attribute, SLICE("did"));
-	return buffer_check(&filter, why) && (ldap_check_filter(buffer_text(&filter), why) ||
+	return buffer_check(&filter, why) && (directory_check_filter(buffer_text(&filter), why) ||
 					      refuse_within(why, "filter or did_attribute"));
 }
 
-struct directory *directory_new(const struct directory_options *options, struct fault *why)
+struct source_ldap *source_ldap_new(const struct source_ldap_options *options, struct fault *why)
 {
-	const struct ldap_client_options reach = {
+	const struct directory_client_options reach = {
 		.servers = options->servers,
 		.bind_dn = options->bind_dn,
 		.bind_password = options->bind_password,
@@ -72,7 +72,7 @@ struct directory *directory_new(const struct directory_options *options, struct 
 		.ca_file = options->ca_file,
 		.step_ms = options->timeout_ms,
 	};
-	struct directory *directory = calloc(1, sizeof(*directory));
+	struct source_ldap *directory = calloc(1, sizeof(*directory));
 
 	if (directory == NULL) {
 		out_of_memory(why);
@@ -80,17 +80,17 @@ struct directory *directory_new(const struct directory_options *options, struct 
 	}
 	directory->options = options;
 	if (check_options(options, why))
-		directory->client = ldap_client_new(&reach, why);
+		directory->client = directory_client_new(&reach, why);
 	if (directory->client != NULL)
 		return directory;
 	free(directory);
 	return NULL;
 }
 
-void directory_free(struct directory *directory)
+void source_ldap_free(struct source_ldap *directory)
 {
 	if (directory != NULL)
-		ldap_client_free(directory->client);
+		directory_client_free(directory->client);
 	free(directory);
 }
 
@@ -106,7 +106,7 @@ static bool check_listed(const struct search *s, LDAP *ld, LDAPMessage *entry, b
 			      s->options->did_attribute);
 	*listed = false;
 	for (struct berval **each = dids; *each != NULL; each++)
-		*listed = *listed || slice_equal(ldap_value_slice(*each), s->did);
+		*listed = *listed || slice_equal(directory_value_slice(*each), s->did);
 	return true;
 }
 
@@ -119,12 +119,13 @@ static bool read_account(const struct search *s, LDAP *ld, LDAPMessage *entry, s
 		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT,
 			      "the DID's entry shows %d values of %s, not one", count,
 			      s->options->account_attribute);
-	buffer_add(s->account, ldap_value_slice(names[0]));
-	return account_name_check(ldap_value_slice(names[0]), why) && buffer_check(s->account, why);
+	buffer_add(s->account, directory_value_slice(names[0]));
+	return account_name_check(directory_value_slice(names[0]), why) &&
+	       buffer_check(s->account, why);
 }
 
 /* `chosen` is NULL if no entry lists the DID. */
-static bool choose_entry(const struct search *s, LDAP *ld, const struct ldap_found *found,
+static bool choose_entry(const struct search *s, LDAP *ld, const struct directory_entries *found,
 			 LDAPMessage **chosen, struct fault *why)
 {
 	bool several = found->has_more;
@@ -143,18 +144,19 @@ static bool choose_entry(const struct search *s, LDAP *ld, const struct ldap_fou
 	return !several || refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "several entries list this DID");
 }
 
-static bool find_entries(struct ldap_link *link, const struct directory_options *options,
-			 enum candidates among, const char *attribute, struct slice value,
-			 struct ldap_found *found, struct fault *why)
+static bool find_entries(struct directory_connection *link,
+			 const struct source_ldap_options *options, enum candidates among,
+			 const char *attribute, struct slice value, struct directory_entries *found,
+			 struct fault *why)
 {
 	const char *const attributes[] = { options->did_attribute, options->account_attribute,
 					   NULL };
 	SCOPED_BUFFER(filter);
 
 	write_filter(&filter, options, among, attribute, value);
-	const struct ldap_query query = { options->base, LDAP_SCOPE_SUBTREE, buffer_text(&filter),
-					  attributes, MAX_ENTRIES };
-	if (buffer_check(&filter, why) && ldap_link_search(link, &query, found, why))
+	const struct directory_query query = { options->base, LDAP_SCOPE_SUBTREE,
+					       buffer_text(&filter), attributes, MAX_ENTRIES };
+	if (buffer_check(&filter, why) && directory_connection_search(link, &query, found, why))
 		return true;
 	if (why->code == FAULT_NOT_FOUND)
 		why->code =
@@ -163,10 +165,11 @@ static bool find_entries(struct ldap_link *link, const struct directory_options 
 }
 
 /* A server that cuts the list short has at least one entry more. */
-static bool count_named(struct ldap_link *link, const struct directory_options *options,
-			enum candidates among, struct slice name, int *count, struct fault *why)
+static bool count_named(struct directory_connection *link,
+			const struct source_ldap_options *options, enum candidates among,
+			struct slice name, int *count, struct fault *why)
 {
-	SCOPED_FOUND(found);
+	SCOPED_ENTRIES(found);
 
 	if (!find_entries(link, options, among, options->account_attribute, name, &found, why))
 		return false;
@@ -178,7 +181,8 @@ static bool count_named(struct ldap_link *link, const struct directory_options *
  * Every entry counts, with or without a DID and whatever the filter says. Otherwise whoever could
  * get the other entry locked, as by a few wrong passwords, would have its account.
  */
-static bool check_name_is_unique(struct ldap_link *link, const struct search *s, struct fault *why)
+static bool check_name_is_unique(struct directory_connection *link, const struct search *s,
+				 struct fault *why)
 {
 	const char *attribute = s->options->account_attribute;
 	struct slice name = buffer_slice(s->account);
@@ -194,11 +198,12 @@ static bool check_name_is_unique(struct ldap_link *link, const struct search *s,
 }
 
 /* The DID of a locked entry is not an unknown one, which could get an account in another way. */
-static bool check_not_excluded(struct ldap_link *link, const struct search *s, struct fault *why)
+static bool check_not_excluded(struct directory_connection *link, const struct search *s,
+			       struct fault *why)
 {
-	const struct directory_options *options = s->options;
+	const struct source_ldap_options *options = s->options;
 	LDAPMessage *entry;
-	SCOPED_FOUND(found);
+	SCOPED_ENTRIES(found);
 
 	if (options->filter[0] == '\0')
 		return true;
@@ -210,11 +215,11 @@ static bool check_not_excluded(struct ldap_link *link, const struct search *s, s
 	       refuse(why, FAULT_NO_ACCOUNT, "the filter excludes the entry that lists this DID");
 }
 
-static bool search(struct ldap_link *link, void *context, struct fault *why)
+static bool search(struct directory_connection *link, void *context, struct fault *why)
 {
 	const struct search *s = context;
 	LDAPMessage *entry;
-	SCOPED_FOUND(found);
+	SCOPED_ENTRIES(found);
 
 	buffer_truncate(s->account, 0); /* another server may have failed halfway */
 	if (!find_entries(link, s->options, ADMITTED_HOLDERS, s->options->did_attribute, s->did,
@@ -226,7 +231,7 @@ static bool search(struct ldap_link *link, void *context, struct fault *why)
 	return read_account(s, link->ld, entry, why) && check_name_is_unique(link, s, why);
 }
 
-static bool search_by_name(struct ldap_link *link, void *context, struct fault *why)
+static bool search_by_name(struct directory_connection *link, void *context, struct fault *why)
 {
 	const struct search *s = context;
 	int entries;
@@ -246,21 +251,22 @@ static bool search_by_name(struct ldap_link *link, void *context, struct fault *
 	return true;
 }
 
-bool directory_find(struct directory *directory, struct slice did, int64_t deadline_ms,
-		    struct buffer *account, struct fault *why)
+bool source_ldap_find(struct source_ldap *directory, struct slice did, int64_t deadline_ms,
+		      struct buffer *account, struct fault *why)
 {
 	struct search s = { directory->options, did, account };
 
-	return ldap_client_run(directory->client, LDAP_AS_SERVICE, deadline_ms, search, &s, why) ||
+	return directory_client_run(directory->client, LDAP_AS_SERVICE, deadline_ms, search, &s,
+				    why) ||
 	       refuse_within(why, "directory");
 }
 
-bool directory_check_name(struct directory *directory, struct slice name, int64_t deadline_ms,
-			  struct name_status *out, struct fault *why)
+bool source_ldap_check_name(struct source_ldap *directory, struct slice name, int64_t deadline_ms,
+			    struct name_status *out, struct fault *why)
 {
 	struct search s = { .options = directory->options, .name = name, .status = out };
 
-	return ldap_client_run(directory->client, LDAP_AS_SERVICE, deadline_ms, search_by_name, &s,
-			       why) ||
+	return directory_client_run(directory->client, LDAP_AS_SERVICE, deadline_ms, search_by_name,
+				    &s, why) ||
 	       refuse_within(why, "directory");
 }

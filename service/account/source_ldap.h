@@ -3,7 +3,7 @@
 
 #include "base/buffer.h"
 
-struct directory_options {
+struct source_ldap_options {
 	const char *servers; /* "" for no directory */
 	bool start_tls;
 	const char *ca_file;
@@ -17,17 +17,17 @@ struct directory_options {
 };
 
 /* One serves all threads. The options must outlive it. NULL on failure. */
-MUST_USE struct directory *directory_new(const struct directory_options *options,
-					 struct fault *why);
+MUST_USE struct source_ldap *source_ldap_new(const struct source_ldap_options *options,
+					     struct fault *why);
 /* Once every lookup is over. Takes NULL. */
-void directory_free(struct directory *directory);
+void source_ldap_free(struct source_ldap *directory);
 
 /*
  * Blocks. Fills an empty buffer with the account, or with nothing if no entry lists the DID.
  * FAULT_NO_ACCOUNT if only entries that the filter excludes list it, as when one is locked.
  */
-MUST_USE bool directory_find(struct directory *directory, struct slice did, int64_t deadline_ms,
-			     struct buffer *account, struct fault *why);
+MUST_USE bool source_ldap_find(struct source_ldap *directory, struct slice did, int64_t deadline_ms,
+			       struct buffer *account, struct fault *why);
 
 struct name_status {
 	bool known;
@@ -35,5 +35,6 @@ struct name_status {
 };
 
 /* Blocks. A name is known if an entry that lists some DID and passes the filter has it. */
-MUST_USE bool directory_check_name(struct directory *directory, struct slice name,
-				   int64_t deadline_ms, struct name_status *out, struct fault *why);
+MUST_USE bool source_ldap_check_name(struct source_ldap *directory, struct slice name,
+				     int64_t deadline_ms, struct name_status *out,
+				     struct fault *why);

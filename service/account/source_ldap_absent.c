@@ -6,27 +6,27 @@ static bool absent(struct fault *why)
 	return refuse(why, FAULT_UNSUPPORTED, "this build has no LDAP; build with libldap");
 }
 
-struct directory *directory_new(const struct directory_options *options, struct fault *why)
+struct source_ldap *source_ldap_new(const struct source_ldap_options *options, struct fault *why)
 {
 	(void)options;
 	absent(why);
 	return NULL;
 }
 
-void directory_free(struct directory *directory)
+void source_ldap_free(struct source_ldap *directory)
 {
 	(void)directory;
 }
 
-bool directory_find(struct directory *directory, struct slice did, int64_t deadline_ms,
-		    struct buffer *account, struct fault *why)
+bool source_ldap_find(struct source_ldap *directory, struct slice did, int64_t deadline_ms,
+		      struct buffer *account, struct fault *why)
 {
 	(void)directory, (void)did, (void)deadline_ms, (void)account;
 	return absent(why);
 }
 
-bool directory_check_name(struct directory *directory, struct slice name, int64_t deadline_ms,
-			  struct name_status *out, struct fault *why)
+bool source_ldap_check_name(struct source_ldap *directory, struct slice name, int64_t deadline_ms,
+			    struct name_status *out, struct fault *why)
 {
 	(void)directory, (void)name, (void)deadline_ms, (void)out;
 	return absent(why);

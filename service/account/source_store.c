@@ -3,20 +3,20 @@
 #include "account/name_fold.h"
 
 struct binding {
-	struct account_visit visit;
+	struct account_txn txn;
 	struct slice did;
 	struct entry_hash hash;
 	struct slice account;
 	unsigned most;
 	bool by_domain;
-	policy_done_fn *done;
+	account_done_fn *done;
 	void *caller;
 };
 
-static void on_visited(struct account_visit *visit, const struct fault *why)
+static void on_txn_done(struct account_txn *txn, const struct fault *why)
 {
 	static const struct fault taken = { FAULT_CONFLICT, "the DID is bound to another account" };
-	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+	const struct binding *b = CONTAINER_OF(txn, struct binding, txn);
 
 	if (why != NULL && why->code == FAULT_CONFLICT)
 		why = &taken;
@@ -26,7 +26,7 @@ static void on_visited(struct account_visit *visit, const struct fault *why)
 /* NULL, after answering the caller, if memory has run out. */
 static struct binding *begin(struct binding plan)
 {
-	struct binding *b = arena_alloc(plan.visit.arena, sizeof(*b));
+	struct binding *b = arena_alloc(plan.txn.arena, sizeof(*b));
 	struct fault why;
 
 	if (b == NULL) {
@@ -39,38 +39,37 @@ static struct binding *begin(struct binding plan)
 	return b;
 }
 
-static bool read_owner(struct account_visit *visit, struct account_record *record,
-		       struct fault *why)
+static bool read_owner(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+	struct binding *b = CONTAINER_OF(txn, struct binding, txn);
 
 	if (account_entry(record, ENTRY_DID, slice_of(b->hash.text)) == NULL)
 		return refuse(why, FAULT_NO_ACCOUNT, "no account lists this DID");
-	return arena_copy(visit->arena, account_record_name(record), &b->account, why);
+	return arena_copy(txn->arena, account_record_name(record), &b->account, why);
 }
 
-static bool check_namesakes(struct account_visit *visit, struct account_record *record,
+static bool check_namesakes(struct account_txn *txn, struct account_record *record,
 			    struct fault *why)
 {
-	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+	const struct binding *b = CONTAINER_OF(txn, struct binding, txn);
 
-	return account_record_check_namesakes(
+	return account_record_check_similar(
 		record, loose_name_for_passwords(b->account, b->by_domain), why);
 }
 
 /* Whoever had the password chose the account's spelling, so what bars the password bars the DID. */
-static void on_owner_read(struct account_visit *visit, const struct fault *why)
+static void on_owner_read(struct account_txn *txn, const struct fault *why)
 {
 	if (why != NULL) {
-		on_visited(visit, why);
+		on_txn_done(txn, why);
 		return;
 	}
-	*visit = (struct account_visit){ visit->store, visit->arena, check_namesakes, on_visited };
-	account_visit_namesakes(visit, CONTAINER_OF(visit, struct binding, visit)->account);
+	*txn = (struct account_txn){ txn->store, txn->arena, check_namesakes, on_txn_done };
+	account_txn_begin_similar(txn, CONTAINER_OF(txn, struct binding, txn)->account);
 }
 
-void bindings_find(struct store_link *store, struct slice did, bool by_domain, struct arena *a,
-		   policy_done_fn *done, void *caller)
+void source_store_find(struct store_link *store, struct slice did, bool by_domain, struct arena *a,
+		       account_done_fn *done, void *caller)
 {
 	struct binding *b = begin((struct binding){ { store, a, read_owner, on_owner_read },
 						    did,
@@ -79,12 +78,12 @@ void bindings_find(struct store_link *store, struct slice did, bool by_domain, s
 						    caller });
 
 	if (b != NULL)
-		account_visit_owner(&b->visit, ENTRY_DID, slice_of(b->hash.text));
+		account_txn_begin_owner(&b->txn, ENTRY_DID, slice_of(b->hash.text));
 }
 
-static bool add_entry(struct account_visit *visit, struct account_record *record, struct fault *why)
+static bool add_entry(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+	const struct binding *b = CONTAINER_OF(txn, struct binding, txn);
 	const json_t *bound = account_entry(record, ENTRY_DID, slice_of(b->hash.text));
 	struct slice settled = account_record_name(record);
 
@@ -109,10 +108,10 @@ static bool add_entry(struct account_visit *visit, struct account_record *record
 				 why);
 }
 
-void bindings_add(struct store_link *store, struct slice did, struct slice account, unsigned most,
-		  struct arena *a, policy_done_fn *done, void *caller)
+void source_store_add(struct store_link *store, struct slice did, struct slice account,
+		      unsigned most, struct arena *a, account_done_fn *done, void *caller)
 {
-	struct binding *b = begin((struct binding){ { store, a, add_entry, on_visited },
+	struct binding *b = begin((struct binding){ { store, a, add_entry, on_txn_done },
 						    did,
 						    .account = account,
 						    most,
@@ -120,13 +119,12 @@ void bindings_add(struct store_link *store, struct slice did, struct slice accou
 						    caller });
 
 	if (b != NULL)
-		account_visit(&b->visit, account);
+		account_txn_begin(&b->txn, account);
 }
 
-static bool remove_entry(struct account_visit *visit, struct account_record *record,
-			 struct fault *why)
+static bool remove_entry(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	const struct binding *b = CONTAINER_OF(visit, struct binding, visit);
+	const struct binding *b = CONTAINER_OF(txn, struct binding, txn);
 	json_t *entries = account_entries(record, ENTRY_DID);
 
 	for (size_t i = 0; i < json_count(entries); i++) {
@@ -138,15 +136,15 @@ static bool remove_entry(struct account_visit *visit, struct account_record *rec
 	return refuse(why, FAULT_NOT_FOUND, "the DID is not bound to the account");
 }
 
-void bindings_remove(struct store_link *store, struct slice did, struct slice account,
-		     struct arena *a, policy_done_fn *done, void *caller)
+void source_store_remove(struct store_link *store, struct slice did, struct slice account,
+			 struct arena *a, account_done_fn *done, void *caller)
 {
-	struct binding *b = begin((struct binding){ { store, a, remove_entry, on_visited },
+	struct binding *b = begin((struct binding){ { store, a, remove_entry, on_txn_done },
 						    did,
 						    .account = account,
 						    .done = done,
 						    caller });
 
 	if (b != NULL)
-		account_visit(&b->visit, account);
+		account_txn_begin(&b->txn, account);
 }

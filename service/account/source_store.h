@@ -10,11 +10,11 @@
  * FAULT_NO_ACCOUNT if the DID is bound to none. FAULT_ACCOUNT_DISABLED if an account of a like name
  * is disabled; one in another domain counts too, unless `by_domain` is set.
  */
-void bindings_find(struct store_link *store, struct slice did, bool by_domain, struct arena *a,
-		   policy_done_fn *done, void *caller);
+void source_store_find(struct store_link *store, struct slice did, bool by_domain, struct arena *a,
+		       account_done_fn *done, void *caller);
 /* FAULT_CONFLICT if it is another account's; FAULT_TOO_LARGE if this one has `most` already. */
-void bindings_add(struct store_link *store, struct slice did, struct slice account, unsigned most,
-		  struct arena *a, policy_done_fn *done, void *caller);
+void source_store_add(struct store_link *store, struct slice did, struct slice account,
+		      unsigned most, struct arena *a, account_done_fn *done, void *caller);
 /* FAULT_NOT_FOUND if the DID is not bound to this account. */
-void bindings_remove(struct store_link *store, struct slice did, struct slice account,
-		     struct arena *a, policy_done_fn *done, void *caller);
+void source_store_remove(struct store_link *store, struct slice did, struct slice account,
+			 struct arena *a, account_done_fn *done, void *caller);

@@ -19,17 +19,17 @@ enum {
 static const char pointer_prefix[] = "1 ";
 static const char mark_prefix[] = "release:";
 
-static void load(struct account_visit *visit);
+static void load(struct account_txn *txn);
 
-static void end(struct account_visit *visit, const struct fault *why)
+static void end(struct account_txn *txn, const struct fault *why)
 {
-	account_record_free(&visit->record);
-	buffer_free(&visit->loaded);
-	visit->done(visit, why);
+	account_record_free(&txn->record);
+	buffer_free(&txn->loaded);
+	txn->done(txn, why);
 }
 
 /* `from` and `to` are targets. An empty one stands for no pointer. */
-static void swap_pointer(struct account_visit *visit, struct slice pointer, struct slice from,
+static void swap_pointer(struct account_txn *txn, struct slice pointer, struct slice from,
 			 struct slice to, store_done_fn *done)
 {
 	struct fault why;
@@ -44,12 +44,12 @@ static void swap_pointer(struct account_visit *visit, struct slice pointer, stru
 		.key = pointer,
 		.expected = buffer_slice(&expected),
 		.value = buffer_slice(&value),
-		.expires_ms = to.len > 0 ? visit->record.new_pointer_expires_ms : 0,
+		.expires_ms = to.len > 0 ? txn->record.new_pointer_expires_ms : 0,
 	};
 	if (buffer_check(&expected, &why) && buffer_check(&value, &why))
-		store_swap(visit->store, &change, done, visit);
+		store_swap(txn->store, &change, done, txn);
 	else
-		done(visit, &(struct store_result){ .why = &why });
+		done(txn, &(struct store_result){ .why = &why });
 }
 
 static bool read_pointer(struct slice value, struct arena *a, struct slice *target,
@@ -76,15 +76,15 @@ static bool is_conflict(const struct store_result *result)
 }
 
 /* Another writer came first. */
-static void start_again(struct account_visit *visit)
+static void start_again(struct account_txn *txn)
 {
 	static const struct fault busy = { FAULT_OVERLOADED,
 					   "the account's record keeps changing" };
 
-	if (++visit->attempts == MAX_ATTEMPTS)
-		end(visit, &busy);
+	if (++txn->attempts == MAX_ATTEMPTS)
+		end(txn, &busy);
 	else
-		load(visit);
+		load(txn);
 }
 
 /*
@@ -102,8 +102,8 @@ static void start_again(struct account_visit *visit)
  * so a late third step cannot end another release.
  */
 struct release {
-	struct account_visit visit; /* to the pointer's account */
-	struct account_visit *parent;
+	struct account_txn txn; /* to the pointer's account */
+	struct account_txn *parent;
 	struct slice pointer;
 	struct slice target;
 	bool in_use;
@@ -116,28 +116,27 @@ static bool is_marked(const struct release *r)
 	return slice_starts(r->target, mark_prefix);
 }
 
-static bool inspect_owner(struct account_visit *visit, struct account_record *record,
-			  struct fault *why)
+static bool inspect_owner(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	struct release *r = CONTAINER_OF(visit, struct release, visit);
+	struct release *r = CONTAINER_OF(txn, struct release, txn);
 
 	r->in_use = account_record_uses_pointer(record, r->pointer);
 	return r->in_use || !is_marked(r) || account_record_revise(record, why);
 }
 
-static void end_release(void *visit, const struct store_result *result)
+static void end_release(void *txn, const struct store_result *result)
 {
-	struct release *r = CONTAINER_OF(visit, struct release, visit);
+	struct release *r = CONTAINER_OF(txn, struct release, txn);
 
 	r->done(r, result->status == STORE_OK || is_conflict(result) ? NULL : result->why);
 }
 
-static void on_marked(void *visit, const struct store_result *result)
+static void on_marked(void *txn, const struct store_result *result)
 {
 	if (result->status == STORE_OK)
-		load(visit);
+		load(txn);
 	else
-		end_release(visit, result);
+		end_release(txn, result);
 }
 
 static void mark_pointer(struct release *r)
@@ -149,19 +148,19 @@ static void mark_pointer(struct release *r)
 	nonce_fill(nonce, sizeof(nonce));
 	buffer_add_text(&mark, mark_prefix);
 	hex_encode(&mark, slice_from(nonce, sizeof(nonce)));
-	buffer_printf(&mark, ":%.*s", SLICE_ARG(r->visit.key));
-	if (arena_keep(r->visit.arena, &mark, &r->target, &why))
-		swap_pointer(&r->visit, r->pointer, r->visit.key, r->target, on_marked);
+	buffer_printf(&mark, ":%.*s", SLICE_ARG(r->txn.key));
+	if (arena_keep(r->txn.arena, &mark, &r->target, &why))
+		swap_pointer(&r->txn, r->pointer, r->txn.key, r->target, on_marked);
 	else
 		r->done(r, &why);
 }
 
-static void on_owner_inspected(struct account_visit *visit, const struct fault *why)
+static void on_owner_inspected(struct account_txn *txn, const struct fault *why)
 {
-	struct release *r = CONTAINER_OF(visit, struct release, visit);
+	struct release *r = CONTAINER_OF(txn, struct release, txn);
 
 	if (why == NULL && is_marked(r))
-		swap_pointer(visit, r->pointer, r->target, r->in_use ? visit->key : SLICE(""),
+		swap_pointer(txn, r->pointer, r->target, r->in_use ? txn->key : SLICE(""),
 			     end_release);
 	else if (why == NULL && !r->in_use)
 		mark_pointer(r);
@@ -170,7 +169,7 @@ static void on_owner_inspected(struct account_visit *visit, const struct fault *
 }
 
 /* False if memory has run out, and then `done` is not called. */
-static bool release_pointer(struct account_visit *parent, struct slice pointer, struct slice target,
+static bool release_pointer(struct account_txn *parent, struct slice pointer, struct slice target,
 			    void (*done)(struct release *, const struct fault *))
 {
 	struct release *r = arena_alloc(parent->arena, sizeof(*r));
@@ -178,8 +177,8 @@ static bool release_pointer(struct account_visit *parent, struct slice pointer, 
 	if (r == NULL)
 		return false;
 	*r = (struct release){
-		.visit = { parent->store, parent->arena, inspect_owner, on_owner_inspected,
-			   .key = owner_of(target) },
+		.txn = { parent->store, parent->arena, inspect_owner, on_owner_inspected,
+			 .key = owner_of(target) },
 		.parent = parent,
 		.pointer = pointer,
 		.target = target,
@@ -187,13 +186,13 @@ static bool release_pointer(struct account_visit *parent, struct slice pointer, 
 	};
 	/* Nobody can be about to write an entry that was random and is gone. */
 	if (account_pointer_can_recur(pointer) || !slice_equal(target, parent->key))
-		load(&r->visit);
+		load(&r->txn);
 	else
-		swap_pointer(&r->visit, pointer, target, SLICE(""), end_release);
+		swap_pointer(&r->txn, pointer, target, SLICE(""), end_release);
 	return true;
 }
 
-static void drop_next_pointer(struct account_visit *visit);
+static void drop_next_pointer(struct account_txn *txn);
 
 /* The change is safe by now, so an outage only ends the tidying. */
 static void on_pointer_dropped(struct release *r, const struct fault *why)
@@ -204,43 +203,43 @@ static void on_pointer_dropped(struct release *r, const struct fault *why)
 		end(r->parent, NULL);
 }
 
-static void drop_next_pointer(struct account_visit *visit)
+static void drop_next_pointer(struct account_txn *txn)
 {
 	struct slice pointer;
 
-	if (!slice_take_until(&visit->old_pointers, ' ', &pointer) ||
-	    !release_pointer(visit, pointer, visit->key, on_pointer_dropped))
-		end(visit, NULL);
+	if (!slice_take_until(&txn->old_pointers, ' ', &pointer) ||
+	    !release_pointer(txn, pointer, txn->key, on_pointer_dropped))
+		end(txn, NULL);
 }
 
 static void on_written(void *caller, const struct store_result *result)
 {
-	struct account_visit *visit = caller;
+	struct account_txn *txn = caller;
 
 	if (result->status == STORE_OK) {
-		visit->old_pointers = buffer_slice(&visit->record.old_pointers);
-		drop_next_pointer(visit);
-	} else if (visit->record.change == RECORD_TOUCHED) {
-		end(visit, NULL);
+		txn->old_pointers = buffer_slice(&txn->record.old_pointers);
+		drop_next_pointer(txn);
+	} else if (txn->record.change == RECORD_TOUCHED) {
+		end(txn, NULL);
 	} else if (is_conflict(result)) {
-		start_again(visit);
+		start_again(txn);
 	} else {
-		end(visit, result->why);
+		end(txn, result->why);
 	}
 }
 
-static void write_record(struct account_visit *visit)
+static void write_record(struct account_txn *txn)
 {
 	struct fault why;
 	SCOPED_BUFFER(value);
 
-	json_write(&value, visit->record.json);
-	const struct store_change change = { visit->key, buffer_slice(&visit->loaded),
+	json_write(&value, txn->record.json);
+	const struct store_change change = { txn->key, buffer_slice(&txn->loaded),
 					     buffer_slice(&value) };
 	if (buffer_check(&value, &why))
-		store_swap(visit->store, &change, on_written, visit);
+		store_swap(txn->store, &change, on_written, txn);
 	else
-		end(visit, &why);
+		end(txn, &why);
 }
 
 static void on_released(struct release *r, const struct fault *why)
@@ -249,53 +248,53 @@ static void on_released(struct release *r, const struct fault *why)
 
 	if (why != NULL)
 		end(r->parent, why);
-	else if (r->in_use && !slice_equal(r->visit.key, r->parent->key))
+	else if (r->in_use && !slice_equal(r->txn.key, r->parent->key))
 		end(r->parent, &taken);
 	else
 		start_again(r->parent);
 }
 
-static void on_confirmed(void *visit, const struct store_result *result)
+static void on_confirmed(void *txn, const struct store_result *result)
 {
 	if (result->status == STORE_OK)
-		write_record(visit);
+		write_record(txn);
 	else if (is_conflict(result))
-		start_again(visit);
+		start_again(txn);
 	else
-		end(visit, result->why);
+		end(txn, result->why);
 }
 
 /* A pointer of our own is written again, since the try that left it may not have made it safe. */
 static void on_existing_pointer(void *caller, const struct store_result *result)
 {
-	struct account_visit *visit = caller;
-	struct slice pointer = buffer_slice(&visit->record.new_pointer);
+	struct account_txn *txn = caller;
+	struct slice pointer = buffer_slice(&txn->record.new_pointer);
 	struct slice target;
 	struct fault why;
 
 	if (result->status == STORE_FAILED) {
-		end(visit, result->why);
+		end(txn, result->why);
 	} else if (result->status == STORE_MISSING) {
-		start_again(visit);
-	} else if (!read_pointer(result->value, visit->arena, &target, &why)) {
-		end(visit, &why);
-	} else if (slice_equal(target, visit->key)) {
-		swap_pointer(visit, pointer, target, target, on_confirmed);
-	} else if (!release_pointer(visit, pointer, target, on_released)) {
+		start_again(txn);
+	} else if (!read_pointer(result->value, txn->arena, &target, &why)) {
+		end(txn, &why);
+	} else if (slice_equal(target, txn->key)) {
+		swap_pointer(txn, pointer, target, target, on_confirmed);
+	} else if (!release_pointer(txn, pointer, target, on_released)) {
 		out_of_memory(&why);
-		end(visit, &why);
+		end(txn, &why);
 	}
 }
 
 static void on_claimed(void *caller, const struct store_result *result)
 {
-	struct account_visit *visit = caller;
+	struct account_txn *txn = caller;
 
 	if (is_conflict(result))
-		store_load(visit->store, buffer_slice(&visit->record.new_pointer),
-			   on_existing_pointer, visit);
+		store_load(txn->store, buffer_slice(&txn->record.new_pointer), on_existing_pointer,
+			   txn);
 	else
-		on_confirmed(visit, result);
+		on_confirmed(txn, result);
 }
 
 static void drop_parsed(void *json)
@@ -307,104 +306,104 @@ static void drop_parsed(void *json)
  * A mail program logs in again and again, and parsing is most of what its token costs. So the
  * parsed form of the loaded bytes is kept, for as long as nothing has edited it.
  */
-static bool read_and_apply(struct account_visit *visit, struct slice bytes, struct fault *why)
+static bool read_and_apply(struct account_txn *txn, struct slice bytes, struct fault *why)
 {
-	static struct memo parsed = { PARSED_BYTES, drop_parsed };
-	struct account_record *record = &visit->record;
-	json_t *known = memo_find(&parsed, bytes);
+	static struct thread_cache parsed = { PARSED_BYTES, drop_parsed };
+	struct account_record *record = &txn->record;
+	json_t *known = thread_cache_find(&parsed, bytes);
 
 	*record = (struct account_record){ .json = json_incref(known) };
 	if (known == NULL && !account_record_read(bytes, record, why))
 		return false;
 
-	bool applied = visit->apply(visit, record, why);
+	bool applied = txn->apply(txn, record, why);
 	if (record->change != RECORD_UNCHANGED)
-		memo_forget(&parsed, bytes);
-	else if (known == NULL && memo_keep(&parsed, bytes, record->json))
+		thread_cache_forget(&parsed, bytes);
+	else if (known == NULL && thread_cache_keep(&parsed, bytes, record->json))
 		json_incref(record->json);
 	return applied;
 }
 
 static void on_loaded(void *caller, const struct store_result *result)
 {
-	struct account_visit *visit = caller;
-	struct account_record *record = &visit->record;
+	struct account_txn *txn = caller;
+	struct account_record *record = &txn->record;
 	struct slice bytes = result->status == STORE_OK ? result->value : SLICE("");
 	struct fault why;
 
 	account_record_free(record);
 	if (result->status == STORE_FAILED) {
-		end(visit, result->why);
+		end(txn, result->why);
 		return;
 	}
-	bool applied = read_and_apply(visit, bytes, &why);
+	bool applied = read_and_apply(txn, bytes, &why);
 	if (!applied || record->change == RECORD_UNCHANGED) {
-		end(visit, applied ? NULL : &why);
+		end(txn, applied ? NULL : &why);
 		return;
 	}
-	buffer_truncate(&visit->loaded, 0);
-	buffer_add(&visit->loaded, bytes);
-	if (!buffer_check(&visit->loaded, &why) || !buffer_check(&record->new_pointer, &why))
-		end(visit, &why);
+	buffer_truncate(&txn->loaded, 0);
+	buffer_add(&txn->loaded, bytes);
+	if (!buffer_check(&txn->loaded, &why) || !buffer_check(&record->new_pointer, &why))
+		end(txn, &why);
 	else if (record->new_pointer.len > 0)
-		swap_pointer(visit, buffer_slice(&record->new_pointer), SLICE(""), visit->key,
+		swap_pointer(txn, buffer_slice(&record->new_pointer), SLICE(""), txn->key,
 			     on_claimed);
 	else
-		write_record(visit);
+		write_record(txn);
 }
 
-static void load(struct account_visit *visit)
+static void load(struct account_txn *txn)
 {
-	store_load(visit->store, visit->key, on_loaded, visit);
+	store_load(txn->store, txn->key, on_loaded, txn);
 }
 
-void account_visit(struct account_visit *visit, struct slice name)
+void account_txn_begin(struct account_txn *txn, struct slice name)
 {
 	struct fault why;
 	SCOPED_BUFFER(key);
 
 	account_record_key(&key, name);
-	if (arena_keep(visit->arena, &key, &visit->key, &why))
-		load(visit);
+	if (arena_keep(txn->arena, &key, &txn->key, &why))
+		load(txn);
 	else
-		end(visit, &why);
+		end(txn, &why);
 }
 
-void account_visit_namesakes(struct account_visit *visit, struct slice name)
+void account_txn_begin_similar(struct account_txn *txn, struct slice name)
 {
 	struct fault why;
 	SCOPED_BUFFER(loose);
 
 	if (loose_name_write(&loose, name, &why))
-		account_visit(visit, loose_name_local(buffer_slice(&loose)));
+		account_txn_begin(txn, loose_name_local(buffer_slice(&loose)));
 	else
-		end(visit, &why);
+		end(txn, &why);
 }
 
 static void on_pointer(void *caller, const struct store_result *result)
 {
-	struct account_visit *visit = caller;
+	struct account_txn *txn = caller;
 	struct slice target;
 	struct fault why;
 
 	if (result->status != STORE_OK) {
-		on_loaded(visit, result);
-	} else if (read_pointer(result->value, visit->arena, &target, &why)) {
-		visit->key = owner_of(target);
-		load(visit);
+		on_loaded(txn, result);
+	} else if (read_pointer(result->value, txn->arena, &target, &why)) {
+		txn->key = owner_of(target);
+		load(txn);
 	} else {
-		end(visit, &why);
+		end(txn, &why);
 	}
 }
 
-void account_visit_owner(struct account_visit *visit, enum entry_kind kind, struct slice hash)
+void account_txn_begin_owner(struct account_txn *txn, enum entry_kind kind, struct slice hash)
 {
 	struct fault why;
 	SCOPED_BUFFER(key);
 
-	account_pointer_key(&key, kind, hash);
+	account_index_key(&key, kind, hash);
 	if (buffer_check(&key, &why))
-		store_load(visit->store, buffer_slice(&key), on_pointer, visit);
+		store_load(txn->store, buffer_slice(&key), on_pointer, txn);
 	else
-		end(visit, &why);
+		end(txn, &why);
 }

@@ -13,7 +13,7 @@
 #include "store/store.h"
 
 /* Embedded in whatever it is about, and zeroed at first. */
-struct account_visit {
+struct account_txn {
 	struct store_link *store;
 	struct arena *arena;
 	/*
@@ -21,10 +21,9 @@ struct account_visit {
 	 * It runs again on a newer record if another writer came first. An account or an entry
 	 * that is unknown gives a record with nothing in it.
 	 */
-	bool (*apply)(struct account_visit *visit, struct account_record *record,
-		      struct fault *why);
+	bool (*apply)(struct account_txn *txn, struct account_record *record, struct fault *why);
 	/* Once, possibly before the visit's call returns. `why` is NULL if any change is safe. */
-	void (*done)(struct account_visit *visit, const struct fault *why);
+	void (*done)(struct account_txn *txn, const struct fault *why);
 
 	/* For the visit itself. */
 	struct slice key;
@@ -34,7 +33,7 @@ struct account_visit {
 	unsigned attempts;
 };
 
-void account_visit(struct account_visit *visit, struct slice name);
+void account_txn_begin(struct account_txn *txn, struct slice name);
 /* The record that knows which accounts of a like name are disabled. */
-void account_visit_namesakes(struct account_visit *visit, struct slice name);
-void account_visit_owner(struct account_visit *visit, enum entry_kind kind, struct slice hash);
+void account_txn_begin_similar(struct account_txn *txn, struct slice name);
+void account_txn_begin_owner(struct account_txn *txn, enum entry_kind kind, struct slice hash);

@@ -9,7 +9,7 @@ enum {
 	STOP_PATIENCE_S = 2,
 };
 
-bool spool_add(struct spool *spool, const struct buffer *line)
+bool async_writer_add(struct async_writer *spool, const struct buffer *line)
 {
 	pthread_mutex_lock(&spool->lock);
 	bool running = spool->running;
@@ -29,7 +29,7 @@ bool spool_add(struct spool *spool, const struct buffer *line)
 
 static void *write_batches(void *argument)
 {
-	struct spool *spool = argument;
+	struct async_writer *spool = argument;
 
 	for (bool running = true; running;) {
 		pthread_mutex_lock(&spool->lock);
@@ -50,7 +50,7 @@ static void *write_batches(void *argument)
 	return NULL;
 }
 
-void spool_start(struct spool *spool)
+void async_writer_start(struct async_writer *spool)
 {
 	pthread_mutex_lock(&spool->lock);
 	if (!spool->running)
@@ -58,7 +58,7 @@ void spool_start(struct spool *spool)
 	pthread_mutex_unlock(&spool->lock);
 }
 
-bool spool_stop(struct spool *spool)
+bool async_writer_stop(struct async_writer *spool)
 {
 	struct timespec deadline;
 

@@ -6,12 +6,12 @@
 #include "base/buffer.h"
 
 /* Set the first member with SPOOL(). */
-struct spool {
+struct async_writer {
 	/*
 	 * `dropped` lines were lost since the last call. Runs on the spool's
 	 * thread, once started.
 	 */
-	void (*write)(struct spool *spool, struct slice lines, size_t dropped);
+	void (*write)(struct async_writer *spool, struct slice lines, size_t dropped);
 
 	pthread_mutex_t lock;
 	pthread_cond_t wake;
@@ -21,15 +21,15 @@ struct spool {
 	size_t dropped;
 };
 
-#define SPOOL(write)                                                       \
+#define ASYNC_WRITER(write)                                                \
 	{                                                                  \
 		write, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER \
 	}
 
 /* Harmless if it is running. Until then, or if no thread can be had, lines are written at once. */
-void spool_start(struct spool *spool);
+void async_writer_start(struct async_writer *spool);
 /* Writes what is waiting. False if that takes over two seconds: the thread then still lives. */
-bool spool_stop(struct spool *spool);
+bool async_writer_stop(struct async_writer *spool);
 
 /* From any thread. False if the line was dropped, for want of memory or with 4 MiB waiting. */
-bool spool_add(struct spool *spool, const struct buffer *line);
+bool async_writer_add(struct async_writer *spool, const struct buffer *line);

@@ -10,15 +10,16 @@
 #include <stdint.h>
 
 enum {
-	TALLY_HORIZON_S = 1024
+	EXPIRING_COUNTER_HORIZON_S = 1024
 }; /* above the longest life of an exchange */
 
-struct tally {
+struct expiring_counter {
 	pthread_mutex_t lock;
 	int64_t current_s;
 	int64_t total;
-	int64_t lapsing[TALLY_HORIZON_S];
+	int64_t lapsing[EXPIRING_COUNTER_HORIZON_S];
 };
 
 /* Returns the new total. */
-int64_t tally_add(struct tally *tally, int64_t amount, int64_t expires_ms, int64_t now_ms);
+int64_t expiring_counter_add(struct expiring_counter *tally, int64_t amount, int64_t expires_ms,
+			     int64_t now_ms);

@@ -73,7 +73,7 @@ static bool send_to_stderr(struct slice lines, size_t *lost)
 	return false;
 }
 
-static void write_lines(struct spool *spool, struct slice lines, size_t dropped)
+static void write_lines(struct async_writer *spool, struct slice lines, size_t dropped)
 {
 	(void)spool;
 	if (uses_syslog) {
@@ -86,17 +86,17 @@ static void write_lines(struct spool *spool, struct slice lines, size_t dropped)
 		log_say(LOG_LEVEL_WARNING, "%zu log lines were dropped", dropped);
 }
 
-static struct spool spool = SPOOL(write_lines);
+static struct async_writer spool = ASYNC_WRITER(write_lines);
 
 void log_start(void)
 {
 	metric_add(&dropped_lines, NULL, NULL, 0); /* an alert needs the zero, to see it rise */
-	spool_start(&spool);
+	async_writer_start(&spool);
 }
 
 void log_stop(void)
 {
-	spool_stop(&spool);
+	async_writer_stop(&spool);
 }
 
 static const char *time_now(void)
@@ -127,7 +127,7 @@ static void begin_line(struct buffer *line, enum log_level level)
 static void end_line(struct buffer *line)
 {
 	buffer_add_text(line, uses_json ? "}\n" : "\n");
-	if (!spool_add(&spool, line))
+	if (!async_writer_add(&spool, line))
 		metric_add(&dropped_lines, NULL, NULL, 1);
 }
 

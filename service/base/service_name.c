@@ -24,7 +24,7 @@ static bool is_service_byte(uint8_t c)
 	return byte_is_alnum(c) || c == '-' || c == '_' || c == '.';
 }
 
-bool service_is_name(struct slice word)
+bool service_name_is_valid(struct slice word)
 {
 	return word.len <= MAX_SERVICE_BYTES && slice_all(word, is_service_byte);
 }
@@ -37,7 +37,7 @@ bool service_is_usual(struct slice name)
 	return slice_lists_nocase(slice_of(others), name);
 }
 
-bool services_check(struct slice list, struct fault *why)
+bool service_list_check(struct slice list, struct fault *why)
 {
 	for (struct slice word; slice_take_word(&list, &word);) {
 		if (word_means_all(word))
@@ -45,7 +45,7 @@ bool services_check(struct slice list, struct fault *why)
 				      "%.*s is not a service; expected services between blanks, "
 				      "such as imap smtp, or * for all",
 				      SLICE_ARG(word));
-		if (!slice_is(word, "*") && !service_is_name(word))
+		if (!slice_is(word, "*") && !service_name_is_valid(word))
 			return refuse(why, FAULT_BAD_SETTING,
 				      "%.*s is not a name; expected names between blanks, such as "
 				      "imap smtp",
@@ -54,7 +54,7 @@ bool services_check(struct slice list, struct fault *why)
 	return true;
 }
 
-bool services_are_same(struct slice one, struct slice other)
+bool service_name_equal(struct slice one, struct slice other)
 {
 	for (size_t i = 0; i < COUNT_OF(synonyms); i++)
 		if (slice_lists_nocase(slice_of(synonyms[i]), one))
@@ -62,18 +62,18 @@ bool services_are_same(struct slice one, struct slice other)
 	return one.len > 0 && slice_equal_nocase(one, other);
 }
 
-bool services_include(const char *list, struct slice service)
+bool service_list_includes(const char *list, struct slice service)
 {
 	struct slice services = slice_of(list);
 
 	for (struct slice word; slice_take_word(&services, &word);)
-		if (slice_is(word, "*") || services_are_same(word, service))
+		if (slice_is(word, "*") || service_name_equal(word, service))
 			return true;
 	return false;
 }
 
-bool services_cover(const char *list, struct slice service)
+bool service_list_covers(const char *list, struct slice service)
 {
 	service = slice_trim(service);
-	return service.len == 0 ? slice_of(list).len > 0 : services_include(list, service);
+	return service.len == 0 ? slice_of(list).len > 0 : service_list_includes(list, service);
 }

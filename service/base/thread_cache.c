@@ -7,7 +7,7 @@
 #include "base/table.h"
 
 struct shelf {
-	const struct memo *memo;
+	const struct thread_cache *memo;
 	struct table table;
 	struct list by_age;
 	size_t bytes;
@@ -48,7 +48,7 @@ static void free_shelf(void *any)
 	free(shelf);
 }
 
-static bool make_ready(struct memo *memo)
+static bool make_ready(struct thread_cache *memo)
 {
 	static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
@@ -59,12 +59,12 @@ static bool make_ready(struct memo *memo)
 	return memo->ready;
 }
 
-static struct shelf *find_shelf(const struct memo *memo)
+static struct shelf *find_shelf(const struct thread_cache *memo)
 {
 	return memo->ready ? pthread_getspecific(memo->shelves) : NULL;
 }
 
-static struct shelf *make_shelf(struct memo *memo)
+static struct shelf *make_shelf(struct thread_cache *memo)
 {
 	struct shelf *shelf = calloc(1, sizeof(*shelf));
 
@@ -77,7 +77,7 @@ static struct shelf *make_shelf(struct memo *memo)
 	return shelf;
 }
 
-static struct item *find_item(const struct memo *memo, struct slice key)
+static struct item *find_item(const struct thread_cache *memo, struct slice key)
 {
 	const struct shelf *shelf = find_shelf(memo);
 	struct table_node *node = shelf == NULL ? NULL : table_find(&shelf->table, key);
@@ -85,14 +85,14 @@ static struct item *find_item(const struct memo *memo, struct slice key)
 	return node == NULL ? NULL : CONTAINER_OF(node, struct item, node);
 }
 
-void *memo_find(struct memo *memo, struct slice key)
+void *thread_cache_find(struct thread_cache *memo, struct slice key)
 {
 	const struct item *item = find_item(memo, key);
 
 	return item == NULL ? NULL : item->value;
 }
 
-bool memo_keep(struct memo *memo, struct slice key, void *value)
+bool thread_cache_keep(struct thread_cache *memo, struct slice key, void *value)
 {
 	struct shelf *shelf = find_shelf(memo);
 
@@ -116,7 +116,7 @@ bool memo_keep(struct memo *memo, struct slice key, void *value)
 	return true;
 }
 
-void memo_forget(struct memo *memo, struct slice key)
+void thread_cache_forget(struct thread_cache *memo, struct slice key)
 {
 	struct item *item = find_item(memo, key);
 

@@ -10,7 +10,7 @@
 #include "base/slice.h"
 
 /* Define it statically, with its first two members. */
-struct memo {
+struct thread_cache {
 	size_t most_bytes; /* of one thread's keys together; the oldest give way */
 	void (*drop)(void *value);
 
@@ -19,7 +19,7 @@ struct memo {
 };
 
 /* NULL if there is none. It lasts until this thread next keeps or forgets one. */
-void *memo_find(struct memo *memo, struct slice key);
+void *thread_cache_find(struct thread_cache *memo, struct slice key);
 /* For a key that was not found. Takes over the value, unless it returns false. */
-MUST_USE bool memo_keep(struct memo *memo, struct slice key, void *value);
-void memo_forget(struct memo *memo, struct slice key);
+MUST_USE bool thread_cache_keep(struct thread_cache *memo, struct slice key, void *value);
+void thread_cache_forget(struct thread_cache *memo, struct slice key);

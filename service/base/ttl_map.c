@@ -9,13 +9,13 @@ enum {
 	ENTRY_OVERHEAD = 48
 };
 
-struct entry *entry_new(struct slice key, struct slice value, int64_t due)
+struct ttl_entry *ttl_entry_new(struct slice key, struct slice value, int64_t due)
 {
-	struct entry *entry = malloc(sizeof(*entry) + key.len + value.len);
+	struct ttl_entry *entry = malloc(sizeof(*entry) + key.len + value.len);
 
 	if (entry == NULL)
 		return NULL;
-	*entry = (struct entry){
+	*entry = (struct ttl_entry){
 		.node.key = slice_from(entry->bytes, key.len),
 		.value = slice_from(entry->bytes + key.len, value.len),
 		.due = due,
@@ -27,28 +27,28 @@ struct entry *entry_new(struct slice key, struct slice value, int64_t due)
 	return entry;
 }
 
-void entry_free(struct entry *entry)
+void ttl_entry_free(struct ttl_entry *entry)
 {
 	if (entry != NULL)
 		explicit_bzero(entry->bytes, entry->node.key.len + entry->value.len);
 	free(entry);
 }
 
-size_t entry_cost(const struct entry *entry)
+size_t ttl_entry_cost(const struct ttl_entry *entry)
 {
 	return sizeof(*entry) + ENTRY_OVERHEAD + entry->node.key.len + entry->value.len;
 }
 
-static void set_place(struct shelf *shelf, struct entry *entry, size_t place)
+static void set_place(struct ttl_map *shelf, struct ttl_entry *entry, size_t place)
 {
 	shelf->heap[place] = entry;
 	entry->place = place;
 }
 
 /* Moves the hole at `place` up or down until the entry belongs in it. */
-static void sift(struct shelf *shelf, struct entry *entry, size_t place)
+static void sift(struct ttl_map *shelf, struct ttl_entry *entry, size_t place)
 {
-	struct entry **heap = shelf->heap;
+	struct ttl_entry **heap = shelf->heap;
 	size_t count = shelf->table.count;
 
 	while (place > 0 && heap[(place - 1) / 2]->due > entry->due) {
@@ -66,10 +66,10 @@ static void sift(struct shelf *shelf, struct entry *entry, size_t place)
 	set_place(shelf, entry, place);
 }
 
-static bool grow(struct shelf *shelf)
+static bool grow(struct ttl_map *shelf)
 {
 	size_t capacity = shelf->capacity == 0 ? FIRST_CAPACITY : shelf->capacity * 2;
-	struct entry **heap = reallocarray(shelf->heap, capacity, sizeof(struct entry *));
+	struct ttl_entry **heap = reallocarray(shelf->heap, capacity, sizeof(struct ttl_entry *));
 
 	if (heap == NULL)
 		return false;
@@ -78,55 +78,55 @@ static bool grow(struct shelf *shelf)
 	return true;
 }
 
-bool shelf_add(struct shelf *shelf, struct entry *entry)
+bool ttl_map_add(struct ttl_map *shelf, struct ttl_entry *entry)
 {
 	if ((shelf->table.count == shelf->capacity && !grow(shelf)) ||
 	    !table_insert(&shelf->table, &entry->node, entry->node.key))
 		return false;
 	sift(shelf, entry, shelf->table.count - 1);
-	shelf->bytes += entry_cost(entry);
+	shelf->bytes += ttl_entry_cost(entry);
 	return true;
 }
 
-struct entry *shelf_find(const struct shelf *shelf, struct slice key)
+struct ttl_entry *ttl_map_find(const struct ttl_map *shelf, struct slice key)
 {
 	struct table_node *node = table_find(&shelf->table, key);
 
-	return node == NULL ? NULL : CONTAINER_OF(node, struct entry, node);
+	return node == NULL ? NULL : CONTAINER_OF(node, struct ttl_entry, node);
 }
 
-struct entry *shelf_first(const struct shelf *shelf)
+struct ttl_entry *ttl_map_first(const struct ttl_map *shelf)
 {
 	return shelf->table.count == 0 ? NULL : shelf->heap[0];
 }
 
-void shelf_postpone(struct shelf *shelf, struct entry *entry, int64_t due)
+void ttl_map_postpone(struct ttl_map *shelf, struct ttl_entry *entry, int64_t due)
 {
 	entry->due = due;
 	sift(shelf, entry, entry->place);
 }
 
-void shelf_remove(struct shelf *shelf, struct entry *entry)
+void ttl_map_remove(struct ttl_map *shelf, struct ttl_entry *entry)
 {
 	table_remove(&shelf->table, &entry->node);
-	shelf->bytes -= entry_cost(entry);
+	shelf->bytes -= ttl_entry_cost(entry);
 
-	struct entry *last = shelf->heap[shelf->table.count];
+	struct ttl_entry *last = shelf->heap[shelf->table.count];
 	if (last != entry)
 		sift(shelf, last, entry->place);
 }
 
-void shelf_drop(struct shelf *shelf, struct entry *entry)
+void ttl_map_drop(struct ttl_map *shelf, struct ttl_entry *entry)
 {
-	shelf_remove(shelf, entry);
-	entry_free(entry);
+	ttl_map_remove(shelf, entry);
+	ttl_entry_free(entry);
 }
 
-void shelf_free(struct shelf *shelf)
+void ttl_map_free(struct ttl_map *shelf)
 {
 	for (size_t i = 0; i < shelf->table.count; i++)
-		entry_free(shelf->heap[i]);
+		ttl_entry_free(shelf->heap[i]);
 	free(shelf->heap);
 	table_free(&shelf->table);
-	*shelf = (struct shelf){ 0 };
+	*shelf = (struct ttl_map){ 0 };
 }

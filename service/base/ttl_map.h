@@ -3,7 +3,7 @@
 
 #include "base/table.h"
 
-struct entry {
+struct ttl_entry {
 	struct table_node node;
 	int64_t due;
 	size_t place; /* in the heap */
@@ -11,28 +11,28 @@ struct entry {
 	uint8_t bytes[];
 };
 
-struct shelf {
+struct ttl_map {
 	struct table table;
-	struct entry **heap;
+	struct ttl_entry **heap;
 	size_t capacity;
 	size_t bytes; /* the cost of all its entries */
 };
 
 /* Copies the key and the value. NULL when memory runs out. */
-MUST_USE struct entry *entry_new(struct slice key, struct slice value, int64_t due);
+MUST_USE struct ttl_entry *ttl_entry_new(struct slice key, struct slice value, int64_t due);
 /* Wipes it. Takes NULL. */
-void entry_free(struct entry *entry);
+void ttl_entry_free(struct ttl_entry *entry);
 /* The memory that it takes, with its share of a shelf's. */
-size_t entry_cost(const struct entry *entry);
+size_t ttl_entry_cost(const struct ttl_entry *entry);
 
 /* The key must be new to the shelf. False when memory runs out. */
-MUST_USE bool shelf_add(struct shelf *shelf, struct entry *entry);
-struct entry *shelf_find(const struct shelf *shelf, struct slice key);
+MUST_USE bool ttl_map_add(struct ttl_map *shelf, struct ttl_entry *entry);
+struct ttl_entry *ttl_map_find(const struct ttl_map *shelf, struct slice key);
 /* The entry that is due soonest; NULL if there is none. */
-struct entry *shelf_first(const struct shelf *shelf);
-void shelf_postpone(struct shelf *shelf, struct entry *entry, int64_t due);
+struct ttl_entry *ttl_map_first(const struct ttl_map *shelf);
+void ttl_map_postpone(struct ttl_map *shelf, struct ttl_entry *entry, int64_t due);
 /* The entry becomes the caller's. */
-void shelf_remove(struct shelf *shelf, struct entry *entry);
+void ttl_map_remove(struct ttl_map *shelf, struct ttl_entry *entry);
 /* Removes and frees it. */
-void shelf_drop(struct shelf *shelf, struct entry *entry);
-void shelf_free(struct shelf *shelf);
+void ttl_map_drop(struct ttl_map *shelf, struct ttl_entry *entry);
+void ttl_map_free(struct ttl_map *shelf);

@@ -5,7 +5,7 @@
 
 #include "base/slice.h"
 
-bool user_number(const char *name, uid_t *out)
+bool unix_user_id(const char *name, uid_t *out)
 {
 	const struct passwd *entry = *name != '\0' ? getpwnam(name) : NULL;
 	uint64_t number = 0;
@@ -16,7 +16,7 @@ bool user_number(const char *name, uid_t *out)
 	return true;
 }
 
-bool group_number(const char *name, gid_t *out)
+bool unix_group_id(const char *name, gid_t *out)
 {
 	const struct group *entry = *name != '\0' ? getgrnam(name) : NULL;
 	uint64_t number = 0;

@@ -5,5 +5,5 @@
 #include <sys/types.h>
 
 /* False, leaving *out alone, for "" and for unknown names. */
-bool user_number(const char *name, uid_t *out);
-bool group_number(const char *name, gid_t *out);
+bool unix_user_id(const char *name, uid_t *out);
+bool unix_group_id(const char *name, gid_t *out);

@@ -25,18 +25,18 @@ const struct flag device_token_file_flag = { "device-token-file", "FILE",
 const struct flag config_flag = { "config", "FILE", "In place of ~/.config/didauth/config" };
 const struct flag key_id_flag = { "key-id", "#NAME", "The key's id, in a did.json that you wrote" };
 
-static const struct flag *const flags[SETTING_COUNT] = {
-	[SETTING_KEY] = &key_flag,
-	[SETTING_DID] = &did_flag,
-	[SETTING_REALM] = &realm_flag,
-	[SETTING_USER] = &user_flag,
-	[SETTING_PASSPHRASE_FILE] = &passphrase_file_flag,
-	[SETTING_CA_FILE] = &ca_file_flag,
-	[SETTING_CREDENTIALS] = &credentials_flag,
-	[SETTING_DISCLOSE] = &disclose_flag,
-	[SETTING_REGISTER] = &register_flag,
-	[SETTING_DEVICE_TOKEN_FILE] = &device_token_file_flag,
-	[SETTING_CONFIG] = &config_flag,
+static const struct flag *const flags[PROFILE_COUNT] = {
+	[PROFILE_KEY] = &key_flag,
+	[PROFILE_DID] = &did_flag,
+	[PROFILE_REALM] = &realm_flag,
+	[PROFILE_USER] = &user_flag,
+	[PROFILE_PASSPHRASE_FILE] = &passphrase_file_flag,
+	[PROFILE_CA_FILE] = &ca_file_flag,
+	[PROFILE_CREDENTIALS] = &credentials_flag,
+	[PROFILE_DISCLOSE] = &disclose_flag,
+	[PROFILE_REGISTER] = &register_flag,
+	[PROFILE_DEVICE_TOKEN_FILE] = &device_token_file_flag,
+	[PROFILE_CONFIG] = &config_flag,
 };
 
 /* A terminal gives one line to each read. */
@@ -72,7 +72,7 @@ bool settings_load(const struct arguments *args, const char *host, struct signer
 		   struct fault *why)
 {
 	signer->prompt = ask_on_terminal;
-	for (enum setting setting = 0; setting < SETTING_COUNT; setting++)
+	for (enum profile_setting setting = 0; setting < PROFILE_COUNT; setting++)
 		if (!profile_set(&signer->profile, setting, flag_value(args, flags[setting]), why))
 			return false;
 	return profile_set_host(&signer->profile, host, why) && profile_load(&signer->profile, why);
@@ -81,7 +81,7 @@ bool settings_load(const struct arguments *args, const char *host, struct signer
 bool settings_issuer(const struct arguments *args, struct signer *signer, struct issuer *out,
 		     struct fault *why)
 {
-	*out = (struct issuer){ signer, signer->profile.values[SETTING_DID],
+	*out = (struct issuer){ signer, signer->profile.values[PROFILE_DID],
 				flag_value(args, &key_id_flag) };
 	return signer_unlock(signer, why);
 }

@@ -23,7 +23,7 @@ struct didauth_client {
 };
 
 struct didauth_session {
-	struct session session;
+	struct client_session session;
 };
 
 /* For when there is no memory to describe a failure. Never changed or freed. */
@@ -94,11 +94,11 @@ void didauth_client_free(struct didauth_client *client)
 bool didauth_client_set(struct didauth_client *client, const char *name, const char *value,
 			struct didauth_error **error)
 {
-	enum setting setting = setting_named(slice_of(name));
+	enum profile_setting setting = profile_setting_named(slice_of(name));
 	struct fault why;
 
 	/* The library makes no connection and issues nothing. */
-	if (setting == SETTING_COUNT || setting == SETTING_CA_FILE || setting == SETTING_REGISTER)
+	if (setting == PROFILE_COUNT || setting == PROFILE_CA_FILE || setting == PROFILE_REGISTER)
 		fault_set(&why, FAULT_BAD_SETTING, "unknown setting \"%.*s\"",
 			  SLICE_ARG(slice_of(name)));
 	else if (client->is_loaded)
@@ -139,7 +139,7 @@ char *didauth_token_new(struct didauth_client *client, struct didauth_error **er
 	SCOPED_BUFFER(token);
 
 	if (load(client, &why) &&
-	    mint_token(&client->signer, TOKEN_DEFAULT_SECONDS, &token, &why)) {
+	    client_login_token(&client->signer, TOKEN_DEFAULT_SECONDS, &token, &why)) {
 		char *copy = strdup(buffer_text(&token));
 
 		if (copy != NULL)
@@ -172,7 +172,7 @@ struct didauth_session *didauth_session_new(struct didauth_client *client, const
 	const struct client_mechanism *found = client_mechanism_named(mechanism, &why);
 
 	if (session != NULL && found != NULL && load(client, &why) &&
-	    session_begin(&session->session, found, &client->signer, &why))
+	    client_session_begin(&session->session, found, &client->signer, &why))
 		return session;
 	didauth_session_free(session);
 	report(&why, error);
@@ -182,7 +182,7 @@ struct didauth_session *didauth_session_new(struct didauth_client *client, const
 void didauth_session_free(struct didauth_session *session)
 {
 	if (session != NULL)
-		session_free(&session->session);
+		client_session_free(&session->session);
 	free(session);
 }
 
@@ -197,8 +197,8 @@ bool didauth_session_step(struct didauth_session *session, const void *challenge
 {
 	struct slice made;
 	struct fault why;
-	bool is_made =
-		session_step(&session->session, slice_from(challenge, challenge_size), &made, &why);
+	bool is_made = client_session_step(&session->session, slice_from(challenge, challenge_size),
+					   &made, &why);
 
 	*response = made.len > 0 ? (const void *)made.ptr : "";
 	*response_size = made.len;
@@ -207,7 +207,7 @@ bool didauth_session_step(struct didauth_session *session, const void *challenge
 
 bool didauth_session_may_finish(const struct didauth_session *session)
 {
-	return session_may_finish(&session->session);
+	return client_session_may_finish(&session->session);
 }
 
 bool didauth_session_finish(struct didauth_session *session, const void *data, size_t data_size,
@@ -215,7 +215,7 @@ bool didauth_session_finish(struct didauth_session *session, const void *data, s
 {
 	struct fault why;
 
-	return session_finish(&session->session, slice_from(data, data_size), &why) ||
+	return client_session_finish(&session->session, slice_from(data, data_size), &why) ||
 	       report(&why, error);
 }
 
@@ -242,7 +242,7 @@ bool didauth_session_derive_key(const struct didauth_session *session, const cha
 	struct fault why;
 	SCOPED_BUFFER(made);
 
-	if (!session_derive_key(&session->session, slice_of(pepper), size, &made, &why))
+	if (!client_session_derive_key(&session->session, slice_of(pepper), size, &made, &why))
 		return report(&why, error);
 	memcpy(key, made.ptr, size);
 	return true;

@@ -6,7 +6,7 @@ enum {
 	MAX_QUOTE = 100
 };
 
-bool challenge_allows(struct slice text)
+bool client_challenge_allows(struct slice text)
 {
 	return text.len > 0 && text_is_printable(text) && !slice_has_any(text, "@<> ");
 }
@@ -23,20 +23,20 @@ static bool take_timestamp(struct slice *text, int64_t *out)
 }
 
 /* Both the type and the realm may hold dots. */
-static bool parse(struct slice text, struct challenge *out)
+static bool parse(struct slice text, struct client_challenge *out)
 {
 	struct slice nonce;
 
-	*out = (struct challenge){ text };
+	*out = (struct client_challenge){ text };
 	if (text.len > CHALLENGE_MAX || !slice_skip(&text, "<") ||
-	    !slice_take_until(&text, '.', &nonce) || !challenge_allows(nonce) ||
+	    !slice_take_until(&text, '.', &nonce) || !client_challenge_allows(nonce) ||
 	    !take_timestamp(&text, &out->issued_ms))
 		return false;
 	if (!slice_skip(&text, "@") &&
 	    !(slice_skip(&text, ".") && slice_take_until(&text, '@', &out->type) &&
-	      challenge_allows(out->type)))
+	      client_challenge_allows(out->type)))
 		return false;
-	return slice_take_until(&text, '>', &out->realm) && challenge_allows(out->realm) &&
+	return slice_take_until(&text, '>', &out->realm) && client_challenge_allows(out->realm) &&
 	       text.len == 0;
 }
 
@@ -51,9 +51,9 @@ static bool check_realm(struct slice named, const char *realm, struct fault *why
 		      SLICE_ARG(slice_head(slice_of(realm), MAX_QUOTE)));
 }
 
-bool challenge_check(struct slice challenge, const char *realm, struct fault *why)
+bool client_challenge_check(struct slice challenge, const char *realm, struct fault *why)
 {
-	struct challenge parsed;
+	struct client_challenge parsed;
 
 	if (!parse(challenge, &parsed) || parsed.type.len > 0)
 		return refuse(why, FAULT_MALFORMED,
@@ -63,8 +63,8 @@ bool challenge_check(struct slice challenge, const char *realm, struct fault *wh
 	return check_realm(parsed.realm, realm, why);
 }
 
-bool challenge_check_typed(struct slice text, const char *realm, struct challenge *out,
-			   struct fault *why)
+bool client_challenge_check_typed(struct slice text, const char *realm,
+				  struct client_challenge *out, struct fault *why)
 {
 	if (!parse(text, out) || out->type.len == 0)
 		return refuse(

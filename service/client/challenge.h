@@ -11,7 +11,7 @@ enum {
 };
 
 /* What a challenge asks for. The slices lie in its text. */
-struct challenge {
+struct client_challenge {
 	struct slice text;
 	int64_t issued_ms; /* by the server's clock */
 	struct slice type; /* of a credential; empty if it asks for the DID */
@@ -19,10 +19,10 @@ struct challenge {
 };
 
 /* Whether the text can be a challenge's realm or type. */
-bool challenge_allows(struct slice text);
+bool client_challenge_allows(struct slice text);
 
 /* "<NONCE.TIMESTAMP@REALM>", or FAULT_MALFORMED; then the realm, or FAULT_WRONG_REALM. */
-MUST_USE bool challenge_check(struct slice challenge, const char *realm, struct fault *why);
+MUST_USE bool client_challenge_check(struct slice challenge, const char *realm, struct fault *why);
 /* The same for "<NONCE.TIMESTAMP.TYPE@REALM>". One without a type is FAULT_UNSUPPORTED. */
-MUST_USE bool challenge_check_typed(struct slice text, const char *realm, struct challenge *out,
-				    struct fault *why);
+MUST_USE bool client_challenge_check_typed(struct slice text, const char *realm,
+					   struct client_challenge *out, struct fault *why);

@@ -5,10 +5,10 @@
 #include "base/file.h"
 #include "client/transport/transport.h"
 
-bool device_token_read(const struct profile *profile, struct buffer *out, struct fault *why)
+bool client_device_token_read(const struct profile *profile, struct buffer *out, struct fault *why)
 {
-	if (profile->values[SETTING_DEVICE_TOKEN_FILE] != NULL)
-		return file_read_secret(profile->values[SETTING_DEVICE_TOKEN_FILE], out, why);
+	if (profile->values[PROFILE_DEVICE_TOKEN_FILE] != NULL)
+		return file_read_secret(profile->values[PROFILE_DEVICE_TOKEN_FILE], out, why);
 	buffer_add(out, slice_trim(slice_of(profile->device_token)));
 	return buffer_check(out, why) &&
 	       (out->len > 0 || refuse(why, FAULT_BAD_SETTING,
@@ -16,15 +16,16 @@ bool device_token_read(const struct profile *profile, struct buffer *out, struct
 				       "DIDAUTH_DEVICE_TOKEN_FILE or DIDAUTH_DEVICE_TOKEN"));
 }
 
-bool device_token_take(struct session *session, struct slice message, struct fault *why)
+bool client_device_token_take(struct client_session *session, struct slice message,
+			      struct fault *why)
 {
 	struct slice token = slice_trim(message);
 
 	if (slice_starts(message, "e="))
-		return relay_refused(false, message, why);
+		return transport_refused(false, message, why);
 	if (session->issued.len > 0 || token.len == 0 || token.len > DEVICE_TOKEN_MAX ||
 	    !slice_all(token, byte_is_graphic))
-		return session_unexpected(why);
+		return client_session_unexpected(why);
 	buffer_printf(&session->issued, "%.*s\n", SLICE_ARG(token));
 	return buffer_check(&session->issued, why);
 }
@@ -32,7 +33,7 @@ bool device_token_take(struct session *session, struct slice message, struct fau
 /* The login stands whatever becomes of the token. */
 static void save(const struct signer *signer, struct slice line)
 {
-	const char *path = signer->profile.values[SETTING_DEVICE_TOKEN_FILE];
+	const char *path = signer->profile.values[PROFILE_DEVICE_TOKEN_FILE];
 	struct fault why;
 
 	if (path == NULL)
@@ -45,9 +46,10 @@ static void save(const struct signer *signer, struct slice line)
 			    why.detail);
 }
 
-bool device_token_finish(struct session *session, struct slice data, struct fault *why)
+bool client_device_token_finish(struct client_session *session, struct slice data,
+				struct fault *why)
 {
-	if (data.len > 0 && !device_token_take(session, data, why))
+	if (data.len > 0 && !client_device_token_take(session, data, why))
 		return false;
 	if (session->issued.len > 0)
 		save(session->signer, buffer_slice(&session->issued));

@@ -8,10 +8,12 @@ enum {
 };
 
 /* Appends the token of the file or the variable. */
-MUST_USE bool device_token_read(const struct profile *profile, struct buffer *out,
-				struct fault *why);
+MUST_USE bool client_device_token_read(const struct profile *profile, struct buffer *out,
+				       struct fault *why);
 
 /* For a message that follows the proof: a refusal in the drafts' words, or one new token. */
-MUST_USE bool device_token_take(struct session *session, struct slice message, struct fault *why);
+MUST_USE bool client_device_token_take(struct client_session *session, struct slice message,
+				       struct fault *why);
 /* A mechanism's `finish`. Saves a new token where the settings say, and tells the person. */
-MUST_USE bool device_token_finish(struct session *session, struct slice data, struct fault *why);
+MUST_USE bool client_device_token_finish(struct client_session *session, struct slice data,
+					 struct fault *why);

@@ -23,18 +23,19 @@ static json_t *make_claims(const char *did, const char *realm, unsigned seconds)
 			 now + seconds, "jti", jti);
 }
 
-bool mint_token_for(struct signer *signer, const char *realm, unsigned seconds, struct buffer *out,
-		    struct fault *why)
+bool client_login_token_for(struct signer *signer, const char *realm, unsigned seconds,
+			    struct buffer *out, struct fault *why)
 {
 	if (!signer_unlock(signer, why))
 		return false;
 	SCOPED_JSON claims = make_claims(signer->did, realm, seconds);
-	return seal_jws(signer, LOGIN_TOKEN_TYPE, NULL, claims, out, why);
+	return sign_json_jws(signer, LOGIN_TOKEN_TYPE, NULL, claims, out, why);
 }
 
-bool mint_token(struct signer *signer, unsigned seconds, struct buffer *out, struct fault *why)
+bool client_login_token(struct signer *signer, unsigned seconds, struct buffer *out,
+			struct fault *why)
 {
 	const char *realm = profile_realm(&signer->profile, why);
 
-	return realm != NULL && mint_token_for(signer, realm, seconds, out, why);
+	return realm != NULL && client_login_token_for(signer, realm, seconds, out, why);
 }

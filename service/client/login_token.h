@@ -9,8 +9,8 @@ enum {
 };
 
 /* Appends a token, which is dated after any prompt for a passphrase. */
-MUST_USE bool mint_token(struct signer *signer, unsigned seconds, struct buffer *out,
-			 struct fault *why);
+MUST_USE bool client_login_token(struct signer *signer, unsigned seconds, struct buffer *out,
+				 struct fault *why);
 /* The same, for a realm other than the profile's. */
-MUST_USE bool mint_token_for(struct signer *signer, const char *realm, unsigned seconds,
-			     struct buffer *out, struct fault *why);
+MUST_USE bool client_login_token_for(struct signer *signer, const char *realm, unsigned seconds,
+				     struct buffer *out, struct fault *why);

@@ -15,28 +15,28 @@ static const struct {
 	const char *name;
 	const char *variable;
 	bool is_path;
-} settings[SETTING_COUNT] = {
-	[SETTING_KEY] = { "key", "DIDAUTH_KEY", true },
-	[SETTING_DID] = { "did", "DIDAUTH_DID" },
-	[SETTING_REALM] = { "realm", "DIDAUTH_REALM" },
-	[SETTING_USER] = { "user", "DIDAUTH_USER" },
-	[SETTING_PASSPHRASE_FILE] = { "passphrase_file", "DIDAUTH_PASSPHRASE_FILE", true },
-	[SETTING_CA_FILE] = { "ca_file", "DIDAUTH_CA_FILE", true },
-	[SETTING_CREDENTIALS] = { "credentials", "DIDAUTH_CREDENTIALS", true },
-	[SETTING_DISCLOSE] = { "disclose", "DIDAUTH_DISCLOSE" },
-	[SETTING_REGISTER] = { "register", "DIDAUTH_REGISTER", true },
-	[SETTING_KEYMAP] = { "keymap", "DIDAUTH_KEYMAP", true },
-	[SETTING_DEVICE_TOKEN_FILE] = { "device_token_file", "DIDAUTH_DEVICE_TOKEN_FILE", true },
-	[SETTING_CONFIG] = { "config", "DIDAUTH_CONFIG", true },
+} settings[PROFILE_COUNT] = {
+	[PROFILE_KEY] = { "key", "DIDAUTH_KEY", true },
+	[PROFILE_DID] = { "did", "DIDAUTH_DID" },
+	[PROFILE_REALM] = { "realm", "DIDAUTH_REALM" },
+	[PROFILE_USER] = { "user", "DIDAUTH_USER" },
+	[PROFILE_PASSPHRASE_FILE] = { "passphrase_file", "DIDAUTH_PASSPHRASE_FILE", true },
+	[PROFILE_CA_FILE] = { "ca_file", "DIDAUTH_CA_FILE", true },
+	[PROFILE_CREDENTIALS] = { "credentials", "DIDAUTH_CREDENTIALS", true },
+	[PROFILE_DISCLOSE] = { "disclose", "DIDAUTH_DISCLOSE" },
+	[PROFILE_REGISTER] = { "register", "DIDAUTH_REGISTER", true },
+	[PROFILE_KEYMAP] = { "keymap", "DIDAUTH_KEYMAP", true },
+	[PROFILE_DEVICE_TOKEN_FILE] = { "device_token_file", "DIDAUTH_DEVICE_TOKEN_FILE", true },
+	[PROFILE_CONFIG] = { "config", "DIDAUTH_CONFIG", true },
 };
 
 /* The file's values, by the kind of section that they stand in. */
 struct reading {
 	struct profile *profile;
 	const char *path;
-	const char *general[SETTING_COUNT];
-	const char *for_host[SETTING_COUNT];
-	const char *for_others[SETTING_COUNT];
+	const char *general[PROFILE_COUNT];
+	const char *for_host[PROFILE_COUNT];
+	const char *for_others[PROFILE_COUNT];
 	const char **section;
 };
 
@@ -46,11 +46,11 @@ void profile_free(struct profile *profile)
 	*profile = (struct profile){ 0 };
 }
 
-enum setting setting_named(struct slice name)
+enum profile_setting profile_setting_named(struct slice name)
 {
-	enum setting setting = 0;
+	enum profile_setting setting = 0;
 
-	while (setting < SETTING_COUNT &&
+	while (setting < PROFILE_COUNT &&
 	       !slice_equal_nocase(name, slice_of(settings[setting].name)))
 		setting++;
 	return setting;
@@ -91,7 +91,7 @@ bool profile_set_host(struct profile *profile, const char *host, struct fault *w
 	return true;
 }
 
-bool profile_set(struct profile *profile, enum setting setting, const char *value,
+bool profile_set(struct profile *profile, enum profile_setting setting, const char *value,
 		 struct fault *why)
 {
 	return value == NULL ||
@@ -141,12 +141,12 @@ static struct slice path_prefix(const struct reading *reading, struct slice *pat
 static bool visit(void *caller, const struct ini_entry *entry, struct fault *why)
 {
 	struct reading *reading = caller;
-	enum setting setting = setting_named(entry->key);
+	enum profile_setting setting = profile_setting_named(entry->key);
 	struct slice value = entry->value;
 
 	if (entry->key.len == 0)
 		return enter_section(reading, entry->section, why);
-	if (setting == SETTING_COUNT || setting == SETTING_CONFIG)
+	if (setting == PROFILE_COUNT || setting == PROFILE_CONFIG)
 		return refuse(
 			why, FAULT_BAD_SETTING,
 			"unknown setting \"%.*s\"; there are key, did, realm, user, "
@@ -170,10 +170,10 @@ static bool read_file(struct profile *profile, const char *path, struct fault *w
 		return fault_is_temporary(why->code)
 			       ? false
 			       : refuse(why, FAULT_BAD_FILE, "%s", why->detail);
-	for (enum setting setting = 0; setting < SETTING_COUNT; setting++)
+	for (enum profile_setting setting = 0; setting < PROFILE_COUNT; setting++)
 		if (profile->values[setting] == NULL &&
-		    (setting != SETTING_PASSPHRASE_FILE || profile->passphrase == NULL) &&
-		    (setting != SETTING_DEVICE_TOKEN_FILE || profile->device_token == NULL))
+		    (setting != PROFILE_PASSPHRASE_FILE || profile->passphrase == NULL) &&
+		    (setting != PROFILE_DEVICE_TOKEN_FILE || profile->device_token == NULL))
 			profile->values[setting] = reading.for_host[setting] != NULL
 							   ? reading.for_host[setting]
 							   : reading.general[setting];
@@ -205,7 +205,7 @@ static bool keep_variable(struct profile *profile, const char *name, const char 
 
 bool profile_load(struct profile *profile, struct fault *why)
 {
-	for (enum setting setting = 0; setting < SETTING_COUNT; setting++)
+	for (enum profile_setting setting = 0; setting < PROFILE_COUNT; setting++)
 		if (profile->values[setting] == NULL &&
 		    !keep_variable(profile, settings[setting].variable, &profile->values[setting],
 				   why))
@@ -217,8 +217,8 @@ bool profile_load(struct profile *profile, struct fault *why)
 	    !default_path(profile, "register", &profile->default_register, why) ||
 	    !default_path(profile, "config", &profile->default_config, why))
 		return false;
-	if (profile->values[SETTING_CONFIG] != NULL)
-		return read_file(profile, profile->values[SETTING_CONFIG], why);
+	if (profile->values[PROFILE_CONFIG] != NULL)
+		return read_file(profile, profile->values[PROFILE_CONFIG], why);
 	return profile->default_config == NULL || access(profile->default_config, F_OK) != 0 ||
 	       read_file(profile, profile->default_config, why);
 }
@@ -245,11 +245,11 @@ bool profile_make_folder(const struct profile *profile, struct fault *why)
 
 const char *profile_realm(const struct profile *profile, struct fault *why)
 {
-	const char *realm = profile->values[SETTING_REALM];
+	const char *realm = profile->values[PROFILE_REALM];
 
 	if (realm == NULL)
 		realm = profile->host;
-	if (challenge_allows(slice_of(realm)))
+	if (client_challenge_allows(slice_of(realm)))
 		return realm;
 	if (realm == NULL)
 		fault_set(why, FAULT_BAD_SETTING,
@@ -262,8 +262,8 @@ const char *profile_realm(const struct profile *profile, struct fault *why)
 
 bool profile_passphrase(const struct profile *profile, struct buffer *out, struct fault *why)
 {
-	if (profile->values[SETTING_PASSPHRASE_FILE] != NULL)
-		return file_read_secret(profile->values[SETTING_PASSPHRASE_FILE], out, why);
+	if (profile->values[PROFILE_PASSPHRASE_FILE] != NULL)
+		return file_read_secret(profile->values[PROFILE_PASSPHRASE_FILE], out, why);
 	buffer_add(out, slice_trim(slice_of(profile->passphrase)));
 	return buffer_check(out, why);
 }

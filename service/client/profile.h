@@ -6,27 +6,27 @@
 
 #include "base/arena.h"
 
-enum setting {
-	SETTING_KEY,
-	SETTING_DID,
-	SETTING_REALM,
-	SETTING_USER,
-	SETTING_PASSPHRASE_FILE,
-	SETTING_CA_FILE,
-	SETTING_CREDENTIALS,
-	SETTING_DISCLOSE,
-	SETTING_REGISTER,
-	SETTING_KEYMAP,
-	SETTING_DEVICE_TOKEN_FILE,
-	SETTING_CONFIG,
-	SETTING_COUNT
+enum profile_setting {
+	PROFILE_KEY,
+	PROFILE_DID,
+	PROFILE_REALM,
+	PROFILE_USER,
+	PROFILE_PASSPHRASE_FILE,
+	PROFILE_CA_FILE,
+	PROFILE_CREDENTIALS,
+	PROFILE_DISCLOSE,
+	PROFILE_REGISTER,
+	PROFILE_KEYMAP,
+	PROFILE_DEVICE_TOKEN_FILE,
+	PROFILE_CONFIG,
+	PROFILE_COUNT
 };
 
 /* Zero is an empty profile. */
 struct profile {
 	const char *host; /* or NULL */
 	bool is_local;	  /* the server is on this machine, and shows no certificate */
-	const char *values[SETTING_COUNT]; /* NULL where unset */
+	const char *values[PROFILE_COUNT]; /* NULL where unset */
 	const char *passphrase;		   /* DIDAUTH_PASSPHRASE, or NULL */
 	const char *device_token;	   /* DIDAUTH_DEVICE_TOKEN, or NULL */
 	/* These are NULL without a home directory. */
@@ -39,12 +39,12 @@ struct profile {
 
 void profile_free(struct profile *profile);
 
-/* SETTING_COUNT if there is none of that name. */
-enum setting setting_named(struct slice name);
+/* PROFILE_COUNT if there is none of that name. */
+enum profile_setting profile_setting_named(struct slice name);
 
 /* Both copy the text, and come before profile_load(). NULL changes nothing. */
 MUST_USE bool profile_set_host(struct profile *profile, const char *host, struct fault *why);
-MUST_USE bool profile_set(struct profile *profile, enum setting setting, const char *value,
+MUST_USE bool profile_set(struct profile *profile, enum profile_setting setting, const char *value,
 			  struct fault *why);
 /* Fills in what is unset. */
 MUST_USE bool profile_load(struct profile *profile, struct fault *why);

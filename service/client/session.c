@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 
-void session_free(struct session *session)
+void client_session_free(struct client_session *session)
 {
 	if (session->state != NULL)
 		session->mechanism->release(session->state);
@@ -12,15 +12,16 @@ void session_free(struct session *session)
 	buffer_free(&session->presented);
 	buffer_free(&session->whole);
 	buffer_free(&session->piece);
-	*session = (struct session){ 0 };
+	*session = (struct client_session){ 0 };
 }
 
-bool session_begin_for(struct session *session, const struct client_mechanism *mechanism,
-		       struct signer *signer, const char *realm, struct fault *why)
+bool client_session_begin_for(struct client_session *session,
+			      const struct client_mechanism *mechanism, struct signer *signer,
+			      const char *realm, struct fault *why)
 {
-	struct slice user = slice_of(signer->profile.values[SETTING_USER]);
+	struct slice user = slice_of(signer->profile.values[PROFILE_USER]);
 
-	*session = (struct session){ mechanism, signer, realm };
+	*session = (struct client_session){ mechanism, signer, realm };
 	if (mechanism->open != NULL && !mechanism->open(session, why))
 		return false;
 	if (mechanism->needs_user && user.len == 0)
@@ -32,30 +33,30 @@ bool session_begin_for(struct session *session, const struct client_mechanism *m
 	return mechanism->prepare == NULL || mechanism->prepare(signer, why);
 }
 
-bool session_begin(struct session *session, const struct client_mechanism *mechanism,
-		   struct signer *signer, struct fault *why)
+bool client_session_begin(struct client_session *session, const struct client_mechanism *mechanism,
+			  struct signer *signer, struct fault *why)
 {
 	const char *realm = mechanism->open == NULL ? profile_realm(&signer->profile, why) : NULL;
 
 	return (realm != NULL || mechanism->open != NULL) &&
-	       session_begin_for(session, mechanism, signer, realm, why);
+	       client_session_begin_for(session, mechanism, signer, realm, why);
 }
 
-bool session_ask(struct session *session, enum didauth_prompt kind, const char *question,
-		 struct buffer *out)
+bool client_session_ask(struct client_session *session, enum didauth_prompt kind,
+			const char *question, struct buffer *out)
 {
 	session->lacks_answer = !signer_ask(session->signer, kind, question, out);
 	return !session->lacks_answer;
 }
 
-bool session_unexpected(struct fault *why)
+bool client_session_unexpected(struct fault *why)
 {
 	return refuse(why, FAULT_UNSUPPORTED,
 		      "the server sent a challenge that this client cannot answer");
 }
 
 /* "+" leads each piece but the last, which "." leads. */
-static bool next_piece(struct session *session, struct slice *response, struct fault *why)
+static bool next_piece(struct client_session *session, struct slice *response, struct fault *why)
 {
 	struct slice bytes = slice_head(session->unsent, SESSION_PIECE - 1);
 
@@ -67,7 +68,7 @@ static bool next_piece(struct session *session, struct slice *response, struct f
 	return buffer_check(&session->piece, why);
 }
 
-static bool respond(struct session *session, struct slice challenge, struct slice *response,
+static bool respond(struct client_session *session, struct slice challenge, struct slice *response,
 		    struct fault *why)
 {
 	const struct client_mechanism *mechanism = session->mechanism;
@@ -80,7 +81,7 @@ static bool respond(struct session *session, struct slice challenge, struct slic
 			       : refuse(why, FAULT_MALFORMED,
 					"the server does not take a long response in pieces");
 	if (mechanism->is_client_first && session->round == 0 && challenge.len > 0)
-		return session_unexpected(why);
+		return client_session_unexpected(why);
 
 	buffer_truncate(&session->whole, 0);
 	if (!mechanism->step(session, challenge, &session->whole, why) ||
@@ -94,8 +95,8 @@ static bool respond(struct session *session, struct slice challenge, struct slic
 	return next_piece(session, response, why);
 }
 
-bool session_step(struct session *session, struct slice challenge, struct slice *response,
-		  struct fault *why)
+bool client_session_step(struct client_session *session, struct slice challenge,
+			 struct slice *response, struct fault *why)
 {
 	session->lacks_answer = false;
 	if (respond(session, challenge, response, why))
@@ -105,20 +106,21 @@ bool session_step(struct session *session, struct slice challenge, struct slice 
 	return false;
 }
 
-bool session_may_finish(const struct session *session)
+bool client_session_may_finish(const struct client_session *session)
 {
 	return session->has_proved && !session->has_failed && session->unsent.len == 0;
 }
 
 /* The `user` setting, if the server has not heard it. */
-static struct slice unsent_user(const struct session *session)
+static struct slice unsent_user(const struct client_session *session)
 {
 	return session->mechanism->omits_user
-		       ? slice_of(session->signer->profile.values[SETTING_USER])
+		       ? slice_of(session->signer->profile.values[PROFILE_USER])
 		       : SLICE("");
 }
 
-bool session_check_account(struct session *session, struct slice account, struct fault *why)
+bool client_session_check_account(struct client_session *session, struct slice account,
+				  struct fault *why)
 {
 	struct slice user = unsent_user(session);
 	struct slice domain = account;
@@ -134,9 +136,9 @@ bool session_check_account(struct session *session, struct slice account, struct
 		      session->mechanism->name, SLICE_ARG(account), SLICE_ARG(user));
 }
 
-bool session_finish(struct session *session, struct slice data, struct fault *why)
+bool client_session_finish(struct client_session *session, struct slice data, struct fault *why)
 {
-	if (!session_may_finish(session))
+	if (!client_session_may_finish(session))
 		return refuse(why, FAULT_MALFORMED,
 			      "the server reported success before it had the proof");
 	struct slice user = unsent_user(session);
@@ -147,13 +149,13 @@ bool session_finish(struct session *session, struct slice data, struct fault *wh
 			    session->mechanism->name, SLICE_ARG(user));
 	if (session->mechanism->finish != NULL)
 		return session->mechanism->finish(session, data, why);
-	return data.len == 0 || session_unexpected(why);
+	return data.len == 0 || client_session_unexpected(why);
 }
 
-bool session_derive_key(const struct session *session, struct slice pepper, size_t size,
-			struct buffer *out, struct fault *why)
+bool client_session_derive_key(const struct client_session *session, struct slice pepper,
+			       size_t size, struct buffer *out, struct fault *why)
 {
-	if (session->mechanism->derive_key == NULL || !session_may_finish(session))
+	if (session->mechanism->derive_key == NULL || !client_session_may_finish(session))
 		return refuse(why, FAULT_UNSUPPORTED, "only a finished SXOVER-PLUS login has keys");
 	return session->mechanism->derive_key(session->state, pepper, size, out, why);
 }

@@ -8,7 +8,7 @@ enum {
 };
 
 /* Zero is valid to free. */
-struct session {
+struct client_session {
 	const struct client_mechanism *mechanism;
 	struct signer *signer;
 	const char *realm;
@@ -29,7 +29,7 @@ struct session {
 	struct buffer piece;
 };
 
-#define SCOPED_SESSION(name) SCOPED(session_free) struct session name = { 0 }
+#define SCOPED_CLIENT_SESSION(name) SCOPED(client_session_free) struct client_session name = { 0 }
 
 struct client_mechanism {
 	const char *name;
@@ -41,41 +41,44 @@ struct client_mechanism {
 	/* Unlocks the DID's key, before the server starts its clock. NULL if it uses no DID. */
 	bool (*prepare)(struct signer *signer, struct fault *why);
 	/* Appends the response, and sets `has_proved` once the server may report success. */
-	bool (*step)(struct session *session, struct slice challenge, struct buffer *response,
-		     struct fault *why);
+	bool (*step)(struct client_session *session, struct slice challenge,
+		     struct buffer *response, struct fault *why);
 
 	/* The rest is optional. The first sets whatever `state` and `realm` the session has. */
-	bool (*open)(struct session *session, struct fault *why);
+	bool (*open)(struct client_session *session, struct fault *why);
 	void (*release)(void *state);
-	bool (*finish)(struct session *session, struct slice data, struct fault *why);
+	bool (*finish)(struct client_session *session, struct slice data, struct fault *why);
 	bool (*derive_key)(const void *state, struct slice pepper, size_t size, struct buffer *out,
 			   struct fault *why);
 };
 
-void session_free(struct session *session);
-MUST_USE bool session_begin(struct session *session, const struct client_mechanism *mechanism,
-			    struct signer *signer, struct fault *why);
+void client_session_free(struct client_session *session);
+MUST_USE bool client_session_begin(struct client_session *session,
+				   const struct client_mechanism *mechanism, struct signer *signer,
+				   struct fault *why);
 /* The same, for a realm other than the profile's. */
-MUST_USE bool session_begin_for(struct session *session, const struct client_mechanism *mechanism,
-				struct signer *signer, const char *realm, struct fault *why);
+MUST_USE bool client_session_begin_for(struct client_session *session,
+				       const struct client_mechanism *mechanism,
+				       struct signer *signer, const char *realm, struct fault *why);
 /* *response lasts until the next call. After a failure all steps fail, but see `lacks_answer`. */
-MUST_USE bool session_step(struct session *session, struct slice challenge, struct slice *response,
-			   struct fault *why);
-bool session_may_finish(const struct session *session);
+MUST_USE bool client_session_step(struct client_session *session, struct slice challenge,
+				  struct slice *response, struct fault *why);
+bool client_session_may_finish(const struct client_session *session);
 /*
- * Comes before session_finish() where the server may report the account, which is empty if it did
- * not. Fails if the server chose another than the `user` setting names.
+ * Comes before client_session_finish() where the server may report the account, which is empty if
+ * it did not. Fails if the server chose another than the `user` setting names.
  */
-MUST_USE bool session_check_account(struct session *session, struct slice account,
-				    struct fault *why);
+MUST_USE bool client_session_check_account(struct client_session *session, struct slice account,
+					   struct fault *why);
 /* For when the server reports success. Gives notice of a `user` that nothing has confirmed. */
-MUST_USE bool session_finish(struct session *session, struct slice data, struct fault *why);
+MUST_USE bool client_session_finish(struct client_session *session, struct slice data,
+				    struct fault *why);
 /* Appends a key that the server's side can derive too. */
-MUST_USE bool session_derive_key(const struct session *session, struct slice pepper, size_t size,
-				 struct buffer *out, struct fault *why);
+MUST_USE bool client_session_derive_key(const struct client_session *session, struct slice pepper,
+					size_t size, struct buffer *out, struct fault *why);
 
 /* For a mechanism's question within a step. Appends the answer; false if none came. */
-MUST_USE bool session_ask(struct session *session, enum didauth_prompt kind, const char *question,
-			  struct buffer *out);
+MUST_USE bool client_session_ask(struct client_session *session, enum didauth_prompt kind,
+				 const char *question, struct buffer *out);
 /* For a mechanism that has said all that it can. Returns false. */
-bool session_unexpected(struct fault *why);
+bool client_session_unexpected(struct fault *why);

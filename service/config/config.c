@@ -8,10 +8,10 @@ static bool fill(struct config *config, const struct section *section, struct sl
 {
 	for (const struct setting *s = section->settings; s < section->settings + section->count;
 	     s++) {
-		const struct given *g = given_find(config, section, label, s);
+		const struct config_entry *g = config_entry_find(config, section, label, s);
 
-		if (!value_store(s, g != NULL ? g->value : slice_of(s->fallback),
-				 g != NULL && g->names_file, base, &config->arena, why))
+		if (!config_value_store(s, g != NULL ? g->value : slice_of(s->fallback),
+					g != NULL && g->names_file, base, &config->arena, why))
 			return refuse_within(why, "%s: [%s] %s%s",
 					     g != NULL ? g->origin : "default", section->name,
 					     s->key, g != NULL && g->names_file ? "_file" : "");
@@ -22,8 +22,8 @@ static bool fill(struct config *config, const struct section *section, struct sl
 /* From the last to the first, so that add() builds a list in the file's order at its head. */
 static bool fill_labelled(struct config *config, const struct section *section, struct fault *why)
 {
-	for (const struct given *g = config->given; g != NULL; g = g->next) {
-		if (g->section != section || !given_is_first_mention(g))
+	for (const struct config_entry *g = config->given; g != NULL; g = g->next) {
+		if (g->section != section || !config_entry_is_first_mention(g))
 			continue;
 		void *base = section->add(config, (const char *)g->label.ptr);
 		if (base == NULL)
@@ -37,14 +37,14 @@ static bool fill_labelled(struct config *config, const struct section *section, 
 bool config_load(const struct config_sources *sources, struct config *out, struct fault *why)
 {
 	*out = (struct config){ 0 };
-	if (!given_collect(out, sources, why))
+	if (!config_entry_collect(out, sources, why))
 		return false;
 	for (const struct section *const *s = config_sections; *s != NULL; s++)
 		if ((*s)->add != NULL ? !fill_labelled(out, *s, why)
 				      : !fill(out, *s, SLICE(""), out, why))
 			return false;
 	/* One setting, which both parts must read alike. */
-	out->policy.distinct_domains = out->passwords.distinct_domains;
+	out->accounts.distinct_domains = out->passwords.distinct_domains;
 	return true;
 }
 
@@ -60,7 +60,7 @@ void config_list_restart_changes(const struct config *running, const struct conf
 		for (size_t i = 0; i < (*section)->count; i++) {
 			const struct setting *s = &(*section)->settings[i];
 
-			if (s->needs_restart && !value_equal(s, running, next))
+			if (s->needs_restart && !config_value_equal(s, running, next))
 				buffer_printf(out, "%s%s.%s", out->len > 0 ? ", " : "",
 					      (*section)->name, s->key);
 		}

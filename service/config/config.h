@@ -62,7 +62,7 @@ struct config {
 	struct log_config log;
 	struct store_options store;
 	struct sasl_options sasl;
-	struct policy_options policy;
+	struct accounts_options accounts;
 	struct credential_options credentials;
 	struct passkey_options passkey;
 	struct password_options passwords;
@@ -77,7 +77,7 @@ struct config {
 	struct relay_options relay;
 
 	struct arena arena; /* holds every string above */
-	struct given *given;
+	struct config_entry *given;
 };
 
 /* Later sources win: the file, then the environment, then the assignments. */

@@ -57,7 +57,7 @@ static void consider(struct nearest *best, const char *elsewhere, const char *ke
 		snprintf(best->name, sizeof(best->name), "%s in [%s]", name, elsewhere);
 }
 
-const struct section *names_find_section(struct slice name, struct fault *why)
+const struct section *config_find_section(struct slice name, struct fault *why)
 {
 	struct nearest best = { .wanted = name, .distance = SIZE_MAX };
 
@@ -88,8 +88,8 @@ static void suggest_setting(const struct section *meant, struct slice key, struc
 		  SLICE_ARG(slice_head(key, MAX_NAME)), meant->name, best.name);
 }
 
-const struct setting *names_find_setting(const struct section *section, struct slice key,
-					 bool *names_file, struct fault *why)
+const struct setting *config_find_setting(const struct section *section, struct slice key,
+					  bool *names_file, struct fault *why)
 {
 	for (const struct setting *s = section->settings; s < section->settings + section->count;
 	     s++) {

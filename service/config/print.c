@@ -18,7 +18,7 @@ static void print_value(struct buffer *out, struct slice value)
 	buffer_add_text(out, quote);
 }
 
-static void print_setting(struct buffer *out, const struct setting *s, const struct given *g)
+static void print_setting(struct buffer *out, const struct setting *s, const struct config_entry *g)
 {
 	bool names_file = g != NULL && g->names_file;
 	struct slice value = g != NULL ? g->value : slice_of(s->fallback);
@@ -41,14 +41,14 @@ static void print_section(const struct config *config, const struct section *sec
 		      label.len > 0 ? " " : "", SLICE_ARG(label));
 	for (size_t i = 0; i < section->count; i++)
 		print_setting(out, &section->settings[i],
-			      given_find(config, section, label, &section->settings[i]));
+			      config_entry_find(config, section, label, &section->settings[i]));
 }
 
 /* The list is newest first, so the older sections are printed before this one. */
 static void print_labelled(const struct config *config, const struct section *section,
-			   const struct given *g, struct buffer *out)
+			   const struct config_entry *g, struct buffer *out)
 {
-	while (g != NULL && (g->section != section || !given_is_first_mention(g)))
+	while (g != NULL && (g->section != section || !config_entry_is_first_mention(g)))
 		g = g->next;
 	if (g == NULL)
 		return;

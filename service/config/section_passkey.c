@@ -11,7 +11,7 @@ static bool check_services(struct slice list, struct fault *why)
 	if (is_switch || (slice_has(list, '*') && !slice_is(list, "*")))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "expected services between blanks, such as imap smtp, or * for all");
-	return services_check(list, why);
+	return service_list_check(list, why);
 }
 
 static bool check_name(struct slice name, struct fault *why)

@@ -18,16 +18,16 @@ static const struct setting passwords_settings[] = {
 };
 
 static const struct setting directory_settings[] = {
-	{ "servers", SETTING_TEXT, IN_CONFIG(policy.directory.servers) },
-	{ "start_tls", SETTING_FLAG, IN_CONFIG(policy.directory.start_tls), "no" },
-	{ "ca_file", SETTING_TEXT, IN_CONFIG(policy.directory.ca_file) },
-	{ "bind_dn", SETTING_TEXT, IN_CONFIG(policy.directory.bind_dn) },
-	{ "bind_password", SETTING_SECRET, IN_CONFIG(policy.directory.bind_password) },
-	{ "base", SETTING_TEXT, IN_CONFIG(policy.directory.base) },
-	{ "filter", SETTING_TEXT, IN_CONFIG(policy.directory.filter) },
-	{ "did_attribute", SETTING_TEXT, IN_CONFIG(policy.directory.did_attribute), "didauthDID" },
-	{ "account_attribute", SETTING_TEXT, IN_CONFIG(policy.directory.account_attribute), "uid" },
-	{ "timeout", SETTING_DURATION, IN_CONFIG(policy.directory.timeout_ms), "3s", "100ms", "60s" },
+	{ "servers", SETTING_TEXT, IN_CONFIG(accounts.directory.servers) },
+	{ "start_tls", SETTING_FLAG, IN_CONFIG(accounts.directory.start_tls), "no" },
+	{ "ca_file", SETTING_TEXT, IN_CONFIG(accounts.directory.ca_file) },
+	{ "bind_dn", SETTING_TEXT, IN_CONFIG(accounts.directory.bind_dn) },
+	{ "bind_password", SETTING_SECRET, IN_CONFIG(accounts.directory.bind_password) },
+	{ "base", SETTING_TEXT, IN_CONFIG(accounts.directory.base) },
+	{ "filter", SETTING_TEXT, IN_CONFIG(accounts.directory.filter) },
+	{ "did_attribute", SETTING_TEXT, IN_CONFIG(accounts.directory.did_attribute), "didauthDID" },
+	{ "account_attribute", SETTING_TEXT, IN_CONFIG(accounts.directory.account_attribute), "uid" },
+	{ "timeout", SETTING_DURATION, IN_CONFIG(accounts.directory.timeout_ms), "3s", "100ms", "60s" },
 };
 /* clang-format on */
 

@@ -8,7 +8,7 @@ static bool check_services(struct slice list, struct fault *why)
 	if (slice_has(list, '*') || word_means_all(list))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "list the services; users can always choose all");
-	return services_check(list, why);
+	return service_list_check(list, why);
 }
 
 /* clang-format off */

@@ -101,9 +101,9 @@ static const struct setting http_settings[] = {
 };
 
 static const struct setting accounts_settings[] = {
-	{ "file", SETTING_TEXT, IN_CONFIG(policy.accounts_file) },
-	{ "admit_any", SETTING_FLAG, IN_CONFIG(policy.admit_any), "no" },
-	{ "admit_any_domain", SETTING_TEXT, IN_CONFIG(policy.admit_any_domain) },
+	{ "file", SETTING_TEXT, IN_CONFIG(accounts.accounts_file) },
+	{ "admit_any", SETTING_FLAG, IN_CONFIG(accounts.admit_any), "no" },
+	{ "admit_any_domain", SETTING_TEXT, IN_CONFIG(accounts.admit_any_domain) },
 };
 
 static const struct setting did_settings[] = {

@@ -17,10 +17,11 @@ struct collector {
 	size_t count;
 };
 
-const struct given *given_find(const struct config *config, const struct section *section,
-			       struct slice label, const struct setting *setting)
+const struct config_entry *config_entry_find(const struct config *config,
+					     const struct section *section, struct slice label,
+					     const struct setting *setting)
 {
-	const struct given *g = config->given;
+	const struct config_entry *g = config->given;
 
 	while (g != NULL &&
 	       (g->setting != setting || g->section != section || !slice_equal(g->label, label)))
@@ -28,9 +29,9 @@ const struct given *given_find(const struct config *config, const struct section
 	return g;
 }
 
-bool given_is_first_mention(const struct given *g)
+bool config_entry_is_first_mention(const struct config_entry *g)
 {
-	for (const struct given *older = g->next; older != NULL; older = older->next)
+	for (const struct config_entry *older = g->next; older != NULL; older = older->next)
 		if (older->section == g->section && slice_equal(older->label, g->label))
 			return false;
 	return true;
@@ -42,7 +43,7 @@ static bool is_label_byte(uint8_t c)
 }
 
 /* Labels are kept in lower case, since the environment spells them in capitals. */
-static bool keep_label(struct arena *a, struct given *g, struct fault *why)
+static bool keep_label(struct arena *a, struct config_entry *g, struct fault *why)
 {
 	if (g->section->add == NULL && g->label.len > 0)
 		return refuse(why, FAULT_BAD_SETTING, "[%s] takes no name", g->section->name);
@@ -61,8 +62,8 @@ static bool keep_label(struct arena *a, struct given *g, struct fault *why)
 }
 
 /* `g` has its section, label, value and line. */
-static bool add(struct collector *c, struct given g, struct slice key, const struct buffer *origin,
-		struct fault *why)
+static bool add(struct collector *c, struct config_entry g, struct slice key,
+		const struct buffer *origin, struct fault *why)
 {
 	struct arena *a = &c->config->arena;
 	struct slice kept_origin;
@@ -72,17 +73,18 @@ static bool add(struct collector *c, struct given g, struct slice key, const str
 	if (g.section == NULL || !keep_label(a, &g, why))
 		return false;
 	if (key.len > 0 || g.line == 0) {
-		g.setting = names_find_setting(g.section, key, &g.names_file, why);
+		g.setting = config_find_setting(g.section, key, &g.names_file, why);
 		if (g.setting == NULL)
 			return false;
-		const struct given *earlier = given_find(c->config, g.section, g.label, g.setting);
+		const struct config_entry *earlier =
+			config_entry_find(c->config, g.section, g.label, g.setting);
 		if (earlier != NULL && g.line > 0)
 			return refuse(why, FAULT_BAD_SETTING,
 				      "%s is already set on line %u; a list goes on one line",
 				      g.setting->key, earlier->line);
 	}
 
-	struct given *kept = arena_alloc(a, sizeof(*kept));
+	struct config_entry *kept = arena_alloc(a, sizeof(*kept));
 	if (kept == NULL || !arena_copy(a, g.value, &g.value, why) ||
 	    !arena_keep(a, origin, &kept_origin, why))
 		return out_of_memory(why);
@@ -103,10 +105,10 @@ static bool add_from_file(void *caller, const struct ini_entry *entry, struct fa
 	if (!slice_take_word(&heading, &name))
 		return refuse(why, FAULT_BAD_SETTING, "a [section] must come before the first key");
 	buffer_printf(&origin, "%s:%u", c->path, entry->line);
-	struct given g = { .section = names_find_section(name, why),
-			   .label = slice_trim(heading),
-			   .value = entry->value,
-			   .line = entry->line };
+	struct config_entry g = { .section = config_find_section(name, why),
+				  .label = slice_trim(heading),
+				  .value = entry->value,
+				  .line = entry->line };
 	return add(c, g, entry->key, &origin, why);
 }
 
@@ -114,11 +116,11 @@ static bool add_from_file(void *caller, const struct ini_entry *entry, struct fa
 static bool add_by_path(struct collector *c, struct slice path, uint8_t separator,
 			struct slice value, const struct buffer *origin, struct fault *why)
 {
-	struct given g = { .value = slice_trim(value) };
+	struct config_entry g = { .value = slice_trim(value) };
 	struct slice name;
 
 	slice_take_next(&path, separator, &name);
-	g.section = names_find_section(name, why);
+	g.section = config_find_section(name, why);
 	if (g.section != NULL && g.section->add != NULL)
 		slice_take_next(&path, separator, &g.label);
 	return add(c, g, path, origin, why) || refuse_within(why, "%s", buffer_text(origin));
@@ -159,7 +161,7 @@ static enum variable_use take_variable(struct slice *variable, struct slice *nam
 		fault_set(why, FAULT_BAD_SETTING, "expected DIDAUTHD_SECTION_KEY");
 		return VARIABLE_UNUSED;
 	}
-	return names_find_section(section, why) != NULL ? VARIABLE_SETTING : VARIABLE_UNUSED;
+	return config_find_section(section, why) != NULL ? VARIABLE_SETTING : VARIABLE_UNUSED;
 }
 
 static bool add_from_environment(struct collector *c, struct slice variable, struct fault *why)
@@ -173,7 +175,7 @@ static bool add_from_environment(struct collector *c, struct slice variable, str
 	return add_by_path(c, name, '_', variable, &origin, why);
 }
 
-void given_warn_of_variables(char *const *environment)
+void config_entry_warn_of_variables(char *const *environment)
 {
 	for (; *environment != NULL; environment++) {
 		struct slice variable = slice_of(*environment);
@@ -197,7 +199,8 @@ static bool add_from_assignment(struct collector *c, struct slice assignment, st
 	return add_by_path(c, slice_trim(name), '.', assignment, &origin, why);
 }
 
-bool given_collect(struct config *config, const struct config_sources *sources, struct fault *why)
+bool config_entry_collect(struct config *config, const struct config_sources *sources,
+			  struct fault *why)
 {
 	struct collector c = { .config = config, .path = sources->path };
 

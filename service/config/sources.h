@@ -3,8 +3,8 @@
 
 #include "config/settings.h"
 
-struct given {
-	struct given *next; /* the newest, which wins, comes first */
+struct config_entry {
+	struct config_entry *next; /* the newest, which wins, comes first */
 	const struct section *section;
 	struct slice label;	       /* the NAME of [section NAME] */
 	const struct setting *setting; /* NULL for a heading */
@@ -15,12 +15,13 @@ struct given {
 };
 
 /* Fills in config->given. */
-MUST_USE bool given_collect(struct config *config, const struct config_sources *sources,
-			    struct fault *why);
+MUST_USE bool config_entry_collect(struct config *config, const struct config_sources *sources,
+				   struct fault *why);
 /* Logs each variable that begins as ours do and sets nothing, but never its value. */
-void given_warn_of_variables(char *const *environment);
+void config_entry_warn_of_variables(char *const *environment);
 /* NULL if nothing sets it. */
-const struct given *given_find(const struct config *config, const struct section *section,
-			       struct slice label, const struct setting *setting);
+const struct config_entry *config_entry_find(const struct config *config,
+					     const struct section *section, struct slice label,
+					     const struct setting *setting);
 /* Whether nothing older names the same section and label. */
-bool given_is_first_mention(const struct given *g);
+bool config_entry_is_first_mention(const struct config_entry *g);

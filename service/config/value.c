@@ -112,8 +112,8 @@ static bool is_text(enum setting_kind kind)
 	return kind == SETTING_TEXT || kind == SETTING_SECRET || kind == SETTING_CONTENTS;
 }
 
-bool value_store(const struct setting *setting, struct slice text, bool names_file, void *base,
-		 struct arena *a, struct fault *why)
+bool config_value_store(const struct setting *setting, struct slice text, bool names_file,
+			void *base, struct arena *a, struct fault *why)
 {
 	void *place = (char *)base + setting->offset;
 
@@ -126,7 +126,7 @@ bool value_store(const struct setting *setting, struct slice text, bool names_fi
 	return store_quantity(setting, text, place, why);
 }
 
-bool value_equal(const struct setting *setting, const void *base, const void *other)
+bool config_value_equal(const struct setting *setting, const void *base, const void *other)
 {
 	const void *a = (const char *)base + setting->offset;
 	const void *b = (const char *)other + setting->offset;

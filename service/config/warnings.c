@@ -25,12 +25,13 @@ static bool is_set(const char *text)
 }
 
 /* Whether it gives a value, and no later source replaces that. */
-static bool is_in_force(const struct config *config, const struct given *g)
+static bool is_in_force(const struct config *config, const struct config_entry *g)
 {
-	return g->setting != NULL && given_find(config, g->section, g->label, g->setting) == g;
+	return g->setting != NULL &&
+	       config_entry_find(config, g->section, g->label, g->setting) == g;
 }
 
-static void warn(const struct given *g, const char *problem, const char *more)
+static void warn(const struct config_entry *g, const char *problem, const char *more)
 {
 	log_say(LOG_LEVEL_WARNING, "%s: [%s%s%.*s] %s%s %s%s", g->origin, g->section->name,
 		g->label.len > 0 ? " " : "", SLICE_ARG(g->label), g->setting->key,
@@ -43,10 +44,10 @@ static void need(const struct review *r, const char *section, const char *keys, 
 {
 	if (is_met)
 		return;
-	for (const struct given *g = r->config->given; g != NULL; g = g->next)
+	for (const struct config_entry *g = r->config->given; g != NULL; g = g->next)
 		if (strcmp(g->section->name, section) == 0 && is_in_force(r->config, g) &&
 		    (!is_set(keys) || slice_lists(slice_of(keys), slice_of(g->setting->key))) &&
-		    !value_equal(g->setting, r->config, &r->defaults))
+		    !config_value_equal(g->setting, r->config, &r->defaults))
 			warn(g, "has no effect without ", needed);
 }
 
@@ -110,8 +111,8 @@ static void review_accounts(const struct review *r)
 	const struct password_options *passwords = &c->passwords;
 	struct slice backend = slice_of(passwords->backend);
 
-	need(r, "accounts", "admit_any_domain", c->policy.admit_any, "admit_any = yes");
-	need(r, "directory", EVERY_KEY, is_set(c->policy.directory.servers), "servers");
+	need(r, "accounts", "admit_any_domain", c->accounts.admit_any, "admit_any = yes");
+	need(r, "directory", EVERY_KEY, is_set(c->accounts.directory.servers), "servers");
 	if (backend.len == 0) {
 		need(r, "passwords",
 		     "server ldap_file service imap_tls imap_ca_file append_realm timeout "
@@ -228,14 +229,14 @@ static void review_rates(const struct review *r)
 }
 
 /* Hosts may call a service anything, so an unusual name is no error. */
-static void review_service_names(const struct config *c, const struct given *g)
+static void review_service_names(const struct config *c, const struct config_entry *g)
 {
 	struct slice list = g->value;
 	SCOPED_BUFFER(problem);
 
 	for (struct slice word; slice_take_word(&list, &word);) {
 		if (slice_is(word, "*") || service_is_usual(word) ||
-		    services_are_same(word, slice_of(c->diameter.node.service)))
+		    service_name_equal(word, slice_of(c->diameter.node.service)))
 			continue;
 		buffer_truncate(&problem, 0);
 		buffer_printf(&problem, "has \"%.*s\", ", SLICE_ARG(word));
@@ -245,7 +246,7 @@ static void review_service_names(const struct config *c, const struct given *g)
 	}
 }
 
-static void review_text(const struct config *c, const struct given *g)
+static void review_text(const struct config *c, const struct config_entry *g)
 {
 	static const char service_lists[] = "services passkey_services issue_tokens";
 
@@ -282,7 +283,7 @@ bool config_warn(const struct config *config, struct fault *why)
 		review_rates(&r);
 	}
 	config_free(&r.defaults);
-	for (const struct given *g = config->given; g != NULL; g = g->next)
+	for (const struct config_entry *g = config->given; g != NULL; g = g->next)
 		if (is_in_force(config, g) && g->setting->kind == SETTING_TEXT &&
 		    g->value.len > 0 && !takes_numbers(g->setting))
 			review_text(config, g);

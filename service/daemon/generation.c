@@ -58,7 +58,7 @@ struct generation *generation_load(const struct config_sources *sources,
 		out_of_memory(why);
 		return NULL;
 	}
-	given_warn_of_variables(sources->environment);
+	config_entry_warn_of_variables(sources->environment);
 	if (config_load(sources, &g->config, why) && check_realm(&g->config, sources, why) &&
 	    build(g, first, why) && config_warn(&g->config, why))
 		return g;

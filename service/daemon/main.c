@@ -81,7 +81,7 @@ static int print_config(const struct config_sources *sources)
 	struct fault why;
 	SCOPED_BUFFER(text);
 
-	given_warn_of_variables(sources->environment);
+	config_entry_warn_of_variables(sources->environment);
 	if (!config_load(sources, &config, &why))
 		return process_complain(&why);
 	config_print(&config, &text);

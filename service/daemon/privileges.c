@@ -18,7 +18,7 @@ enum {
 
 static const char usual_user[] = "didauthd";
 
-static bool look_up(const char *user, struct identity *out)
+static bool look_up(const char *user, struct process_user *out)
 {
 	const struct passwd *entry = getpwnam(user);
 	uint64_t number;
@@ -26,38 +26,38 @@ static bool look_up(const char *user, struct identity *out)
 	if (entry == NULL) {
 		if (!slice_to_number(slice_of(user), INT32_MAX, &number))
 			return false;
-		*out = (struct identity){ .uid = (uid_t)number, .gid = (gid_t)number };
+		*out = (struct process_user){ .uid = (uid_t)number, .gid = (gid_t)number };
 		entry = getpwuid(out->uid);
 	}
 	if (entry != NULL)
-		*out = (struct identity){ .uid = entry->pw_uid, entry->pw_gid, true };
+		*out = (struct process_user){ .uid = entry->pw_uid, entry->pw_gid, true };
 	return slice_to_text(slice_of(entry != NULL ? entry->pw_name : user), out->name,
 			     sizeof(out->name));
 }
 
-static bool choose_default(struct identity *out, struct fault *why)
+static bool choose_default(struct process_user *out, struct fault *why)
 {
 	if (look_up(usual_user, out))
 		return true;
 	if (getpwuid(SPARE_ID) != NULL || getgrgid(SPARE_ID) != NULL)
 		return refuse(why, FAULT_BAD_SETTING,
 			      "set [server] user, or add a system user named %s", usual_user);
-	*out = (struct identity){ .uid = SPARE_ID, .gid = SPARE_ID };
+	*out = (struct process_user){ .uid = SPARE_ID, .gid = SPARE_ID };
 	snprintf(out->name, sizeof(out->name), "%d", SPARE_ID);
 	return true;
 }
 
-bool privileges_choose(const char *user, bool must_leave_root, struct identity *out,
+bool privileges_choose(const char *user, bool must_leave_root, struct process_user *out,
 		       struct fault *why)
 {
-	*out = (struct identity){ 0 };
+	*out = (struct process_user){ 0 };
 	if (user[0] == '\0')
 		return !must_leave_root || geteuid() != 0 || choose_default(out, why);
 	return look_up(user, out) ||
 	       refuse(why, FAULT_BAD_SETTING, "[server] user: there is no user named \"%s\"", user);
 }
 
-static bool become(const struct identity *to)
+static bool become(const struct process_user *to)
 {
 	if (geteuid() == to->uid && getuid() == to->uid)
 		return true;
@@ -73,7 +73,7 @@ static bool seal(void)
 	       setrlimit(RLIMIT_CORE, &(struct rlimit){ 0 }) == 0;
 }
 
-bool privileges_drop(const struct identity *to, const struct config *config, struct fault *why)
+bool privileges_drop(const struct process_user *to, const struct config *config, struct fault *why)
 {
 	const char *state = config->store.url[0] == '\0' ? config->store.state_dir : "";
 

@@ -5,7 +5,7 @@
 
 #include "config/config.h"
 
-struct identity {
+struct process_user {
 	char name[256]; /* "" if the daemon stays who it is */
 	uid_t uid;
 	gid_t gid;
@@ -13,8 +13,8 @@ struct identity {
 };
 
 /* [server] user, or else, if `must_leave_root`, a default. */
-MUST_USE bool privileges_choose(const char *user, bool must_leave_root, struct identity *out,
+MUST_USE bool privileges_choose(const char *user, bool must_leave_root, struct process_user *out,
 				struct fault *why);
 /* Before there are threads. Sees to it that state_dir is the user's. */
-MUST_USE bool privileges_drop(const struct identity *to, const struct config *config,
+MUST_USE bool privileges_drop(const struct process_user *to, const struct config *config,
 			      struct fault *why);

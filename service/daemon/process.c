@@ -15,7 +15,7 @@
 struct process {
 	const struct process_plan *plan;
 	const struct generation *first;
-	struct identity identity;
+	struct process_user identity;
 	bool has_sockets;
 };
 
@@ -60,7 +60,7 @@ static void warn_of_unreadable_files(const struct process *p)
 {
 	const struct config *config = &p->first->config;
 	bool uses_ldap = slice_equal_nocase(slice_of(config->passwords.backend), SLICE("ldap"));
-	const char *const paths[] = { p->plan->sources.path, config->policy.accounts_file,
+	const char *const paths[] = { p->plan->sources.path, config->accounts.accounts_file,
 				      uses_ldap ? config->passwords.ldap_file : NULL };
 
 	for (size_t i = 0; i < COUNT_OF(paths); i++)
@@ -125,7 +125,7 @@ int process_run(const struct process_plan *plan)
 				       &p.identity, &why);
 	if (valid && plan->check_only)
 		printf("The configuration is valid; accounts: %zu\n",
-		       policy_account_count(first->setup.policy));
+		       accounts_count(first->setup.accounts));
 	else if (valid && start_helper(&p, &why))
 		return serve(&p, first);
 	generation_free(first);

@@ -13,14 +13,14 @@ static bool build_relay(struct sasl_setup *setup, const struct config *config, s
 	bool has_node = diameter->node.listener.listen[0] != '\0';
 	const struct realm_policy policy = {
 		.options = &config->relay.realms,
-		.accounts = setup->policy,
+		.accounts = setup->accounts,
 		.server_realm = config->sasl.realm,
 		.node_realm = has_node ? diameter->self.realm : "",
 		.key_realm = setup->realm_keys != NULL ? setup->realm_keys->domain : "",
 		.external_domains = config->sasl.external.domains,
 		.credentials = config->credentials.sections,
 	};
-	const struct diameter_carrier_options options = {
+	const struct diameter_client_setup options = {
 		.self = &diameter->self,
 		.client = &diameter->client,
 		.realms = config->relay.realms.admitted,
@@ -31,8 +31,9 @@ static bool build_relay(struct sasl_setup *setup, const struct config *config, s
 
 	if (!relay_is_configured(&config->relay))
 		return true;
-	struct carrier *carrier = diameter_carrier_new(&options, why);
-	setup->relay = carrier != NULL ? relay_new(&config->relay, &policy, carrier, why) : NULL;
+	struct relay_transport *transport = diameter_client_new(&options, why);
+	setup->relay =
+		transport != NULL ? relay_new(&config->relay, &policy, transport, why) : NULL;
 	return setup->relay != NULL;
 }
 
@@ -63,11 +64,11 @@ bool setup_build(struct sasl_setup *setup, const struct config *config, struct f
 		if (setup->audit == NULL)
 			return false;
 	}
-	setup->policy = policy_new(&config->policy, why);
-	if (setup->policy == NULL)
+	setup->accounts = accounts_new(&config->accounts, why);
+	if (setup->accounts == NULL)
 		return false;
 	setup->credentials = credentials_new(
-		&(struct credentials_setup){ &config->credentials, setup->policy, setup->resolver,
+		&(struct credentials_setup){ &config->credentials, setup->accounts, setup->resolver,
 					     &config->resolver, config->sasl.clock_skew_ms },
 		why);
 	return setup->credentials != NULL && build_relay(setup, config, why) &&
@@ -80,7 +81,7 @@ void setup_free(struct sasl_setup *setup)
 	passwords_free(setup->passwords);
 	credentials_free(setup->credentials);
 	audit_free(setup->audit);
-	policy_free(setup->policy);
+	accounts_free(setup->accounts);
 	resolver_free(setup->resolver);
 	realm_keys_free(&setup->realm_keys);
 	*setup = (struct sasl_setup){ 0 };

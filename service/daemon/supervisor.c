@@ -139,7 +139,7 @@ static void report_reload(const struct supervisor *s, const struct generation *g
 	config_list_restart_changes(&s->first->config, &g->config, &changes);
 	if (changes.len > 0)
 		log_say(LOG_LEVEL_WARNING, "only a restart will change %s", buffer_text(&changes));
-	log_say(LOG_LEVEL_INFO, "reloaded; accounts: %zu", policy_account_count(g->setup.policy));
+	log_say(LOG_LEVEL_INFO, "reloaded; accounts: %zu", accounts_count(g->setup.accounts));
 }
 
 static void begin_reload(struct supervisor *s);
@@ -305,7 +305,7 @@ static void begin_serving(struct supervisor *s)
 	notify_manager("READY=1");
 	log_say(LOG_LEVEL_INFO, "didauthd %s is ready; realm: %s, accounts: %zu, workers: %zu",
 		DIDAUTHD_VERSION, s->current->config.sasl.realm,
-		policy_account_count(s->current->setup.policy), s->worker_count);
+		accounts_count(s->current->setup.accounts), s->worker_count);
 }
 
 /*

@@ -8,7 +8,7 @@
 #include "did/reader.h"
 #include "did/syntax.h"
 
-void did_pack(struct buffer *out, const struct did_document *doc)
+void did_cache_encode(struct buffer *out, const struct did_document *doc)
 {
 	buffer_add_u8(out, DID_PACKED_VERSION);
 	buffer_add_u16(out, (uint16_t)doc->key_count);
@@ -47,8 +47,8 @@ static bool take_key(struct arena *a, struct slice did, struct slice *in, struct
 	return did_key_name(a, out, did, suffix, why) && arena_copy(a, bytes, &out->key.bytes, why);
 }
 
-bool did_unpack(struct arena *a, struct slice did, struct slice packed, struct did_document *out,
-		struct fault *why)
+bool did_cache_decode(struct arena *a, struct slice did, struct slice packed,
+		      struct did_document *out, struct fault *why)
 {
 	uint8_t version;
 	uint16_t count;

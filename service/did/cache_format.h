@@ -7,7 +7,7 @@ enum {
 	DID_PACKED_VERSION = 1
 };
 
-void did_pack(struct buffer *out, const struct did_document *doc);
+void did_cache_encode(struct buffer *out, const struct did_document *doc);
 /* *out lives in the arena, and points at `did`. Damaged bytes are FAULT_INTERNAL. */
-MUST_USE bool did_unpack(struct arena *a, struct slice did, struct slice packed,
-			 struct did_document *out, struct fault *why);
+MUST_USE bool did_cache_decode(struct arena *a, struct slice did, struct slice packed,
+			       struct did_document *out, struct fault *why);

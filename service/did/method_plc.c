@@ -23,11 +23,11 @@ static bool host(const struct did *did, struct buffer *out, struct fault *why)
 static json_t *document(const struct did_context *context, const struct did *did, struct fault *why)
 {
 	const struct plc_options *plc = &context->options->plc;
-	struct did_service directory = { .url = plc->directory,
-					 .accept = "application/did+ld+json, application/json" };
+	struct did_remote directory = { .url = plc->directory,
+					.accept = "application/did+ld+json, application/json" };
 	SCOPED_JSON reply = NULL;
 
-	if (did_service_ask(context, &directory, did, &reply, why))
+	if (did_remote_ask(context, &directory, did, &reply, why))
 		return did_relate_atproto(reply, did->text, plc->atproto_key, why)
 			       ? json_incref(reply)
 			       : NULL;

@@ -13,7 +13,7 @@ static bool host(const struct did *did, struct buffer *out, struct fault *why)
 static json_t *document(const struct did_context *context, const struct did *did, struct fault *why)
 {
 	const struct resolver_options *options = context->options;
-	struct did_service resolver = {
+	struct did_remote resolver = {
 		.url = options->remote.url,
 		.usual_path = "/1.0/identifiers",
 		.accept = "application/did-resolution, "
@@ -22,7 +22,7 @@ static json_t *document(const struct did_context *context, const struct did *did
 		.wants_escapes = true,
 	};
 	SCOPED_JSON reply = NULL;
-	bool answered = did_service_ask(context, &resolver, did, &reply, why);
+	bool answered = did_remote_ask(context, &resolver, did, &reply, why);
 
 	/* The metadata says more than the status does, whichever that was. */
 	if (!did_resolution_check(reply, slice_of(resolver.token), why) || !answered)

@@ -36,7 +36,7 @@ static json_t *document(const struct did_context *context, const struct did *did
 		.accept = "application/did+json, application/json, */*;q=0.1",
 		.max_bytes = context->options->max_document_bytes,
 	};
-	if (fetch(context->fetcher, &request, &response, why))
+	if (fetcher_get(context->fetcher, &request, &response, why))
 		return parse(buffer_slice(&response.body), request.url, why);
 	if (response.status == FETCH_STATUS_GONE)
 		why->code = FAULT_DEACTIVATED;

@@ -32,7 +32,7 @@ static bool download(void *context, const struct webvh_file *file, struct buffer
 		.max_bytes = file->max_bytes,
 		.deadline_ms = file->deadline_ms,
 	};
-	if (fetch(site->fetcher, &request, &response, why)) {
+	if (fetcher_get(site->fetcher, &request, &response, why)) {
 		buffer_add(out, buffer_slice(&response.body));
 		return buffer_check(out, why);
 	}

@@ -100,7 +100,7 @@ static bool read_entry(const struct reading *r, enum did_purpose purpose, const 
 		return false;
 	if (method == NULL)
 		return refuse(why, FAULT_NO_KEY, "verificationMethod has no method with this id");
-	if (!did_read_material(r->arena, method, &key, why))
+	if (!did_read_verification_method(r->arena, method, &key, why))
 		return false;
 	key.purposes = purpose;
 	if (!did_key_serves(&key, purpose))

@@ -7,7 +7,7 @@ enum {
 	HTTP_FORBIDDEN = 403
 };
 
-static void add_url(struct buffer *out, const struct did_service *service, const struct did *did)
+static void add_url(struct buffer *out, const struct did_remote *service, const struct did *did)
 {
 	struct slice base = slice_of(service->url);
 	struct slice scheme;
@@ -24,8 +24,8 @@ static void add_url(struct buffer *out, const struct did_service *service, const
 		buffer_add(out, did->text);
 }
 
-bool did_service_ask(const struct did_context *context, const struct did_service *service,
-		     const struct did *did, json_t **reply, struct fault *why)
+bool did_remote_ask(const struct did_context *context, const struct did_remote *service,
+		    const struct did *did, json_t **reply, struct fault *why)
 {
 	SCOPED_RESPONSE(response);
 	SCOPED_BUFFER(url);
@@ -41,7 +41,7 @@ bool did_service_ask(const struct did_context *context, const struct did_service
 		.max_bytes = context->options->max_document_bytes,
 		.bearer = service->token,
 	};
-	bool fetched = fetch(context->service_fetcher, &request, &response, why);
+	bool fetched = fetcher_get(context->service_fetcher, &request, &response, why);
 
 	if (response.status != HTTP_UNAUTHORIZED && response.status != HTTP_FORBIDDEN)
 		*reply = json_parse_object(buffer_slice(&response.body), &unparsed);

@@ -3,7 +3,7 @@
 
 #include "did/method.h"
 
-struct did_service {
+struct did_remote {
 	const char *url;
 	const char *usual_path; /* for a URL that has no path */
 	const char *accept;
@@ -16,5 +16,5 @@ struct did_service {
  * is FAULT_DEACTIVATED. A redirect or a refusal to serve us says nothing of the DID, so it is
  * temporary. *reply is set whenever the body is a JSON object, and success needs one.
  */
-MUST_USE bool did_service_ask(const struct did_context *context, const struct did_service *service,
-			      const struct did *did, json_t **reply, struct fault *why);
+MUST_USE bool did_remote_ask(const struct did_context *context, const struct did_remote *service,
+			     const struct did *did, json_t **reply, struct fault *why);

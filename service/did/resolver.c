@@ -99,7 +99,7 @@ static bool produce(void *resolver, struct slice did, struct buffer *out, struct
 
 	if (!resolver_read(resolver, did, &a, &doc, why))
 		return false;
-	did_pack(out, &doc);
+	did_cache_encode(out, &doc);
 	return true;
 }
 
@@ -110,7 +110,7 @@ static void on_cached(void *caller, struct slice packed, const struct fault *fai
 
 	if (failure != NULL)
 		lookup->done(lookup->caller, NULL, failure);
-	else if (!did_unpack(lookup->arena, lookup->did, packed, &lookup->doc, &why))
+	else if (!did_cache_decode(lookup->arena, lookup->did, packed, &lookup->doc, &why))
 		lookup->done(lookup->caller, NULL, &why);
 	else
 		lookup->done(lookup->caller, &lookup->doc, NULL);

@@ -148,8 +148,8 @@ static bool read_end(const json_t *method, const char *member, int64_t *ends_ms,
 	return true;
 }
 
-bool did_read_material(struct arena *a, const json_t *method, struct did_key *out,
-		       struct fault *why)
+bool did_read_verification_method(struct arena *a, const json_t *method, struct did_key *out,
+				  struct fault *why)
 {
 	const struct method_type *type = type_of(method);
 	const struct spelling *spelling = spelling_of(method);

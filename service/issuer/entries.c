@@ -7,45 +7,45 @@
 static const struct {
 	const char *name;
 	const char *purpose; /* of the list that has its bit set, and that list's file name */
-} standings[STANDING_COUNT] = {
-	[STANDING_VALID] = { "valid" },
-	[STANDING_SUSPENDED] = { "suspended", "suspension" },
-	[STANDING_REVOKED] = { "revoked", "revocation" },
+} standings[REGISTER_COUNT] = {
+	[REGISTER_VALID] = { "valid" },
+	[REGISTER_SUSPENDED] = { "suspended", "suspension" },
+	[REGISTER_REVOKED] = { "revoked", "revocation" },
 };
 
-const char *standing_name(enum standing standing)
+const char *register_status_name(enum register_status standing)
 {
 	return standings[standing].name;
 }
 
-const char *standing_purpose(enum standing standing)
+const char *register_status_purpose(enum register_status standing)
 {
 	return standings[standing].purpose;
 }
 
-unsigned entry_index(const json_t *entry)
+unsigned register_entry_index(const json_t *entry)
 {
 	return (unsigned)json_integer_value(json_object_get(entry, "index"));
 }
 
-enum standing entry_standing(const json_t *entry)
+enum register_status register_entry_status(const json_t *entry)
 {
-	enum standing standing = 0;
+	enum register_status standing = 0;
 
-	while (standing < STANDING_COUNT &&
+	while (standing < REGISTER_COUNT &&
 	       !slice_is(json_member(entry, "status"), standings[standing].name))
 		standing++;
 	return standing;
 }
 
-bool entry_set_standing(json_t *entry, enum standing standing, struct fault *why)
+bool register_entry_set_status(json_t *entry, enum register_status standing, struct fault *why)
 {
 	return json_object_set_new(entry, "status", json_string(standings[standing].name)) == 0 ||
 	       out_of_memory(why);
 }
 
-bool entries_bits(const json_t *entries, enum standing standing, struct buffer *bits,
-		  struct fault *why)
+bool register_bits(const json_t *entries, enum register_status standing, struct buffer *bits,
+		   struct fault *why)
 {
 	uint8_t *bytes = buffer_extend(bits, BITSTRING_LEAST_BYTES);
 
@@ -58,10 +58,11 @@ bool entries_bits(const json_t *entries, enum standing standing, struct buffer *
 		uint64_t at = (uint64_t)json_integer_value(index);
 		bool is_taken = false;
 
-		if (!json_is_integer(index) || entry_standing(entry) == STANDING_COUNT ||
+		if (!json_is_integer(index) || register_entry_status(entry) == REGISTER_COUNT ||
 		    !bitstring_get(buffer_slice(bits), at, &is_taken) || is_taken ||
 		    !bitstring_set(bits, at,
-				   standing == STANDING_COUNT || standing == entry_standing(entry)))
+				   standing == REGISTER_COUNT ||
+					   standing == register_entry_status(entry)))
 			return refuse(why, FAULT_BAD_FILE,
 				      "credential %zu lacks a status, or an index of its own",
 				      i + 1);
@@ -69,12 +70,13 @@ bool entries_bits(const json_t *entries, enum standing standing, struct buffer *
 	return true;
 }
 
-static json_t *list_url(const char *folder_url, enum standing standing)
+static json_t *list_url(const char *folder_url, enum register_status standing)
 {
 	return json_sprintf("%s/%s.json", folder_url, standings[standing].purpose);
 }
 
-json_t *entry_reference(const char *folder_url, enum standing standing, unsigned index)
+json_t *register_entry_reference(const char *folder_url, enum register_status standing,
+				 unsigned index)
 {
 	SCOPED_JSON url = list_url(folder_url, standing);
 
@@ -85,13 +87,13 @@ json_t *entry_reference(const char *folder_url, enum standing standing, unsigned
 }
 
 /* A JWT goes in an envelope, so that the file is JSON whichever key the issuer has by then. */
-bool entries_sign_list(const json_t *entries, const char *folder_url, const struct issuer *issuer,
-		       enum standing standing, struct buffer *out, struct fault *why)
+bool register_sign_list(const json_t *entries, const char *folder_url, const struct issuer *issuer,
+			enum register_status standing, struct buffer *out, struct fault *why)
 {
 	SCOPED_BUFFER(bits);
 	SCOPED_BUFFER(encoded);
 
-	if (!entries_bits(entries, standing, &bits, why) ||
+	if (!register_bits(entries, standing, &bits, why) ||
 	    !bitstring_encode(&encoded, buffer_slice(&bits), why))
 		return false;
 	SCOPED_JSON url = list_url(folder_url, standing);
@@ -99,12 +101,13 @@ bool entries_sign_list(const json_t *entries, const char *folder_url, const stru
 		"{so ss ss ss}", "id", json_sprintf("%.*s#list", SLICE_ARG(json_slice(url))),
 		"type", "BitstringStatusList", "statusPurpose", standings[standing].purpose,
 		"encodedList", buffer_text(&encoded));
-	struct draft draft = { json_string_value(url), "BitstringStatusListCredential", subject };
-	SCOPED_JSON list = issuance_sign(issuer, &draft, NULL, why);
+	struct credential_draft draft = { json_string_value(url), "BitstringStatusListCredential",
+					  subject };
+	SCOPED_JSON list = issuer_sign(issuer, &draft, NULL, why);
 	if (list == NULL)
 		return false;
 	SCOPED_JSON file =
-		json_is_string(list) ? seal_envelope(json_slice(list)) : json_incref(list);
+		json_is_string(list) ? sign_json_envelope(json_slice(list)) : json_incref(list);
 	json_write_indented(out, file);
 	return buffer_check(out, why);
 }

@@ -23,11 +23,11 @@ bool issuer_complete(struct issuer *issuer, struct fault *why)
 
 	if (issuer->did == NULL)
 		issuer->did = issuer->signer->did;
-	if (!identity_check(slice_of(issuer->did), &issuer->signer->public, why))
+	if (!key_did_check(slice_of(issuer->did), &issuer->signer->public, why))
 		return refuse(why, why->code, "this is not the key of %s", issuer->did);
 	slice_skip(&fragment, issuer->did);
 	if (issuer->key_id == NULL)
-		identity_key_id(&issuer->made_key_id, issuer->did, &issuer->signer->public);
+		key_did_key_id(&issuer->made_key_id, issuer->did, &issuer->signer->public);
 	else if (slice_skip(&fragment, "#") && fragment.len > 0 &&
 		 slice_all(fragment, byte_is_graphic))
 		buffer_printf(&issuer->made_key_id, "%s#%.*s", issuer->did, SLICE_ARG(fragment));
@@ -38,26 +38,26 @@ bool issuer_complete(struct issuer *issuer, struct fault *why)
 	return buffer_check(&issuer->made_key_id, why);
 }
 
-void draft_free(struct draft *draft)
+void credential_draft_free(struct credential_draft *draft)
 {
 	json_decref(draft->subject);
 	json_decref(draft->contexts);
 	json_decref(draft->status);
 }
 
-json_t *issuance_time(int64_t seconds)
+json_t *issuer_time(int64_t seconds)
 {
 	return json_string(datetime_format(seconds * MS_PER_SECOND).text);
 }
 
 static bool add_date(json_t *body, const char *name, int64_t seconds)
 {
-	return seconds == 0 || json_object_set_new(body, name, issuance_time(seconds)) == 0;
+	return seconds == 0 || json_object_set_new(body, name, issuer_time(seconds)) == 0;
 }
 
 /* `extra` is a context that the format needs, or NULL. */
-static json_t *make_body(const struct issuer *issuer, const struct draft *draft, bool is_old,
-			 const char *extra)
+static json_t *make_body(const struct issuer *issuer, const struct credential_draft *draft,
+			 bool is_old, const char *extra)
 {
 	SCOPED_JSON body = json_pack("{s[s s*] ss s[ss] ss so sO*}", "@context",
 				     is_old ? CREDENTIALS_V1_URL : CREDENTIALS_V2_URL, extra, "id",
@@ -73,21 +73,22 @@ static json_t *make_body(const struct issuer *issuer, const struct draft *draft,
 	return is_whole ? json_incref(body) : NULL;
 }
 
-static json_t *sign_with_proof(const struct issuer *issuer, const struct draft *draft,
-			       const struct suite *suite, struct fault *why)
+static json_t *sign_with_proof(const struct issuer *issuer, const struct credential_draft *draft,
+			       const struct cryptosuite *suite, struct fault *why)
 {
 	SCOPED(jsonld_contexts_free) struct jsonld_contexts *contexts = NULL;
 	SCOPED_JSON body =
 		make_body(issuer, draft, false, suite->is_own_type ? ED25519_2020_URL : NULL);
 	SCOPED_JSON proof =
-		json_pack("{so ss ss}", "created", issuance_time(time(NULL)), "verificationMethod",
+		json_pack("{so ss ss}", "created", issuer_time(time(NULL)), "verificationMethod",
 			  issuer->key_id, "proofPurpose", "assertionMethod");
 
 	if (suite->signs_rdf &&
 	    (contexts = jsonld_contexts_load(draft->context_folders, why)) == NULL)
 		return NULL;
-	return seal_proof(issuer->signer, suite, contexts, body, proof, why) ? json_incref(body)
-									     : NULL;
+	return sign_json_proof(issuer->signer, suite, contexts, body, proof, why)
+		       ? json_incref(body)
+		       : NULL;
 }
 
 static bool add_seconds(json_t *claims, const char *name, int64_t seconds)
@@ -97,7 +98,7 @@ static bool add_seconds(json_t *claims, const char *name, int64_t seconds)
 
 /* These repeat what the body says, for verifiers that know JWTs alone. */
 static bool add_registered_claims(json_t *claims, const struct issuer *issuer,
-				  const struct draft *draft)
+				  const struct credential_draft *draft)
 {
 	json_t *names = json_pack("{ss sO ss}", "iss", issuer->did, "sub",
 				  json_object_get(draft->subject, "id"), "jti", draft->id);
@@ -112,7 +113,7 @@ static json_t *make_confirmation(struct slice did)
 	struct public_key key;
 	SCOPED_ARENA(a);
 
-	if (identity_key_of(&a, did, &key))
+	if (key_did_key_of(&a, did, &key))
 		return json_pack("{so}", "jwk", jwk_encode(&key));
 	return json_pack("{so}", "kid", json_from_slice(did));
 }
@@ -124,11 +125,12 @@ static bool make_selective(json_t *claims, struct buffer *disclosures, struct fa
 					     make_confirmation(json_member(claims, "sub")))) != 0)
 		return out_of_memory(why);
 	buffer_add_u8(disclosures, '~');
-	return disclosure_conceal(disclosures, json_object_get(claims, "credentialSubject"), why);
+	return wallet_sd_jwt_conceal(disclosures, json_object_get(claims, "credentialSubject"),
+				     why);
 }
 
-static bool write_token(struct buffer *out, const struct issuer *issuer, const struct draft *draft,
-			const char *format, struct fault *why)
+static bool write_token(struct buffer *out, const struct issuer *issuer,
+			const struct credential_draft *draft, const char *format, struct fault *why)
 {
 	bool is_old = strcmp(format, "jwt_vc") == 0;
 	json_t *body = make_body(issuer, draft, is_old,
@@ -139,13 +141,14 @@ static bool write_token(struct buffer *out, const struct issuer *issuer, const s
 	if (!add_registered_claims(claims, issuer, draft))
 		return out_of_memory(why);
 	if ((strcmp(format, "vc+sd-jwt") == 0 && !make_selective(claims, &disclosures, why)) ||
-	    !seal_jws(issuer->signer, is_old ? "JWT" : format, issuer->key_id, claims, out, why))
+	    !sign_json_jws(issuer->signer, is_old ? "JWT" : format, issuer->key_id, claims, out,
+			   why))
 		return false;
 	buffer_add(out, buffer_slice(&disclosures));
 	return buffer_check(out, why);
 }
 
-static json_t *sign_as_token(const struct issuer *issuer, const struct draft *draft,
+static json_t *sign_as_token(const struct issuer *issuer, const struct credential_draft *draft,
 			     const char *format, struct fault *why)
 {
 	SCOPED_BUFFER(token);
@@ -158,18 +161,19 @@ static json_t *sign_as_token(const struct issuer *issuer, const struct draft *dr
 	return text;
 }
 
-json_t *issuance_sign(const struct issuer *issuer, const struct draft *draft, const char *format,
-		      struct fault *why)
+json_t *issuer_sign(const struct issuer *issuer, const struct credential_draft *draft,
+		    const char *format, struct fault *why)
 {
 	enum key_type type = issuer->signer->public.type;
 
 	if (format == NULL)
-		format = seal_plain_suite(type) != NULL ? seal_plain_suite(type)->name : "vc+jwt";
+		format = sign_json_plain_suite(type) != NULL ? sign_json_plain_suite(type)->name
+							     : "vc+jwt";
 	if (slice_lists(SLICE("vc+jwt jwt_vc vc+sd-jwt"), slice_of(format)))
 		return sign_as_token(issuer, draft, format, why);
 
-	const struct suite *suite = suite_find(slice_of(format), why);
-	if (suite != NULL && suite_takes(suite, type))
+	const struct cryptosuite *suite = cryptosuite_find(slice_of(format), why);
+	if (suite != NULL && cryptosuite_takes(suite, type))
 		return sign_with_proof(issuer, draft, suite, why);
 	if (suite == NULL)
 		fault_set(why, FAULT_BAD_SETTING, "unknown format \"%s\"; see didauth issue --help",

@@ -16,7 +16,7 @@ void issuer_free(struct issuer *issuer);
 MUST_USE bool issuer_complete(struct issuer *issuer, struct fault *why);
 
 /* What a credential is to say. */
-struct draft {
+struct credential_draft {
 	const char *id;
 	const char *type;
 	json_t *subject;  /* its "id" and claims */
@@ -28,14 +28,14 @@ struct draft {
 };
 
 /* Releases the three JSON members. */
-void draft_free(struct draft *draft);
+void credential_draft_free(struct credential_draft *draft);
 
 /* RFC 3339, in UTC. NULL on failure. */
-MUST_USE json_t *issuance_time(int64_t seconds);
+MUST_USE json_t *issuer_time(int64_t seconds);
 
 /*
  * Gives an object for a Data Integrity suite, and a string for "vc+jwt", "jwt_vc" and "vc+sd-jwt".
  * A NULL format is the key's JCS suite, or "vc+jwt" if it has none. NULL on failure.
  */
-MUST_USE json_t *issuance_sign(const struct issuer *issuer, const struct draft *draft,
-			       const char *format, struct fault *why);
+MUST_USE json_t *issuer_sign(const struct issuer *issuer, const struct credential_draft *draft,
+			     const char *format, struct fault *why);

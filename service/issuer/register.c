@@ -36,12 +36,12 @@ static struct path path_of(const struct issuer_register *r, const char *name)
 	return path;
 }
 
-static struct path list_path(const struct issuer_register *r, enum standing standing)
+static struct path list_path(const struct issuer_register *r, enum register_status standing)
 {
 	struct path path;
 
 	snprintf(path.text, sizeof(path.text), "%s/public/%s.json", r->folder,
-		 standing_purpose(standing));
+		 register_status_purpose(standing));
 	return path;
 }
 
@@ -85,7 +85,7 @@ static bool parse(struct issuer_register *r, struct slice text, struct fault *wh
 	    !json_is_array(r->entries))
 		return refuse(why, FAULT_BAD_FILE,
 			      "it lacks url, issuer, key, key_id or credentials");
-	return entries_bits(r->entries, STANDING_COUNT, &bits, why);
+	return register_bits(r->entries, REGISTER_COUNT, &bits, why);
 }
 
 static bool load(struct issuer_register *r, struct fault *why)
@@ -101,7 +101,7 @@ static bool load(struct issuer_register *r, struct fault *why)
 
 static bool begin(struct issuer_register *r, struct slice url, struct fault *why)
 {
-	if (exists(list_path(r, STANDING_REVOKED)))
+	if (exists(list_path(r, REGISTER_REVOKED)))
 		return refuse(
 			why, FAULT_BAD_FILE,
 			"%s has status lists but no register.json; restore it, since new lists "
@@ -134,9 +134,9 @@ static bool check_url(struct slice url, struct fault *why)
 static bool find_folder(struct issuer_register *r, const struct profile *profile, bool may_begin,
 			struct fault *why)
 {
-	bool is_default = profile->values[SETTING_REGISTER] == NULL;
+	bool is_default = profile->values[PROFILE_REGISTER] == NULL;
 
-	r->folder = is_default ? profile->default_register : profile->values[SETTING_REGISTER];
+	r->folder = is_default ? profile->default_register : profile->values[PROFILE_REGISTER];
 	if (r->folder == NULL || strlen(r->folder) > PATH_MAX - NAME_MAX)
 		return refuse(why, FAULT_BAD_SETTING, "name the register's folder with --register");
 	if (!may_begin)
@@ -214,7 +214,7 @@ static bool choose_index(const struct issuer_register *r, unsigned *index, struc
 		return refuse(why, FAULT_TOO_LARGE,
 			      "all %d indexes of %s are used; begin another --register", CAPACITY,
 			      r->folder);
-	if (!entries_bits(r->entries, STANDING_COUNT, &taken, why))
+	if (!register_bits(r->entries, REGISTER_COUNT, &taken, why))
 		return false;
 	do
 		*index = randombytes_uniform(CAPACITY);
@@ -237,19 +237,19 @@ static json_t *short_claims(json_t *subject)
 	return claims;
 }
 
-bool register_add(struct issuer_register *r, struct draft *draft, unsigned *index,
+bool register_add(struct issuer_register *r, struct credential_draft *draft, unsigned *index,
 		  struct fault *why)
 {
 	if (!choose_index(r, index, why))
 		return false;
-	draft->status =
-		json_pack("[oo]", entry_reference(register_url(r), STANDING_REVOKED, *index),
-			  entry_reference(register_url(r), STANDING_SUSPENDED, *index));
-	json_t *entry = json_pack(
-		"{si ss ss ss sO so so so}", "index", (int)*index, "status",
-		standing_name(STANDING_VALID), "id", draft->id, "type", draft->type, "subject",
-		json_object_get(draft->subject, "id"), "valid_from", issuance_time(draft->starts),
-		"valid_until", issuance_time(draft->ends), "claims", short_claims(draft->subject));
+	draft->status = json_pack(
+		"[oo]", register_entry_reference(register_url(r), REGISTER_REVOKED, *index),
+		register_entry_reference(register_url(r), REGISTER_SUSPENDED, *index));
+	json_t *entry = json_pack("{si ss ss ss sO so so so}", "index", (int)*index, "status",
+				  register_status_name(REGISTER_VALID), "id", draft->id, "type",
+				  draft->type, "subject", json_object_get(draft->subject, "id"),
+				  "valid_from", issuer_time(draft->starts), "valid_until",
+				  issuer_time(draft->ends), "claims", short_claims(draft->subject));
 	return (json_array_append_new(r->entries, entry) == 0 && draft->status != NULL) ||
 	       out_of_memory(why);
 }
@@ -265,17 +265,17 @@ bool register_commit(struct issuer_register *r, const struct issuer *issuer, str
 		return refuse(why, FAULT_TOO_LARGE, "%s is full; begin another --register",
 			      r->folder);
 	if (!buffer_check(&state, why) ||
-	    !entries_sign_list(r->entries, register_url(r), issuer, STANDING_REVOKED, &revoked,
-			       why) ||
-	    !entries_sign_list(r->entries, register_url(r), issuer, STANDING_SUSPENDED, &suspended,
-			       why) ||
+	    !register_sign_list(r->entries, register_url(r), issuer, REGISTER_REVOKED, &revoked,
+				why) ||
+	    !register_sign_list(r->entries, register_url(r), issuer, REGISTER_SUSPENDED, &suspended,
+				why) ||
 	    !make_folder(path_of(r, "public").text, 0755, why) ||
 	    !file_write(path_of(r, "register.json").text, buffer_slice(&state), 0600,
 			FILE_MAY_REPLACE, why))
 		return false;
-	return (file_write(list_path(r, STANDING_REVOKED).text, buffer_slice(&revoked), 0644,
+	return (file_write(list_path(r, REGISTER_REVOKED).text, buffer_slice(&revoked), 0644,
 			   FILE_MAY_REPLACE, why) &&
-		file_write(list_path(r, STANDING_SUSPENDED).text, buffer_slice(&suspended), 0644,
+		file_write(list_path(r, REGISTER_SUSPENDED).text, buffer_slice(&suspended), 0644,
 			   FILE_MAY_REPLACE, why)) ||
 	       refuse_within(why, "the register has the change, but its lists need didauth revoke "
 				  "--sign-lists");

@@ -35,8 +35,8 @@ MUST_USE bool register_admit(struct issuer_register *r, struct issuer *issuer, b
 			     struct fault *why);
 
 /* Records the draft under a random index that was never used, and gives it its status entries. */
-MUST_USE bool register_add(struct issuer_register *r, struct draft *draft, unsigned *index,
-			   struct fault *why);
+MUST_USE bool register_add(struct issuer_register *r, struct credential_draft *draft,
+			   unsigned *index, struct fault *why);
 
 /* Signs the lists, then writes the register, then the lists; each whole or not at all. */
 MUST_USE bool register_commit(struct issuer_register *r, const struct issuer *issuer,
@@ -47,27 +47,29 @@ MUST_USE bool register_commit(struct issuer_register *r, const struct issuer *is
  * status lists that they make.
  */
 
-enum standing {
-	STANDING_VALID,
-	STANDING_SUSPENDED,
-	STANDING_REVOKED,
-	STANDING_COUNT
+enum register_status {
+	REGISTER_VALID,
+	REGISTER_SUSPENDED,
+	REGISTER_REVOKED,
+	REGISTER_COUNT
 };
 
-const char *standing_name(enum standing standing);
-/* Of the list that marks this standing. NULL for STANDING_VALID. */
-const char *standing_purpose(enum standing standing);
+const char *register_status_name(enum register_status standing);
+/* Of the list that marks this standing. NULL for REGISTER_VALID. */
+const char *register_status_purpose(enum register_status standing);
 
-unsigned entry_index(const json_t *entry);
-enum standing entry_standing(const json_t *entry);
-MUST_USE bool entry_set_standing(json_t *entry, enum standing standing, struct fault *why);
+unsigned register_entry_index(const json_t *entry);
+enum register_status register_entry_status(const json_t *entry);
+MUST_USE bool register_entry_set_status(json_t *entry, enum register_status standing,
+					struct fault *why);
 /* A credential's pointer into the list, which lies below `folder_url`. NULL on failure. */
-MUST_USE json_t *entry_reference(const char *folder_url, enum standing standing, unsigned index);
+MUST_USE json_t *register_entry_reference(const char *folder_url, enum register_status standing,
+					  unsigned index);
 
-/* Sets the bit of each entry with that standing. STANDING_COUNT sets all, and so finds repeats. */
-MUST_USE bool entries_bits(const json_t *entries, enum standing standing, struct buffer *bits,
-			   struct fault *why);
+/* Sets the bit of each entry with that standing. REGISTER_COUNT sets all, and so finds repeats. */
+MUST_USE bool register_bits(const json_t *entries, enum register_status standing,
+			    struct buffer *bits, struct fault *why);
 /* Appends the list's file. */
-MUST_USE bool entries_sign_list(const json_t *entries, const char *folder_url,
-				const struct issuer *issuer, enum standing standing,
-				struct buffer *out, struct fault *why);
+MUST_USE bool register_sign_list(const json_t *entries, const char *folder_url,
+				 const struct issuer *issuer, enum register_status standing,
+				 struct buffer *out, struct fault *why);

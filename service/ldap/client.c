@@ -19,12 +19,12 @@ enum {
 };
 
 struct idle_links {
-	struct ldap_link *links[MAX_IDLE];
+	struct directory_connection *links[MAX_IDLE];
 	size_t count;
 };
 
-struct ldap_client {
-	struct ldap_client_options options;
+struct directory_client {
+	struct directory_client_options options;
 	struct arena arena;
 	const char *urls[MAX_SERVERS];
 	size_t url_count;
@@ -35,14 +35,14 @@ struct ldap_client {
 };
 
 struct errand {
-	struct ldap_client *client;
-	enum ldap_role role;
+	struct directory_client *client;
+	enum directory_role role;
 	int64_t deadline_ms;
-	ldap_task_fn *task;
+	directory_op_fn *task;
 	void *context;
 };
 
-static bool add_server(struct ldap_client *client, struct slice word, struct fault *why)
+static bool add_server(struct directory_client *client, struct slice word, struct fault *why)
 {
 	const char *url = arena_text(&client->arena, word);
 	LDAPURLDesc *parts;
@@ -62,7 +62,7 @@ static bool add_server(struct ldap_client *client, struct slice word, struct fau
 	return true;
 }
 
-static bool set_up(struct ldap_client *client, struct fault *why)
+static bool set_up(struct directory_client *client, struct fault *why)
 {
 	struct slice list = slice_of(client->options.servers);
 	bool uses_tls = client->options.start_tls;
@@ -80,53 +80,56 @@ static bool set_up(struct ldap_client *client, struct fault *why)
 	for (size_t i = 0; i < client->url_count; i++)
 		uses_tls = uses_tls || ldap_is_ldaps_url(client->urls[i]);
 	if (uses_tls)
-		client->tls = ldap_tls_context_new(&client->options, why);
+		client->tls = directory_tls_context_new(&client->options, why);
 	return !uses_tls || client->tls != NULL;
 }
 
-struct ldap_client *ldap_client_new(const struct ldap_client_options *options, struct fault *why)
+struct directory_client *directory_client_new(const struct directory_client_options *options,
+					      struct fault *why)
 {
-	struct ldap_client *client = malloc(sizeof(*client));
+	struct directory_client *client = malloc(sizeof(*client));
 
 	if (client == NULL) {
 		out_of_memory(why);
 		return NULL;
 	}
-	*client = (struct ldap_client){ .options = *options, .lock = PTHREAD_MUTEX_INITIALIZER };
+	*client =
+		(struct directory_client){ .options = *options, .lock = PTHREAD_MUTEX_INITIALIZER };
 	if (set_up(client, why))
 		return client;
-	ldap_client_free(client);
+	directory_client_free(client);
 	return NULL;
 }
 
-void ldap_client_free(struct ldap_client *client)
+void directory_client_free(struct directory_client *client)
 {
 	if (client == NULL)
 		return;
 	for (size_t role = 0; role < ROLE_COUNT; role++)
 		for (size_t i = 0; i < client->idle[role].count; i++)
-			ldap_link_close(client->idle[role].links[i]);
-	ldap_tls_context_free(client->tls);
+			directory_connection_close(client->idle[role].links[i]);
+	directory_tls_context_free(client->tls);
 	arena_free(&client->arena);
 	free(client);
 }
 
-static struct ldap_link *take_idle(const struct errand *e)
+static struct directory_connection *take_idle(const struct errand *e)
 {
 	struct idle_links *idle = &e->client->idle[e->role];
 
 	for (;;) {
 		pthread_mutex_lock(&e->client->lock);
-		struct ldap_link *link = idle->count > 0 ? idle->links[--idle->count] : NULL;
+		struct directory_connection *link =
+			idle->count > 0 ? idle->links[--idle->count] : NULL;
 		pthread_mutex_unlock(&e->client->lock);
 		if (link == NULL || (link->server == e->client->preferred &&
 				     clock_steady_ms() - link->idle_since_ms < MAX_IDLE_MS))
 			return link;
-		ldap_link_close(link);
+		directory_connection_close(link);
 	}
 }
 
-static void keep_idle(const struct errand *e, struct ldap_link *link)
+static void keep_idle(const struct errand *e, struct directory_connection *link)
 {
 	struct idle_links *idle = &e->client->idle[e->role];
 
@@ -137,11 +140,11 @@ static void keep_idle(const struct errand *e, struct ldap_link *link)
 		idle->links[idle->count++] = link;
 	pthread_mutex_unlock(&e->client->lock);
 	if (!has_room)
-		ldap_link_close(link);
+		directory_connection_close(link);
 }
 
 /* Takes over the link. */
-static bool run_on(const struct errand *e, struct ldap_link *link, struct fault *why)
+static bool run_on(const struct errand *e, struct directory_connection *link, struct fault *why)
 {
 	bool done = e->task(link, e->context, why);
 
@@ -149,17 +152,17 @@ static bool run_on(const struct errand *e, struct ldap_link *link, struct fault 
 		e->client->preferred = link->server;
 		keep_idle(e, link);
 	} else {
-		ldap_link_close(link);
+		directory_connection_close(link);
 	}
 	return done;
 }
 
 /* That our own password is refused says nothing of the user's. */
-static bool bind_as_service(struct ldap_link *link, const struct ldap_client_options *options,
-			    struct fault *why)
+static bool bind_as_service(struct directory_connection *link,
+			    const struct directory_client_options *options, struct fault *why)
 {
 	if (slice_of(options->bind_dn).len == 0 || slice_of(options->bind_password).len == 0 ||
-	    ldap_link_bind(link, options->bind_dn, options->bind_password, why))
+	    directory_connection_bind(link, options->bind_dn, options->bind_password, why))
 		return true;
 	if (!fault_is_temporary(why->code))
 		why->code = FAULT_BACKEND_UNAVAILABLE;
@@ -177,26 +180,27 @@ static int64_t share_of(const struct errand *e, size_t servers_left)
 static bool run_afresh(const struct errand *e, size_t server, int64_t deadline_ms,
 		       struct fault *why)
 {
-	const struct ldap_client *client = e->client;
-	struct ldap_link *link = ldap_link_open(client->urls[server], &client->options, client->tls,
-						deadline_ms, why);
+	const struct directory_client *client = e->client;
+	struct directory_connection *link = directory_connection_open(
+		client->urls[server], &client->options, client->tls, deadline_ms, why);
 
 	if (link == NULL)
 		return false;
 	link->server = server;
 	if (e->role == LDAP_AS_USER || bind_as_service(link, &client->options, why))
 		return run_on(e, link, why);
-	ldap_link_close(link);
+	directory_connection_close(link);
 	return false;
 }
 
-bool ldap_client_run(struct ldap_client *client, enum ldap_role role, int64_t deadline_ms,
-		     ldap_task_fn *task, void *context, struct fault *why)
+bool directory_client_run(struct directory_client *client, enum directory_role role,
+			  int64_t deadline_ms, directory_op_fn *task, void *context,
+			  struct fault *why)
 {
 	const struct errand e = { client, role, deadline_ms, task, context };
 	size_t count = client->url_count;
 	size_t first = client->preferred;
-	struct ldap_link *kept = take_idle(&e);
+	struct directory_connection *kept = take_idle(&e);
 
 	fault_set(why, FAULT_TIMEOUT, "no time is left to ask the LDAP server");
 	if (kept != NULL) {

@@ -10,19 +10,19 @@
 
 #include "base/buffer.h"
 
-enum ldap_trust {
+enum directory_trust {
 	LDAP_TRUST_AS_SYSTEM, /* as TLS_REQCERT in ldap.conf(5) says */
 	LDAP_TRUST_VERIFIED,
 	LDAP_TRUST_ANYONE,
 };
 
 /* NULL and "" both mean unset. What is unset of TLS comes from ldap.conf(5). */
-struct ldap_client_options {
+struct directory_client_options {
 	const char *servers; /* URLs between blanks or commas, tried in turn */
 	const char *bind_dn;
 	const char *bind_password;
 	bool start_tls; /* on ldap:// servers */
-	enum ldap_trust trust;
+	enum directory_trust trust;
 	const char *ca_file;
 	const char *ca_dir;
 	const char *ciphers;
@@ -39,19 +39,20 @@ struct ldap_client_options {
  * One serves all threads. It reads the TLS files now, and connects later. The options' strings must
  * outlive it. NULL on failure.
  */
-MUST_USE struct ldap_client *ldap_client_new(const struct ldap_client_options *options,
-					     struct fault *why);
+MUST_USE struct directory_client *
+directory_client_new(const struct directory_client_options *options, struct fault *why);
 /* Takes NULL. */
-void ldap_client_free(struct ldap_client *client);
+void directory_client_free(struct directory_client *client);
 
-enum ldap_role {
+enum directory_role {
 	LDAP_AS_SERVICE, /* bound as bind_dn, or anonymous */
 	LDAP_AS_USER,	 /* bound as anyone, so the task begins with a bind of its own */
 };
 
-struct ldap_link;
-typedef bool ldap_task_fn(struct ldap_link *link, void *context, struct fault *why);
+struct directory_connection;
+typedef bool directory_op_fn(struct directory_connection *link, void *context, struct fault *why);
 
 /* Runs the task on a connection. After a temporary fault, it runs it again on another. */
-MUST_USE bool ldap_client_run(struct ldap_client *client, enum ldap_role role, int64_t deadline_ms,
-			      ldap_task_fn *task, void *context, struct fault *why);
+MUST_USE bool directory_client_run(struct directory_client *client, enum directory_role role,
+				   int64_t deadline_ms, directory_op_fn *task, void *context,
+				   struct fault *why);

@@ -20,7 +20,7 @@ enum {
  */
 static int time_left_ms(const Sockbuf_IO_Desc *layer)
 {
-	const struct ldap_link *link = layer->sbiod_pvt;
+	const struct directory_connection *link = layer->sbiod_pvt;
 	int64_t left = link->step_deadline_ms - clock_steady_ms();
 
 	if (left > 0)
@@ -88,7 +88,7 @@ static void on_disconnect(LDAP *ld, Sockbuf *socket, struct ldap_conncb *callbac
 	(void)ld, (void)socket, (void)callback;
 }
 
-static void begin_step(struct ldap_link *link)
+static void begin_step(struct directory_connection *link)
 {
 	int64_t now = clock_steady_ms();
 	int64_t left = link->deadline_ms - now;
@@ -102,8 +102,8 @@ static void begin_step(struct ldap_link *link)
 	ldap_set_option(link->ld, LDAP_OPT_TIMEOUT, &time);
 }
 
-static bool fail_as(enum fault_code code, const struct ldap_link *link, const char *doing,
-		    int status, struct fault *why)
+static bool fail_as(enum fault_code code, const struct directory_connection *link,
+		    const char *doing, int status, struct fault *why)
 {
 	char *said = NULL;
 
@@ -116,12 +116,14 @@ static bool fail_as(enum fault_code code, const struct ldap_link *link, const ch
 	return false;
 }
 
-static bool outage(const struct ldap_link *link, const char *doing, int status, struct fault *why)
+static bool outage(const struct directory_connection *link, const char *doing, int status,
+		   struct fault *why)
 {
 	return fail_as(FAULT_BACKEND_UNAVAILABLE, link, doing, status, why);
 }
 
-static bool configure(struct ldap_link *link, const struct ldap_client_options *options, void *tls)
+static bool configure(struct directory_connection *link,
+		      const struct directory_client_options *options, void *tls)
 {
 	int version = options->version_2 && !options->start_tls ? LDAP_VERSION2 : LDAP_VERSION3;
 	int demand =
@@ -149,7 +151,8 @@ static bool configure(struct ldap_link *link, const struct ldap_client_options *
 	return true;
 }
 
-static bool establish(struct ldap_link *link, const char *url, bool start_tls, struct fault *why)
+static bool establish(struct directory_connection *link, const char *url, bool start_tls,
+		      struct fault *why)
 {
 	begin_step(link);
 	int status = ldap_connect(link->ld);
@@ -165,10 +168,11 @@ static bool establish(struct ldap_link *link, const char *url, bool start_tls, s
 	       outage(link, "starting TLS, or verifying its certificate", status, why);
 }
 
-struct ldap_link *ldap_link_open(const char *url, const struct ldap_client_options *options,
-				 void *tls, int64_t deadline_ms, struct fault *why)
+struct directory_connection *
+directory_connection_open(const char *url, const struct directory_client_options *options,
+			  void *tls, int64_t deadline_ms, struct fault *why)
 {
-	struct ldap_link *link = calloc(1, sizeof(*link));
+	struct directory_connection *link = calloc(1, sizeof(*link));
 
 	if (link == NULL || ldap_initialize(&link->ld, url) != LDAP_SUCCESS ||
 	    !configure(link, options, tls)) {
@@ -179,11 +183,11 @@ struct ldap_link *ldap_link_open(const char *url, const struct ldap_client_optio
 		if (establish(link, url, options->start_tls, why))
 			return link;
 	}
-	ldap_link_close(link);
+	directory_connection_close(link);
 	return NULL;
 }
 
-void ldap_link_close(struct ldap_link *link)
+void directory_connection_close(struct directory_connection *link)
 {
 	if (link != NULL && link->ld != NULL) {
 		link->step_deadline_ms = 0; /* says goodbye, and waits for no answer */
@@ -201,7 +205,8 @@ static bool is_refusal(int status)
 	       status == LDAP_CONSTRAINT_VIOLATION;
 }
 
-bool ldap_link_bind(struct ldap_link *link, const char *dn, const char *password, struct fault *why)
+bool directory_connection_bind(struct directory_connection *link, const char *dn,
+			       const char *password, struct fault *why)
 {
 	struct berval secret = { slice_of(password).len, (char *)password };
 	const char *restriction;
@@ -218,13 +223,13 @@ bool ldap_link_bind(struct ldap_link *link, const char *dn, const char *password
 		       "bind", status, why);
 }
 
-void ldap_found_free(struct ldap_found *found)
+void directory_entries_free(struct directory_entries *found)
 {
 	ldap_msgfree(found->result);
-	*found = (struct ldap_found){ 0 };
+	*found = (struct directory_entries){ 0 };
 }
 
-void ldap_values_free(struct berval ***values)
+void directory_values_free(struct berval ***values)
 {
 	for (struct berval **each = *values; each != NULL && *each != NULL; each++)
 		if ((*each)->bv_len > 0)
@@ -232,13 +237,14 @@ void ldap_values_free(struct berval ***values)
 	ldap_value_free_len(*values);
 }
 
-struct slice ldap_value_slice(const struct berval *value)
+struct slice directory_value_slice(const struct berval *value)
 {
 	return slice_from(value->bv_val, value->bv_len);
 }
 
-bool ldap_link_search(struct ldap_link *link, const struct ldap_query *query,
-		      struct ldap_found *out, struct fault *why)
+bool directory_connection_search(struct directory_connection *link,
+				 const struct directory_query *query, struct directory_entries *out,
+				 struct fault *why)
 {
 	begin_step(link);
 	int status = ldap_search_ext_s(link->ld, query->base, query->scope, query->filter,
@@ -254,8 +260,9 @@ bool ldap_link_search(struct ldap_link *link, const struct ldap_query *query,
 	return true;
 }
 
-bool ldap_link_compare(struct ldap_link *link, const char *dn, const char *attribute,
-		       const char *value, bool *holds, struct fault *why)
+bool directory_connection_compare(struct directory_connection *link, const char *dn,
+				  const char *attribute, const char *value, bool *holds,
+				  struct fault *why)
 {
 	struct berval wanted = { strlen(value), (char *)value };
 

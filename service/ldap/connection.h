@@ -3,7 +3,7 @@
 
 #include "ldap/client.h"
 
-struct ldap_link {
+struct directory_connection {
 	LDAP *ld;
 	size_t server;
 	unsigned step_ms;
@@ -14,20 +14,20 @@ struct ldap_link {
 };
 
 /* `tls` is libldap's TLS context, or NULL. NULL on failure. */
-MUST_USE struct ldap_link *ldap_link_open(const char *url,
-					  const struct ldap_client_options *options, void *tls,
-					  int64_t deadline_ms, struct fault *why);
+MUST_USE struct directory_connection *
+directory_connection_open(const char *url, const struct directory_client_options *options,
+			  void *tls, int64_t deadline_ms, struct fault *why);
 /* Takes NULL. */
-void ldap_link_close(struct ldap_link *link);
+void directory_connection_close(struct directory_connection *link);
 
 /*
  * A simple bind. The server's "no" is FAULT_BAD_PASSWORD, and so is an empty DN or password.
  * A "yes" that its password policy restricts is FAULT_ACCOUNT_DISABLED.
  */
-MUST_USE bool ldap_link_bind(struct ldap_link *link, const char *dn, const char *password,
-			     struct fault *why);
+MUST_USE bool directory_connection_bind(struct directory_connection *link, const char *dn,
+					const char *password, struct fault *why);
 
-struct ldap_query {
+struct directory_query {
 	const char *base;
 	int scope;
 	const char *filter;
@@ -36,22 +36,24 @@ struct ldap_query {
 };
 
 /* Zero is valid to free. */
-struct ldap_found {
+struct directory_entries {
 	LDAPMessage *result;
 	int count;
 	bool has_more; /* than max_entries */
 };
 
-void ldap_found_free(struct ldap_found *found);
-#define SCOPED_FOUND(name) SCOPED(ldap_found_free) struct ldap_found name = { 0 }
+void directory_entries_free(struct directory_entries *found);
+#define SCOPED_ENTRIES(name) SCOPED(directory_entries_free) struct directory_entries name = { 0 }
 
-void ldap_values_free(struct berval ***values);
-#define SCOPED_VALUES SCOPED(ldap_values_free) struct berval **
-struct slice ldap_value_slice(const struct berval *value);
+void directory_values_free(struct berval ***values);
+#define SCOPED_VALUES SCOPED(directory_values_free) struct berval **
+struct slice directory_value_slice(const struct berval *value);
 
 /* A base that does not exist is FAULT_NOT_FOUND. */
-MUST_USE bool ldap_link_search(struct ldap_link *link, const struct ldap_query *query,
-			       struct ldap_found *out, struct fault *why);
+MUST_USE bool directory_connection_search(struct directory_connection *link,
+					  const struct directory_query *query,
+					  struct directory_entries *out, struct fault *why);
 /* A missing attribute does not hold the value. A missing entry is FAULT_NOT_FOUND. */
-MUST_USE bool ldap_link_compare(struct ldap_link *link, const char *dn, const char *attribute,
-				const char *value, bool *holds, struct fault *why);
+MUST_USE bool directory_connection_compare(struct directory_connection *link, const char *dn,
+					   const char *attribute, const char *value, bool *holds,
+					   struct fault *why);

@@ -12,18 +12,18 @@ static void add_escaped(struct buffer *out, struct slice value, const char *spec
 	}
 }
 
-void ldap_add_to_filter(struct buffer *out, struct slice value)
+void directory_escape_filter(struct buffer *out, struct slice value)
 {
 	add_escaped(out, value, "*()\\");
 }
 
-void ldap_add_to_dn(struct buffer *out, struct slice value)
+void directory_escape_dn(struct buffer *out, struct slice value)
 {
 	add_escaped(out, value, " \"#+,;<=>\\");
 }
 
 /* Of libldap's public calls, this one parses a filter without sending it anywhere. */
-bool ldap_check_filter(const char *filter, struct fault *why)
+bool directory_check_filter(const char *filter, struct fault *why)
 {
 	struct berval encoded = { 0 };
 	LDAP *ld = NULL;

@@ -4,8 +4,8 @@
 #include "base/buffer.h"
 
 /* RFC 4515, section 3. */
-void ldap_add_to_filter(struct buffer *out, struct slice value);
+void directory_escape_filter(struct buffer *out, struct slice value);
 /* RFC 4514, section 2.4. */
-void ldap_add_to_dn(struct buffer *out, struct slice value);
+void directory_escape_dn(struct buffer *out, struct slice value);
 /* Whether libldap can parse the filter. */
-MUST_USE bool ldap_check_filter(const char *filter, struct fault *why);
+MUST_USE bool directory_check_filter(const char *filter, struct fault *why);

@@ -29,7 +29,8 @@ static bool set_path(LDAP *ld, int option, const char *path, struct fault *why)
 	return ldap_set_option(ld, option, path) == 0 || out_of_memory(why);
 }
 
-static bool set_authorities(LDAP *ld, const struct ldap_client_options *options, struct fault *why)
+static bool set_authorities(LDAP *ld, const struct directory_client_options *options,
+			    struct fault *why)
 {
 	if (slice_of(options->ca_file).len > 0 || slice_of(options->ca_dir).len > 0)
 		return set_path(ld, LDAP_OPT_X_TLS_CACERTFILE, options->ca_file, why) &&
@@ -42,7 +43,7 @@ static bool set_authorities(LDAP *ld, const struct ldap_client_options *options,
 	return true;
 }
 
-static void set_trust(LDAP *ld, const struct ldap_client_options *options)
+static void set_trust(LDAP *ld, const struct directory_client_options *options)
 {
 	int demand =
 		options->trust == LDAP_TRUST_ANYONE ? LDAP_OPT_X_TLS_NEVER : LDAP_OPT_X_TLS_DEMAND;
@@ -60,7 +61,7 @@ static void set_trust(LDAP *ld, const struct ldap_client_options *options)
 			options->servers);
 }
 
-static bool fill(LDAP *ld, const struct ldap_client_options *options, struct fault *why)
+static bool fill(LDAP *ld, const struct directory_client_options *options, struct fault *why)
 {
 	static const int inherited[] = { LDAP_OPT_X_TLS_CIPHER_SUITE, LDAP_OPT_X_TLS_CRLFILE,
 					 LDAP_OPT_X_TLS_CERTFILE, LDAP_OPT_X_TLS_KEYFILE };
@@ -79,7 +80,7 @@ static bool fill(LDAP *ld, const struct ldap_client_options *options, struct fau
 		      "libldap cannot use these TLS certificates, this key or these ciphers");
 }
 
-void *ldap_tls_context_new(const struct ldap_client_options *options, struct fault *why)
+void *directory_tls_context_new(const struct directory_client_options *options, struct fault *why)
 {
 	void *context = NULL;
 	LDAP *ld = NULL;
@@ -95,7 +96,7 @@ void *ldap_tls_context_new(const struct ldap_client_options *options, struct fau
 	return context;
 }
 
-void ldap_tls_context_free(void *context)
+void directory_tls_context_free(void *context)
 {
 	if (context != NULL)
 		ldap_pvt_tls_ctx_free(context);

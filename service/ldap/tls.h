@@ -4,6 +4,7 @@
 #include "ldap/client.h"
 
 /* Reads the files that the options name, and warns if nothing is verified. NULL on failure. */
-MUST_USE void *ldap_tls_context_new(const struct ldap_client_options *options, struct fault *why);
+MUST_USE void *directory_tls_context_new(const struct directory_client_options *options,
+					 struct fault *why);
 /* Takes NULL. */
-void ldap_tls_context_free(void *context);
+void directory_tls_context_free(void *context);

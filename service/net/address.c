@@ -212,7 +212,7 @@ struct endpoint_text endpoint_format(const struct endpoint *endpoint)
 	return out;
 }
 
-bool place_make(struct slice host, uint64_t port, struct endpoint *out)
+bool endpoint_make(struct slice host, uint64_t port, struct endpoint *out)
 {
 	struct ip_address ip;
 
@@ -222,7 +222,7 @@ bool place_make(struct slice host, uint64_t port, struct endpoint *out)
 	       slice_to_text(host, out->host, sizeof(out->host));
 }
 
-bool place_equal(const struct endpoint *a, const struct endpoint *b)
+bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
 {
 	return a->port == b->port && strcmp(a->host, b->host) == 0;
 }

@@ -27,14 +27,14 @@ static bool system_error(const char *doing, struct fault *why)
 static bool find_owner(const char *name, uid_t *out, struct fault *why)
 {
 	*out = (uid_t)-1;
-	return *name == '\0' || user_number(name, out) ||
+	return *name == '\0' || unix_user_id(name, out) ||
 	       refuse(why, FAULT_BAD_SETTING, "there is no user named \"%s\"", name);
 }
 
 static bool find_group(const char *name, gid_t *out, struct fault *why)
 {
 	*out = (gid_t)-1;
-	return *name == '\0' || group_number(name, out) ||
+	return *name == '\0' || unix_group_id(name, out) ||
 	       refuse(why, FAULT_BAD_SETTING, "there is no group named \"%s\"", name);
 }
 

@@ -14,16 +14,16 @@ struct lane {
 	uint8_t name[];
 };
 
-struct lanes {
-	struct lanes_options options;
+struct fair_pool {
+	struct fair_pool_options options;
 	struct pool *pool;
 	pthread_mutex_t lock; /* over the table and every lane */
 	struct table table;
 };
 
-struct lanes *lanes_new(const struct lanes_options *options)
+struct fair_pool *fair_pool_new(const struct fair_pool_options *options)
 {
-	struct lanes *lanes = malloc(sizeof(*lanes));
+	struct fair_pool *lanes = malloc(sizeof(*lanes));
 	struct pool *pool = pool_new(options->max_threads, options->max_waiting);
 
 	if (lanes == NULL || pool == NULL) {
@@ -31,11 +31,11 @@ struct lanes *lanes_new(const struct lanes_options *options)
 		pool_free(pool);
 		return NULL;
 	}
-	*lanes = (struct lanes){ *options, pool, PTHREAD_MUTEX_INITIALIZER };
+	*lanes = (struct fair_pool){ *options, pool, PTHREAD_MUTEX_INITIALIZER };
 	return lanes;
 }
 
-void lanes_free(struct lanes *lanes)
+void fair_pool_free(struct fair_pool *lanes)
 {
 	if (lanes == NULL)
 		return;
@@ -44,7 +44,7 @@ void lanes_free(struct lanes *lanes)
 	free(lanes);
 }
 
-static struct lane *open_lane(struct lanes *lanes, struct slice name)
+static struct lane *open_lane(struct fair_pool *lanes, struct slice name)
 {
 	struct table_node *node = table_find(&lanes->table, name);
 
@@ -64,9 +64,9 @@ static struct lane *open_lane(struct lanes *lanes, struct slice name)
 }
 
 /* Hands the job's place to the next in its lane, which starts from its own loop. */
-static void finish(struct lane_job *job, const struct fault *refused)
+static void finish(struct fair_pool_job *job, const struct fault *refused)
 {
-	struct lanes *lanes = job->lanes;
+	struct fair_pool *lanes = job->lanes;
 
 	pthread_mutex_lock(&lanes->lock);
 	struct list *link = list_shift(&job->lane->queue);
@@ -76,7 +76,7 @@ static void finish(struct lane_job *job, const struct fault *refused)
 	}
 	pthread_mutex_unlock(&lanes->lock);
 	if (link != NULL) {
-		struct lane_job *next = CONTAINER_OF(link, struct lane_job, turn.link);
+		struct fair_pool_job *next = CONTAINER_OF(link, struct fair_pool_job, turn.link);
 
 		loop_post(next->loop, &next->turn);
 	}
@@ -85,7 +85,7 @@ static void finish(struct lane_job *job, const struct fault *refused)
 
 static void work_unless_late(struct job *inner)
 {
-	struct lane_job *job = CONTAINER_OF(inner, struct lane_job, job);
+	struct fair_pool_job *job = CONTAINER_OF(inner, struct fair_pool_job, job);
 
 	job->has_run = clock_steady_ms() <= job->latest_start_ms;
 	if (job->has_run)
@@ -95,12 +95,12 @@ static void work_unless_late(struct job *inner)
 static void on_worked(struct job *inner)
 {
 	static const struct fault late = { FAULT_OVERLOADED, "waited too long behind slow work" };
-	struct lane_job *job = CONTAINER_OF(inner, struct lane_job, job);
+	struct fair_pool_job *job = CONTAINER_OF(inner, struct fair_pool_job, job);
 
 	finish(job, job->has_run ? NULL : &late);
 }
 
-static void start(struct lane_job *job)
+static void start(struct fair_pool_job *job)
 {
 	struct fault why;
 
@@ -110,7 +110,7 @@ static void start(struct lane_job *job)
 
 static void on_turn(struct task *turn)
 {
-	struct lane_job *job = CONTAINER_OF(turn, struct lane_job, turn);
+	struct fair_pool_job *job = CONTAINER_OF(turn, struct fair_pool_job, turn);
 	struct loop *loop = job->loop;
 
 	start(job);
@@ -118,9 +118,9 @@ static void on_turn(struct task *turn)
 }
 
 /* Under the lock. */
-static bool enter(struct lane_job *job, struct slice name, bool *must_wait, struct fault *why)
+static bool enter(struct fair_pool_job *job, struct slice name, bool *must_wait, struct fault *why)
 {
-	const struct lanes_options *limits = &job->lanes->options;
+	const struct fair_pool_options *limits = &job->lanes->options;
 
 	job->lane = open_lane(job->lanes, name);
 	if (job->lane == NULL)
@@ -136,7 +136,8 @@ static bool enter(struct lane_job *job, struct slice name, bool *must_wait, stru
 	return true;
 }
 
-void lanes_submit(struct lanes *lanes, struct loop *loop, struct slice lane, struct lane_job *job)
+void fair_pool_submit(struct fair_pool *lanes, struct loop *loop, struct slice lane,
+		      struct fair_pool_job *job)
 {
 	bool must_wait = false;
 	struct fault why;

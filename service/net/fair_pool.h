@@ -6,7 +6,7 @@
 
 #include "net/pool.h"
 
-struct lanes_options {
+struct fair_pool_options {
 	size_t max_threads;
 	size_t max_running;   /* in one lane */
 	size_t max_waiting;   /* in one lane; and as many again for a thread, from all lanes */
@@ -14,14 +14,14 @@ struct lanes_options {
 };
 
 /* Embedded in whatever it is about. The caller sets `work` and `done`. */
-struct lane_job {
-	void (*work)(struct lane_job *job);
+struct fair_pool_job {
+	void (*work)(struct fair_pool_job *job);
 	/* `refused` is NULL if the work ran, and otherwise says why it did not. */
-	void (*done)(struct lane_job *job, const struct fault *refused);
+	void (*done)(struct fair_pool_job *job, const struct fault *refused);
 
 	struct job job;
 	struct task turn;
-	struct lanes *lanes;
+	struct fair_pool *lanes;
 	struct lane *lane;
 	struct loop *loop;
 	int64_t latest_start_ms;
@@ -29,9 +29,10 @@ struct lane_job {
 };
 
 /* NULL when memory runs out. */
-MUST_USE struct lanes *lanes_new(const struct lanes_options *options);
+MUST_USE struct fair_pool *fair_pool_new(const struct fair_pool_options *options);
 /* Once every job is done. Takes NULL. */
-void lanes_free(struct lanes *lanes);
+void fair_pool_free(struct fair_pool *lanes);
 
 /* From the loop's own thread. Calls `done` once, on that loop, possibly before it returns. */
-void lanes_submit(struct lanes *lanes, struct loop *loop, struct slice lane, struct lane_job *job);
+void fair_pool_submit(struct fair_pool *lanes, struct loop *loop, struct slice lane,
+		      struct fair_pool_job *job);

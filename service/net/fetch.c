@@ -323,8 +323,8 @@ static bool perform(struct transfer *t, struct fault *why)
 		      t->error[0] != '\0' ? t->error : curl_easy_strerror(code));
 }
 
-bool fetch(struct fetcher *fetcher, const struct fetch_request *request, struct fetch_response *out,
-	   struct fault *why)
+bool fetcher_get(struct fetcher *fetcher, const struct fetch_request *request,
+		 struct fetch_response *out, struct fault *why)
 {
 	struct transfer t = { .fetcher = fetcher, .request = request, .response = out };
 

@@ -49,5 +49,5 @@ void fetch_response_free(struct fetch_response *response);
  *   FAULT_FETCH_FAILED    temporary: DNS, network, TLS, time, 408, 429 or 5xx
  *   FAULT_RATE_LIMITED    temporary: by our own rates
  */
-MUST_USE bool fetch(struct fetcher *fetcher, const struct fetch_request *request,
-		    struct fetch_response *out, struct fault *why);
+MUST_USE bool fetcher_get(struct fetcher *fetcher, const struct fetch_request *request,
+			  struct fetch_response *out, struct fault *why);

@@ -4,20 +4,20 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-struct lookup {
+struct host_lookup {
 	struct job job;
 	struct endpoint endpoint;
-	lookup_done_fn *done;
+	host_lookup_done_fn *done;
 	void *caller;
-	struct addresses found;
+	struct host_addresses found;
 	int error;
 	atomic_bool abandoned;
 };
 
 static void resolve(struct job *job)
 {
-	struct lookup *lookup = CONTAINER_OF(job, struct lookup, job);
-	struct addresses *found = &lookup->found;
+	struct host_lookup *lookup = CONTAINER_OF(job, struct host_lookup, job);
+	struct host_addresses *found = &lookup->found;
 	struct addrinfo hints = { .ai_socktype = SOCK_STREAM };
 	struct addrinfo *list;
 	struct ip_address ip;
@@ -28,7 +28,7 @@ static void resolve(struct job *job)
 	if (lookup->error != 0)
 		return;
 	for (struct addrinfo *at = list; at != NULL; at = at->ai_next) {
-		if (found->count < LOOKUP_MAX_ADDRESSES && ip_from_socket(at->ai_addr, &ip))
+		if (found->count < HOST_LOOKUP_MAX_ADDRESSES && ip_from_socket(at->ai_addr, &ip))
 			found->items[found->count++] = ip_format(&ip);
 	}
 	freeaddrinfo(list);
@@ -36,7 +36,7 @@ static void resolve(struct job *job)
 
 static void finish(struct job *job)
 {
-	struct lookup *lookup = CONTAINER_OF(job, struct lookup, job);
+	struct host_lookup *lookup = CONTAINER_OF(job, struct host_lookup, job);
 	struct fault why;
 
 	fault_set(&why, FAULT_STORE_UNAVAILABLE, "its name does not resolve: %s",
@@ -46,23 +46,26 @@ static void finish(struct job *job)
 	free(lookup);
 }
 
-struct lookup *lookup_start(struct pool *pool, struct loop *loop, const struct endpoint *endpoint,
-			    lookup_done_fn *done, void *caller, struct fault *why)
+struct host_lookup *host_lookup_start(struct pool *pool, struct loop *loop,
+				      const struct endpoint *endpoint, host_lookup_done_fn *done,
+				      void *caller, struct fault *why)
 {
-	struct lookup *lookup = malloc(sizeof(*lookup));
+	struct host_lookup *lookup = malloc(sizeof(*lookup));
 
 	if (lookup == NULL) {
 		(void)out_of_memory(why);
 		return NULL;
 	}
-	*lookup = (struct lookup){ { .work = resolve, .done = finish }, *endpoint, done, caller };
+	*lookup = (struct host_lookup){
+		{ .work = resolve, .done = finish }, *endpoint, done, caller
+	};
 	if (pool_submit(pool, loop, &lookup->job, why))
 		return lookup;
 	free(lookup);
 	return NULL;
 }
 
-void lookup_abandon(struct lookup *lookup)
+void host_lookup_abandon(struct host_lookup *lookup)
 {
 	if (lookup != NULL)
 		lookup->abandoned = true;

@@ -5,20 +5,22 @@
 #include "net/pool.h"
 
 enum {
-	LOOKUP_MAX_ADDRESSES = 8
+	HOST_LOOKUP_MAX_ADDRESSES = 8
 };
 
-struct addresses {
+struct host_addresses {
 	size_t count;
-	struct ip_text items[LOOKUP_MAX_ADDRESSES];
+	struct ip_text items[HOST_LOOKUP_MAX_ADDRESSES];
 };
 
 /* `why` says what went wrong if there are no addresses. */
-typedef void lookup_done_fn(void *caller, const struct addresses *found, const struct fault *why);
+typedef void host_lookup_done_fn(void *caller, const struct host_addresses *found,
+				 const struct fault *why);
 
 /* Calls `done` once, later, unless it is abandoned first. NULL on failure. */
-MUST_USE struct lookup *lookup_start(struct pool *pool, struct loop *loop,
-				     const struct endpoint *endpoint, lookup_done_fn *done,
-				     void *caller, struct fault *why);
+MUST_USE struct host_lookup *host_lookup_start(struct pool *pool, struct loop *loop,
+					       const struct endpoint *endpoint,
+					       host_lookup_done_fn *done, void *caller,
+					       struct fault *why);
 /* The loop still runs until the system's resolver returns. Takes NULL. */
-void lookup_abandon(struct lookup *lookup);
+void host_lookup_abandon(struct host_lookup *lookup);

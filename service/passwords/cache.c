@@ -9,7 +9,8 @@
 
 struct password_cache {
 	pthread_mutex_t lock;
-	struct shelf shelf; /* from a user's digest to a proof's digest, followed by the details */
+	struct ttl_map
+		shelf; /* from a user's digest to a proof's digest, followed by the details */
 	unsigned lifetime_ms;
 	size_t max_bytes;
 	uint8_t key[crypto_generichash_KEYBYTES];
@@ -37,7 +38,7 @@ void password_cache_free(struct password_cache *cache)
 {
 	if (cache == NULL)
 		return;
-	shelf_free(&cache->shelf);
+	ttl_map_free(&cache->shelf);
 	sodium_memzero(cache->key, sizeof(cache->key));
 	free(cache);
 }
@@ -68,11 +69,11 @@ static struct digests digests_of(const struct password_cache *cache,
 
 static void trim(struct password_cache *cache, int64_t now)
 {
-	struct entry *oldest;
+	struct ttl_entry *oldest;
 
-	while ((oldest = shelf_first(&cache->shelf)) != NULL &&
+	while ((oldest = ttl_map_first(&cache->shelf)) != NULL &&
 	       (oldest->due <= now || cache->shelf.bytes > cache->max_bytes))
-		shelf_drop(&cache->shelf, oldest);
+		ttl_map_drop(&cache->shelf, oldest);
 }
 
 void password_cache_put(struct password_cache *cache, const struct password_question *question,
@@ -84,16 +85,16 @@ void password_cache_put(struct password_cache *cache, const struct password_ques
 
 	buffer_add(&value, slice_from(d.proof, sizeof(d.proof)));
 	buffer_add(&value, details);
-	struct entry *fresh = value.failed ? NULL
-					   : entry_new(user, buffer_slice(&value),
-						       steady_ms + cache->lifetime_ms);
+	struct ttl_entry *fresh = value.failed ? NULL
+					       : ttl_entry_new(user, buffer_slice(&value),
+							       steady_ms + cache->lifetime_ms);
 
 	pthread_mutex_lock(&cache->lock);
-	struct entry *old = shelf_find(&cache->shelf, user);
+	struct ttl_entry *old = ttl_map_find(&cache->shelf, user);
 	if (old != NULL)
-		shelf_drop(&cache->shelf, old);
-	if (fresh != NULL && !shelf_add(&cache->shelf, fresh))
-		entry_free(fresh);
+		ttl_map_drop(&cache->shelf, old);
+	if (fresh != NULL && !ttl_map_add(&cache->shelf, fresh))
+		ttl_entry_free(fresh);
 	trim(cache, steady_ms);
 	pthread_mutex_unlock(&cache->lock);
 }
@@ -106,7 +107,8 @@ bool password_cache_get(struct password_cache *cache, const struct password_ques
 
 	pthread_mutex_lock(&cache->lock);
 	trim(cache, steady_ms);
-	const struct entry *entry = shelf_find(&cache->shelf, slice_from(d.user, sizeof(d.user)));
+	const struct ttl_entry *entry =
+		ttl_map_find(&cache->shelf, slice_from(d.user, sizeof(d.user)));
 	struct slice value = entry != NULL ? entry->value : SLICE("");
 	bool known = slice_take(&value, sizeof(d.proof), &proof) &&
 		     slice_equal_secret(proof, slice_from(d.proof, sizeof(d.proof)));

@@ -21,7 +21,7 @@ static bool compare(struct slice stored, struct slice made, struct fault *why)
 	       refuse(why, FAULT_BAD_PASSWORD, "wrong password");
 }
 
-bool hash_check_crypt(const char *stored, const char *password, struct fault *why)
+bool password_hash_check_crypt(const char *stored, const char *password, struct fault *why)
 {
 	SCOPED_ARENA(a);
 	struct crypt_data *room = arena_alloc(&a, sizeof(*room));
@@ -69,10 +69,11 @@ static bool check_scheme(const struct scheme *scheme, struct slice stored, const
 	if (scheme->digest != NULL)
 		return check_digest(scheme->digest(), stored, password, why);
 	buffer_add(&text, stored);
-	return buffer_check(&text, why) && hash_check_crypt(buffer_text(&text), password, why);
+	return buffer_check(&text, why) &&
+	       password_hash_check_crypt(buffer_text(&text), password, why);
 }
 
-bool hash_check_tagged(struct slice stored, const char *password, struct fault *why)
+bool password_hash_check_tagged(struct slice stored, const char *password, struct fault *why)
 {
 	struct slice rest = stored;
 	struct slice name;

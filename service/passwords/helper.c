@@ -46,7 +46,7 @@ bool helper_start(const struct helper_plan *plan, struct fault *why)
 	pid_t pid = fork();
 	if (pid == 0) {
 		close(ends[0]);
-		keeper_run(ends[1], plan);
+		helper_main(ends[1], plan);
 	}
 	helper.pid = pid > 0 ? pid : 0;
 	helper.control = ends[0];

@@ -138,7 +138,7 @@ static bool obey(const struct helper_plan *plan, size_t *checkers)
 	return true;
 }
 
-void keeper_run(int control, const struct helper_plan *plan)
+void helper_main(int control, const struct helper_plan *plan)
 {
 	size_t checkers = 0;
 	sigset_t none;

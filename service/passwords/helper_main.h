@@ -4,4 +4,4 @@
 #include "passwords/helper.h"
 
 /* Obeys the orders on `control` until it closes. For a freshly forked process. */
-_Noreturn void keeper_run(int control, const struct helper_plan *plan);
+_Noreturn void helper_main(int control, const struct helper_plan *plan);

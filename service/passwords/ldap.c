@@ -16,7 +16,7 @@ enum {
 struct state {
 	struct arena arena;
 	struct ldap_conf conf;
-	struct ldap_client *client;
+	struct directory_client *client;
 	/* The attributes that hold the names of a user. */
 	const char *naming[MAX_NAMING];
 	size_t naming_count;
@@ -44,7 +44,7 @@ static void note_aliases(struct attempt *t, LDAP *ld, LDAPMessage *entry)
 		SCOPED_VALUES values = ldap_get_values_len(ld, entry, t->state->naming[i]);
 
 		for (struct berval **each = values; each != NULL && *each != NULL; each++)
-			buffer_add_field16(&t->finding->aliases, ldap_value_slice(*each));
+			buffer_add_field16(&t->finding->aliases, directory_value_slice(*each));
 	}
 }
 
@@ -57,7 +57,8 @@ static bool note_password(struct attempt *t, LDAP *ld, LDAPMessage *entry, struc
 
 	if (count <= 0)
 		return refuse(why, FAULT_ACCOUNT_DISABLED, "the entry shows no %s", attribute);
-	return arena_copy(t->arena, ldap_value_slice(values[count - 1]), &t->stored_password, why);
+	return arena_copy(t->arena, directory_value_slice(values[count - 1]), &t->stored_password,
+			  why);
 }
 
 static bool read_entry(struct attempt *t, LDAP *ld, LDAPMessage *entry, struct fault *why)
@@ -80,25 +81,26 @@ static bool blame_missing(const char *pattern, struct fault *why)
 	return false;
 }
 
-static bool search(struct ldap_link *link, struct attempt *t, const char *base,
-		   struct ldap_query *query, struct ldap_found *found, struct fault *why)
+static bool search(struct directory_connection *link, struct attempt *t, const char *base,
+		   struct directory_query *query, struct directory_entries *found,
+		   struct fault *why)
 {
 	return (expand(t, base, LDAP_IN_DN, &query->base, why) &&
-		ldap_link_search(link, query, found, why)) ||
+		directory_connection_search(link, query, found, why)) ||
 	       blame_missing(base, why);
 }
 
-static bool find_user(struct ldap_link *link, void *context, struct fault *why)
+static bool find_user(struct directory_connection *link, void *context, struct fault *why)
 {
 	struct attempt *t = context;
 	const struct ldap_conf *conf = &t->state->conf;
 	const char *attributes[MAX_NAMING + 2] = { conf->method == LDAP_METHOD_CUSTOM
 							   ? conf->password_attribute
 							   : LDAP_NO_ATTRS };
-	struct ldap_query query = { .scope = conf->scope,
-				    .attributes = attributes,
-				    .max_entries = 2 };
-	SCOPED_FOUND(found);
+	struct directory_query query = { .scope = conf->scope,
+					 .attributes = attributes,
+					 .max_entries = 2 };
+	SCOPED_ENTRIES(found);
 
 	for (size_t i = 0; i < t->state->naming_count; i++)
 		attributes[i + 1] = t->state->naming[i];
@@ -113,15 +115,15 @@ static bool find_user(struct ldap_link *link, void *context, struct fault *why)
 	return read_entry(t, link->ld, ldap_first_entry(link->ld, found.result), why);
 }
 
-static bool search_groups(struct ldap_link *link, struct attempt *t, bool *is_member,
+static bool search_groups(struct directory_connection *link, struct attempt *t, bool *is_member,
 			  struct fault *why)
 {
 	static const char *const none[] = { LDAP_NO_ATTRS, NULL };
 	const struct ldap_conf *conf = &t->state->conf;
-	struct ldap_query query = { .scope = conf->group_scope,
-				    .attributes = none,
-				    .max_entries = 1 };
-	SCOPED_FOUND(found);
+	struct directory_query query = { .scope = conf->group_scope,
+					 .attributes = none,
+					 .max_entries = 1 };
+	SCOPED_ENTRIES(found);
 
 	if (!expand(t, conf->group_filter, LDAP_IN_FILTER, &query.filter, why) ||
 	    !search(link, t, conf->group_base, &query, &found, why))
@@ -131,18 +133,19 @@ static bool search_groups(struct ldap_link *link, struct attempt *t, bool *is_me
 }
 
 /* A user's own rights may hide the group, so with fastbind a missing one is no outage. */
-static bool compare_group(struct ldap_link *link, struct attempt *t, bool *is_member,
+static bool compare_group(struct directory_connection *link, struct attempt *t, bool *is_member,
 			  struct fault *why)
 {
 	const struct ldap_conf *conf = &t->state->conf;
 	const char *group;
 
 	return (expand(t, conf->group_dn, LDAP_IN_DN, &group, why) &&
-		ldap_link_compare(link, group, conf->group_attribute, t->dn, is_member, why)) ||
+		directory_connection_compare(link, group, conf->group_attribute, t->dn, is_member,
+					     why)) ||
 	       (conf->method != LDAP_METHOD_FASTBIND && blame_missing(conf->group_dn, why));
 }
 
-static bool check_group(struct ldap_link *link, void *context, struct fault *why)
+static bool check_group(struct directory_connection *link, void *context, struct fault *why)
 {
 	struct attempt *t = context;
 	bool is_member = false;
@@ -154,15 +157,16 @@ static bool check_group(struct ldap_link *link, void *context, struct fault *why
 	return is_member || refuse(why, FAULT_ACCOUNT_DISABLED, "the user is not in the group");
 }
 
-static bool bind_user(struct ldap_link *link, void *context, struct fault *why)
+static bool bind_user(struct directory_connection *link, void *context, struct fault *why)
 {
 	const struct attempt *t = context;
 
-	return ldap_link_bind(link, t->dn, t->question->password, why);
+	return directory_connection_bind(link, t->dn, t->question->password, why);
 }
 
 /* With fastbind there may be no service account, so the user's own rights serve for the group. */
-static bool bind_and_check_group(struct ldap_link *link, void *context, struct fault *why)
+static bool bind_and_check_group(struct directory_connection *link, void *context,
+				 struct fault *why)
 {
 	const struct attempt *t = context;
 
@@ -170,9 +174,10 @@ static bool bind_and_check_group(struct ldap_link *link, void *context, struct f
 	       (!ldap_conf_has_group(&t->state->conf) || check_group(link, context, why));
 }
 
-static bool run(struct attempt *t, enum ldap_role role, ldap_task_fn *task, struct fault *why)
+static bool run(struct attempt *t, enum directory_role role, directory_op_fn *task,
+		struct fault *why)
 {
-	return ldap_client_run(t->state->client, role, t->question->deadline_ms, task, t, why);
+	return directory_client_run(t->state->client, role, t->question->deadline_ms, task, t, why);
 }
 
 static bool check(const struct password_source *source, const struct password_question *q,
@@ -191,7 +196,7 @@ static bool check(const struct password_source *source, const struct password_qu
 		       run(&t, LDAP_AS_USER, bind_and_check_group, why);
 	return run(&t, LDAP_AS_SERVICE, find_user, why) &&
 	       (conf->method == LDAP_METHOD_CUSTOM
-			? hash_check_tagged(t.stored_password, q->password, why)
+			? password_hash_check_tagged(t.stored_password, q->password, why)
 			: run(&t, LDAP_AS_USER, bind_user, why)) &&
 	       (!ldap_conf_has_group(conf) || run(&t, LDAP_AS_SERVICE, check_group, why));
 }
@@ -228,7 +233,7 @@ static bool open_source(struct password_source *source, struct fault *why)
 		return false;
 	source->reads_realm = ldap_pattern_reads_realm(state->conf.filter) ||
 			      ldap_pattern_reads_realm(state->conf.base);
-	state->client = ldap_client_new(&state->conf.client, why);
+	state->client = directory_client_new(&state->conf.client, why);
 	return state->client != NULL || refuse_within(why, "%s", path);
 }
 
@@ -236,7 +241,7 @@ static void close_source(struct password_source *source)
 {
 	struct state *state = source->state;
 
-	ldap_client_free(state->client);
+	directory_client_free(state->client);
 	arena_free(&state->arena);
 	free(state);
 }

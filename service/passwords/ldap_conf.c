@@ -202,7 +202,7 @@ static bool check_patterns(const struct ldap_conf *conf, struct fault *why)
 
 static bool conclude(struct reading *r, struct fault *why)
 {
-	struct ldap_client_options *client = &r->conf.client;
+	struct directory_client_options *client = &r->conf.client;
 
 	if (r->use_sasl)
 		return refuse(why, FAULT_UNSUPPORTED,

@@ -12,7 +12,7 @@ enum ldap_method {
 
 /* No string of its own is NULL. Bases, filters and group_dn hold the tokens of ldap_pattern.h. */
 struct ldap_conf {
-	struct ldap_client_options client;
+	struct directory_client_options client;
 	int method;
 	const char *base;
 	const char *filter;

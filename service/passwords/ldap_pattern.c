@@ -62,11 +62,11 @@ bool ldap_pattern_expand(const char *pattern, const struct ldap_tokens *tokens,
 		if (token == 'R' && value.len > 0)
 			buffer_add_u8(&text, '@');
 		if (place == LDAP_IN_FILTER)
-			ldap_add_to_filter(&text, value);
+			directory_escape_filter(&text, value);
 		else if (token == 'D')
 			buffer_add(&text, value);
 		else
-			ldap_add_to_dn(&text, value);
+			directory_escape_dn(&text, value);
 	}
 	*out = text.failed ? NULL : arena_text(a, buffer_slice(&text));
 	return *out != NULL || out_of_memory(why);
@@ -80,7 +80,7 @@ bool ldap_pattern_check_filter(const char *pattern, struct fault *why)
 	SCOPED_ARENA(a);
 
 	return ldap_pattern_expand(pattern, &sample, LDAP_IN_FILTER, &a, &filter, why) &&
-	       ldap_check_filter(filter, why);
+	       directory_check_filter(filter, why);
 }
 
 static bool is_attribute_byte(uint8_t c)

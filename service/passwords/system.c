@@ -60,7 +60,8 @@ static bool check_shadow(const struct password_source *source, const struct pass
 	const struct spwd *entry = getspnam(q->name);
 	if (entry == NULL)
 		return not_found("shadow", why);
-	return hash_check_crypt(entry->sp_pwdp, q->password, why) && check_dates(entry, why);
+	return password_hash_check_crypt(entry->sp_pwdp, q->password, why) &&
+	       check_dates(entry, why);
 }
 
 static bool check_passwd(const struct password_source *source, const struct password_question *q,
@@ -69,7 +70,7 @@ static bool check_passwd(const struct password_source *source, const struct pass
 	const struct passwd *user = find_user(q->name, out, why);
 
 	(void)source;
-	return user != NULL && hash_check_crypt(user->pw_passwd, q->password, why);
+	return user != NULL && password_hash_check_crypt(user->pw_passwd, q->password, why);
 }
 
 const struct password_backend shadow_backend = {

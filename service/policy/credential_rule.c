@@ -6,7 +6,8 @@
 
 bool credential_rule_covers(const struct credential_rule *rule, struct slice service)
 {
-	return *rule->section->services == '\0' || services_cover(rule->section->services, service);
+	return *rule->section->services == '\0' ||
+	       service_list_covers(rule->section->services, service);
 }
 
 bool credential_rule_exempts(const struct credential_rule *rule, struct slice mechanism)
@@ -72,7 +73,7 @@ bool credential_rule_read(struct credential_rule *rule, struct arena *a,
 			"exempt: name each mechanism, of those that cannot present a credential");
 	return check_type(slice_of(s->type), why) &&
 	       check_issuers(slice_of(s->issuers), resolver, why) &&
-	       (services_check(slice_of(s->services), why) || refuse_within(why, "services")) &&
+	       (service_list_check(slice_of(s->services), why) || refuse_within(why, "services")) &&
 	       check_account_settings(s, why) && credential_names_check(&names, why) &&
 	       (credential_name(&names, slice_of(s->type), &rule->type, why) ||
 		refuse_within(why, "type")) &&

@@ -185,11 +185,11 @@ static bool check_account(const struct credentials *all, const struct credential
 		return refuse(why, FAULT_WRONG_CLAIM,
 			      "account_domains does not let its issuer name %.*s",
 			      SLICE_ARG(account));
-	if (policy_derives_account(all->setup.accounts, account))
+	if (accounts_is_derived(all->setup.accounts, account))
 		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is a name that admit_any gives out",
 			      SLICE_ARG(account));
 	return rule->section->allows_listed_accounts ||
-	       !policy_lists_account(all->setup.accounts, account) ||
+	       !accounts_file_lists(all->setup.accounts, account) ||
 	       refuse(why, FAULT_WRONG_CLAIM,
 		      "%.*s is in the accounts file, and allow_listed_accounts is off",
 		      SLICE_ARG(account));

@@ -11,7 +11,7 @@ enum {
 /* All that this points to must outlive the result. */
 struct credentials_setup {
 	const struct credential_options *options;
-	const struct policy *accounts;
+	const struct accounts *accounts;
 	const struct resolver *resolver;
 	const struct resolver_options *network;
 	unsigned skew_ms;

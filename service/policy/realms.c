@@ -132,7 +132,7 @@ bool realm_check_no_accounts(const struct realm_policy *policy, const struct rea
 {
 	return !(lists(policy->node_realm, realm) || lists(policy->key_realm, realm) ||
 		 realms_match(policy->options->local, realm) ||
-		 policy_has_domain(policy->accounts, slice_of(realm->text))) ||
+		 accounts_has_domain(policy->accounts, slice_of(realm->text))) ||
 	       refuse(why, FAULT_WRONG_REALM, "%s has accounts here, so no peer may vouch for it",
 		      realm->text);
 }

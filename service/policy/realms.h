@@ -27,7 +27,7 @@ struct realm_options {
 
 struct realm_policy {
 	const struct realm_options *options;
-	const struct policy *accounts;
+	const struct accounts *accounts;
 	const char *server_realm;
 	/* Those that we vouch for ourselves, over Diameter and by SXOVER-PLUS; "" for none. */
 	const char *node_realm;

@@ -9,13 +9,13 @@
 #include "sasl/tasks.h"
 
 struct lookup {
-	struct account_visit visit;
+	struct account_txn txn;
 	struct arena arena; /* the lookup lies within it */
 	struct sasl_server *server;
 	struct sasl_setup *setup;
 	struct slice account;
-	struct sasl_standing standing;
-	sasl_standing_fn *done;
+	struct sasl_account_status standing;
+	sasl_account_status_fn *done;
 	void *caller;
 };
 
@@ -30,7 +30,7 @@ static void finish(struct lookup *lookup, const struct fault *why)
 	sasl_server_end_round(server);
 }
 
-static void note_partly_disabled(struct sasl_standing *standing)
+static void note_partly_disabled(struct sasl_account_status *standing)
 {
 	if (!standing->disabled)
 		standing->partly_disabled = true;
@@ -58,8 +58,8 @@ static void on_password_judged(void *caller, const struct fault *why)
 	}
 	if (why != NULL)
 		note_partly_disabled(&lookup->standing);
-	policy_find_name(lookup->setup->policy, lookup->server->store, lookup->account,
-			 &lookup->arena, on_policy_asked, lookup);
+	accounts_find_by_name(lookup->setup->accounts, lookup->server->store, lookup->account,
+			      &lookup->arena, on_policy_asked, lookup);
 }
 
 static void on_account_judged(void *caller, const struct fault *why)
@@ -74,25 +74,24 @@ static void on_account_judged(void *caller, const struct fault *why)
 	standing_ask(&(struct standing_query){
 		.store = lookup->server->store,
 		.arena = &lookup->arena,
-		.password_name = policy_password_name(lookup->setup->policy, lookup->account),
+		.password_name = accounts_password_name(lookup->setup->accounts, lookup->account),
 		.done = on_password_judged,
 		.caller = lookup,
 	});
 }
 
-static bool read_record(struct account_visit *visit, struct account_record *record,
-			struct fault *why)
+static bool read_record(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	struct lookup *lookup = CONTAINER_OF(visit, struct lookup, visit);
+	struct lookup *lookup = CONTAINER_OF(txn, struct lookup, txn);
 
 	(void)why;
 	lookup->standing.known = account_record_name(record).len > 0;
 	return true;
 }
 
-static void on_visited(struct account_visit *visit, const struct fault *why)
+static void on_txn_done(struct account_txn *txn, const struct fault *why)
 {
-	struct lookup *lookup = CONTAINER_OF(visit, struct lookup, visit);
+	struct lookup *lookup = CONTAINER_OF(txn, struct lookup, txn);
 
 	if (why != NULL)
 		finish(lookup, why);
@@ -106,18 +105,18 @@ static void on_visited(struct account_visit *visit, const struct fault *why)
 		});
 }
 
-static struct sasl_standing requirements(const struct sasl_setup *setup, struct slice service,
-					 struct slice account)
+static struct sasl_account_status requirements(const struct sasl_setup *setup, struct slice service,
+					       struct slice account)
 {
-	return (struct sasl_standing){
+	return (struct sasl_account_status){
 		.task_required = task_is_required(setup, service,
-						  policy_password_name(setup->policy, account)),
+						  accounts_password_name(setup->accounts, account)),
 		.credential_required = credentials_rule(setup->credentials, service, 0) != NULL,
 	};
 }
 
 void sasl_look_up(struct sasl_server *server, struct slice account, struct slice service,
-		  sasl_standing_fn *done, void *caller)
+		  sasl_account_status_fn *done, void *caller)
 {
 	struct arena arena = { 0 };
 	struct lookup *lookup = arena_alloc(&arena, sizeof(*lookup));
@@ -129,7 +128,7 @@ void sasl_look_up(struct sasl_server *server, struct slice account, struct slice
 		return;
 	}
 	*lookup = (struct lookup){
-		.visit = { server->store, &lookup->arena, read_record, on_visited },
+		.txn = { server->store, &lookup->arena, read_record, on_txn_done },
 		.arena = arena,
 		.server = server,
 		.setup = server->setup,
@@ -144,5 +143,5 @@ void sasl_look_up(struct sasl_server *server, struct slice account, struct slice
 	else if (!arena_copy(&lookup->arena, account, &lookup->account, &why))
 		finish(lookup, &why);
 	else
-		account_visit(&lookup->visit, lookup->account);
+		account_txn_begin(&lookup->txn, lookup->account);
 }

@@ -122,9 +122,11 @@ static bool count_record(struct exchange *ex, size_t size, int sign)
 	struct sasl_load *load = ex->server->load;
 	int64_t expires = ex->record.expires_ms;
 	int64_t now = clock_wall_ms();
-	bool few = tally_add(&load->exchanges, sign, expires, now) <= options->max_exchanges;
-	bool light = size <= SMALL_RECORD || tally_add(&load->bulk_bytes, sign * (int64_t)size,
-						       expires, now) <= options->max_bulk_bytes;
+	bool few = expiring_counter_add(&load->exchanges, sign, expires, now) <=
+		   options->max_exchanges;
+	bool light = size <= SMALL_RECORD ||
+		     expiring_counter_add(&load->bulk_bytes, sign * (int64_t)size, expires, now) <=
+			     options->max_bulk_bytes;
 
 	return few && light;
 }
@@ -176,7 +178,7 @@ static void choose_id(struct exchange *ex, struct buffer *key)
 
 	nonce_fill(random, sizeof(random));
 	base64_encode(key, slice_from(random, sizeof(random)), BASE64_URL);
-	store_stamp(ex->server->store, key);
+	store_add_epoch_tag(ex->server->store, key);
 	if (!slice_to_text(slice_of(buffer_text(key) + id_at), ex->id, sizeof(ex->id)))
 		key->failed = true;
 }
@@ -187,11 +189,11 @@ static bool write_record(struct buffer *value, struct exchange *ex, struct slice
 
 	if (ex->wrapper != NULL && !ex->wrapper->wrap_challenge(ex, challenge, &outer))
 		return false;
-	record_encode(value, ex->wrapper != NULL ? &outer : &ex->record);
+	exchange_record_encode(value, ex->wrapper != NULL ? &outer : &ex->record);
 	return buffer_check(value, &ex->why);
 }
 
-void round_park(struct exchange *ex, struct slice challenge)
+void round_save(struct exchange *ex, struct slice challenge)
 {
 	SCOPED_BUFFER(key);
 	SCOPED_BUFFER(value);
@@ -206,7 +208,7 @@ void round_park(struct exchange *ex, struct slice challenge)
 		  ex->record.expires_ms - clock_wall_ms() + GRACE_MS, on_parked, ex);
 }
 
-void round_unpark(struct exchange *ex, struct slice id, store_done_fn *taken)
+void round_load(struct exchange *ex, struct slice id, store_done_fn *taken)
 {
 	SCOPED_BUFFER(key);
 
@@ -229,7 +231,7 @@ bool round_restore(struct exchange *ex, const struct store_result *result)
 		return refuse(&ex->why, FAULT_UNKNOWN_EXCHANGE,
 			      "the challenge is unknown, spent or expired");
 	if (!arena_copy(&ex->arena, result->value, &bytes, &ex->why) ||
-	    !record_decode(bytes, &ex->record, &ex->why))
+	    !exchange_record_decode(bytes, &ex->record, &ex->why))
 		return false;
 	count_record(ex, bytes.len, -1);
 	return true;
@@ -241,7 +243,7 @@ void exchange_challenge(struct exchange *ex, struct slice challenge, struct slic
 	ex->record.issued_ms = clock_wall_ms();
 	ex->record.expires_ms = ex->record.issued_ms + answer_ms;
 	ex->record.state = state;
-	round_park(ex, challenge);
+	round_save(ex, challenge);
 }
 
 void exchange_explain(struct exchange *ex, const struct fault *why, struct slice explanation)

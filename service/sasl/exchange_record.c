@@ -17,7 +17,7 @@ enum origin_flag {
 	WANTS_DID_UPGRADE = 8
 };
 
-void record_encode(struct buffer *out, const struct exchange_record *record)
+void exchange_record_encode(struct buffer *out, const struct exchange_record *record)
 {
 	const struct sasl_origin *origin = &record->origin;
 
@@ -90,7 +90,7 @@ static bool take_crossover(struct slice *in, struct exchange_record *out)
 	return true;
 }
 
-bool record_decode(struct slice bytes, struct exchange_record *out, struct fault *why)
+bool exchange_record_decode(struct slice bytes, struct exchange_record *out, struct fault *why)
 {
 	uint8_t version;
 

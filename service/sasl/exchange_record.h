@@ -36,6 +36,7 @@ struct exchange_record {
 	struct slice claims;
 };
 
-void record_encode(struct buffer *out, const struct exchange_record *record);
+void exchange_record_encode(struct buffer *out, const struct exchange_record *record);
 /* The record's slices lie in `bytes`. */
-MUST_USE bool record_decode(struct slice bytes, struct exchange_record *out, struct fault *why);
+MUST_USE bool exchange_record_decode(struct slice bytes, struct exchange_record *out,
+				     struct fault *why);

@@ -114,7 +114,7 @@ void sasl_check_token(struct sasl_server *server, const struct sasl_origin *orig
 		      struct slice token, sasl_step_fn *done, void *caller);
 
 /* What a host may learn of an account that is not logging in. */
-struct sasl_standing {
+struct sasl_account_status {
 	bool known;	      /* to the accounts file, the directory or the store */
 	bool disabled;	      /* for at least one mechanism */
 	bool partly_disabled; /* only by a similar name or the directory, so others may work */
@@ -124,12 +124,12 @@ struct sasl_standing {
 };
 
 /* One of `standing` and `why` is NULL. Both are gone when the callback returns. */
-typedef void sasl_standing_fn(void *caller, const struct sasl_standing *standing,
-			      const struct fault *why);
+typedef void sasl_account_status_fn(void *caller, const struct sasl_account_status *standing,
+				    const struct fault *why);
 
 /* Copies its arguments, and calls `done` exactly once, possibly before it returns. */
 void sasl_look_up(struct sasl_server *server, struct slice account, struct slice service,
-		  sasl_standing_fn *done, void *caller);
+		  sasl_account_status_fn *done, void *caller);
 
 struct sasl_offer {
 	const char *name;
@@ -151,7 +151,7 @@ bool sasl_offers_did_upgrade(const struct sasl_server *server);
 /* The most that a front end need read for one message in base64, with what surrounds it. */
 size_t sasl_max_request(const struct sasl_server *server);
 /* The way to passkeys, device tokens and invitations. Use it before returning to the loop. */
-struct desk sasl_desk(const struct sasl_server *server, const char *via);
+struct account_manager sasl_account_manager(const struct sasl_server *server, const char *via);
 bool sasl_is_ready(const struct sasl_server *server);
 bool sasl_is_leaving(const struct sasl_server *server);
 /* Brings the metrics that describe the present up to date. */

@@ -13,7 +13,7 @@ bool login_name_set(struct exchange *ex, struct slice name)
 	if (name.len == 0 || name.len > MAX_LOGIN_NAME)
 		return refuse(&ex->why, FAULT_MALFORMED, "a login name has 1 to %d bytes",
 			      MAX_LOGIN_NAME);
-	if (device_secret_is_meant(name))
+	if (device_tokens_secret_is_meant(name))
 		return refuse(&ex->why, FAULT_MALFORMED, "the login name is a device token");
 	ex->login = name;
 	return text_is_printable(name) ||

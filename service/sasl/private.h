@@ -11,8 +11,8 @@ void round_resume(struct exchange *ex, struct slice response);
 /* Tells the host that ex->account is in. */
 void round_admit(struct exchange *ex);
 /* Puts ex->record back in the store as it stands, and sends the challenge. */
-void round_park(struct exchange *ex, struct slice challenge);
+void round_save(struct exchange *ex, struct slice challenge);
 /* Takes the record that `id` names out of the store. `taken` gets the exchange as its caller. */
-void round_unpark(struct exchange *ex, struct slice id, store_done_fn *taken);
+void round_load(struct exchange *ex, struct slice id, store_done_fn *taken);
 /* Fills ex->record from what was taken. */
 MUST_USE bool round_restore(struct exchange *ex, const struct store_result *result);

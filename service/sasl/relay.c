@@ -15,14 +15,14 @@ enum {
 struct relay {
 	const struct relay_options *options;
 	struct realm_policy policy;
-	struct carrier *carrier;
+	struct relay_transport *transport;
 	struct realm backend;
 	char offers[MAX_OFFERS][SASL_MAX_MECHANISM + 1];
 	size_t offer_count;
 };
 
 struct work {
-	struct carrier_request request;
+	struct relay_transport_request request;
 	struct slice token;
 	uint8_t rounds;
 };
@@ -66,16 +66,16 @@ static bool check_realms(struct relay *relay, struct fault *why)
 }
 
 struct relay *relay_new(const struct relay_options *options, const struct realm_policy *policy,
-			struct carrier *carrier, struct fault *why)
+			struct relay_transport *transport, struct fault *why)
 {
 	struct relay *relay = malloc(sizeof(*relay));
 
 	if (relay == NULL) {
-		carrier->release(carrier);
+		transport->release(transport);
 		out_of_memory(why);
 		return NULL;
 	}
-	*relay = (struct relay){ options, *policy, carrier };
+	*relay = (struct relay){ options, *policy, transport };
 	if (read_offers(relay, why) && check_realms(relay, why))
 		return relay;
 	fault_prefix(why, "[relay]");
@@ -86,7 +86,7 @@ struct relay *relay_new(const struct relay_options *options, const struct realm_
 void relay_free(struct relay *relay)
 {
 	if (relay != NULL)
-		relay->carrier->release(relay->carrier);
+		relay->transport->release(relay->transport);
 	free(relay);
 }
 
@@ -188,7 +188,7 @@ static bool check_realm(struct exchange *ex, const struct realm *realm)
 	       realm_check_admitted(&relay->policy, realm, &ex->why);
 }
 
-static void pass_challenge(struct exchange *ex, const struct carrier_answer *answer)
+static void pass_challenge(struct exchange *ex, const struct relay_transport_answer *answer)
 {
 	const struct work *work = ex->work;
 	unsigned answer_ms =
@@ -224,12 +224,12 @@ static bool keep_keys(struct exchange *ex, struct sasl_keys keys)
 static bool check_login(struct exchange *ex, struct slice user)
 {
 	bool is_bare_user = slice_equal(ex->login, user) && ex->record.origin.user_realm.len == 0 &&
-			    !policy_lists_account(ex->setup->policy, user);
+			    !accounts_file_lists(ex->setup->accounts, user);
 
 	return ex->login.len == 0 || is_bare_user || login_name_check(ex);
 }
 
-static bool take_success(struct exchange *ex, const struct carrier_answer *answer)
+static bool take_success(struct exchange *ex, const struct relay_transport_answer *answer)
 {
 	const struct work *work = ex->work;
 
@@ -242,7 +242,7 @@ static bool take_success(struct exchange *ex, const struct carrier_answer *answe
 	       (answer->keys.count == 0 || keep_keys(ex, answer->keys));
 }
 
-static void on_answer(void *caller, const struct carrier_answer *answer)
+static void on_answer(void *caller, const struct relay_transport_answer *answer)
 {
 	struct exchange *ex = caller;
 
@@ -295,11 +295,11 @@ static void step(struct exchange *ex)
 		exchange_fail(ex, &ex->why);
 		return;
 	}
-	struct carrier *carrier = ex->setup->relay->carrier;
+	struct relay_transport *transport = ex->setup->relay->transport;
 	work->request.mechanism = ex->record.mechanism;
 	work->request.channel_binding = ex->record.origin.channel_binding;
 	work->request.timeout_ms = ex->setup->options->round_ms;
-	carrier->ask(carrier, ex->server->loop, &work->request, on_answer, ex);
+	transport->ask(transport, ex->server->loop, &work->request, on_answer, ex);
 }
 
 void relay_begin(struct exchange *ex)
@@ -317,7 +317,7 @@ void relay_abandon(struct exchange *ex)
 	struct work work = { 0 };
 
 	if (relay != NULL && ex->record.account.len == 0 && read_state(ex, &work))
-		relay->carrier->abandon(relay->carrier, &work.request);
+		relay->transport->abandon(relay->transport, &work.request);
 }
 
 const struct mechanism relayed_mechanism = {

@@ -15,8 +15,8 @@ extern const struct mechanism relayed_mechanism;
 bool relay_is_configured(const struct relay_options *options);
 /* Takes over the carrier, even on failure. What the others point to must outlive it. */
 MUST_USE struct relay *relay_new(const struct relay_options *options,
-				 const struct realm_policy *policy, struct carrier *carrier,
-				 struct fault *why);
+				 const struct realm_policy *policy,
+				 struct relay_transport *transport, struct fault *why);
 /* Takes NULL, as does the next. */
 void relay_free(struct relay *relay);
 /* Whether any realm that a client names could be admitted. */

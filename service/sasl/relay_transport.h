@@ -5,7 +5,7 @@
 #include "policy/realms.h"
 #include "sasl/front.h"
 
-struct carrier_request {
+struct relay_transport_request {
 	struct realm realm;
 	struct slice session; /* from the answer before; empty in the first round */
 	/* These two are sent in the first round only. */
@@ -16,7 +16,7 @@ struct carrier_request {
 };
 
 /* From a server that is known to speak for the realm. Gone when the callback returns. */
-struct carrier_answer {
+struct relay_transport_answer {
 	const struct fault *why; /* NULL unless it failed */
 	struct slice session;	 /* for the next round; empty once the user is proved */
 	struct slice token;
@@ -25,17 +25,19 @@ struct carrier_answer {
 	struct sasl_keys keys;
 };
 
-typedef void carrier_done_fn(void *caller, const struct carrier_answer *answer);
+typedef void relay_transport_done_fn(void *caller, const struct relay_transport_answer *answer);
 
 /* One serves all threads. Both functions copy the request. */
-struct carrier {
+struct relay_transport {
 	/* Calls `done` exactly once, on `loop`, possibly before it returns. */
-	void (*ask)(struct carrier *carrier, struct loop *loop,
-		    const struct carrier_request *request, carrier_done_fn *done, void *caller);
+	void (*ask)(struct relay_transport *transport, struct loop *loop,
+		    const struct relay_transport_request *request, relay_transport_done_fn *done,
+		    void *caller);
 	/* Tells the realm, if that is easily done, that the client has left the session. */
-	void (*abandon)(struct carrier *carrier, const struct carrier_request *request);
+	void (*abandon)(struct relay_transport *transport,
+			const struct relay_transport_request *request);
 	/* Once every round has called back. */
-	void (*release)(struct carrier *carrier);
+	void (*release)(struct relay_transport *transport);
 };
 
 /* Which logins are judged by another realm. */

@@ -164,7 +164,7 @@ void sasl_check_token(struct sasl_server *server, const struct sasl_origin *orig
 	ex->mechanism = &oauthbearer_mechanism;
 	if (note_origin(ex, origin, slice_of(ex->mechanism->name)) && check_tokens_offered(ex) &&
 	    check_origin(ex) && take_initial_response(ex, token))
-		token_verify(ex, ex->message, exchange_conclude);
+		login_token_verify(ex, ex->message, exchange_conclude);
 	else
 		exchange_fail(ex, &ex->why);
 }

@@ -28,7 +28,7 @@ static void take_early_piece(struct exchange *ex, struct slice piece)
 	bool filled = piece.len > 0 || refuse(&ex->why, FAULT_MALFORMED, "an empty piece");
 
 	if (filled && round_check_age(ex) && join_piece(ex, piece))
-		round_park(ex, SLICE("+"));
+		round_save(ex, SLICE("+"));
 	else
 		exchange_fail(ex, &ex->why);
 }
@@ -130,7 +130,7 @@ static void resume(struct exchange *ex, struct slice id, struct slice message)
 {
 	if (arena_copy(&ex->arena, ex->from_peer, &ex->from_peer, &ex->why) &&
 	    arena_copy(&ex->arena, message, &ex->message, &ex->why))
-		round_unpark(ex, id, on_taken);
+		round_load(ex, id, on_taken);
 	else
 		exchange_fail(ex, &ex->why);
 }
@@ -172,5 +172,5 @@ void sasl_abort(struct sasl_server *server, struct slice id, const struct fault 
 		return;
 	ex->why = *reason;
 	ex->aborting = true;
-	round_unpark(ex, id, on_taken);
+	round_load(ex, id, on_taken);
 }

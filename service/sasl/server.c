@@ -62,9 +62,9 @@ size_t sasl_max_request(const struct sasl_server *server)
 	return (size_t)server->setup->options->max_message_bytes / 3 * 4 + REQUEST_OVERHEAD;
 }
 
-struct desk sasl_desk(const struct sasl_server *server, const char *via)
+struct account_manager sasl_account_manager(const struct sasl_server *server, const char *via)
 {
-	return (struct desk){ server->store, server->setup->passkeys, via };
+	return (struct account_manager){ server->store, server->setup->passkeys, via };
 }
 
 bool sasl_is_leaving(const struct sasl_server *server)
@@ -99,6 +99,7 @@ void sasl_update_gauges(const struct sasl_server *server)
 
 	metric_set(&ready, NULL, NULL, sasl_is_ready(server));
 	metric_set(&deferred, NULL, NULL, store_tokens_deferred_ms(server->store) > 0);
-	metric_set(&exchanges, NULL, NULL, tally_add(&server->load->exchanges, 0, now, now));
-	metric_set(&accounts, NULL, NULL, (int64_t)policy_account_count(server->setup->policy));
+	metric_set(&exchanges, NULL, NULL,
+		   expiring_counter_add(&server->load->exchanges, 0, now, now));
+	metric_set(&accounts, NULL, NULL, (int64_t)accounts_count(server->setup->accounts));
 }

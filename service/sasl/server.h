@@ -46,7 +46,7 @@ struct sasl_setup {
 	const struct sxover_options *sxover;
 	struct realm_keys *realm_keys; /* NULL unless this is a home realm for SXOVER-PLUS */
 	struct resolver *resolver;
-	struct policy *policy;
+	struct accounts *accounts;
 	struct credentials *credentials;
 	struct audit *audit; /* NULL if there is no audit log */
 	struct passwords *passwords;
@@ -61,9 +61,9 @@ void sasl_setup_release(struct sasl_setup *setup);
 
 /* Counts that all loops of a process share. Zero is a fresh one. */
 struct sasl_load {
-	struct store_limiter addresses;
-	struct tally exchanges;
-	struct tally bulk_bytes;
+	struct store_rate_limiter addresses;
+	struct expiring_counter exchanges;
+	struct expiring_counter bulk_bytes;
 	atomic_bool leaving; /* it still serves, but wants load balancers to go elsewhere */
 };
 

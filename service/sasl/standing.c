@@ -3,22 +3,21 @@
 #include "account/txn.h"
 
 struct inquiry {
-	struct account_visit visit;
+	struct account_txn txn;
 	struct standing_query query; /* what is still to be asked */
 	struct slice name;
 };
 
-static bool apply(struct account_visit *visit, struct account_record *record, struct fault *why)
+static bool apply(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	(void)visit;
+	(void)txn;
 	return account_record_check_enabled(record, why);
 }
 
-static bool apply_to_name(struct account_visit *visit, struct account_record *record,
-			  struct fault *why)
+static bool apply_to_name(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	return account_record_check_namesakes(
-		record, CONTAINER_OF(visit, struct inquiry, visit)->name, why);
+	return account_record_check_similar(record, CONTAINER_OF(txn, struct inquiry, txn)->name,
+					    why);
 }
 
 static bool take_name(struct standing_query *query, struct slice *out)
@@ -28,17 +27,17 @@ static bool take_name(struct standing_query *query, struct slice *out)
 	return out->len > 0 || slice_take_field16(&query->further_names, out);
 }
 
-static void ask_next(struct account_visit *visit, const struct fault *why)
+static void ask_next(struct account_txn *txn, const struct fault *why)
 {
-	struct inquiry *inquiry = CONTAINER_OF(visit, struct inquiry, visit);
+	struct inquiry *inquiry = CONTAINER_OF(txn, struct inquiry, txn);
 	struct standing_query *query = &inquiry->query;
 
 	if (why != NULL || !take_name(query, &inquiry->name)) {
 		query->done(query->caller, why);
 		return;
 	}
-	*visit = (struct account_visit){ query->store, query->arena, apply_to_name, ask_next };
-	account_visit_namesakes(visit, inquiry->name);
+	*txn = (struct account_txn){ query->store, query->arena, apply_to_name, ask_next };
+	account_txn_begin_similar(txn, inquiry->name);
 }
 
 void standing_ask(const struct standing_query *query)
@@ -53,9 +52,9 @@ void standing_ask(const struct standing_query *query)
 	}
 	*inquiry = (struct inquiry){ { query->store, query->arena, apply, ask_next }, *query };
 	if (query->account.len > 0)
-		account_visit(&inquiry->visit, query->account);
+		account_txn_begin(&inquiry->txn, query->account);
 	else
-		ask_next(&inquiry->visit, NULL);
+		ask_next(&inquiry->txn, NULL);
 }
 
 struct login {
@@ -99,7 +98,7 @@ void standing_check(struct exchange *ex, void (*enabled)(struct exchange *ex))
 		query.account = ex->account;
 	/* A password that an earlier round accepted may have been barred since. */
 	if ((ex->record.progress & PASSWORD_CHECKED) != 0 && ex->record.account.len > 0)
-		query.password_name = policy_password_name(ex->setup->policy, ex->account);
+		query.password_name = accounts_password_name(ex->setup->accounts, ex->account);
 	judge_login(ex, query, enabled);
 }
 

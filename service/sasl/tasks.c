@@ -24,7 +24,7 @@ bool task_is_required(const struct sasl_setup *setup, struct slice service, stru
 {
 	const struct task_options *options = &setup->options->tasks;
 
-	return services_cover(options->passkey_services, service) ||
+	return service_list_covers(options->passkey_services, service) ||
 	       lists_account(options->passkey_accounts, account);
 }
 
@@ -83,9 +83,9 @@ void task_complete(struct exchange *ex)
 	ex->record.task = SLICE("");
 }
 
-static bool check_account(const struct policy *policy, struct slice word, struct fault *why)
+static bool check_account(const struct accounts *accounts, struct slice word, struct fault *why)
 {
-	if (policy_lists_account(policy, word))
+	if (accounts_file_lists(accounts, word))
 		return true;
 	if (word_means_all(word))
 		return refuse(why, FAULT_BAD_SETTING,
@@ -107,9 +107,8 @@ static void warn_if_unlisted(const struct sasl_setup *setup, struct slice accoun
 	struct slice local;
 
 	if (passwords_backend(setup->passwords) == NULL && slice_take_until(&domain, '@', &local) &&
-	    policy_account_count(setup->policy) > 0 &&
-	    !policy_lists_account(setup->policy, account) &&
-	    !policy_lists_account(setup->policy, local))
+	    accounts_count(setup->accounts) > 0 && !accounts_file_lists(setup->accounts, account) &&
+	    !accounts_file_lists(setup->accounts, local))
 		log_say(LOG_LEVEL_WARNING,
 			"[tasks] passkey_accounts: %.*s is not in the accounts file; check its "
 			"spelling",
@@ -122,13 +121,13 @@ static bool check_lists(const struct sasl_setup *setup, struct fault *why)
 	const struct task_options *options = &setup->options->tasks;
 	struct slice accounts = slice_of(options->passkey_accounts);
 
-	if (!services_check(slice_of(options->passkey_services), why))
+	if (!service_list_check(slice_of(options->passkey_services), why))
 		return refuse_within(why, "[tasks] passkey_services");
 	if (slice_has(accounts, ','))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "[tasks] passkey_accounts takes blanks, not commas");
 	for (struct slice word; slice_take_word(&accounts, &word);) {
-		if (!check_account(setup->policy, word, why))
+		if (!check_account(setup->accounts, word, why))
 			return refuse_within(why, "[tasks] passkey_accounts");
 		warn_if_unlisted(setup, word);
 	}

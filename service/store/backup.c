@@ -14,7 +14,7 @@ enum {
 
 void backup_free(struct backup *backup)
 {
-	shelf_free(&backup->records);
+	ttl_map_free(&backup->records);
 }
 
 size_t backup_count(const struct backup *backup)
@@ -24,21 +24,21 @@ size_t backup_count(const struct backup *backup)
 
 struct store_record backup_at(const struct backup *backup, size_t index)
 {
-	const struct entry *entry = backup->records.heap[index];
+	const struct ttl_entry *entry = backup->records.heap[index];
 
 	return (struct store_record){ entry->node.key, entry->value, entry->due };
 }
 
 bool backup_add(struct backup *backup, const struct store_record *record, struct fault *why)
 {
-	struct entry *old = shelf_find(&backup->records, record->key);
-	struct entry *entry = entry_new(record->key, record->value, record->expires_ms);
+	struct ttl_entry *old = ttl_map_find(&backup->records, record->key);
+	struct ttl_entry *entry = ttl_entry_new(record->key, record->value, record->expires_ms);
 
 	if (old != NULL)
-		shelf_drop(&backup->records, old);
-	if (entry != NULL && shelf_add(&backup->records, entry))
+		ttl_map_drop(&backup->records, old);
+	if (entry != NULL && ttl_map_add(&backup->records, entry))
 		return true;
-	entry_free(entry);
+	ttl_entry_free(entry);
 	return out_of_memory(why);
 }
 
@@ -114,7 +114,7 @@ static bool read_record(struct slice line, struct backup *out, struct fault *why
 			       : refuse(why, FAULT_BAD_FILE, "expected: record KEY EXPIRY VALUE");
 	if (key.len > STORE_MAX_KEY_BYTES || value.len > STORE_MAX_VALUE_BYTES)
 		return refuse(why, FAULT_BAD_FILE, "the record is too large for the store");
-	if (shelf_find(&out->records, buffer_slice(&key)) != NULL)
+	if (ttl_map_find(&out->records, buffer_slice(&key)) != NULL)
 		return refuse(why, FAULT_BAD_FILE, "an earlier line has the same key");
 	return backup_add(out,
 			  &(struct store_record){ buffer_slice(&key), buffer_slice(&value),

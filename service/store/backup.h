@@ -7,7 +7,7 @@
 
 /* Zero is empty. */
 struct backup {
-	struct shelf records;
+	struct ttl_map records;
 };
 
 void backup_free(struct backup *backup);

@@ -37,7 +37,7 @@ static struct metric lookups = {
 
 struct store_cache {
 	struct store_cache_options options;
-	struct lanes *lanes;
+	struct fair_pool *lanes;
 	pthread_mutex_t lock; /* over the table, and each flight's askers */
 	struct table flights;
 };
@@ -63,7 +63,7 @@ struct outcome {
 
 struct flight {
 	struct table_node node;
-	struct lane_job job;
+	struct fair_pool_job job;
 	struct asker *first; /* on whose loop and link the flight runs */
 	struct list askers;
 	atomic_size_t unanswered;
@@ -74,11 +74,11 @@ struct flight {
 struct store_cache *store_cache_new(const struct store_cache_options *options)
 {
 	struct store_cache *cache = malloc(sizeof(*cache));
-	struct lanes *lanes = lanes_new(&options->lanes);
+	struct fair_pool *lanes = fair_pool_new(&options->lanes);
 
 	if (cache == NULL || lanes == NULL) {
 		free(cache);
-		lanes_free(lanes);
+		fair_pool_free(lanes);
 		return NULL;
 	}
 	*cache = (struct store_cache){ *options, lanes, PTHREAD_MUTEX_INITIALIZER };
@@ -89,7 +89,7 @@ void store_cache_free(struct store_cache *cache)
 {
 	if (cache == NULL)
 		return;
-	lanes_free(cache->lanes);
+	fair_pool_free(cache->lanes);
 	table_free(&cache->flights);
 	free(cache);
 }
@@ -227,7 +227,7 @@ static void keep_value(struct flight *flight)
 	flight->outcome.value = buffer_slice(&flight->value);
 }
 
-static void produce(struct lane_job *job)
+static void produce(struct fair_pool_job *job)
 {
 	struct flight *flight = CONTAINER_OF(job, struct flight, job);
 	const struct store_cache_options *options = &flight->first->cache->options;
@@ -240,7 +240,7 @@ static void produce(struct lane_job *job)
 	keep_value(flight);
 }
 
-static void on_produced(struct lane_job *job, const struct fault *refused)
+static void on_produced(struct fair_pool_job *job, const struct fault *refused)
 {
 	struct flight *flight = CONTAINER_OF(job, struct flight, job);
 	struct asker *first = flight->first;
@@ -270,8 +270,9 @@ static void on_second_look(void *caller, const struct store_result *result)
 		return;
 	}
 	count(first->cache, "miss");
-	flight->job = (struct lane_job){ .work = produce, .done = on_produced };
-	lanes_submit(first->cache->lanes, first->loop, buffer_slice(&first->lane), &flight->job);
+	flight->job = (struct fair_pool_job){ .work = produce, .done = on_produced };
+	fair_pool_submit(first->cache->lanes, first->loop, buffer_slice(&first->lane),
+			 &flight->job);
 }
 
 /* Under the lock. */

@@ -13,7 +13,7 @@ struct store_cache_options {
 	const char *prefix; /* of its keys in the store; change it with the format of the values */
 	unsigned value_ms;  /* how long each is kept; zero for not at all */
 	unsigned failure_ms;
-	struct lanes_options lanes;
+	struct fair_pool_options lanes;
 	/* Appends the key's value. Runs on a thread of the cache's, and keeps its own deadline. */
 	bool (*produce)(void *context, struct slice key, struct buffer *out, struct fault *why);
 	void *context;

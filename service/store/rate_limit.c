@@ -13,7 +13,7 @@ enum {
 };
 
 struct report {
-	struct store_limiter *limiter;
+	struct store_rate_limiter *limiter;
 	size_t key_len;
 	uint8_t key[];
 };
@@ -28,8 +28,8 @@ static void on_backlog(void *caller, int64_t backlog_us)
 }
 
 /* If this fails, the replica's own limit still holds. */
-static void send_report(struct store_link *link, struct store_limiter *limiter, const char *name,
-			struct slice key, struct booking booking)
+static void send_report(struct store_link *link, struct store_rate_limiter *limiter,
+			const char *name, struct slice key, struct booking booking)
 {
 	SCOPED_BUFFER(shared);
 
@@ -45,7 +45,7 @@ static void send_report(struct store_link *link, struct store_limiter *limiter, 
 	link->backend->book(link, buffer_slice(&shared), booking, on_backlog, report);
 }
 
-bool store_rate_allow(struct store_link *link, struct store_limiter *limiter, const char *name,
+bool store_rate_allow(struct store_link *link, struct store_rate_limiter *limiter, const char *name,
 		      struct rate rate, struct slice key)
 {
 	unsigned share = (rate.burst + REPORTS_PER_BURST - 1) / REPORTS_PER_BURST;

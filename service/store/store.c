@@ -37,7 +37,7 @@ bool store_check(const struct store_options *options, struct fault *why)
 
 struct store *store_open(const struct store_options *options, struct fault *why)
 {
-	if (!options->visiting)
+	if (!options->secondary)
 		loss_report(NULL);
 	return store_check(options, why) ? backend_for(options)->open(options, why) : NULL;
 }
@@ -121,7 +121,7 @@ static int64_t in_range(int64_t ms)
 	return ms < 1 ? 1 : ms > LATEST_MS ? LATEST_MS : ms;
 }
 
-void store_stamp(const struct store_link *link, struct buffer *key)
+void store_add_epoch_tag(const struct store_link *link, struct buffer *key)
 {
 	if (link->backend->stamp != NULL)
 		link->backend->stamp(link, key);
@@ -287,8 +287,8 @@ static void on_ruling(void *caller, const struct ruling *ruling)
 		finish_spend(spend, &why);
 }
 
-void store_spend(struct store_link *link, struct slice key, int64_t dated_ms, int64_t expires_ms,
-		 store_done_fn *done, void *caller)
+void store_use_once(struct store_link *link, struct slice key, int64_t dated_ms, int64_t expires_ms,
+		    store_done_fn *done, void *caller)
 {
 	struct spend *spend = malloc(sizeof(*spend));
 	struct fault why;

@@ -33,7 +33,7 @@ struct store_options {
 	 * For a command that runs beside the daemon: it takes no lock and logs nothing. On the
 	 * embedded store it shares the daemon's lasting data, and nothing else.
 	 */
-	bool visiting;
+	bool secondary;
 	/* For a command that repairs a loss: it reads and writes while the data counts as lost. */
 	bool restoring;
 	bool expects_data; /* a store that shows no sign of persistent data has lost it */
@@ -80,13 +80,13 @@ enum store_space {
 };
 
 /*
- * Appends to the new key of an exchange up to STORE_MAX_STAMP characters of base64url. If Redis
+ * Appends to the new key of an exchange up to STORE_MAX_EPOCH_TAG characters of base64url. If Redis
  * then restarts, fails over or moves the slot, the first take fails temporarily instead of missing.
  */
 enum {
-	STORE_MAX_STAMP = 8
+	STORE_MAX_EPOCH_TAG = 8
 };
-void store_stamp(const struct store_link *link, struct buffer *key);
+void store_add_epoch_tag(const struct store_link *link, struct buffer *key);
 
 void store_put(struct store_link *link, enum store_space space, struct slice key,
 	       struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller);
@@ -109,8 +109,8 @@ void store_take(struct store_link *link, enum store_space space, struct slice ke
 enum {
 	STORE_LONGEST_WAIT_MS = 7000
 };
-void store_spend(struct store_link *link, struct slice key, int64_t dated_ms, int64_t expires_ms,
-		 store_done_fn *done, void *caller);
+void store_use_once(struct store_link *link, struct slice key, int64_t dated_ms, int64_t expires_ms,
+		    store_done_fn *done, void *caller);
 
 /*
  * After the store's clock has been set back, new tokens bear dates for which the store cannot rule

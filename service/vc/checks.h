@@ -29,7 +29,7 @@ struct trial {
 /* One document under one of its signatures. */
 struct attempt {
 	struct trial *trial;
-	struct secured document;
+	struct vc_envelope document;
 	size_t proof;
 	bool is_enclosed;
 

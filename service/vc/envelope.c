@@ -14,12 +14,12 @@ static bool open_envelope(struct slice url, struct slice *out, struct fault *why
 }
 
 /* JSON round a JWT is signed by nobody, so nothing else is read from it. */
-bool secured_unwrap(json_t *value, struct secured *out, struct fault *why)
+bool vc_envelope_unwrap(json_t *value, struct vc_envelope *out, struct fault *why)
 {
 	json_t *type = json_object_get(value, "type");
 	json_t *proof = json_object_get(value, "proof");
 
-	*out = (struct secured){ 0 };
+	*out = (struct vc_envelope){ 0 };
 	if (json_includes(type, "EnvelopedVerifiableCredential") ||
 	    json_includes(type, "EnvelopedVerifiablePresentation"))
 		return open_envelope(json_member(value, "id"), &out->text, why);

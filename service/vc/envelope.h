@@ -8,10 +8,10 @@ enum {
 };
 
 /* A document as it was sent, out of any envelope: a JSON object, or else compact text. */
-struct secured {
+struct vc_envelope {
 	json_t *json;
 	struct slice text;
 };
 
 /* The result lies within the value. */
-MUST_USE bool secured_unwrap(json_t *value, struct secured *out, struct fault *why);
+MUST_USE bool vc_envelope_unwrap(json_t *value, struct vc_envelope *out, struct fault *why);

@@ -3,13 +3,13 @@
 #include "vc/format_integrity.h"
 #include "vc/format_jwt.h"
 
-size_t format_count_views(struct secured document)
+size_t format_count_views(struct vc_envelope document)
 {
 	return document.json != NULL ? json_count(json_object_get(document.json, "proof")) : 1;
 }
 
-bool format_read(struct view *out, struct secured document, size_t index, struct view_work *work,
-		 struct fault *why)
+bool format_read(struct view *out, struct vc_envelope document, size_t index,
+		 struct view_work *work, struct fault *why)
 {
 	*out = (struct view){ .from_ms = INT64_MIN, .until_ms = INT64_MAX };
 	if (document.json == NULL)

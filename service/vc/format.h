@@ -5,7 +5,7 @@
 #include "vc/view.h"
 
 /* How many views it has: one for each proof of a set. */
-size_t format_count_views(struct secured document);
+size_t format_count_views(struct vc_envelope document);
 /* Free *out either way. It lasts no longer than the document. */
-MUST_USE bool format_read(struct view *out, struct secured document, size_t index,
+MUST_USE bool format_read(struct view *out, struct vc_envelope document, size_t index,
 			  struct view_work *work, struct fault *why);

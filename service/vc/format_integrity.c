@@ -40,18 +40,19 @@ static bool verify(struct view *view, const struct did_document *doc, const stru
 
 	if (!is_named(view, doc, key))
 		return refuse(why, FAULT_NO_KEY, "the proof names another key");
-	if (!suite_takes(view->integrity.suite, key->key.type))
+	if (!cryptosuite_takes(view->integrity.suite, key->key.type))
 		return refuse(why, FAULT_BAD_SIGNATURE, "%s does not suit the %s key", view->format,
 			      key_type_name(key->key.type));
 	if (!slice_skip(&value, "z") || value.len > MAX_PROOF_VALUE)
 		return refuse(why, FAULT_MALFORMED, "the proofValue is not a signature in base58");
 	return base58_decode(&signature, value, why) &&
-	       suite_digest(&message, &view->integrity, key->key.type, &work->budget, why) &&
+	       cryptosuite_digest(&message, &view->integrity, key->key.type, &work->budget, why) &&
 	       key_verify(&key->key, buffer_slice(&message), buffer_slice(&signature), why);
 }
 
 /* The JSON chose the suite, so the signed proof must say the same. */
-static bool check_signed_suite(const struct suite *suite, struct node proof, struct fault *why)
+static bool check_signed_suite(const struct cryptosuite *suite, struct node proof,
+			       struct fault *why)
 {
 	bool agrees = suite->is_own_type
 			      ? node_has_type(proof, SECURITY_NAME("Ed25519Signature2020"))
@@ -62,8 +63,8 @@ static bool check_signed_suite(const struct suite *suite, struct node proof, str
 	       refuse(why, FAULT_MALFORMED, "the signed proof is not one of %s", suite->name);
 }
 
-static bool find_roots(const struct suite_input *in, struct node *document, struct node *proof,
-		       struct fault *why)
+static bool find_roots(const struct cryptosuite_input *in, struct node *document,
+		       struct node *proof, struct fault *why)
 {
 	*document = (struct node){ in->document };
 	*proof = (struct node){ in->proof };
@@ -113,7 +114,8 @@ bool integrity_read(struct view *view, json_t *document, json_t *proof, struct v
 	struct node document_root;
 	struct node proof_root;
 
-	if (!suite_read(&view->integrity, document, proof, work->contexts, &work->budget, why) ||
+	if (!cryptosuite_read(&view->integrity, document, proof, work->contexts, &work->budget,
+			      why) ||
 	    !find_roots(&view->integrity, &document_root, &proof_root, why))
 		return false;
 	view->format = view->integrity.suite->name;

@@ -39,7 +39,7 @@ bool status_fetch(struct fetcher *fetcher, struct slice url, size_t max_bytes, s
 		"application/vc, application/vc+jwt, application/ld+json, application/json, */*",
 		max_bytes,
 	};
-	if (!buffer_check(&text, why) || !fetch(fetcher, &request, &response, why))
+	if (!buffer_check(&text, why) || !fetcher_get(fetcher, &request, &response, why))
 		return false;
 	buffer_add(out, buffer_slice(&response.body));
 	return buffer_check(out, why);
@@ -50,7 +50,7 @@ static void write_key(struct buffer *key, const struct vc_need *need)
 {
 	buffer_add_field32(key, need->url);
 	buffer_add_field32(key, need->issuer->id);
-	did_pack(key, need->issuer);
+	did_cache_encode(key, need->issuer);
 }
 
 static bool produce(void *context, struct slice key, struct buffer *out, struct fault *why)
@@ -66,7 +66,7 @@ static bool produce(void *context, struct slice key, struct buffer *out, struct 
 
 	if (!slice_take_field32(&key, &request.url) || !slice_take_field32(&key, &did))
 		return refuse(why, FAULT_INTERNAL, "the name of a status list is cut short");
-	if (!did_unpack(&a, did, key, &issuer, why) ||
+	if (!did_cache_decode(&a, did, key, &issuer, why) ||
 	    !status_fetch(source->fetcher, request.url, source->max_fetched_bytes, &text, why))
 		return false;
 	request.now_ms = clock_wall_ms();

@@ -4,7 +4,7 @@
 #include "jsonld/json_work.h"
 #include "jsonld/rdfc.h"
 
-static const struct suite suites[] = {
+static const struct cryptosuite suites[] = {
 	{ "eddsa-rdfc-2022", .signs_rdf = true },
 	{ "eddsa-jcs-2022" },
 	{ "ecdsa-rdfc-2019", .signs_rdf = true, .is_ecdsa = true },
@@ -12,7 +12,7 @@ static const struct suite suites[] = {
 	{ "Ed25519Signature2020", .is_own_type = true, .signs_rdf = true },
 };
 
-const struct suite *suite_find(struct slice name, struct fault *why)
+const struct cryptosuite *cryptosuite_find(struct slice name, struct fault *why)
 {
 	for (size_t i = 0; i < COUNT_OF(suites); i++)
 		if (slice_is(name, suites[i].name))
@@ -22,26 +22,26 @@ const struct suite *suite_find(struct slice name, struct fault *why)
 	return NULL;
 }
 
-bool suite_takes(const struct suite *suite, enum key_type type)
+bool cryptosuite_takes(const struct cryptosuite *suite, enum key_type type)
 {
 	return suite->is_ecdsa ? type == KEY_P256 || type == KEY_P384 : type == KEY_ED25519;
 }
 
-void suite_input_free(struct suite_input *input)
+void cryptosuite_input_free(struct cryptosuite_input *input)
 {
 	json_decref(input->document);
 	json_decref(input->proof);
 	rdf_dataset_free(&input->document_set);
 	rdf_dataset_free(&input->proof_set);
-	*input = (struct suite_input){ 0 };
+	*input = (struct cryptosuite_input){ 0 };
 }
 
-const struct suite *suite_of_proof(const json_t *proof, struct fault *why)
+const struct cryptosuite *cryptosuite_of_proof(const json_t *proof, struct fault *why)
 {
 	struct slice type = json_member(proof, "type");
 	bool is_generic = slice_is(type, "DataIntegrityProof");
-	const struct suite *suite =
-		suite_find(is_generic ? json_member(proof, "cryptosuite") : type, why);
+	const struct cryptosuite *suite =
+		cryptosuite_find(is_generic ? json_member(proof, "cryptosuite") : type, why);
 
 	if (suite == NULL || suite->is_own_type != is_generic)
 		return suite;
@@ -49,14 +49,14 @@ const struct suite *suite_of_proof(const json_t *proof, struct fault *why)
 	return NULL;
 }
 
-static bool choose_suite(struct suite_input *in, struct fault *why)
+static bool choose_suite(struct cryptosuite_input *in, struct fault *why)
 {
-	in->suite = suite_of_proof(in->proof, why);
+	in->suite = cryptosuite_of_proof(in->proof, why);
 	return in->suite != NULL;
 }
 
 /* In a shallow copy, since the document is the caller's. */
-static bool replace_member(struct suite_input *in, const char *key, json_t *value,
+static bool replace_member(struct cryptosuite_input *in, const char *key, json_t *value,
 			   struct fault *why)
 {
 	json_t *copy = json_copy(in->document);
@@ -66,7 +66,7 @@ static bool replace_member(struct suite_input *in, const char *key, json_t *valu
 	return json_object_set(copy, key, value) == 0 || out_of_memory(why);
 }
 
-static bool include_previous_proofs(struct suite_input *in, struct fault *why)
+static bool include_previous_proofs(struct cryptosuite_input *in, struct fault *why)
 {
 	enum {
 		MAX_LINKS = 8
@@ -94,7 +94,7 @@ static bool include_previous_proofs(struct suite_input *in, struct fault *why)
 }
 
 /* A JCS proof signs the contexts that it lists. A later signer may have appended more. */
-static bool restore_context(struct suite_input *in, struct fault *why)
+static bool restore_context(struct cryptosuite_input *in, struct fault *why)
 {
 	json_t *then = json_object_get(in->proof, "@context");
 	json_t *now = json_object_get(in->document, "@context");
@@ -108,12 +108,12 @@ static bool restore_context(struct suite_input *in, struct fault *why)
 	return replace_member(in, "@context", then, why);
 }
 
-static const char *unsigned_member(const struct suite_input *in)
+static const char *unsigned_member(const struct cryptosuite_input *in)
 {
 	return in->is_chained ? NULL : "proof";
 }
 
-static bool read_rdf(struct suite_input *in, const struct jsonld_contexts *contexts,
+static bool read_rdf(struct cryptosuite_input *in, const struct jsonld_contexts *contexts,
 		     struct jsonld_budget *budget, struct fault *why)
 {
 	struct jsonld_options document = { contexts, budget, .omit = unsigned_member(in) };
@@ -125,12 +125,12 @@ static bool read_rdf(struct suite_input *in, const struct jsonld_contexts *conte
 		refuse_within(why, "the proof"));
 }
 
-bool suite_read(struct suite_input *out, json_t *document, json_t *proof,
-		const struct jsonld_contexts *contexts, struct jsonld_budget *budget,
-		struct fault *why)
+bool cryptosuite_read(struct cryptosuite_input *out, json_t *document, json_t *proof,
+		      const struct jsonld_contexts *contexts, struct jsonld_budget *budget,
+		      struct fault *why)
 {
-	*out = (struct suite_input){ .document = json_incref(document),
-				     .proof = json_incref(proof) };
+	*out = (struct cryptosuite_input){ .document = json_incref(document),
+					   .proof = json_incref(proof) };
 	if (!choose_suite(out, why) || !include_previous_proofs(out, why))
 		return false;
 	return out->suite->signs_rdf ? read_rdf(out, contexts, budget, why)
@@ -150,10 +150,10 @@ static bool add_jcs_digest(struct buffer *out, const json_t *value, const char *
 	       jsonld_spend(budget, WORK_PER_BYTE * length, why);
 }
 
-bool suite_digest(struct buffer *out, const struct suite_input *input, enum key_type type,
-		  struct jsonld_budget *budget, struct fault *why)
+bool cryptosuite_digest(struct buffer *out, const struct cryptosuite_input *input,
+			enum key_type type, struct jsonld_budget *budget, struct fault *why)
 {
-	if (!suite_takes(input->suite, type))
+	if (!cryptosuite_takes(input->suite, type))
 		return refuse(why, FAULT_NO_KEY, "%s takes no %s key", input->suite->name,
 			      key_type_name(type));
 	if (input->suite->signs_rdf) {
@@ -166,12 +166,13 @@ bool suite_digest(struct buffer *out, const struct suite_input *input, enum key_
 	       add_jcs_digest(out, input->document, unsigned_member(input), type, budget, why);
 }
 
-bool suite_bytes_to_sign(struct buffer *out, json_t *document, json_t *proof, enum key_type type,
-			 const struct jsonld_contexts *contexts, struct fault *why)
+bool cryptosuite_bytes_to_sign(struct buffer *out, json_t *document, json_t *proof,
+			       enum key_type type, const struct jsonld_contexts *contexts,
+			       struct fault *why)
 {
-	SCOPED(suite_input_free) struct suite_input input = { 0 };
+	SCOPED(cryptosuite_input_free) struct cryptosuite_input input = { 0 };
 	struct jsonld_budget budget = { 0 };
 
-	return suite_read(&input, document, proof, contexts, &budget, why) &&
-	       suite_digest(out, &input, type, &budget, why);
+	return cryptosuite_read(&input, document, proof, contexts, &budget, why) &&
+	       cryptosuite_digest(out, &input, type, &budget, why);
 }

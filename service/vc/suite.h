@@ -4,7 +4,7 @@
 #include "crypto/key.h"
 #include "jsonld/jsonld.h"
 
-struct suite {
+struct cryptosuite {
 	const char *name;
 	bool is_own_type; /* the proof's type is the name, and it has no "cryptosuite" */
 	bool signs_rdf;	  /* otherwise the JSON itself */
@@ -12,14 +12,14 @@ struct suite {
 };
 
 /* NULL, with FAULT_UNSUPPORTED, if it is none of ours. */
-const struct suite *suite_find(struct slice name, struct fault *why);
+const struct cryptosuite *cryptosuite_find(struct slice name, struct fault *why);
 /* Likewise, and NULL if the proof's type does not go with the suite that it names. */
-const struct suite *suite_of_proof(const json_t *proof, struct fault *why);
-bool suite_takes(const struct suite *suite, enum key_type type);
+const struct cryptosuite *cryptosuite_of_proof(const json_t *proof, struct fault *why);
+bool cryptosuite_takes(const struct cryptosuite *suite, enum key_type type);
 
 /* A document and one proof, as the proof's suite sees them. Zero is valid to free. */
-struct suite_input {
-	const struct suite *suite;
+struct cryptosuite_input {
+	const struct cryptosuite *suite;
 	json_t *document;
 	json_t *proof;
 	bool is_chained; /* the document's "proof" holds the earlier proofs that this one signs */
@@ -28,20 +28,21 @@ struct suite_input {
 	struct rdf_dataset proof_set;
 };
 
-void suite_input_free(struct suite_input *input);
+void cryptosuite_input_free(struct cryptosuite_input *input);
 /* Changes neither JSON value. Free *out either way. */
-MUST_USE bool suite_read(struct suite_input *out, json_t *document, json_t *proof,
-			 const struct jsonld_contexts *contexts, struct jsonld_budget *budget,
-			 struct fault *why);
+MUST_USE bool cryptosuite_read(struct cryptosuite_input *out, json_t *document, json_t *proof,
+			       const struct jsonld_contexts *contexts, struct jsonld_budget *budget,
+			       struct fault *why);
 /* Appends the message for key_verify(). */
-MUST_USE bool suite_digest(struct buffer *out, const struct suite_input *input, enum key_type type,
-			   struct jsonld_budget *budget, struct fault *why);
+MUST_USE bool cryptosuite_digest(struct buffer *out, const struct cryptosuite_input *input,
+				 enum key_type type, struct jsonld_budget *budget,
+				 struct fault *why);
 
 /*
  * Both steps, for a signer: "proofValue" is "z" and the base58 of a signature over these bytes.
  * The document's "proof" and the proof's "proofValue" need not be there. A JCS proof should carry
  * the document's "@context", and needs no contexts, so they may be NULL.
  */
-MUST_USE bool suite_bytes_to_sign(struct buffer *out, json_t *document, json_t *proof,
-				  enum key_type type, const struct jsonld_contexts *contexts,
-				  struct fault *why);
+MUST_USE bool cryptosuite_bytes_to_sign(struct buffer *out, json_t *document, json_t *proof,
+					enum key_type type, const struct jsonld_contexts *contexts,
+					struct fault *why);

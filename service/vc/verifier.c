@@ -180,18 +180,18 @@ static void conclude_item(struct verifier *v, struct item *item)
 		attempt_free(a);
 }
 
-static bool open_message(struct verifier *v, struct secured *out, struct fault *why)
+static bool open_message(struct verifier *v, struct vc_envelope *out, struct fault *why)
 {
 	if (v->text.len == 0)
 		return refuse(why, FAULT_CREDENTIAL_REQUIRED, "nothing was presented");
-	*out = (struct secured){ .text = v->text };
+	*out = (struct vc_envelope){ .text = v->text };
 	if (!slice_starts(v->text, "{"))
 		return slice_all(v->text, byte_is_graphic) ||
 		       refuse(why, FAULT_MALFORMED,
 			      "expected a JSON object, or a JWT on one line, with nothing round "
 			      "it");
 	v->parsed = json_parse_object(v->text, why);
-	return v->parsed != NULL && secured_unwrap(v->parsed, out, why);
+	return v->parsed != NULL && vc_envelope_unwrap(v->parsed, out, why);
 }
 
 /* One that cannot be opened has failed its first check, and is left with none to run. */
@@ -206,7 +206,7 @@ static bool add_item(struct verifier *v, json_t *enclosed, struct fault *why)
 	item->attempt = (struct attempt){ &v->trial, .is_enclosed = enclosed != NULL };
 	*(v->last != NULL ? &v->last->next : &v->first) = item;
 	v->last = item;
-	if (enclosed != NULL ? !secured_unwrap(enclosed, &item->attempt.document, &failure)
+	if (enclosed != NULL ? !vc_envelope_unwrap(enclosed, &item->attempt.document, &failure)
 			     : !open_message(v, &item->attempt.document, &failure)) {
 		note_failure(item, check_at(0), &failure);
 		item->step = SIZE_MAX;

@@ -9,7 +9,7 @@ enum {
 
 void view_free(struct view *view)
 {
-	suite_input_free(&view->integrity);
+	cryptosuite_input_free(&view->integrity);
 	jws_free(&view->jws);
 	json_decref(view->kept);
 	buffer_free(&view->holder);

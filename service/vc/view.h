@@ -51,7 +51,7 @@ struct view {
 		       struct view_work *work, struct fault *why);
 
 	/* Owned, for the format's reader. */
-	struct suite_input integrity;
+	struct cryptosuite_input integrity;
 	struct jws jws;
 	json_t *kept;
 	struct buffer holder;

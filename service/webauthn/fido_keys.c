@@ -68,7 +68,7 @@ static bool import(struct kept_key *key, int algorithm, struct slice raw)
 
 const void *fido_keys_import(const struct cose_key *key)
 {
-	static struct memo recent = { KEPT_BYTES, drop };
+	static struct thread_cache recent = { KEPT_BYTES, drop };
 	SCOPED_BUFFER(raw); /* its length tells the algorithm */
 
 	buffer_add(&raw, key->first);
@@ -76,14 +76,14 @@ const void *fido_keys_import(const struct cose_key *key)
 	if (raw.failed)
 		return NULL;
 
-	struct kept_key *kept = memo_find(&recent, buffer_slice(&raw));
+	struct kept_key *kept = thread_cache_find(&recent, buffer_slice(&raw));
 	if (kept != NULL)
 		return kept->imported;
 	kept = calloc(1, sizeof(*kept));
 	if (kept == NULL)
 		return NULL;
 	if (import(kept, key->algorithm->number, buffer_slice(&raw)) &&
-	    memo_keep(&recent, buffer_slice(&raw), kept))
+	    thread_cache_keep(&recent, buffer_slice(&raw), kept))
 		return kept->imported;
 	drop(kept);
 	return NULL;

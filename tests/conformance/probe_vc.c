@@ -27,8 +27,8 @@ static bool write_bytes(struct buffer *out, json_t *document, const char *key_ty
 	while (type < KEY_RSA && strcmp(key_type_name(type), key_type) != 0)
 		type++;
 	if (contexts == NULL ||
-	    !suite_bytes_to_sign(&bytes, document, json_object_get(document, "proof"), type,
-				 contexts, why))
+	    !cryptosuite_bytes_to_sign(&bytes, document, json_object_get(document, "proof"), type,
+				       contexts, why))
 		return false;
 	hex_encode(out, buffer_slice(&bytes));
 	return true;

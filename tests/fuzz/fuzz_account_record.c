@@ -10,7 +10,7 @@ static void edit(struct account_record *record)
 	static const struct passkey_options options = { .max_tokens = 2 };
 	const struct device_token_request request = { SLICE("dadt-a"), SLICE("name"), SLICE("imap"),
 						      .automatic = true };
-	struct entry_hash hash = device_secret_hash(request.secret);
+	struct entry_hash hash = device_tokens_secret_hash(request.secret);
 	struct fault why;
 
 	account_remove_entry(record, ENTRY_PASSKEY, 0);

@@ -8,12 +8,12 @@ FUZZ_TARGET(input)
 {
 	struct fault why;
 	struct slice word;
-	struct accounts *accounts = accounts_read_text("f", input, &why);
+	struct source_file *accounts = source_file_read_text("f", input, &why);
 
 	while (accounts != NULL && slice_take_word(&input, &word)) {
-		struct slice owner = accounts_owner_of(accounts, word);
+		struct slice owner = source_file_owner_of(accounts, word);
 
 		fuzz_require(owner.len == 0 || account_name_check(owner, &why));
 	}
-	accounts_free(accounts);
+	source_file_free(accounts);
 }

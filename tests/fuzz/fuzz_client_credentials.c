@@ -9,21 +9,23 @@ static const uint8_t zeros[32];
 FUZZ_TARGET(input)
 {
 	const struct public_key key = { KEY_ED25519, { zeros, sizeof(zeros) } };
-	struct challenge asked;
+	struct client_challenge asked;
 	struct fault why;
-	SCOPED_HELD(some);
-	SCOPED_HELD(again);
+	SCOPED_WALLET_CREDENTIAL(some);
+	SCOPED_WALLET_CREDENTIAL(again);
 
-	if (challenge_check_typed(input, "example.org", &asked, &why))
-		fuzz_require(slice_ends(input, "@example.org>") && challenge_allows(asked.type));
-	if (!held_parse(input, "email", &some, &why))
+	if (client_challenge_check_typed(input, "example.org", &asked, &why))
+		fuzz_require(slice_ends(input, "@example.org>") &&
+			     client_challenge_allows(asked.type));
+	if (!wallet_credential_parse(input, "email", &some, &why))
 		return;
-	held_is_about(&some, "did:web:example.org", &key);
-	fuzz_require(held_has_type(&some, SLICE("Staff")) != HELD_LIKELY_TYPE);
+	wallet_credential_is_about(&some, "did:web:example.org", &key);
+	fuzz_require(wallet_credential_has_type(&some, SLICE("Staff")) !=
+		     WALLET_CREDENTIAL_LIKELY_TYPE);
 	if (some.token.len == 0)
 		return;
 
 	/* What is presented is enough: choosing from it again changes nothing. */
-	fuzz_require(held_parse(buffer_slice(&some.token), "email", &again, &why) &&
+	fuzz_require(wallet_credential_parse(buffer_slice(&some.token), "email", &again, &why) &&
 		     slice_equal(buffer_slice(&some.token), buffer_slice(&again.token)));
 }

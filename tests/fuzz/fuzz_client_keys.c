@@ -24,8 +24,8 @@ FUZZ_TARGET(input)
 	if (ssh_key_read_public(&a, input, &public, &why)) {
 		SCOPED_BUFFER(did);
 
-		identity_did_key(&did, &public);
-		fuzz_require(identity_spells(buffer_slice(&did), &public));
+		key_did_write_key(&did, &public);
+		fuzz_require(key_did_spells(buffer_slice(&did), &public));
 	}
 	if (import_key(input, NULL, &key, &why)) {
 		SCOPED_PRIVATE_KEY(again);

@@ -41,14 +41,15 @@ static void forget(struct dial *d)
 
 static const struct dial_layer from_input = { discard, supply, forget };
 
-static void converse(const struct relay_protocol *protocol, struct slice input)
+static void converse(const struct transport_protocol *protocol, struct slice input)
 {
-	SCOPED(relay_close) struct relay relay = { .dial = { .layer = &from_input, &input } };
-	SCOPED(relay_reply_free) struct relay_reply reply = { 0 };
+	SCOPED(transport_close)
+	struct transport relay = { .dial = { .layer = &from_input, &input } };
+	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 	struct fault why;
 	bool goes_on =
 		protocol->greet(&relay, &why) &&
-		protocol->start(&relay, &(struct relay_request){ "X", "smtp" }, &reply, &why);
+		protocol->start(&relay, &(struct transport_request){ "X", "smtp" }, &reply, &why);
 
 	while (goes_on && !reply.is_success)
 		goes_on = protocol->answer(&relay, SLICE("x"), &reply, &why);
@@ -69,20 +70,20 @@ static void ask_saslauthd(struct slice input)
 static void ask_agent(struct slice input)
 {
 	SCOPED(dial_close) struct dial d = { .layer = &from_input, &input };
-	struct agent_keys all;
+	struct ssh_agent_keys all;
 	struct fault why;
 	SCOPED_BUFFER(signature);
 	SCOPED_ARENA(a);
 
-	if (agent_list(&d, &a, &all, &why) && all.count > 0 &&
-	    agent_sign(&d, &all.keys[0], SLICE("x"), &signature, &why))
+	if (ssh_agent_list(&d, &a, &all, &why) && all.count > 0 &&
+	    ssh_agent_sign(&d, &all.keys[0], SLICE("x"), &signature, &why))
 		fuzz_require(signature.len > 0);
 }
 
 static void read_http(struct slice input)
 {
-	SCOPED(relay_close) struct relay relay = { 0 };
-	SCOPED(relay_reply_free) struct relay_reply reply = { 0 };
+	SCOPED(transport_close) struct transport relay = { 0 };
+	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 	struct fault why;
 
 	fuzz_require(!http_client_read_step(&relay, 503, input, &reply, &why) &&

@@ -9,14 +9,15 @@
 static bool visit(void *arena, const struct ini_entry *entry, struct fault *why)
 {
 	static struct config config;
-	const struct section *section = names_find_section(entry->section, why);
+	const struct section *section = config_find_section(entry->section, why);
 	bool names_file;
 
 	if (section == NULL || entry->key.len == 0)
 		return section != NULL;
-	const struct setting *setting = names_find_setting(section, entry->key, &names_file, why);
-	return setting != NULL && (setting->kind == SETTING_CONTENTS ||
-				   value_store(setting, entry->value, false, &config, arena, why));
+	const struct setting *setting = config_find_setting(section, entry->key, &names_file, why);
+	return setting != NULL &&
+	       (setting->kind == SETTING_CONTENTS ||
+		config_value_store(setting, entry->value, false, &config, arena, why));
 }
 
 FUZZ_TARGET(input)

@@ -9,8 +9,9 @@ static void check_cached(struct arena *a, const struct did_document *doc)
 	SCOPED_BUFFER(packed);
 	struct fault why;
 
-	did_pack(&packed, doc);
-	fuzz_require(!packed.failed && did_unpack(a, doc->id, buffer_slice(&packed), &again, &why));
+	did_cache_encode(&packed, doc);
+	fuzz_require(!packed.failed &&
+		     did_cache_decode(a, doc->id, buffer_slice(&packed), &again, &why));
 	fuzz_require(again.key_count == doc->key_count);
 	for (size_t i = 0; i < doc->key_count; i++) {
 		const struct did_key *x = &doc->keys[i], *y = &again.keys[i];
@@ -31,7 +32,7 @@ FUZZ_TARGET(input)
 
 	if (json != NULL && did_read(&reader, &a, SLICE("did:a:b"), json, &doc, &why))
 		check_cached(&a, &doc);
-	if (did_unpack(&a, SLICE("did:a:b"), input, &doc, &why))
+	if (did_cache_decode(&a, SLICE("did:a:b"), input, &doc, &why))
 		fuzz_require(!did_verify(&doc, DID_AUTHENTICATION, input,
 					 slice_from(zeros, sizeof(zeros)), &why));
 }

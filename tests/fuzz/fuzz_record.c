@@ -10,10 +10,10 @@ FUZZ_TARGET(input)
 	SCOPED_BUFFER(first);
 	SCOPED_BUFFER(second);
 
-	if (!record_decode(input, &record, &why))
+	if (!exchange_record_decode(input, &record, &why))
 		return;
-	record_encode(&first, &record);
-	fuzz_require(record_decode(buffer_slice(&first), &record, &why));
-	record_encode(&second, &record);
+	exchange_record_encode(&first, &record);
+	fuzz_require(exchange_record_decode(buffer_slice(&first), &record, &why));
+	exchange_record_encode(&second, &record);
 	fuzz_require(slice_equal(buffer_slice(&first), buffer_slice(&second)));
 }

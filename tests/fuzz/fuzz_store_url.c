@@ -55,5 +55,5 @@ FUZZ_TARGET(input)
 		     strcmp(url.endpoints[0].path + 1, again.endpoints[0].path + 1) == 0 &&
 		     url.endpoint_count == again.endpoint_count && url.database == again.database);
 	for (size_t i = 0; i < url.endpoint_count; i++)
-		fuzz_require(place_equal(&url.endpoints[i], &again.endpoints[i]));
+		fuzz_require(endpoint_equal(&url.endpoints[i], &again.endpoints[i]));
 }

@@ -40,39 +40,39 @@ static void wait_for_it(struct loop *loop)
 	finished = false;
 }
 
-static void begin(struct desk desk, const json_t *request)
+static void begin(struct account_manager manager, const json_t *request)
 {
 	bool invited = json_object_get(request, "invitation") != NULL;
-	struct desk_actor actor = { invited ? DESK_INVITED : DESK_SIGNED_IN,
-				    json_member(request, invited ? "invitation" : "session") };
+	struct principal principal = { invited ? PRINCIPAL_INVITED : PRINCIPAL_SIGNED_IN,
+				       json_member(request, invited ? "invitation" : "session") };
 	struct slice verb = json_member(request, "verb");
 	struct slice id = json_member(request, "id");
 	struct slice name = json_member(request, "name");
 	json_t *credential = json_object_get(request, "credential");
 
 	if (slice_is(verb, "invite"))
-		desk_invite(desk, actor, 0, on_done, NULL);
+		manage_invite(manager, principal, 0, on_done, NULL);
 	else if (slice_is(verb, "begin_enrolment"))
-		desk_begin_enrolment(desk, actor, on_done, NULL);
+		manage_begin_enrolment(manager, principal, on_done, NULL);
 	else if (slice_is(verb, "finish_enrolment"))
-		desk_finish_enrolment(desk, actor, id, credential, name, on_done, NULL);
+		manage_finish_enrolment(manager, principal, id, credential, name, on_done, NULL);
 	else if (slice_is(verb, "begin_sign_in"))
-		desk_begin_sign_in(desk, on_done, NULL);
+		manage_begin_sign_in(manager, on_done, NULL);
 	else if (slice_is(verb, "finish_sign_in"))
-		desk_finish_sign_in(desk, id, credential, on_done, NULL);
+		manage_finish_sign_in(manager, id, credential, on_done, NULL);
 	else if (slice_is(verb, "sign_out"))
-		desk_sign_out(desk, actor.text, on_done, NULL);
+		manage_sign_out(manager, principal.text, on_done, NULL);
 	else if (slice_is(verb, "create_token"))
-		desk_create_token(desk, actor, name, SLICE(""), on_done, NULL);
+		manage_create_token(manager, principal, name, SLICE(""), on_done, NULL);
 	else if (slice_is(verb, "rename"))
-		desk_rename(desk, actor, id, name, on_done, NULL);
+		manage_rename(manager, principal, id, name, on_done, NULL);
 	else if (slice_is(verb, "revoke"))
-		desk_revoke(desk, actor, id, on_done, NULL);
+		manage_revoke(manager, principal, id, on_done, NULL);
 	else
-		desk_describe(desk, actor, on_done, NULL);
+		manage_describe(manager, principal, on_done, NULL);
 }
 
-static void serve(struct desk desk, struct loop *loop)
+static void serve(struct account_manager manager, struct loop *loop)
 {
 	static char line[16384];
 	struct fault why;
@@ -80,7 +80,7 @@ static void serve(struct desk desk, struct loop *loop)
 	while (fgets(line, sizeof(line), stdin) != NULL) {
 		json_t *request = json_parse_object(slice_of(line), &why);
 
-		begin(desk, request);
+		begin(manager, request);
 		json_decref(request); /* the desk must have taken what it needs */
 		wait_for_it(loop);
 	}
@@ -96,7 +96,7 @@ int main(int argc, char **argv)
 	if (sodium_init() < 0 || !config_load(&sources, &config, &why) || !loop_init(&loop, &why) ||
 	    !passkey_options_settle(&config.passkey, &config.arena, &why))
 		errx(EXIT_FAILURE, "%s", why.detail);
-	config.store.visiting = true;
+	config.store.secondary = true;
 
 	struct store *store = store_open(&config.store, &why);
 	struct store_link *link =
@@ -104,7 +104,7 @@ int main(int argc, char **argv)
 	if (link == NULL)
 		errx(EXIT_FAILURE, "%s", why.detail);
 	wait_for_it(&loop);
-	serve((struct desk){ link, &config.passkey }, &loop);
+	serve((struct account_manager){ link, &config.passkey }, &loop);
 	store_detach(link);
 	loop_run(&loop);
 	loop_close(&loop);

@@ -118,7 +118,7 @@ static json_t *op_fetch(const json_t *request, struct fault *why)
 				     "text/plain", options.max_document_bytes };
 	SCOPED_RESPONSE(response);
 
-	if (!fetch(fetcher, &get, &response, why))
+	if (!fetcher_get(fetcher, &get, &response, why))
 		return NULL;
 	return json_pack("{so?}", "body", json_from_slice(buffer_slice(&response.body)));
 }

@@ -159,7 +159,7 @@ static void begin(struct worker *w, struct slice name, struct slice in, store_do
 	}
 	struct slice key = take_bytes(&in, &key_bytes);
 	if (slice_is(name, "stamp")) {
-		store_stamp(w->link, &key_bytes);
+		store_add_epoch_tag(w->link, &key_bytes);
 		done(w, &(struct store_result){ STORE_OK, buffer_slice(&key_bytes) });
 		return;
 	}
@@ -175,7 +175,7 @@ static void begin(struct worker *w, struct slice name, struct slice in, store_do
 		change.value = take_bytes(&in, &value_bytes);
 		store_swap(w->link, &change, done, w);
 	} else if (slice_is(name, "spend")) {
-		store_spend(w->link, key, number, take_number(&in), done, w);
+		store_use_once(w->link, key, number, take_number(&in), done, w);
 	} else if (slice_is(name, "put")) {
 		struct slice value = take_bytes(&in, &value_bytes);
 
@@ -263,7 +263,7 @@ static void set_option(struct store_options *options, const char *text)
 	struct slice rest = slice_of(text);
 
 	if (slice_skip(&rest, "visiting="))
-		options->visiting = true;
+		options->secondary = true;
 	else if (slice_skip(&rest, "wait_replicas="))
 		options->wait_replicas = (unsigned)take_number(&rest);
 	else if (slice_skip(&rest, "sentinel_password="))

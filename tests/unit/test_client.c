@@ -17,13 +17,14 @@ TEST(challenges_follow_the_grammar)
 	};
 	SCOPED_BUFFER(long_one);
 
-	assert_ok(challenge_check(SLICE("<n.0@a.b.c>"), "a.b.c", &why));
-	assert_refused(challenge_check(SLICE("<n.1@R>"), "r", &why), FAULT_WRONG_REALM);
-	assert_refused(challenge_check(SLICE("<n.1@r\0>"), "r", &why), FAULT_MALFORMED);
+	assert_ok(client_challenge_check(SLICE("<n.0@a.b.c>"), "a.b.c", &why));
+	assert_refused(client_challenge_check(SLICE("<n.1@R>"), "r", &why), FAULT_WRONG_REALM);
+	assert_refused(client_challenge_check(SLICE("<n.1@r\0>"), "r", &why), FAULT_MALFORMED);
 	for (size_t i = 0; i < COUNT_OF(bad); i++)
-		assert_refused(challenge_check(slice_of(bad[i]), "r", &why), FAULT_MALFORMED);
+		assert_refused(client_challenge_check(slice_of(bad[i]), "r", &why),
+			       FAULT_MALFORMED);
 	buffer_printf(&long_one, "<%0*d.1@r>", CHALLENGE_MAX, 1);
-	assert_refused(challenge_check(buffer_slice(&long_one), "r", &why), FAULT_MALFORMED);
+	assert_refused(client_challenge_check(buffer_slice(&long_one), "r", &why), FAULT_MALFORMED);
 }
 
 TEST(urls)
@@ -33,18 +34,19 @@ TEST(urls)
 		"smtp://a:",   "smtp://u@a",  "smtp://a/box", "smtp://[a]",    "smtp://.a",
 		"smtp://a b",  "dovecot://a", "dovecot:",     "https:/socket", "imap://a\r\n",
 	};
-	struct url url;
+	struct server_url url;
 
-	assert_ok(url_parse(SLICE("SMTP://Mail.Example.org./"), &url, &why));
+	assert_ok(server_url_parse(SLICE("SMTP://Mail.Example.org./"), &url, &why));
 	assert_string_equal(url.endpoint.host, "mail.example.org");
-	assert_true(url.endpoint.port == 587 && url.tls == RELAY_STARTTLS);
-	assert_ok(url_parse(SLICE("imaps://[::1]:1993"), &url, &why));
+	assert_true(url.endpoint.port == 587 && url.tls == TRANSPORT_STARTTLS);
+	assert_ok(server_url_parse(SLICE("imaps://[::1]:1993"), &url, &why));
 	assert_string_equal(url.endpoint.host, "::1");
-	assert_true(url.endpoint.port == 1993 && url.tls == RELAY_TLS && url.protocol == URL_IMAP);
-	assert_ok(url_parse(SLICE("dovecot:///run/auth"), &url, &why));
+	assert_true(url.endpoint.port == 1993 && url.tls == TRANSPORT_TLS &&
+		    url.protocol == SERVER_URL_IMAP);
+	assert_ok(server_url_parse(SLICE("dovecot:///run/auth"), &url, &why));
 	assert_string_equal(url.endpoint.path, "/run/auth");
 	for (size_t i = 0; i < COUNT_OF(bad); i++)
-		assert_refused(url_parse(slice_of(bad[i]), &url, &why), FAULT_BAD_SETTING);
+		assert_refused(server_url_parse(slice_of(bad[i]), &url, &why), FAULT_BAD_SETTING);
 }
 
 TEST(no_text_ends_a_message_early)
@@ -66,7 +68,7 @@ TEST(no_text_ends_a_message_early)
 	}
 }
 
-static bool echo(struct session *session, struct slice challenge, struct buffer *response,
+static bool echo(struct client_session *session, struct slice challenge, struct buffer *response,
 		 struct fault *fault)
 {
 	buffer_add(response, challenge);
@@ -78,20 +80,21 @@ static const struct client_mechanism echoing = { .in_pieces = true, .step = echo
 
 static void check_pieces(struct slice whole)
 {
-	SCOPED_SESSION(session);
+	SCOPED_CLIENT_SESSION(session);
 	SCOPED_BUFFER(joined);
 	struct slice piece;
 
 	session.mechanism = &echoing;
-	assert_ok(session_step(&session, whole, &piece, &why));
+	assert_ok(client_session_step(&session, whole, &piece, &why));
 	while (whole.len > SESSION_PIECE && !slice_skip(&piece, ".")) {
 		assert_true(piece.len == SESSION_PIECE && slice_skip(&piece, "+"));
-		assert_false(session_may_finish(&session));
+		assert_false(client_session_may_finish(&session));
 		buffer_add(&joined, piece);
-		assert_ok(session_step(&session, SLICE("+"), &piece, &why));
+		assert_ok(client_session_step(&session, SLICE("+"), &piece, &why));
 	}
 	buffer_add(&joined, piece);
-	assert_true(slice_equal(buffer_slice(&joined), whole) && session_may_finish(&session));
+	assert_true(slice_equal(buffer_slice(&joined), whole) &&
+		    client_session_may_finish(&session));
 }
 
 TEST(pieces_join_to_the_whole)
@@ -109,13 +112,13 @@ TEST(pieces_join_to_the_whole)
 TEST(a_piece_must_be_acknowledged_and_a_failure_is_final)
 {
 	static const uint8_t whole[SESSION_PIECE + 1];
-	SCOPED_SESSION(session);
+	SCOPED_CLIENT_SESSION(session);
 	struct slice piece;
 
 	session.mechanism = &echoing;
-	assert_ok(session_step(&session, slice_from(whole, sizeof(whole)), &piece, &why));
-	assert_refused(session_step(&session, SLICE(""), &piece, &why), FAULT_MALFORMED);
-	assert_refused(session_step(&session, SLICE("+"), &piece, &why), FAULT_ABORTED);
+	assert_ok(client_session_step(&session, slice_from(whole, sizeof(whole)), &piece, &why));
+	assert_refused(client_session_step(&session, SLICE(""), &piece, &why), FAULT_MALFORMED);
+	assert_refused(client_session_step(&session, SLICE("+"), &piece, &why), FAULT_ABORTED);
 }
 
 int main(void)

@@ -39,28 +39,28 @@ TEST(a_stored_exchange_of_version_1_opens)
 
 	assert_ok(hex_decode(&bytes, slice_of(version_1), &why));
 	for (size_t len = 0; len < bytes.len; len++)
-		assert_refused(record_decode(slice_from(bytes.ptr, len), &record, &why),
+		assert_refused(exchange_record_decode(slice_from(bytes.ptr, len), &record, &why),
 			       FAULT_INTERNAL);
-	assert_ok(record_decode(buffer_slice(&bytes), &record, &why));
+	assert_ok(exchange_record_decode(buffer_slice(&bytes), &record, &why));
 	assert_slice(record.mechanism, "LOGIN");
 	assert_slice(record.origin.service, "imap");
 	assert_string_equal(ip_format(&record.origin.address).text, "127.0.0.9");
 	assert_int_equal(record.expires_ms - record.issued_ms, 30000);
 	assert_slice(record.state, "alice");
 	bytes.ptr[0] = 2;
-	assert_refused(record_decode(buffer_slice(&bytes), &record, &why), FAULT_INTERNAL);
+	assert_refused(exchange_record_decode(buffer_slice(&bytes), &record, &why), FAULT_INTERNAL);
 }
 
 TEST(a_tally_forgets_what_has_lapsed)
 {
-	static struct tally tally;
+	static struct expiring_counter tally;
 	const int64_t now = 1700000000000;
 
-	assert_int_equal(tally_add(&tally, 3, now + 30000, now), 3);
-	assert_int_equal(tally_add(&tally, 2, now + 120000, now), 5);
-	assert_int_equal(tally_add(&tally, -1, now + 30000, now + 1000), 4);
-	assert_int_equal(tally_add(&tally, -1, now + 30000, now + 31000), 2);
-	assert_int_equal(tally_add(&tally, 0, now, now + 121000), 0);
+	assert_int_equal(expiring_counter_add(&tally, 3, now + 30000, now), 3);
+	assert_int_equal(expiring_counter_add(&tally, 2, now + 120000, now), 5);
+	assert_int_equal(expiring_counter_add(&tally, -1, now + 30000, now + 1000), 4);
+	assert_int_equal(expiring_counter_add(&tally, -1, now + 30000, now + 31000), 2);
+	assert_int_equal(expiring_counter_add(&tally, 0, now, now + 121000), 0);
 }
 
 TEST(any_bytes_stay_one_dovecot_field)

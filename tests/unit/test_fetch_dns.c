@@ -28,7 +28,7 @@ TEST(a_hanging_lookup_is_left_behind)
 	SCOPED_RESPONSE(response);
 
 	for (int i = 0; i < 100 && !has_begun; i++)
-		assert_refused(fetch(fetcher, &request, &response, &why), FAULT_FETCH_FAILED);
+		assert_refused(fetcher_get(fetcher, &request, &response, &why), FAULT_FETCH_FAILED);
 	assert_true(has_begun);
 	assert_false(has_ended);
 	fetcher_free(fetcher);

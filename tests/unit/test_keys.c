@@ -91,32 +91,34 @@ TEST(a_stored_sample_opens_and_its_key_has_ended_since)
 	SCOPED_BUFFER(again);
 	SCOPED_ARENA(a);
 
-	assert_ok(did_unpack(&a, SLICE("did:a:b"), SLICE(STORED), &doc, &why));
+	assert_ok(did_cache_decode(&a, SLICE("did:a:b"), SLICE(STORED), &doc, &why));
 	assert_int_equal(doc.key_count, 1);
 	assert_slice(doc.keys[0].id, "did:a:b#k");
 	assert_int_equal(doc.keys[0].key.type, KEY_ED25519);
 	assert_int_equal(doc.keys[0].ends_ms, 1000);
 	assert_refused(did_verify(&doc, DID_AUTHENTICATION, SLICE("m"), SLICE("s"), &why),
 		       FAULT_NO_KEY);
-	did_pack(&again, &doc);
+	did_cache_encode(&again, &doc);
 	assert_true(slice_equal(buffer_slice(&again), SLICE(STORED)));
 
 	for (size_t len = 0; len < again.len; len++)
-		assert_refused(did_unpack(&a, doc.id, slice_head(SLICE(STORED), len), &doc, &why),
-			       FAULT_INTERNAL);
-	assert_refused(did_unpack(&a, doc.id, SLICE(STORED "!"), &doc, &why), FAULT_INTERNAL);
-	assert_refused(did_unpack(&a, doc.id, SLICE("\2\0\0"), &doc, &why), FAULT_INTERNAL);
+		assert_refused(
+			did_cache_decode(&a, doc.id, slice_head(SLICE(STORED), len), &doc, &why),
+			FAULT_INTERNAL);
+	assert_refused(did_cache_decode(&a, doc.id, SLICE(STORED "!"), &doc, &why), FAULT_INTERNAL);
+	assert_refused(did_cache_decode(&a, doc.id, SLICE("\2\0\0"), &doc, &why), FAULT_INTERNAL);
 }
 
 TEST(a_key_must_be_of_a_known_type_and_suit_its_suite)
 {
-	struct suite_input input = { .suite = suite_find(SLICE("eddsa-jcs-2022"), &why) };
+	struct cryptosuite_input input = { .suite = cryptosuite_find(SLICE("eddsa-jcs-2022"),
+								     &why) };
 	struct public_key key;
 	SCOPED_BUFFER(digest);
 	SCOPED_ARENA(a);
 
 	assert_refused(key_import(&a, 0, SLICE("bytes"), &key, &why), FAULT_UNSUPPORTED);
-	assert_refused(suite_digest(&digest, &input, KEY_P256, NULL, &why), FAULT_NO_KEY);
+	assert_refused(cryptosuite_digest(&digest, &input, KEY_P256, NULL, &why), FAULT_NO_KEY);
 }
 
 int main(void)

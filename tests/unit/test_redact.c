@@ -12,7 +12,7 @@ TEST(a_device_token_is_found_after_any_bytes)
 
 		seeded_bytes(&text, 40);
 		size_t start = text.len;
-		device_secret_make(secret);
+		device_tokens_secret_make(secret);
 		buffer_add_text(&text, secret);
 		seeded_bytes(&text, 40);
 		assert_int_equal(redact_head(buffer_slice(&text)).len, start);

@@ -41,12 +41,12 @@ static int tear_down(void **state)
 static bool put(enum store_space space, uint32_t key, size_t size, int64_t ttl_ms)
 {
 	static const uint8_t filler[LIMIT];
-	struct entry *entry = entry_new(slice_from(&key, sizeof(key)), slice_from(filler, size),
-					now.steady_ms + ttl_ms);
+	struct ttl_entry *entry = ttl_entry_new(slice_from(&key, sizeof(key)),
+						slice_from(filler, size), now.steady_ms + ttl_ms);
 	bool stored = memory_put(&memory, space, entry, now, &why);
 
 	if (!stored)
-		entry_free(entry);
+		ttl_entry_free(entry);
 	assert_true(memory.exchanges.bytes + memory.cache.bytes + memory.spent.bytes <= LIMIT);
 	return stored;
 }
@@ -76,27 +76,28 @@ static enum verdict spend(uint32_t key, int64_t dated_ms)
 
 TEST(a_shelf_gives_up_entries_in_order)
 {
-	struct shelf shelf = { 0 };
+	struct ttl_map shelf = { 0 };
 
 	for (int round = 0; round < 20000; round++) {
 		uint32_t key = seeded_below(1000);
 		struct slice name = slice_from(&key, sizeof(key));
-		struct entry *entry = shelf_find(&shelf, name);
+		struct ttl_entry *entry = ttl_map_find(&shelf, name);
 
 		if (entry == NULL)
-			assert_true(shelf_add(&shelf, entry_new(name, name, seeded_below(5000))));
+			assert_true(
+				ttl_map_add(&shelf, ttl_entry_new(name, name, seeded_below(5000))));
 		else if (seeded_below(2) == 0)
-			shelf_postpone(&shelf, entry, entry->due + seeded_below(5000));
+			ttl_map_postpone(&shelf, entry, entry->due + seeded_below(5000));
 		else
-			shelf_drop(&shelf, entry);
+			ttl_map_drop(&shelf, entry);
 	}
 	assert_true(shelf.table.count > 100);
-	for (int64_t last = 0; shelf.table.count > 0; shelf_drop(&shelf, shelf_first(&shelf))) {
-		assert_true(shelf_first(&shelf)->due >= last);
-		last = shelf_first(&shelf)->due;
+	for (int64_t last = 0; shelf.table.count > 0; ttl_map_drop(&shelf, ttl_map_first(&shelf))) {
+		assert_true(ttl_map_first(&shelf)->due >= last);
+		last = ttl_map_first(&shelf)->due;
 	}
 	assert_int_equal(shelf.bytes, 0);
-	shelf_free(&shelf);
+	ttl_map_free(&shelf);
 }
 
 TEST(the_cache_gives_way_to_exchanges)
@@ -139,7 +140,7 @@ TEST(the_second_of_the_start_is_not_trusted)
 static void put_pressure(void)
 {
 	fill_with_exchanges();
-	shelf_free(&memory.exchanges);
+	ttl_map_free(&memory.exchanges);
 }
 
 TEST(steps_of_the_wall_clock_allow_no_replay)

@@ -9,27 +9,28 @@ static void count_drop(void *drops)
 
 TEST(the_oldest_give_way)
 {
-	static struct memo memo = { 6, count_drop };
+	static struct thread_cache memo = { 6, count_drop };
 	static int drops[3];
 
-	assert_null(memo_find(&memo, SLICE("aa")));
-	assert_true(memo_keep(&memo, SLICE("aa"), &drops[0]));
-	assert_true(memo_keep(&memo, SLICE("bbb"), &drops[1]));
-	assert_false(memo_keep(&memo, SLICE("too long"), &drops[2]));
-	assert_ptr_equal(memo_find(&memo, SLICE("aa")), &drops[0]);
-	assert_true(memo_keep(&memo, SLICE("ccc"), &drops[2]));
-	assert_null(memo_find(&memo, SLICE("aa")));
-	memo_forget(&memo, SLICE("ccc"));
-	memo_forget(&memo, SLICE("ccc"));
-	assert_ptr_equal(memo_find(&memo, SLICE("bbb")), &drops[1]);
+	assert_null(thread_cache_find(&memo, SLICE("aa")));
+	assert_true(thread_cache_keep(&memo, SLICE("aa"), &drops[0]));
+	assert_true(thread_cache_keep(&memo, SLICE("bbb"), &drops[1]));
+	assert_false(thread_cache_keep(&memo, SLICE("too long"), &drops[2]));
+	assert_ptr_equal(thread_cache_find(&memo, SLICE("aa")), &drops[0]);
+	assert_true(thread_cache_keep(&memo, SLICE("ccc"), &drops[2]));
+	assert_null(thread_cache_find(&memo, SLICE("aa")));
+	thread_cache_forget(&memo, SLICE("ccc"));
+	thread_cache_forget(&memo, SLICE("ccc"));
+	assert_ptr_equal(thread_cache_find(&memo, SLICE("bbb")), &drops[1]);
 	assert_memory_equal(drops, ((int[]){ 1, 0, 1 }), sizeof(drops));
 }
 
-static struct memo shared = { 100, count_drop };
+static struct thread_cache shared = { 100, count_drop };
 
 static void *keep_own(void *drops)
 {
-	return memo_find(&shared, SLICE("a")) == NULL && memo_keep(&shared, SLICE("a"), drops)
+	return thread_cache_find(&shared, SLICE("a")) == NULL &&
+			       thread_cache_keep(&shared, SLICE("a"), drops)
 		       ? drops
 		       : NULL;
 }

@@ -10,8 +10,8 @@
 /* A request with its body read. Absent members are empty, which the desk judges. */
 struct call {
 	struct http_request *request;
-	struct desk desk;
-	struct desk_actor actor;
+	struct account_manager manager;
+	struct principal principal;
 	struct slice id;
 	struct slice name;
 	struct slice services;
@@ -79,9 +79,9 @@ static bool read_call(const json_t *body, struct call *call, struct fault *why)
 
 	if (!read_text(body, "invitation", &invitation, why))
 		return false;
-	call->actor = invitation.len > 0 ? (struct desk_actor){ DESK_INVITED, invitation }
-					 : (struct desk_actor){ DESK_SIGNED_IN,
-								visitor_session(call->request) };
+	call->principal = invitation.len > 0 ? (struct principal){ PRINCIPAL_INVITED, invitation }
+					     : (struct principal){ PRINCIPAL_SIGNED_IN,
+								   visitor_session(call->request) };
 	return read_text(body, "id", &call->id, why) && read_text(body, "name", &call->name, why) &&
 	       read_text(body, "services", &call->services, why) &&
 	       body_optional(body, "credential", JSON_OBJECT, &call->credential, why);
@@ -89,7 +89,7 @@ static bool read_call(const json_t *body, struct call *call, struct fault *why)
 
 static void serve(struct http_request *request, void (*act)(const struct call *call))
 {
-	struct call call = { request, sasl_desk(request->server->front.sasl, "portal") };
+	struct call call = { request, sasl_account_manager(request->server->front.sasl, "portal") };
 	struct ip_address ip;
 	struct ip_text address;
 	struct fault why;
@@ -97,7 +97,7 @@ static void serve(struct http_request *request, void (*act)(const struct call *c
 
 	if (visitor_address(request, &ip)) {
 		address = ip_format(&ip);
-		call.desk.address = address.text;
+		call.manager.address = address.text;
 	}
 	if (body != NULL && read_call(body, &call, &why))
 		act(&call);
@@ -110,8 +110,8 @@ static void read_invitation(const struct call *call)
 {
 	static const struct fault missing = { FAULT_EXPIRED, "there is no invitation" };
 
-	if (call->actor.role == DESK_INVITED)
-		desk_describe(call->desk, call->actor, reply, call->request);
+	if (call->principal.role == PRINCIPAL_INVITED)
+		manage_describe(call->manager, call->principal, reply, call->request);
 	else
 		reply_fault(call->request, &missing);
 }
@@ -123,7 +123,7 @@ void actions_read_invitation(struct http_request *request)
 
 static void begin_enrolment(const struct call *call)
 {
-	desk_begin_enrolment(call->desk, call->actor, reply, call->request);
+	manage_begin_enrolment(call->manager, call->principal, reply, call->request);
 }
 
 void actions_begin_enrolment(struct http_request *request)
@@ -133,8 +133,8 @@ void actions_begin_enrolment(struct http_request *request)
 
 static void finish_enrolment(const struct call *call)
 {
-	desk_finish_enrolment(call->desk, call->actor, call->id, call->credential, call->name,
-			      reply, call->request);
+	manage_finish_enrolment(call->manager, call->principal, call->id, call->credential,
+				call->name, reply, call->request);
 }
 
 void actions_finish_enrolment(struct http_request *request)
@@ -144,7 +144,7 @@ void actions_finish_enrolment(struct http_request *request)
 
 static void begin_sign_in(const struct call *call)
 {
-	desk_begin_sign_in(call->desk, reply, call->request);
+	manage_begin_sign_in(call->manager, reply, call->request);
 }
 
 void actions_begin_sign_in(struct http_request *request)
@@ -154,7 +154,7 @@ void actions_begin_sign_in(struct http_request *request)
 
 static void finish_sign_in(const struct call *call)
 {
-	desk_finish_sign_in(call->desk, call->id, call->credential, reply, call->request);
+	manage_finish_sign_in(call->manager, call->id, call->credential, reply, call->request);
 }
 
 void actions_finish_sign_in(struct http_request *request)
@@ -164,7 +164,8 @@ void actions_finish_sign_in(struct http_request *request)
 
 static void sign_out(const struct call *call)
 {
-	desk_sign_out(call->desk, visitor_session(call->request), reply_signed_out, call->request);
+	manage_sign_out(call->manager, visitor_session(call->request), reply_signed_out,
+			call->request);
 }
 
 void actions_sign_out(struct http_request *request)
@@ -174,7 +175,7 @@ void actions_sign_out(struct http_request *request)
 
 static void describe(const struct call *call)
 {
-	desk_describe(call->desk, call->actor, reply_with_services, call->request);
+	manage_describe(call->manager, call->principal, reply_with_services, call->request);
 }
 
 void actions_describe(struct http_request *request)
@@ -184,8 +185,8 @@ void actions_describe(struct http_request *request)
 
 static void create_token(const struct call *call)
 {
-	desk_create_token(call->desk, call->actor, call->name, call->services, reply,
-			  call->request);
+	manage_create_token(call->manager, call->principal, call->name, call->services, reply,
+			    call->request);
 }
 
 void actions_create_token(struct http_request *request)
@@ -195,8 +196,8 @@ void actions_create_token(struct http_request *request)
 
 static void rename_entry(const struct call *call)
 {
-	desk_rename(call->desk, call->actor, call->id, call->name, reply_with_services,
-		    call->request);
+	manage_rename(call->manager, call->principal, call->id, call->name, reply_with_services,
+		      call->request);
 }
 
 void actions_rename(struct http_request *request)
@@ -206,7 +207,7 @@ void actions_rename(struct http_request *request)
 
 static void revoke_entry(const struct call *call)
 {
-	desk_revoke(call->desk, call->actor, call->id, reply_with_services, call->request);
+	manage_revoke(call->manager, call->principal, call->id, reply_with_services, call->request);
 }
 
 void actions_revoke(struct http_request *request)

@@ -21,8 +21,8 @@ static const struct flag all_flag = { "all", NULL,
 
 struct job {
 	struct site site;
-	struct desk desk;
-	struct desk_actor actor;
+	struct account_manager manager;
+	struct principal principal;
 	bool finished;
 	json_t *result;
 	struct fault why;
@@ -41,8 +41,9 @@ static bool job_open(struct job *job, const struct arguments *args, struct fault
 	if (!site_open(&job->site, args, why) ||
 	    !passkey_options_settle(&config->passkey, &config->arena, why))
 		return false;
-	job->desk = (struct desk){ job->site.link, &config->passkey };
-	job->actor = (struct desk_actor){ DESK_OPERATOR, slice_trim(slice_of(args->operand)) };
+	job->manager = (struct account_manager){ job->site.link, &config->passkey };
+	job->principal =
+		(struct principal){ PRINCIPAL_OPERATOR, slice_trim(slice_of(args->operand)) };
 	return true;
 }
 
@@ -165,7 +166,7 @@ static bool run_account(const struct arguments *args, struct fault *why)
 
 	if (!job_open(&job, args, why))
 		return false;
-	desk_describe(job.desk, job.actor, on_done, &job);
+	manage_describe(job.manager, job.principal, on_done, &job);
 	return job_print(&job, args, print_account, why);
 }
 
@@ -177,7 +178,7 @@ static bool run_invite(const struct arguments *args, struct fault *why)
 	if (!flag_number(args, &hours_flag, 1, MAX_HOURS, &hours, why) ||
 	    !job_open(&job, args, why))
 		return false;
-	desk_invite(job.desk, job.actor, hours * MS_PER_HOUR, on_done, &job);
+	manage_invite(job.manager, job.principal, hours * MS_PER_HOUR, on_done, &job);
 	return job_print(&job, args, print_invitation, why);
 }
 
@@ -190,10 +191,10 @@ static bool run_remove(const struct arguments *args, struct fault *why)
 	if (!job_open(&job, args, why))
 		return false;
 	if (flag_given(args, &all_flag))
-		desk_revoke_all(job.desk, job.actor, on_done, &job);
+		manage_revoke_all(job.manager, job.principal, on_done, &job);
 	else
-		desk_revoke(job.desk, job.actor, slice_of(flag_value(args, &id_flag)), on_done,
-			    &job);
+		manage_revoke(job.manager, job.principal, slice_of(flag_value(args, &id_flag)),
+			      on_done, &job);
 	return job_print(&job, args, print_account, why);
 }
 
@@ -203,7 +204,7 @@ static bool set_disabled(const struct arguments *args, bool disabled, struct fau
 
 	if (!job_open(&job, args, why))
 		return false;
-	desk_set_disabled(job.desk, job.actor, disabled, on_done, &job);
+	manage_set_disabled(job.manager, job.principal, disabled, on_done, &job);
 	return job_print(&job, args, disabled ? print_disabled : print_account, why);
 }
 

@@ -72,7 +72,7 @@ static bool provide_state_dir(const struct config *config, struct fault *why)
 	if (config->store.url[0] != '\0' || user[0] == '\0' || geteuid() != 0 ||
 	    access(folder, F_OK) == 0)
 		return true;
-	if (!user_number(user, &uid))
+	if (!unix_user_id(user, &uid))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "[server] user: there is no user named \"%s\"", user);
 	return state_dir_provide(folder, uid, person_of(uid).groups[0], why);
@@ -153,7 +153,7 @@ static bool is_embedded(const struct site *site)
 
 static bool attach(struct site *site, struct fault *why)
 {
-	site->config.store.visiting = true;
+	site->config.store.secondary = true;
 	site->store = store_open(&site->config.store, why);
 	site->has_loop = site->store != NULL && loop_init(&site->loop, why);
 	if (!site->has_loop)

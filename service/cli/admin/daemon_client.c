@@ -67,10 +67,10 @@ static bool call(const struct own_http *to, const char *method, const char *path
 
 	if (has_tls && !to->takes_any_key && !write_pin(&pin, to->certificate, why))
 		return false;
-	SCOPED(relay_close)
-	struct relay relay = {
+	SCOPED(transport_close)
+	struct transport relay = {
 		.endpoint = to->endpoint,
-		.tls = has_tls ? RELAY_TLS : RELAY_PLAIN,
+		.tls = has_tls ? TRANSPORT_TLS : TRANSPORT_PLAIN,
 		.pinned_key = buffer_text(&pin),
 		.api_token = slice_of(to->token),
 		.options.timeout_ms = to->timeout_ms > 0 ? to->timeout_ms : OWN_DAEMON_TIMEOUT_MS,

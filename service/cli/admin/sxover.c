@@ -14,7 +14,7 @@ static bool run(const struct arguments *args, struct fault *why)
 	const char *path = flag_value(args, &output_flag);
 	SCOPED_BUFFER(text);
 
-	if (!challenge_allows(slice_of(realm)))
+	if (!client_challenge_allows(slice_of(realm)))
 		return refuse(
 			why, FAULT_BAD_SETTING,
 			"give the home daemon's realm, such as mail.example.org, with --realm");

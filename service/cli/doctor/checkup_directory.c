@@ -4,18 +4,18 @@
 
 void checkup_directory(struct checkup *c)
 {
-	const struct directory_options *options = &c->config->policy.directory;
+	const struct source_ldap_options *options = &c->config->accounts.directory;
 	struct fault why;
 	SCOPED_BUFFER(account);
 
 	/* Settings that cannot be used are among the daemon's complaints. */
-	struct directory *directory =
-		options->servers[0] != '\0' ? directory_new(options, &why) : NULL;
+	struct source_ldap *directory =
+		options->servers[0] != '\0' ? source_ldap_new(options, &why) : NULL;
 	if (directory != NULL &&
-	    !directory_find(directory, SLICE("did:example:doctor"),
-			    clock_steady_ms() + options->timeout_ms, &account, &why))
+	    !source_ldap_find(directory, SLICE("did:example:doctor"),
+			      clock_steady_ms() + options->timeout_ms, &account, &why))
 		checkup_report(c, "directory-unavailable",
 			       "Start it, or correct [directory] servers, the login or the base.",
 			       "%s", why.detail);
-	directory_free(directory);
+	source_ldap_free(directory);
 }

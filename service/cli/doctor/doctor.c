@@ -10,7 +10,7 @@
 /* The file that was in fact read, from an origin such as "didauthd.conf:12". */
 static void write_config_path(struct buffer *out, const struct config *config)
 {
-	const struct given *g = config->given;
+	const struct config_entry *g = config->given;
 
 	while (g != NULL && g->line == 0)
 		g = g->next;

@@ -20,7 +20,7 @@ static void check_for_user(struct checkup *c, const char *path, const struct sta
 	struct folder folder;
 	uid_t uid;
 
-	if (!user_number(name, &uid))
+	if (!unix_user_id(name, &uid))
 		return;
 
 	struct person user = person_of(uid);
@@ -90,7 +90,7 @@ static void check_expiry(struct checkup *c, const char *path)
 }
 
 /* A URL is secret only for the password in it. */
-static bool is_secret(const struct config *config, const struct given *g)
+static bool is_secret(const struct config *config, const struct config_entry *g)
 {
 	if (g->setting->kind != SETTING_SECRET || g->value.len == 0)
 		return false;
@@ -98,7 +98,7 @@ static bool is_secret(const struct config *config, const struct given *g)
 	       slice_has(g->names_file ? slice_of(config->store.url) : g->value, '@');
 }
 
-static void check_setting(struct checkup *c, const struct given *g)
+static void check_setting(struct checkup *c, const struct config_entry *g)
 {
 	struct slice key = slice_of(g->setting->key);
 	bool is_key = slice_ends(key, "key_file");
@@ -118,12 +118,12 @@ void checkup_files(struct checkup *c)
 	const struct config *config = c->config;
 	bool config_holds_secret = false;
 
-	for (const struct given *g = config->given; g != NULL; g = g->next) {
+	for (const struct config_entry *g = config->given; g != NULL; g = g->next) {
 		if (g->setting == NULL)
 			continue;
 		if (g->line != 0 && !g->names_file && is_secret(config, g))
 			config_holds_secret = true;
-		if (given_find(config, g->section, g->label, g->setting) == g)
+		if (config_entry_find(config, g->section, g->label, g->setting) == g)
 			check_setting(c, g);
 	}
 	if (c->config_path != NULL)

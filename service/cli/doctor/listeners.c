@@ -49,15 +49,15 @@ static void report_unready(struct checkup *c, const struct door *door, const str
 
 static bool knock_dovecot(struct checkup *c, const struct door *door, struct fault *why)
 {
-	const struct relay_protocol *protocol = &dovecot_client_protocol;
-	const struct relay_request request = { MECHANISM, SERVICE, .secured = true };
-	SCOPED(relay_close) struct relay relay = { door->endpoint, .options = dialling };
-	SCOPED(relay_reply_free) struct relay_reply reply = { 0 };
+	const struct transport_protocol *protocol = &dovecot_client_protocol;
+	const struct transport_request request = { MECHANISM, SERVICE, .secured = true };
+	SCOPED(transport_close) struct transport relay = { door->endpoint, .options = dialling };
+	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 
 	if (!dial_open(&relay.dial, &door->endpoint, &dialling, why) ||
 	    !protocol->greet(&relay, why))
 		return false;
-	if (!relay_offers(&relay.mechanisms, MECHANISM))
+	if (!transport_offers(&relay.mechanisms, MECHANISM))
 		return true;
 	if (protocol->start(&relay, &request, &reply, why))
 		check_realm(c, door, buffer_slice(&reply.data));
@@ -150,8 +150,8 @@ static void check_as_configured(struct checkup *c, const struct door *door, cons
 	uid_t owner;
 	gid_t group;
 
-	if ((user_number(access->owner, &owner) && owner != file->st_uid) ||
-	    (group_number(access->group, &group) && group != file->st_gid) ||
+	if ((unix_user_id(access->owner, &owner) && owner != file->st_uid) ||
+	    (unix_group_id(access->group, &group) && group != file->st_gid) ||
 	    (file->st_mode & ALLPERMS) != access->mode)
 		checkup_report(c, "socket-access",
 			       "Restart the daemon: a reload leaves sockets alone.",
@@ -184,13 +184,13 @@ static void check_way(struct checkup *c, const struct door *door)
 	uid_t uid;
 	gid_t group;
 
-	if (user_number(access->owner, &uid)) {
+	if (unix_user_id(access->owner, &uid)) {
 		struct person owner = person_of(uid);
 
 		if (find_folder_shut_to(&owner, path, &folder))
 			shut_out = "socket_owner";
 	}
-	if (shut_out == NULL && group_number(access->group, &group) &&
+	if (shut_out == NULL && unix_group_id(access->group, &group) &&
 	    is_shut_to_group(group, path, &folder))
 		shut_out = "socket_group";
 	if (shut_out != NULL)

@@ -130,7 +130,7 @@ void checkup_settings(struct checkup *c)
 	ask_daemon(c);
 	if (c->config->credentials.sections != NULL)
 		check_contexts(c);
-	if (c->config->policy.admit_any)
+	if (c->config->accounts.admit_any)
 		checkup_report(
 			c, "admit-any",
 			"Unless the service is for everyone, turn it off and list the accounts.",

@@ -42,7 +42,8 @@ static bool check_typed(const struct flag *flag, struct slice text, struct fault
 	       refuse(why, FAULT_BAD_SETTING, "--%s: %s", flag->name, why->detail);
 }
 
-static bool read_type(const struct arguments *args, struct draft *draft, struct fault *why)
+static bool read_type(const struct arguments *args, struct credential_draft *draft,
+		      struct fault *why)
 {
 	draft->type = flag_value(args, &type_flag);
 	if (draft->type == NULL)
@@ -102,7 +103,8 @@ static bool check_claims(json_t *claims, struct fault *why)
 	       refuse(why, FAULT_BAD_SETTING, "the claims have over %d bytes", MAX_CLAIMS_BYTES);
 }
 
-static bool read_subject(const struct arguments *args, struct draft *draft, struct fault *why)
+static bool read_subject(const struct arguments *args, struct credential_draft *draft,
+			 struct fault *why)
 {
 	struct slice subject = slice_trim(slice_of(args->operand));
 	const char *path = flag_value(args, &claims_flag);
@@ -143,7 +145,8 @@ static bool read_time(const struct arguments *args, const struct flag *flag, int
 	return true;
 }
 
-static bool read_validity(const struct arguments *args, struct draft *draft, struct fault *why)
+static bool read_validity(const struct arguments *args, struct credential_draft *draft,
+			  struct fault *why)
 {
 	unsigned days = DEFAULT_DAYS;
 
@@ -159,7 +162,8 @@ static bool read_validity(const struct arguments *args, struct draft *draft, str
 		refuse(why, FAULT_BAD_SETTING, "the credential would end before it starts"));
 }
 
-static bool read_contexts(const struct arguments *args, struct draft *draft, struct fault *why)
+static bool read_contexts(const struct arguments *args, struct credential_draft *draft,
+			  struct fault *why)
 {
 	const char *url;
 
@@ -186,7 +190,7 @@ static void make_id(char id[ID_SIZE])
 						: 8 + randombytes_uniform(4)];
 }
 
-static bool print_credential(const struct arguments *args, const struct draft *draft,
+static bool print_credential(const struct arguments *args, const struct credential_draft *draft,
 			     json_t *credential, unsigned index, struct fault *why)
 {
 	if (flag_given(args, &json_flag)) {
@@ -203,17 +207,17 @@ static bool print_credential(const struct arguments *args, const struct draft *d
 }
 
 static bool issue_unrecorded(const struct arguments *args, struct issuer *issuer,
-			     const struct draft *draft, struct fault *why)
+			     const struct credential_draft *draft, struct fault *why)
 {
 	if (!issuer_complete(issuer, why))
 		return false;
-	SCOPED_JSON credential = issuance_sign(issuer, draft, flag_value(args, &format_flag), why);
+	SCOPED_JSON credential = issuer_sign(issuer, draft, flag_value(args, &format_flag), why);
 	return credential != NULL && print_credential(args, draft, credential, 0, why);
 }
 
 /* It is on record before anyone sees it, so no credential exists that cannot be revoked. */
-static bool issue_recorded(const struct arguments *args, struct issuer *issuer, struct draft *draft,
-			   struct fault *why)
+static bool issue_recorded(const struct arguments *args, struct issuer *issuer,
+			   struct credential_draft *draft, struct fault *why)
 {
 	SCOPED_REGISTER(r);
 	unsigned index;
@@ -221,7 +225,7 @@ static bool issue_recorded(const struct arguments *args, struct issuer *issuer, 
 	if (!register_open(&r, &issuer->signer->profile, flag_value(args, &status_url_flag), why) ||
 	    !register_admit(&r, issuer, false, why) || !register_add(&r, draft, &index, why))
 		return false;
-	SCOPED_JSON credential = issuance_sign(issuer, draft, flag_value(args, &format_flag), why);
+	SCOPED_JSON credential = issuer_sign(issuer, draft, flag_value(args, &format_flag), why);
 	if (credential == NULL || !register_commit(&r, issuer, why) ||
 	    !print_credential(args, draft, credential, index, why))
 		return false;
@@ -236,7 +240,7 @@ static bool run(const struct arguments *args, struct fault *why)
 {
 	bool is_recorded = !flag_given(args, &no_status_flag);
 	char id[ID_SIZE];
-	SCOPED(draft_free) struct draft draft = { id };
+	SCOPED(credential_draft_free) struct credential_draft draft = { id };
 	SCOPED(issuer_free) struct issuer issuer = { 0 };
 	SCOPED_SIGNER(signer);
 	SCOPED_BUFFER(folders);

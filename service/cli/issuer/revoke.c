@@ -38,7 +38,7 @@ static bool is_named(const json_t *entry, struct slice name)
 	uint64_t index;
 
 	if (slice_to_number(name, UINT32_MAX, &index))
-		return index == entry_index(entry);
+		return index == register_entry_index(entry);
 	return slice_equal(name, json_member(entry, "id")) ||
 	       slice_equal(name, json_member(entry, "subject"));
 }
@@ -60,11 +60,11 @@ static bool gather_by_file(const struct issuer_register *r, const char *path, js
 			   struct fault *why)
 {
 	SCOPED_BUFFER(text);
-	SCOPED_HELD(held);
+	SCOPED_WALLET_CREDENTIAL(held);
 
-	if (!file_read_text(path, HELD_MAX_BYTES, &text, why))
+	if (!file_read_text(path, WALLET_CREDENTIAL_MAX_BYTES, &text, why))
 		return false;
-	if (!held_parse(buffer_slice(&text), NULL, &held, why))
+	if (!wallet_credential_parse(buffer_slice(&text), NULL, &held, why))
 		return refuse(why, FAULT_BAD_FILE, "%s: %s", path, why->detail);
 	struct slice id = json_member(held.body, "id");
 	return !slice_starts(id, "urn:") || gather(r, &id, out, why);
@@ -87,16 +87,17 @@ static bool find(const struct issuer_register *r, const char *operand, json_t *o
 }
 
 /* Revoking is final. Among a holder's credentials, the revoked ones are passed over. */
-static bool change(json_t *entries, enum standing standing, struct fault *why)
+static bool change(json_t *entries, enum register_status standing, struct fault *why)
 {
 	size_t changeable = 0;
 
 	for (size_t i = 0; i < json_array_size(entries); i++) {
 		json_t *entry = json_array_get(entries, i);
 
-		if (entry_standing(entry) == STANDING_REVOKED && standing != STANDING_REVOKED)
+		if (register_entry_status(entry) == REGISTER_REVOKED &&
+		    standing != REGISTER_REVOKED)
 			continue;
-		if (!entry_set_standing(entry, standing, why))
+		if (!register_entry_set_status(entry, standing, why))
 			return false;
 		changeable++;
 	}
@@ -122,7 +123,7 @@ static bool print_entries(const struct arguments *args, const json_t *entries, s
 			json_write(&line, claims);
 		if (!buffer_check(&line, why))
 			return false;
-		print_line("%u %s", entry_index(entry), buffer_text(&line));
+		print_line("%u %s", register_entry_index(entry), buffer_text(&line));
 	}
 	return true;
 }
@@ -131,9 +132,9 @@ static bool update(const struct arguments *args, struct signer *signer, json_t *
 		   struct fault *why)
 {
 	bool only_signs = flag_given(args, &sign_lists_flag);
-	enum standing standing = flag_given(args, &suspend_flag)     ? STANDING_SUSPENDED
-				 : flag_given(args, &reinstate_flag) ? STANDING_VALID
-								     : STANDING_REVOKED;
+	enum register_status standing = flag_given(args, &suspend_flag)	    ? REGISTER_SUSPENDED
+					: flag_given(args, &reinstate_flag) ? REGISTER_VALID
+									    : REGISTER_REVOKED;
 	SCOPED(issuer_free) struct issuer issuer = { 0 };
 	SCOPED_REGISTER(r);
 

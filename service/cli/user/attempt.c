@@ -14,23 +14,23 @@ enum {
 	PARTING_MS = 1000
 };
 
-static const struct relay_protocol *const protocols[] = {
-	[URL_SMTP] = &smtp_protocol,
-	[URL_IMAP] = &imap_protocol,
-	[URL_DOVECOT] = &dovecot_client_protocol,
-	[URL_HTTP] = &http_client_protocol,
+static const struct transport_protocol *const protocols[] = {
+	[SERVER_URL_SMTP] = &smtp_protocol,
+	[SERVER_URL_IMAP] = &imap_protocol,
+	[SERVER_URL_DOVECOT] = &dovecot_client_protocol,
+	[SERVER_URL_HTTP] = &http_client_protocol,
 };
 
 void attempt_free(struct attempt *attempt)
 {
-	session_free(&attempt->session);
-	relay_close(&attempt->relay);
-	relay_reply_free(&attempt->reply);
+	client_session_free(&attempt->session);
+	transport_close(&attempt->relay);
+	transport_reply_free(&attempt->reply);
 	trace_free(&attempt->trace);
 }
 
 /* The outcome is known by now, so the server gets little time, and no say. */
-static void part(struct relay *relay, bool (*last_word)(struct relay *, struct fault *))
+static void part(struct transport *relay, bool (*last_word)(struct transport *, struct fault *))
 {
 	struct fault ignored;
 
@@ -40,10 +40,10 @@ static void part(struct relay *relay, bool (*last_word)(struct relay *, struct f
 		(void)last_word(relay, &ignored);
 }
 
-static bool connect_to_server(struct relay *relay, struct fault *why)
+static bool connect_to_server(struct transport *relay, struct fault *why)
 {
 	return dial_open(&relay->dial, &relay->endpoint, &relay->options, why) &&
-	       (relay->tls != RELAY_TLS ||
+	       (relay->tls != TRANSPORT_TLS ||
 		dial_start_tls(&relay->dial, relay->endpoint.host, relay->ca_file, why));
 }
 
@@ -52,7 +52,7 @@ static bool check_offer(const struct attempt *attempt, struct fault *why)
 	const struct buffer *offered = &attempt->relay.mechanisms;
 	const char *name = attempt->session.mechanism->name;
 
-	return relay_offers(offered, name) ||
+	return transport_offers(offered, name) ||
 	       refuse(why, FAULT_UNKNOWN_MECHANISM,
 		      "the server does not offer %s; for a token, use --mechanism and --user. It "
 		      "offers: %s",
@@ -61,13 +61,13 @@ static bool check_offer(const struct attempt *attempt, struct fault *why)
 
 static bool respond(struct attempt *attempt, struct slice *response, struct fault *why)
 {
-	struct session *session = &attempt->session;
+	struct client_session *session = &attempt->session;
 	struct slice challenge = buffer_slice(&attempt->reply.data);
 	unsigned round = session->round;
 
 	if (attempt->is_verbose && !attempt->trace.hides_server)
 		trace_show(&attempt->trace, "*  challenge:", challenge);
-	if (!session_step(session, challenge, response, why))
+	if (!client_session_step(session, challenge, response, why))
 		return false;
 	if (attempt->is_verbose && session->round > round && session->presented.len > 0)
 		print_note("*  presenting %s", buffer_text(&session->presented));
@@ -78,13 +78,13 @@ static bool respond(struct attempt *attempt, struct slice *response, struct faul
 		trace_hide(&attempt->trace, buffer_slice(&session->token), why));
 }
 
-static bool exchange(struct attempt *attempt, const struct relay_protocol *protocol,
+static bool exchange(struct attempt *attempt, const struct transport_protocol *protocol,
 		     struct fault *why)
 {
 	const struct client_mechanism *mechanism = attempt->session.mechanism;
 	/* Every connection here is either verified TLS or within this machine. */
-	struct relay_request request = { mechanism->name, attempt->service, .secured = true };
-	struct relay *relay = &attempt->relay;
+	struct transport_request request = { mechanism->name, attempt->service, .secured = true };
+	struct transport *relay = &attempt->relay;
 	struct slice response;
 
 	if (mechanism->is_client_first && protocol->takes_initial_response) {
@@ -103,17 +103,18 @@ static bool exchange(struct attempt *attempt, const struct relay_protocol *proto
 			return false;
 	}
 	attempt->trace.hides_server = false;
-	return session_check_account(&attempt->session, buffer_slice(&attempt->reply.account),
-				     why) &&
-	       session_finish(&attempt->session, buffer_slice(&attempt->reply.data), why);
+	return client_session_check_account(&attempt->session,
+					    buffer_slice(&attempt->reply.account), why) &&
+	       client_session_finish(&attempt->session, buffer_slice(&attempt->reply.data), why);
 }
 
 static bool log_in_by_sasl(struct attempt *attempt, struct fault *why)
 {
-	const struct relay_protocol *protocol = protocols[attempt->url.protocol];
-	struct relay *relay = &attempt->relay;
+	const struct transport_protocol *protocol = protocols[attempt->url.protocol];
+	struct transport *relay = &attempt->relay;
 
-	if (attempt->url.protocol == URL_HTTP && curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK)
+	if (attempt->url.protocol == SERVER_URL_HTTP &&
+	    curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK)
 		return refuse(why, FAULT_INTERNAL, "libcurl cannot start");
 	if ((!protocol->dials_itself && !connect_to_server(relay, why)) ||
 	    !protocol->greet(relay, why))
@@ -128,14 +129,14 @@ static bool log_in_by_sasl(struct attempt *attempt, struct fault *why)
 /* The token names the realm. saslauthd's own field of that name is a user's domain. */
 static bool log_in_by_saslauthd(struct attempt *attempt, struct fault *why)
 {
-	struct session *session = &attempt->session;
+	struct client_session *session = &attempt->session;
 
-	if (!mint_token(session->signer, TOKEN_DEFAULT_SECONDS, &session->token, why) ||
+	if (!client_login_token(session->signer, TOKEN_DEFAULT_SECONDS, &session->token, why) ||
 	    !trace_hide(&attempt->trace, buffer_slice(&session->token), why) ||
 	    !connect_to_server(&attempt->relay, why))
 		return false;
 	const struct saslauthd_question question = {
-		.login = slice_of(session->signer->profile.values[SETTING_USER]),
+		.login = slice_of(session->signer->profile.values[PROFILE_USER]),
 		.password = buffer_slice(&session->token),
 		.service = slice_of(attempt->service),
 	};
@@ -149,21 +150,21 @@ bool attempt_run(struct attempt *attempt, struct fault *why)
 {
 	const struct signer *signer = attempt->session.signer;
 
-	attempt->relay = (struct relay){
+	attempt->relay = (struct transport){
 		.endpoint = attempt->url.endpoint,
 		.tls = attempt->url.tls,
-		.ca_file = signer->profile.values[SETTING_CA_FILE],
+		.ca_file = signer->profile.values[PROFILE_CA_FILE],
 		.api_token = attempt->api_token,
 		.options = { .timeout_ms = attempt->timeout_ms,
-			     .local_only = attempt->url.tls == RELAY_PLAIN,
+			     .local_only = attempt->url.tls == TRANSPORT_PLAIN,
 			     .trace = attempt->is_verbose ? trace_print : NULL,
 			     .trace_context = &attempt->trace },
 	};
 	if (attempt->is_verbose && signer->did != NULL)
 		print_note("*  %s, in the realm %s", signer->did, attempt->session.realm);
 	if (trace_hide(&attempt->trace, attempt->api_token, why) &&
-	    (attempt->url.protocol == URL_SASLAUTHD ? log_in_by_saslauthd(attempt, why)
-						    : log_in_by_sasl(attempt, why)))
+	    (attempt->url.protocol == SERVER_URL_SASLAUTHD ? log_in_by_saslauthd(attempt, why)
+							   : log_in_by_sasl(attempt, why)))
 		return true;
 	trace_mask_fault(&attempt->trace, why);
 	return false;

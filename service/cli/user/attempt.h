@@ -8,16 +8,16 @@
 
 /* The caller fills in the first group, and begins the session. Zero is valid to free. */
 struct attempt {
-	struct url url;
+	struct server_url url;
 	const char *service;
 	struct slice api_token;
 	const struct smtp_mail *mail; /* to send once logged in, or NULL */
 	unsigned timeout_ms;
 	bool is_verbose;
-	struct session session;
+	struct client_session session;
 
-	struct relay relay;
-	struct relay_reply reply; /* names the account afterwards, if the protocol does */
+	struct transport relay;
+	struct transport_reply reply; /* names the account afterwards, if the protocol does */
 	struct trace trace;
 };
 

@@ -17,16 +17,16 @@ static bool spell(const struct arguments *args, const struct public_key *key, st
 	struct slice method = slice_of(flag_value(args, &method_flag));
 
 	if (slice_is(method, "jwk"))
-		identity_did_jwk(did, key);
+		key_did_write_jwk(did, key);
 	else if (slice_is(method, "key") || method.len == 0)
-		identity_did_key(did, key);
+		key_did_write_key(did, key);
 	else
 		return refuse(why, FAULT_BAD_SETTING,
 			      "--method is key or jwk; for a did:web use --did and --document");
 	return buffer_check(did, why);
 }
 
-static bool list_key(const struct arguments *args, const struct agent_key *key, json_t *list,
+static bool list_key(const struct arguments *args, const struct ssh_agent_key *key, json_t *list,
 		     struct fault *why)
 {
 	SCOPED_BUFFER(fingerprint);
@@ -51,7 +51,7 @@ static bool list_key(const struct arguments *args, const struct agent_key *key, 
 static bool list_agent(const struct arguments *args, struct fault *why)
 {
 	SCOPED_JSON list = json_array();
-	struct agent_keys all;
+	struct ssh_agent_keys all;
 	SCOPED_DIAL(agent);
 	SCOPED_ARENA(a);
 
@@ -59,7 +59,7 @@ static bool list_agent(const struct arguments *args, struct fault *why)
 	    flag_given(args, &document_flag))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "--agent takes no --key, --did or --document");
-	if (!agent_connect(&agent, why) || !agent_list(&agent, &a, &all, why))
+	if (!ssh_agent_connect(&agent, why) || !ssh_agent_list(&agent, &a, &all, why))
 		return false;
 	if (all.count == 0)
 		return refuse(why, FAULT_NO_KEY, "ssh-agent holds no Ed25519, ECDSA or RSA key");
@@ -79,7 +79,7 @@ static bool print_document(const struct signer *signer, struct fault *why)
 			      "--document needs a did:web, as in --did did:web:example.org:alice");
 	if (!did_web_url(specific, "did.json", &url, why))
 		return refuse(why, FAULT_BAD_SETTING, "%s", why->detail);
-	SCOPED_JSON document = identity_document(signer->did, &signer->public);
+	SCOPED_JSON document = key_did_document(signer->did, &signer->public);
 	if (!print_json(document, why))
 		return false;
 	print_note("Publish this at %s", buffer_text(&url));

@@ -85,7 +85,7 @@ static bool choose_passphrase(const struct signer *signer, struct buffer *out, s
 /* file_write() would not replace a file either, but says so only after the prompts. */
 static bool choose_path(const struct profile *profile, const char **out, struct fault *why)
 {
-	const char *named = profile->values[SETTING_KEY];
+	const char *named = profile->values[PROFILE_KEY];
 	struct slice key = slice_of(named);
 	struct stat status;
 
@@ -105,7 +105,7 @@ static bool print_result(const struct arguments *args, const char *path,
 {
 	SCOPED_BUFFER(did);
 
-	identity_did_key(&did, key);
+	key_did_write_key(&did, key);
 	if (!buffer_check(&did, why))
 		return false;
 	if (flag_given(args, &json_flag)) {

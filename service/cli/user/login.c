@@ -40,27 +40,29 @@ static void inputs_free(struct inputs *inputs)
 	buffer_free(&inputs->message);
 }
 
-static bool check_flags(const struct arguments *args, enum url_protocol protocol, struct fault *why)
+static bool check_flags(const struct arguments *args, enum server_url_protocol protocol,
+			struct fault *why)
 {
 	if (flag_given(args, &from_flag) != flag_given(args, &to_flag) ||
-	    (flag_given(args, &from_flag) && protocol != URL_SMTP))
+	    (flag_given(args, &from_flag) && protocol != SERVER_URL_SMTP))
 		return refuse(why, FAULT_BAD_SETTING, "--from and --to go together, and with SMTP");
-	if (flag_given(args, &token_file_flag) && protocol != URL_HTTP)
+	if (flag_given(args, &token_file_flag) && protocol != SERVER_URL_HTTP)
 		return refuse(why, FAULT_BAD_SETTING, "--token-file is for the HTTP API");
-	if (flag_given(args, &service_flag) && (protocol == URL_SMTP || protocol == URL_IMAP))
+	if (flag_given(args, &service_flag) &&
+	    (protocol == SERVER_URL_SMTP || protocol == SERVER_URL_IMAP))
 		return refuse(why, FAULT_BAD_SETTING, "--service is for the daemon's sockets");
 	return true;
 }
 
-static bool choose_mechanism(const struct arguments *args, enum url_protocol protocol,
+static bool choose_mechanism(const struct arguments *args, enum server_url_protocol protocol,
 			     const struct client_mechanism **out, struct fault *why)
 {
-	*out = protocol == URL_SASLAUTHD ? &plain_client : &did_challenge_client;
+	*out = protocol == SERVER_URL_SASLAUTHD ? &plain_client : &did_challenge_client;
 	if (flag_given(args, &mechanism_flag))
 		*out = client_mechanism_named(flag_value(args, &mechanism_flag), why);
 	if (*out == NULL)
 		return false;
-	return protocol != URL_SASLAUTHD || *out == &plain_client ||
+	return protocol != SERVER_URL_SASLAUTHD || *out == &plain_client ||
 	       refuse(why, FAULT_BAD_SETTING, "saslauthd carries only a name and a token: PLAIN");
 }
 
@@ -87,7 +89,7 @@ static bool read_inputs(const struct arguments *args, struct inputs *inputs,
 static bool print_result(const struct arguments *args, const struct attempt *attempt,
 			 struct fault *why)
 {
-	const struct session *session = &attempt->session;
+	const struct client_session *session = &attempt->session;
 	const struct buffer *account = &attempt->reply.account;
 	const char *name = session->signer->did != NULL ? session->signer->did : session->account;
 
@@ -114,7 +116,7 @@ static bool run(const struct arguments *args, struct fault *why)
 	const struct client_mechanism *mechanism;
 	unsigned seconds = DEFAULT_TIMEOUT_SECONDS;
 
-	if (!url_parse(slice_of(args->operand), &attempt.url, why) ||
+	if (!server_url_parse(slice_of(args->operand), &attempt.url, why) ||
 	    !check_flags(args, attempt.url.protocol, why) ||
 	    !choose_mechanism(args, attempt.url.protocol, &mechanism, why) ||
 	    !flag_number(args, &timeout_flag, 1, MAX_TIMEOUT_SECONDS, &seconds, why))
@@ -124,13 +126,13 @@ static bool run(const struct arguments *args, struct fault *why)
 	if (flag_given(args, &service_flag))
 		attempt.service = flag_value(args, &service_flag);
 
-	signer.profile.is_local = attempt.url.tls == RELAY_PLAIN;
+	signer.profile.is_local = attempt.url.tls == TRANSPORT_PLAIN;
 
 	/* A passphrase is asked for before the connection. */
 	const char *host = attempt.url.endpoint.host;
 	return settings_load(args, host[0] != '\0' ? host : NULL, &signer, why) &&
 	       read_inputs(args, &inputs, &attempt, why) &&
-	       session_begin(&attempt.session, mechanism, &signer, why) &&
+	       client_session_begin(&attempt.session, mechanism, &signer, why) &&
 	       attempt_run(&attempt, why) && print_result(args, &attempt, why);
 }
 

@@ -14,7 +14,7 @@ static bool run(const struct arguments *args, struct fault *why)
 
 	if (!flag_number(args, &lifetime_flag, 1, TOKEN_MAX_SECONDS, &seconds, why) ||
 	    !settings_load(args, flag_value(args, &host_flag), &signer, why) ||
-	    !mint_token(&signer, seconds, &token, why))
+	    !client_login_token(&signer, seconds, &token, why))
 		return false;
 	if (flag_given(args, &json_flag)) {
 		SCOPED_JSON result = json_pack("{ss ss si}", "token", buffer_text(&token), "did",

@@ -83,8 +83,8 @@ static const char *word_tries(int count)
 	return count == 1 ? "try" : "tries";
 }
 
-static bool ask_pin(const struct security_key *key, const char *rp_id, struct session *session,
-		    struct buffer *pin, struct fault *why)
+static bool ask_pin(const struct security_key *key, const char *rp_id,
+		    struct client_session *session, struct buffer *pin, struct fault *why)
 {
 	SCOPED_BUFFER(question);
 	int tries;
@@ -93,7 +93,7 @@ static bool ask_pin(const struct security_key *key, const char *rp_id, struct se
 		return false;
 	buffer_printf(&question, "Security key's PIN, for %s (%d %s left): ", rp_id, tries,
 		      word_tries(tries));
-	if (!session_ask(session, DIDAUTH_PROMPT_PIN, buffer_text(&question), pin))
+	if (!client_session_ask(session, DIDAUTH_PROMPT_PIN, buffer_text(&question), pin))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "the security key needs its PIN, and none could be asked for; log in "
 			      "from a terminal, or with a device token");
@@ -157,7 +157,7 @@ static bool is_unknown_finger(int error)
 
 /* A key that can verify its user always does: otherwise it may hide passkeys, and their names. */
 bool passkey_sign(struct passkey_signing *signing, const struct passkey_request *request,
-		  struct session *session, struct fault *why)
+		  struct client_session *session, struct fault *why)
 {
 	const struct security_key *key = &signing->key;
 	SCOPED_BUFFER(pin);

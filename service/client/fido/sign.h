@@ -17,4 +17,4 @@ void passkey_signing_free(struct passkey_signing *signing);
 
 /* After a question that got no answer, another call goes on from there. It tries one PIN. */
 MUST_USE bool passkey_sign(struct passkey_signing *signing, const struct passkey_request *request,
-			   struct session *session, struct fault *why);
+			   struct client_session *session, struct fault *why);

@@ -3,13 +3,13 @@
 #include "crypto/multikey.h"
 #include "did/syntax.h"
 
-void identity_did_key(struct buffer *out, const struct public_key *key)
+void key_did_write_key(struct buffer *out, const struct public_key *key)
 {
 	buffer_add_text(out, "did:key:");
 	multikey_encode(out, key);
 }
 
-void identity_did_jwk(struct buffer *out, const struct public_key *key)
+void key_did_write_jwk(struct buffer *out, const struct public_key *key)
 {
 	SCOPED_JSON jwk = jwk_encode(key);
 
@@ -25,7 +25,7 @@ static bool read_did_jwk(struct arena *a, struct slice encoded, struct public_ke
 	return jwk != NULL && !jwk_is_private(jwk) && jwk_decode(a, jwk, out, why);
 }
 
-bool identity_key_of(struct arena *a, struct slice did, struct public_key *out)
+bool key_did_key_of(struct arena *a, struct slice did, struct public_key *out)
 {
 	struct fault ignored;
 
@@ -34,27 +34,27 @@ bool identity_key_of(struct arena *a, struct slice did, struct public_key *out)
 	return slice_skip(&did, "did:jwk:") && read_did_jwk(a, did, out, &ignored);
 }
 
-bool identity_spells(struct slice did, const struct public_key *key)
+bool key_did_spells(struct slice did, const struct public_key *key)
 {
 	struct public_key spelled;
 	SCOPED_ARENA(a);
 
-	return identity_key_of(&a, did, &spelled) && key_equal(&spelled, key);
+	return key_did_key_of(&a, did, &spelled) && key_equal(&spelled, key);
 }
 
-bool identity_check(struct slice did, const struct public_key *key, struct fault *why)
+bool key_did_check(struct slice did, const struct public_key *key, struct fault *why)
 {
 	struct did parsed;
 
 	if (!did_parse(did, &parsed, why))
 		return refuse(why, FAULT_BAD_SETTING, "the DID to log in as: %s", why->detail);
-	return !slice_lists(SLICE("key jwk"), parsed.method) || identity_spells(did, key) ||
+	return !slice_lists(SLICE("key jwk"), parsed.method) || key_did_spells(did, key) ||
 	       refuse(why, FAULT_BAD_SETTING, "the DID to log in as belongs to another key: %.*s",
 		      SLICE_ARG(did));
 }
 
 /* The key names its own method, so that the documents of several keys can be merged. */
-void identity_key_id(struct buffer *out, const char *did, const struct public_key *key)
+void key_did_key_id(struct buffer *out, const char *did, const struct public_key *key)
 {
 	struct slice fragment = slice_of(did);
 	SCOPED_BUFFER(multikey);
@@ -68,13 +68,13 @@ void identity_key_id(struct buffer *out, const char *did, const struct public_ke
 	out->failed = out->failed || multikey.failed;
 }
 
-json_t *identity_document(const char *did, const struct public_key *key)
+json_t *key_did_document(const char *did, const struct public_key *key)
 {
 	SCOPED_BUFFER(multikey);
 	SCOPED_BUFFER(id);
 
 	multikey_encode(&multikey, key);
-	identity_key_id(&id, did, key);
+	key_did_key_id(&id, did, key);
 	if (multikey.failed || id.failed)
 		return NULL;
 	return json_pack("{s[ss] ss s[{ss ss ss ss}] s[s] s[s]}", "@context",

@@ -2,8 +2,8 @@
 
 #include "base/codec.h"
 
-bool seal_jws(struct signer *signer, const char *type, const char *key_id, const json_t *claims,
-	      struct buffer *out, struct fault *why)
+bool sign_json_jws(struct signer *signer, const char *type, const char *key_id,
+		   const json_t *claims, struct buffer *out, struct fault *why)
 {
 	SCOPED_JSON header = json_pack("{ss ss ss*}", "alg", key_algorithm(signer->public.type),
 				       "typ", type, "kid", key_id);
@@ -22,7 +22,7 @@ bool seal_jws(struct signer *signer, const char *type, const char *key_id, const
 	return buffer_check(out, why);
 }
 
-json_t *seal_envelope(struct slice token)
+json_t *sign_json_envelope(struct slice token)
 {
 	return json_pack("{ss so ss}", "@context", CREDENTIALS_V2_URL, "id",
 			 json_sprintf("data:application/vc+%s,%.*s",
@@ -30,16 +30,16 @@ json_t *seal_envelope(struct slice token)
 			 "type", "EnvelopedVerifiableCredential");
 }
 
-const struct suite *seal_plain_suite(enum key_type type)
+const struct cryptosuite *sign_json_plain_suite(enum key_type type)
 {
 	struct fault ignored;
-	const struct suite *suite = suite_find(
+	const struct cryptosuite *suite = cryptosuite_find(
 		type == KEY_ED25519 ? SLICE("eddsa-jcs-2022") : SLICE("ecdsa-jcs-2019"), &ignored);
 
-	return suite_takes(suite, type) ? suite : NULL;
+	return cryptosuite_takes(suite, type) ? suite : NULL;
 }
 
-static bool name_suite(const struct suite *suite, json_t *document, json_t *proof)
+static bool name_suite(const struct cryptosuite *suite, json_t *document, json_t *proof)
 {
 	return json_object_update_new(
 		       proof,
@@ -50,9 +50,9 @@ static bool name_suite(const struct suite *suite, json_t *document, json_t *proo
 						  : json_object_get(document, "@context"))) == 0;
 }
 
-bool seal_proof(struct signer *signer, const struct suite *suite,
-		const struct jsonld_contexts *contexts, json_t *document, json_t *proof,
-		struct fault *why)
+bool sign_json_proof(struct signer *signer, const struct cryptosuite *suite,
+		     const struct jsonld_contexts *contexts, json_t *document, json_t *proof,
+		     struct fault *why)
 {
 	SCOPED_BUFFER(message);
 	SCOPED_BUFFER(signature);
@@ -60,7 +60,8 @@ bool seal_proof(struct signer *signer, const struct suite *suite,
 
 	if (document == NULL || !name_suite(suite, document, proof))
 		return out_of_memory(why);
-	if (!suite_bytes_to_sign(&message, document, proof, signer->public.type, contexts, why) ||
+	if (!cryptosuite_bytes_to_sign(&message, document, proof, signer->public.type, contexts,
+				       why) ||
 	    !signer_sign(signer, buffer_slice(&message), &signature, why))
 		return false;
 	buffer_add_u8(&value, 'z');

@@ -6,17 +6,17 @@
 #include "vc/vocabulary.h"
 
 /* Appends a compact JWS. The key must have been found; `key_id` may be NULL. */
-MUST_USE bool seal_jws(struct signer *signer, const char *type, const char *key_id,
-		       const json_t *claims, struct buffer *out, struct fault *why);
+MUST_USE bool sign_json_jws(struct signer *signer, const char *type, const char *key_id,
+			    const json_t *claims, struct buffer *out, struct fault *why);
 /* An EnvelopedVerifiableCredential round a JWT or SD-JWT. NULL on failure. */
-MUST_USE json_t *seal_envelope(struct slice token);
+MUST_USE json_t *sign_json_envelope(struct slice token);
 
 /* The suite for this type of key that needs no JSON-LD contexts. NULL if it has none. */
-const struct suite *seal_plain_suite(enum key_type type);
+const struct cryptosuite *sign_json_plain_suite(enum key_type type);
 /*
  * Completes the proof, which has its purpose and method already, and puts it in the document.
  * Only a suite that signs RDF needs contexts.
  */
-MUST_USE bool seal_proof(struct signer *signer, const struct suite *suite,
-			 const struct jsonld_contexts *contexts, json_t *document, json_t *proof,
-			 struct fault *why);
+MUST_USE bool sign_json_proof(struct signer *signer, const struct cryptosuite *suite,
+			      const struct jsonld_contexts *contexts, json_t *document,
+			      json_t *proof, struct fault *why);

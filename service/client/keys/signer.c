@@ -49,27 +49,27 @@ static bool find_in_file(struct signer *signer, const char *path, struct fault *
 		       path, why->detail));
 }
 
-static bool list_agent(struct signer *signer, struct agent_keys *out, struct fault *why)
+static bool list_agent(struct signer *signer, struct ssh_agent_keys *out, struct fault *why)
 {
 	SCOPED_DIAL(agent);
 
-	return agent_connect(&agent, why) && agent_list(&agent, &signer->arena, out, why);
+	return ssh_agent_connect(&agent, why) && ssh_agent_list(&agent, &signer->arena, out, why);
 }
 
-static bool is_named(const struct agent_key *key, struct slice name)
+static bool is_named(const struct ssh_agent_key *key, struct slice name)
 {
 	SCOPED_BUFFER(fingerprint);
 
 	ssh_key_fingerprint(&fingerprint, key->blob);
 	return name.len == 0 || slice_equal(name, key->comment) ||
-	       slice_equal(name, buffer_slice(&fingerprint)) || identity_spells(name, &key->public);
+	       slice_equal(name, buffer_slice(&fingerprint)) || key_did_spells(name, &key->public);
 }
 
 /* Never the first of several: which DID logs in must not depend on the order of ssh-add. */
 static bool find_in_agent(struct signer *signer, struct slice name, struct fault *why)
 {
-	struct slice did = slice_of(signer->profile.values[SETTING_DID]);
-	struct agent_keys all;
+	struct slice did = slice_of(signer->profile.values[PROFILE_DID]);
+	struct ssh_agent_keys all;
 	size_t matches = 0;
 
 	if (name.len == 0 && (slice_starts(did, "did:key:") || slice_starts(did, "did:jwk:")))
@@ -97,15 +97,15 @@ static bool find_in_agent(struct signer *signer, struct slice name, struct fault
 static bool find_key(struct signer *signer, struct fault *why)
 {
 	const struct profile *profile = &signer->profile;
-	struct slice key = slice_of(profile->values[SETTING_KEY]);
+	struct slice key = slice_of(profile->values[PROFILE_KEY]);
 
 	if (profile_names_agent(&key))
 		return find_in_agent(signer, key, why);
 	if (key.len > 0)
-		return find_in_file(signer, profile->values[SETTING_KEY], why);
+		return find_in_file(signer, profile->values[PROFILE_KEY], why);
 	if (profile->default_key != NULL && access(profile->default_key, F_OK) == 0)
 		return find_in_file(signer, profile->default_key, why);
-	if (agent_socket() != NULL)
+	if (ssh_agent_socket() != NULL)
 		return find_in_agent(signer, SLICE(""), why);
 	return refuse(
 		why, FAULT_BAD_SETTING,
@@ -115,18 +115,18 @@ static bool find_key(struct signer *signer, struct fault *why)
 
 bool signer_find(struct signer *signer, struct fault *why)
 {
-	const char *chosen = signer->profile.values[SETTING_DID];
+	const char *chosen = signer->profile.values[PROFILE_DID];
 	SCOPED_BUFFER(did);
 
 	if (signer->did != NULL)
 		return true;
 	if (!find_key(signer, why) ||
-	    (chosen != NULL && !identity_check(slice_of(chosen), &signer->public, why)))
+	    (chosen != NULL && !key_did_check(slice_of(chosen), &signer->public, why)))
 		return false;
 	if (chosen != NULL)
 		buffer_add_text(&did, chosen);
 	else
-		identity_did_key(&did, &signer->public);
+		key_did_write_key(&did, &signer->public);
 	signer->did = did.failed ? NULL : arena_text(&signer->arena, buffer_slice(&did));
 	return signer->did != NULL || out_of_memory(why);
 }
@@ -209,9 +209,9 @@ static bool unlock_file(struct signer *signer, struct fault *why)
 
 static bool unlock_agent(struct signer *signer, struct fault *why)
 {
-	struct agent_keys all = { 0 };
+	struct ssh_agent_keys all = { 0 };
 
-	if (agent_socket() != NULL && !list_agent(signer, &all, why))
+	if (ssh_agent_socket() != NULL && !list_agent(signer, &all, why))
 		return false;
 	for (size_t i = 0; i < all.count; i++) {
 		signer->in_agent = all.keys[i];
@@ -241,6 +241,6 @@ bool signer_sign(struct signer *signer, struct slice message, struct buffer *sig
 		return false;
 	if (signer->file.sealed.len > 0)
 		return private_key_sign(&signer->private, message, signature, why);
-	return agent_connect(&agent, why) &&
-	       agent_sign(&agent, &signer->in_agent, message, signature, why);
+	return ssh_agent_connect(&agent, why) &&
+	       ssh_agent_sign(&agent, &signer->in_agent, message, signature, why);
 }

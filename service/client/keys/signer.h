@@ -25,7 +25,7 @@ struct signer {
 	bool is_unlocked;
 	struct key_file file; /* its `sealed` is empty for a key of the agent */
 	struct private_key private;
-	struct agent_key in_agent;
+	struct ssh_agent_key in_agent;
 	struct arena arena;
 };
 

@@ -15,19 +15,19 @@ enum {
 	TIMEOUT_MS = 20000
 };
 
-const char *agent_socket(void)
+const char *ssh_agent_socket(void)
 {
 	const char *path = secure_getenv("SSH_AUTH_SOCK");
 
 	return path != NULL && path[0] != '\0' ? path : NULL;
 }
 
-bool agent_connect(struct dial *d, struct fault *why)
+bool ssh_agent_connect(struct dial *d, struct fault *why)
 {
 	struct endpoint to = { 0 };
 
-	if (agent_socket() == NULL ||
-	    !slice_to_text(slice_of(agent_socket()), to.path, sizeof(to.path)))
+	if (ssh_agent_socket() == NULL ||
+	    !slice_to_text(slice_of(ssh_agent_socket()), to.path, sizeof(to.path)))
 		return refuse(why, FAULT_BAD_SETTING, "SSH_AUTH_SOCK names no ssh-agent");
 	return dial_open(d, &to, &(struct dial_options){ TIMEOUT_MS }, why) ||
 	       refuse_within(why, "ssh-agent");
@@ -50,7 +50,7 @@ static bool ask(struct dial *d, struct buffer *message, struct fault *why)
 	return dial_read(d, length, message, why);
 }
 
-static bool read_keys(struct arena *a, struct slice reply, struct agent_keys *out,
+static bool read_keys(struct arena *a, struct slice reply, struct ssh_agent_keys *out,
 		      struct fault *why)
 {
 	uint32_t count;
@@ -64,7 +64,7 @@ static bool read_keys(struct arena *a, struct slice reply, struct agent_keys *ou
 	if (out->keys == NULL)
 		return out_of_memory(why);
 	for (; count > 0; count--) {
-		struct agent_key *key = &out->keys[out->count];
+		struct ssh_agent_key *key = &out->keys[out->count];
 
 		if (!slice_take_field32(&reply, &key->blob) ||
 		    !slice_take_field32(&reply, &key->comment))
@@ -77,12 +77,12 @@ static bool read_keys(struct arena *a, struct slice reply, struct agent_keys *ou
 	return true;
 }
 
-bool agent_list(struct dial *d, struct arena *a, struct agent_keys *out, struct fault *why)
+bool ssh_agent_list(struct dial *d, struct arena *a, struct ssh_agent_keys *out, struct fault *why)
 {
 	SCOPED_BUFFER(message);
 	struct slice reply;
 
-	*out = (struct agent_keys){ 0 };
+	*out = (struct ssh_agent_keys){ 0 };
 	buffer_add_u8(&message, REQUEST_IDENTITIES);
 	return (ask(d, &message, why) && arena_keep(a, &message, &reply, why) &&
 		read_keys(a, reply, out, why)) ||
@@ -101,8 +101,8 @@ static bool read_signature(enum key_type key_type, struct slice reply, struct bu
 	return ssh_signature_decode(key_type, blob, out, why);
 }
 
-bool agent_sign(struct dial *d, const struct agent_key *key, struct slice message,
-		struct buffer *signature, struct fault *why)
+bool ssh_agent_sign(struct dial *d, const struct ssh_agent_key *key, struct slice message,
+		    struct buffer *signature, struct fault *why)
 {
 	SCOPED_BUFFER(request);
 	SCOPED_BUFFER(made);

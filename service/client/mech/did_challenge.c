@@ -9,12 +9,12 @@ enum {
 	MAX_PRESENTATIONS = 16
 };
 
-static bool prove_did(struct session *session, struct slice challenge, struct buffer *response,
-		      struct fault *why)
+static bool prove_did(struct client_session *session, struct slice challenge,
+		      struct buffer *response, struct fault *why)
 {
 	SCOPED_BUFFER(signature);
 
-	if (!challenge_check(challenge, session->realm, why) ||
+	if (!client_challenge_check(challenge, session->realm, why) ||
 	    !signer_sign(session->signer, challenge, &signature, why))
 		return false;
 	percent_encode(response, slice_of(session->signer->did));
@@ -24,22 +24,22 @@ static bool prove_did(struct session *session, struct slice challenge, struct bu
 	return true;
 }
 
-static bool present(struct session *session, struct slice text, struct buffer *response,
+static bool present(struct client_session *session, struct slice text, struct buffer *response,
 		    struct fault *why)
 {
-	struct challenge challenge;
-	SCOPED_HELD(held);
+	struct client_challenge challenge;
+	SCOPED_WALLET_CREDENTIAL(held);
 
 	if (session->round > MAX_PRESENTATIONS)
 		return refuse(why, FAULT_TOO_LARGE, "the server asks for more than %d credentials",
 			      MAX_PRESENTATIONS);
 	buffer_truncate(&session->presented, 0);
-	return challenge_check_typed(text, session->realm, &challenge, why) &&
+	return client_challenge_check_typed(text, session->realm, &challenge, why) &&
 	       wallet_choose(session->signer, challenge.type, &held, &session->presented, why) &&
-	       presentation_write(response, session->signer, &held, &challenge, why);
+	       wallet_write_presentation(response, session->signer, &held, &challenge, why);
 }
 
-static bool step(struct session *session, struct slice challenge, struct buffer *response,
+static bool step(struct client_session *session, struct slice challenge, struct buffer *response,
 		 struct fault *why)
 {
 	return session->has_proved ? present(session, challenge, response, why)

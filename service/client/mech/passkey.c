@@ -27,7 +27,7 @@ static void release(void *state)
 }
 
 /* No setting can stand in for the name on a certificate, which alone stops a relay. */
-static bool open_ceremony(struct session *session, struct fault *why)
+static bool open_ceremony(struct client_session *session, struct fault *why)
 {
 	const struct profile *profile = &session->signer->profile;
 	struct ceremony *ceremony = calloc(1, sizeof(*ceremony));
@@ -35,7 +35,7 @@ static bool open_ceremony(struct session *session, struct fault *why)
 	if (ceremony == NULL)
 		return out_of_memory(why);
 	session->state = ceremony;
-	session->account = profile->values[SETTING_USER];
+	session->account = profile->values[PROFILE_USER];
 	ceremony->host = profile->host != NULL && !profile->is_local ? profile->host
 								     : profile_realm(profile, why);
 	return ceremony->host != NULL && security_key_is_present(why);
@@ -46,14 +46,14 @@ static bool take_request(struct ceremony *ceremony, struct slice text, struct fa
 	if (ceremony->has_request)
 		return true;
 	if (slice_starts(text, "e="))
-		return relay_refused(false, text, why);
+		return transport_refused(false, text, why);
 	ceremony->has_request = passkey_request_read(text, ceremony->host, &ceremony->arena,
 						     &ceremony->request, why);
 	ceremony->signing.key.deadline_ms = clock_steady_ms() + ceremony->request.timeout_ms;
 	return ceremony->has_request;
 }
 
-static bool ask_account(struct session *session, const fido_assert_t *made, size_t *out,
+static bool ask_account(struct client_session *session, const fido_assert_t *made, size_t *out,
 			struct fault *why)
 {
 	SCOPED_BUFFER(list);
@@ -68,7 +68,7 @@ static bool ask_account(struct session *session, const fido_assert_t *made, size
 			      name != NULL ? name : "unnamed");
 	}
 	buffer_printf(&question, "%s. Number of the account: ", buffer_text(&list));
-	if (!session_ask(session, DIDAUTH_PROMPT_CHOICE, buffer_text(&question), &answer) ||
+	if (!client_session_ask(session, DIDAUTH_PROMPT_CHOICE, buffer_text(&question), &answer) ||
 	    !slice_to_number(slice_trim(buffer_slice(&answer)), fido_assert_count(made), &number) ||
 	    number == 0)
 		return refuse(why, FAULT_BAD_SETTING,
@@ -79,7 +79,7 @@ static bool ask_account(struct session *session, const fido_assert_t *made, size
 }
 
 /* The key gives the newest first. */
-static bool choose_account(struct session *session, const fido_assert_t *made, size_t *out,
+static bool choose_account(struct client_session *session, const fido_assert_t *made, size_t *out,
 			   struct fault *why)
 {
 	struct slice user = slice_of(session->account);
@@ -117,7 +117,7 @@ static bool write_assertion(const struct ceremony *ceremony, size_t index, struc
 	return true;
 }
 
-static bool step(struct session *session, struct slice challenge, struct buffer *response,
+static bool step(struct client_session *session, struct slice challenge, struct buffer *response,
 		 struct fault *why)
 {
 	struct ceremony *ceremony = session->state;
@@ -125,7 +125,7 @@ static bool step(struct session *session, struct slice challenge, struct buffer 
 	size_t index;
 
 	if (session->has_proved)
-		return device_token_take(session, challenge, why);
+		return client_device_token_take(session, challenge, why);
 	/* Some hosts take an empty initial response for none, and ask for it again. */
 	if (session->round == 0 || (session->round == 1 && user.len == 0 && challenge.len == 0)) {
 		buffer_add(response, user);
@@ -147,5 +147,5 @@ const struct client_mechanism passkey_client = {
 	.step = step,
 	.open = open_ceremony,
 	.release = release,
-	.finish = device_token_finish,
+	.finish = client_device_token_finish,
 };

@@ -2,16 +2,16 @@
 #include "client/device_token.h"
 #include "client/mechanisms.h"
 
-static bool read_token(struct session *session, struct fault *why)
+static bool read_token(struct client_session *session, struct fault *why)
 {
-	return device_token_read(&session->signer->profile, &session->token, why);
+	return client_device_token_read(&session->signer->profile, &session->token, why);
 }
 
-static bool step(struct session *session, struct slice challenge, struct buffer *response,
+static bool step(struct client_session *session, struct slice challenge, struct buffer *response,
 		 struct fault *why)
 {
 	if (session->has_proved)
-		return device_token_take(session, challenge, why);
+		return client_device_token_take(session, challenge, why);
 	buffer_add(response, buffer_slice(&session->token));
 	session->has_proved = true;
 	return true;
@@ -24,5 +24,5 @@ const struct client_mechanism rememberme_client = {
 	.may_get_token = true,
 	.step = step,
 	.open = read_token,
-	.finish = device_token_finish,
+	.finish = client_device_token_finish,
 };

@@ -9,24 +9,24 @@
 struct crossing {
 	struct keymap keymap;
 	struct tunnel tunnel;
-	struct session inner; /* once the home realm has listed its mechanisms */
-	bool is_over;	      /* the home realm has reported success */
+	struct client_session inner; /* once the home realm has listed its mechanisms */
+	bool is_over;		     /* the home realm has reported success */
 };
 
 static void release(void *state)
 {
 	struct crossing *crossing = state;
 
-	session_free(&crossing->inner);
+	client_session_free(&crossing->inner);
 	tunnel_free(&crossing->tunnel);
 	keymap_free(&crossing->keymap);
 	free(crossing);
 }
 
 /* The realm to sign for is the keymap's, whichever server the user is talking to. */
-static bool open_keymap(struct session *session, struct fault *why)
+static bool open_keymap(struct client_session *session, struct fault *why)
 {
-	const char *path = session->signer->profile.values[SETTING_KEYMAP];
+	const char *path = session->signer->profile.values[PROFILE_KEYMAP];
 
 	if (path == NULL)
 		return refuse(why, FAULT_BAD_SETTING,
@@ -42,7 +42,7 @@ static bool open_keymap(struct session *session, struct fault *why)
 	return true;
 }
 
-static bool send_keymap(struct session *session, struct buffer *response, struct fault *why)
+static bool send_keymap(struct client_session *session, struct buffer *response, struct fault *why)
 {
 	struct crossing *crossing = session->state;
 	const struct keymap *keymap = &crossing->keymap;
@@ -63,15 +63,15 @@ static bool send_keymap(struct session *session, struct buffer *response, struct
 	       tunnel_begin(&crossing->tunnel, buffer_slice(response), why);
 }
 
-static bool begin_inner(struct session *session, struct slice offered, struct fault *why)
+static bool begin_inner(struct client_session *session, struct slice offered, struct fault *why)
 {
 	struct crossing *crossing = session->state;
 	const struct client_mechanism *mechanism;
 
 	for (size_t i = 0; (mechanism = client_mechanism_at(i)) != NULL; i++)
 		if (mechanism->open == NULL && slice_lists(offered, slice_of(mechanism->name)))
-			return session_begin_for(&crossing->inner, mechanism, session->signer,
-						 session->realm, why);
+			return client_session_begin_for(&crossing->inner, mechanism,
+							session->signer, session->realm, why);
 	return refuse(why, FAULT_UNKNOWN_MECHANISM, "%s offers no mechanism of this client's: %.*s",
 		      crossing->keymap.domain, SLICE_ARG(offered));
 }
@@ -85,7 +85,7 @@ static bool send_request(const struct crossing *crossing, const struct c2s_cont 
 	return tunnel_send(&crossing->tunnel, &der, response, why);
 }
 
-static bool choose(struct session *session, struct slice challenge, struct buffer *response,
+static bool choose(struct client_session *session, struct slice challenge, struct buffer *response,
 		   struct fault *why)
 {
 	struct crossing *crossing = session->state;
@@ -102,7 +102,7 @@ static bool choose(struct session *session, struct slice challenge, struct buffe
 	const struct client_mechanism *inner = crossing->inner.mechanism;
 	struct c2s_cont request = { slice_of(inner->name), inner->is_client_first };
 	return (!request.has_token ||
-		session_step(&crossing->inner, SLICE(""), &request.token, why)) &&
+		client_session_step(&crossing->inner, SLICE(""), &request.token, why)) &&
 	       send_request(crossing, &request, response, why);
 }
 
@@ -110,12 +110,12 @@ static bool receive(struct crossing *crossing, struct slice message, struct buff
 		    struct s2c_cont *out, struct fault *why)
 {
 	if (crossing->is_over)
-		return session_unexpected(why);
+		return client_session_unexpected(why);
 	if (!tunnel_receive(&crossing->tunnel, message, der, why) ||
 	    !s2c_cont_read(buffer_slice(der), out, why))
 		return false;
 	crossing->is_over = out->success;
-	return !out->success || session_finish(&crossing->inner, out->token, why);
+	return !out->success || client_session_finish(&crossing->inner, out->token, why);
 }
 
 /* Success that comes as a challenge gets an empty response. */
@@ -128,11 +128,11 @@ static bool answer(struct crossing *crossing, struct slice challenge, struct buf
 
 	return receive(crossing, challenge, &der, &heard, why) &&
 	       (heard.success ||
-		(session_step(&crossing->inner, heard.token, &request.token, why) &&
+		(client_session_step(&crossing->inner, heard.token, &request.token, why) &&
 		 send_request(crossing, &request, response, why)));
 }
 
-static bool step(struct session *session, struct slice challenge, struct buffer *response,
+static bool step(struct client_session *session, struct slice challenge, struct buffer *response,
 		 struct fault *why)
 {
 	struct crossing *crossing = session->state;
@@ -140,17 +140,17 @@ static bool step(struct session *session, struct slice challenge, struct buffer 
 		       : session->round == 1 ? choose(session, challenge, response, why)
 					     : answer(crossing, challenge, response, why);
 
-	session->has_proved = session_may_finish(&crossing->inner);
+	session->has_proved = client_session_may_finish(&crossing->inner);
 	return is_made;
 }
 
-static bool finish(struct session *session, struct slice data, struct fault *why)
+static bool finish(struct client_session *session, struct slice data, struct fault *why)
 {
 	struct s2c_cont heard = { 0 };
 	SCOPED_BUFFER(der);
 
 	return data.len == 0 || (receive(session->state, data, &der, &heard, why) &&
-				 (heard.success || session_unexpected(why)));
+				 (heard.success || client_session_unexpected(why)));
 }
 
 static bool derive_key(const void *state, struct slice pepper, size_t size, struct buffer *out,

@@ -2,24 +2,24 @@
 #include "client/login_token.h"
 #include "client/mechanisms.h"
 
-static struct slice user_of(const struct session *session)
+static struct slice user_of(const struct client_session *session)
 {
-	return slice_of(session->signer->profile.values[SETTING_USER]);
+	return slice_of(session->signer->profile.values[PROFILE_USER]);
 }
 
 /* One token for each exchange, whatever the server asks. */
-static bool add_token(struct session *session, struct buffer *response, struct fault *why)
+static bool add_token(struct client_session *session, struct buffer *response, struct fault *why)
 {
 	if (session->token.len > 0)
-		return session_unexpected(why);
-	session->has_proved = mint_token_for(session->signer, session->realm, TOKEN_DEFAULT_SECONDS,
-					     &session->token, why);
+		return client_session_unexpected(why);
+	session->has_proved = client_login_token_for(session->signer, session->realm,
+						     TOKEN_DEFAULT_SECONDS, &session->token, why);
 	buffer_add(response, buffer_slice(&session->token));
 	return session->has_proved;
 }
 
-static bool plain_step(struct session *session, struct slice challenge, struct buffer *response,
-		       struct fault *why)
+static bool plain_step(struct client_session *session, struct slice challenge,
+		       struct buffer *response, struct fault *why)
 {
 	(void)challenge;
 	buffer_add_u8(response, '\0');
@@ -29,8 +29,8 @@ static bool plain_step(struct session *session, struct slice challenge, struct b
 }
 
 /* Servers word the two prompts as they like. */
-static bool login_step(struct session *session, struct slice challenge, struct buffer *response,
-		       struct fault *why)
+static bool login_step(struct client_session *session, struct slice challenge,
+		       struct buffer *response, struct fault *why)
 {
 	(void)challenge;
 	if (session->round > 0)
@@ -53,7 +53,7 @@ static void add_gs2_header(struct buffer *out, struct slice user)
 	buffer_add_u8(out, ',');
 }
 
-static bool oauthbearer_step(struct session *session, struct slice challenge,
+static bool oauthbearer_step(struct client_session *session, struct slice challenge,
 			     struct buffer *response, struct fault *why)
 {
 	(void)challenge;

@@ -4,7 +4,7 @@
 #include "net/imap_text.h"
 
 /* The tag, with the space after it, is the exchange's id. */
-static bool send_command(struct relay *relay, const char *command, const char *argument,
+static bool send_command(struct transport *relay, const char *command, const char *argument,
 			 struct fault *why)
 {
 	SCOPED_BUFFER(line);
@@ -13,10 +13,10 @@ static bool send_command(struct relay *relay, const char *command, const char *a
 	buffer_printf(&relay->exchange_id, "a%u ", ++relay->requests);
 	buffer_printf(&line, "%s%s", buffer_text(&relay->exchange_id), command);
 	return buffer_check(&relay->exchange_id, why) && buffer_check(&line, why) &&
-	       relay_send_line(relay, buffer_text(&line), argument, why);
+	       transport_send_line(relay, buffer_text(&line), argument, why);
 }
 
-static void note_capabilities(struct relay *relay, struct slice words)
+static void note_capabilities(struct transport *relay, struct slice words)
 {
 	struct slice word;
 
@@ -25,15 +25,15 @@ static void note_capabilities(struct relay *relay, struct slice words)
 	while (slice_take_word(&words, &word)) {
 		bool is_mechanism = slice_skip_nocase(&word, "AUTH=");
 
-		relay_add_offer(is_mechanism ? &relay->mechanisms : &relay->extensions, word);
+		transport_add_offer(is_mechanism ? &relay->mechanisms : &relay->extensions, word);
 	}
 }
 
 /* Reads past untagged lines, up to a continuation or a tagged one. */
-static bool read_reply(struct relay *relay, struct buffer *line, struct fault *why)
+static bool read_reply(struct transport *relay, struct buffer *line, struct fault *why)
 {
-	for (size_t count = 0; count < RELAY_MAX_LINES; count++) {
-		if (!dial_read_line(&relay->dial, RELAY_MAX_LINE, line, why))
+	for (size_t count = 0; count < TRANSPORT_MAX_LINES; count++) {
+		if (!dial_read_line(&relay->dial, TRANSPORT_MAX_LINE, line, why))
 			return false;
 		struct slice rest = buffer_slice(line);
 		if (!slice_skip(&rest, "* "))
@@ -42,26 +42,26 @@ static bool read_reply(struct relay *relay, struct buffer *line, struct fault *w
 			note_capabilities(relay, rest);
 	}
 	return refuse(why, FAULT_TOO_LARGE, "the server's reply has more than %d lines",
-		      RELAY_MAX_LINES);
+		      TRANSPORT_MAX_LINES);
 }
 
-static bool require_ok(const struct relay *relay, struct slice line, struct fault *why)
+static bool require_ok(const struct transport *relay, struct slice line, struct fault *why)
 {
 	struct slice rest = line;
 	struct slice status;
 
 	if (!slice_skip(&rest, buffer_text(&relay->exchange_id)))
-		return relay_unexpected(line, why);
+		return transport_unexpected(line, why);
 	struct slice verdict = rest;
 	slice_take_word(&rest, &status);
 	if (slice_equal_nocase(status, SLICE("OK")))
 		return true;
 	if (!slice_equal_nocase(status, SLICE("NO")) && !slice_equal_nocase(status, SLICE("BAD")))
-		return relay_unexpected(line, why);
-	return relay_refused(imap_reports_outage(rest), verdict, why);
+		return transport_unexpected(line, why);
+	return transport_refused(imap_reports_outage(rest), verdict, why);
 }
 
-static bool run_command(struct relay *relay, const char *command, struct fault *why)
+static bool run_command(struct transport *relay, const char *command, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
@@ -69,7 +69,7 @@ static bool run_command(struct relay *relay, const char *command, struct fault *
 	       require_ok(relay, buffer_slice(&line), why);
 }
 
-static bool ask_capabilities(struct relay *relay, struct fault *why)
+static bool ask_capabilities(struct transport *relay, struct fault *why)
 {
 	note_capabilities(relay, SLICE(""));
 	return run_command(relay, "CAPABILITY", why) && buffer_check(&relay->mechanisms, why) &&
@@ -77,71 +77,71 @@ static bool ask_capabilities(struct relay *relay, struct fault *why)
 }
 
 /* PREAUTH is refused with the rest: it would skip both STARTTLS and the login. */
-static bool read_greeting(struct relay *relay, struct fault *why)
+static bool read_greeting(struct transport *relay, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	if (!dial_read_line(&relay->dial, RELAY_MAX_LINE, &line, why))
+	if (!dial_read_line(&relay->dial, TRANSPORT_MAX_LINE, &line, why))
 		return false;
 	struct slice rest = buffer_slice(&line);
 	if (slice_skip_nocase(&rest, "* BYE"))
-		return relay_refused(true, buffer_slice(&line), why);
-	return slice_skip_nocase(&rest, "* OK") || relay_unexpected(rest, why);
+		return transport_refused(true, buffer_slice(&line), why);
+	return slice_skip_nocase(&rest, "* OK") || transport_unexpected(rest, why);
 }
 
-static bool greet(struct relay *relay, struct fault *why)
+static bool greet(struct transport *relay, struct fault *why)
 {
 	if (!read_greeting(relay, why) || !ask_capabilities(relay, why))
 		return false;
-	if (relay->tls != RELAY_STARTTLS)
+	if (relay->tls != TRANSPORT_STARTTLS)
 		return true;
-	if (!relay_offers(&relay->extensions, "STARTTLS"))
+	if (!transport_offers(&relay->extensions, "STARTTLS"))
 		return refuse(why, FAULT_INSECURE_CONNECTION, "the server does not offer STARTTLS");
 	return run_command(relay, "STARTTLS", why) &&
 	       dial_start_tls(&relay->dial, relay->endpoint.host, relay->ca_file, why) &&
 	       ask_capabilities(relay, why);
 }
 
-static bool read_step(struct relay *relay, struct relay_reply *reply, struct fault *why)
+static bool read_step(struct transport *relay, struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	relay_reply_free(reply);
+	transport_reply_free(reply);
 	if (!read_reply(relay, &line, why))
 		return false;
 	struct slice rest = buffer_slice(&line);
 	if (slice_skip(&rest, "+"))
-		return relay_take_challenge(reply, rest, why);
+		return transport_take_challenge(reply, rest, why);
 	reply->is_success = require_ok(relay, rest, why);
 	return reply->is_success;
 }
 
-static bool start(struct relay *relay, const struct relay_request *request,
-		  struct relay_reply *reply, struct fault *why)
+static bool start(struct transport *relay, const struct transport_request *request,
+		  struct transport_reply *reply, struct fault *why)
 {
 	return send_command(relay, "AUTHENTICATE ", request->mechanism, why) &&
 	       read_step(relay, reply, why);
 }
 
-static bool answer(struct relay *relay, struct slice response, struct relay_reply *reply,
+static bool answer(struct transport *relay, struct slice response, struct transport_reply *reply,
 		   struct fault *why)
 {
-	return relay_send_response(relay, response, why) && read_step(relay, reply, why);
+	return transport_send_response(relay, response, why) && read_step(relay, reply, why);
 }
 
-static bool abort_exchange(struct relay *relay, struct fault *why)
+static bool abort_exchange(struct transport *relay, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	return relay_send_line(relay, "*", "", why) && read_reply(relay, &line, why);
+	return transport_send_line(relay, "*", "", why) && read_reply(relay, &line, why);
 }
 
-static bool quit(struct relay *relay, struct fault *why)
+static bool quit(struct transport *relay, struct fault *why)
 {
 	return run_command(relay, "LOGOUT", why);
 }
 
-const struct relay_protocol imap_protocol = {
+const struct transport_protocol imap_protocol = {
 	.greet = greet,
 	.start = start,
 	.answer = answer,

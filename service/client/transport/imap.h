@@ -3,4 +3,4 @@
 
 #include "client/transport/transport.h"
 
-extern const struct relay_protocol imap_protocol;
+extern const struct transport_protocol imap_protocol;

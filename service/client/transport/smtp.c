@@ -29,11 +29,11 @@ static void line_free(struct smtp_line *line)
 	buffer_free(&line->whole);
 }
 
-static bool read_line(struct relay *relay, struct smtp_line *line, struct fault *why)
+static bool read_line(struct transport *relay, struct smtp_line *line, struct fault *why)
 {
 	struct slice code;
 
-	if (!dial_read_line(&relay->dial, RELAY_MAX_LINE, &line->whole, why))
+	if (!dial_read_line(&relay->dial, TRANSPORT_MAX_LINE, &line->whole, why))
 		return false;
 	line->text = buffer_slice(&line->whole);
 	if (slice_take(&line->text, 3, &code) &&
@@ -42,38 +42,39 @@ static bool read_line(struct relay *relay, struct smtp_line *line, struct fault 
 		if (line->is_last || slice_skip(&line->text, "-"))
 			return true;
 	}
-	return relay_unexpected(buffer_slice(&line->whole), why);
+	return transport_unexpected(buffer_slice(&line->whole), why);
 }
 
-static void note_extension(struct relay *relay, struct slice text)
+static void note_extension(struct transport *relay, struct slice text)
 {
 	struct slice keyword;
 
 	if (!slice_take_word(&text, &keyword))
 		return;
 	if (slice_equal_nocase(keyword, SLICE("AUTH")))
-		relay_add_offer(&relay->mechanisms, slice_trim(text));
+		transport_add_offer(&relay->mechanisms, slice_trim(text));
 	else
-		relay_add_offer(&relay->extensions, keyword);
+		transport_add_offer(&relay->extensions, keyword);
 }
 
 /* Leaves the reply's last line in *line. */
-static bool read_reply(struct relay *relay, bool is_ehlo, struct smtp_line *line, struct fault *why)
+static bool read_reply(struct transport *relay, bool is_ehlo, struct smtp_line *line,
+		       struct fault *why)
 {
-	for (size_t count = 0; count < RELAY_MAX_LINES; count++) {
+	for (size_t count = 0; count < TRANSPORT_MAX_LINES; count++) {
 		uint64_t code_before = line->code;
 
 		if (!read_line(relay, line, why))
 			return false;
 		if (count > 0 && line->code != code_before)
-			return relay_unexpected(buffer_slice(&line->whole), why);
+			return transport_unexpected(buffer_slice(&line->whole), why);
 		if (count > 0 && is_ehlo)
 			note_extension(relay, line->text);
 		if (line->is_last)
 			return true;
 	}
 	return refuse(why, FAULT_TOO_LARGE, "the server's reply has more than %d lines",
-		      RELAY_MAX_LINES);
+		      TRANSPORT_MAX_LINES);
 }
 
 static bool require_code(const struct smtp_line *line, uint64_t code, struct fault *why)
@@ -81,82 +82,83 @@ static bool require_code(const struct smtp_line *line, uint64_t code, struct fau
 	if (line->code == code || (code == SMTP_OK && line->code == SMTP_WILL_FORWARD))
 		return true;
 	if (line->code < SMTP_FIRST_TEMPORARY)
-		return relay_unexpected(buffer_slice(&line->whole), why);
-	return relay_refused(line->code < SMTP_FIRST_PERMANENT, buffer_slice(&line->whole), why);
+		return transport_unexpected(buffer_slice(&line->whole), why);
+	return transport_refused(line->code < SMTP_FIRST_PERMANENT, buffer_slice(&line->whole),
+				 why);
 }
 
-static bool expect(struct relay *relay, uint64_t code, struct fault *why)
+static bool expect(struct transport *relay, uint64_t code, struct fault *why)
 {
 	SCOPED(line_free) struct smtp_line line = { 0 };
 
 	return read_reply(relay, false, &line, why) && require_code(&line, code, why);
 }
 
-static bool say_hello(struct relay *relay, struct fault *why)
+static bool say_hello(struct transport *relay, struct fault *why)
 {
 	SCOPED(line_free) struct smtp_line line = { 0 };
 
 	buffer_free(&relay->mechanisms);
 	buffer_free(&relay->extensions);
 	/* An address literal is valid everywhere, and gives away nothing about this machine. */
-	return relay_send_line(relay, "EHLO ", "[127.0.0.1]", why) &&
+	return transport_send_line(relay, "EHLO ", "[127.0.0.1]", why) &&
 	       read_reply(relay, true, &line, why) && require_code(&line, SMTP_OK, why) &&
 	       buffer_check(&relay->mechanisms, why) && buffer_check(&relay->extensions, why);
 }
 
-static bool greet(struct relay *relay, struct fault *why)
+static bool greet(struct transport *relay, struct fault *why)
 {
 	if (!expect(relay, SMTP_READY, why) || !say_hello(relay, why))
 		return false;
-	if (relay->tls != RELAY_STARTTLS)
+	if (relay->tls != TRANSPORT_STARTTLS)
 		return true;
-	if (!relay_offers(&relay->extensions, "STARTTLS"))
+	if (!transport_offers(&relay->extensions, "STARTTLS"))
 		return refuse(why, FAULT_INSECURE_CONNECTION, "the server does not offer STARTTLS");
-	return relay_send_line(relay, "STARTTLS", "", why) && expect(relay, SMTP_READY, why) &&
+	return transport_send_line(relay, "STARTTLS", "", why) && expect(relay, SMTP_READY, why) &&
 	       dial_start_tls(&relay->dial, relay->endpoint.host, relay->ca_file, why) &&
 	       say_hello(relay, why);
 }
 
-static bool read_step(struct relay *relay, struct relay_reply *reply, struct fault *why)
+static bool read_step(struct transport *relay, struct transport_reply *reply, struct fault *why)
 {
 	SCOPED(line_free) struct smtp_line line = { 0 };
 
-	relay_reply_free(reply);
+	transport_reply_free(reply);
 	if (!read_reply(relay, false, &line, why))
 		return false;
 	if (line.code == SMTP_CHALLENGE)
-		return relay_take_challenge(reply, line.text, why);
+		return transport_take_challenge(reply, line.text, why);
 	reply->is_success = require_code(&line, SMTP_AUTHENTICATED, why);
 	return reply->is_success;
 }
 
-static bool start(struct relay *relay, const struct relay_request *request,
-		  struct relay_reply *reply, struct fault *why)
+static bool start(struct transport *relay, const struct transport_request *request,
+		  struct transport_reply *reply, struct fault *why)
 {
-	return relay_send_line(relay, "AUTH ", request->mechanism, why) &&
+	return transport_send_line(relay, "AUTH ", request->mechanism, why) &&
 	       read_step(relay, reply, why);
 }
 
-static bool answer(struct relay *relay, struct slice response, struct relay_reply *reply,
+static bool answer(struct transport *relay, struct slice response, struct transport_reply *reply,
 		   struct fault *why)
 {
-	return relay_send_response(relay, response, why) && read_step(relay, reply, why);
+	return transport_send_response(relay, response, why) && read_step(relay, reply, why);
 }
 
-static bool abort_exchange(struct relay *relay, struct fault *why)
+static bool abort_exchange(struct transport *relay, struct fault *why)
 {
 	SCOPED(line_free) struct smtp_line line = { 0 };
 
-	return relay_send_line(relay, "*", "", why) && read_reply(relay, false, &line, why);
+	return transport_send_line(relay, "*", "", why) && read_reply(relay, false, &line, why);
 }
 
-static bool quit(struct relay *relay, struct fault *why)
+static bool quit(struct transport *relay, struct fault *why)
 {
-	return relay_send_line(relay, "QUIT", "", why) && expect(relay, SMTP_CLOSING, why);
+	return transport_send_line(relay, "QUIT", "", why) && expect(relay, SMTP_CLOSING, why);
 }
 
 /* No initial response: a token would overrun the 512 bytes of a command line. */
-const struct relay_protocol smtp_protocol = {
+const struct transport_protocol smtp_protocol = {
 	.greet = greet,
 	.start = start,
 	.answer = answer,
@@ -196,7 +198,7 @@ void smtp_encode_text(struct buffer *out, struct slice text)
 	buffer_add_text(out, ".\r\n");
 }
 
-static bool send_address(struct relay *relay, const char *command, const char *address,
+static bool send_address(struct transport *relay, const char *command, const char *address,
 			 const char *parameters, struct fault *why)
 {
 	SCOPED_BUFFER(line);
@@ -208,7 +210,7 @@ static bool send_address(struct relay *relay, const char *command, const char *a
 }
 
 /* The message stays out of the trace, and the deadline applies to each part of it. */
-static bool send_text(struct relay *relay, struct slice text, struct fault *why)
+static bool send_text(struct transport *relay, struct slice text, struct fault *why)
 {
 	SCOPED_BUFFER(encoded);
 	struct slice part;
@@ -225,10 +227,10 @@ static bool send_text(struct relay *relay, struct slice text, struct fault *why)
 	return sent;
 }
 
-bool smtp_send_mail(struct relay *relay, const struct smtp_mail *mail, struct fault *why)
+bool smtp_send_mail(struct transport *relay, const struct smtp_mail *mail, struct fault *why)
 {
 	bool is_8bit = !slice_all(mail->text, byte_is_ascii) &&
-		       relay_offers(&relay->extensions, "8BITMIME");
+		       transport_offers(&relay->extensions, "8BITMIME");
 
 	if (!smtp_check_mail(mail, why) ||
 	    !send_address(relay, "MAIL FROM", mail->from, is_8bit ? " BODY=8BITMIME" : "", why))
@@ -236,7 +238,7 @@ bool smtp_send_mail(struct relay *relay, const struct smtp_mail *mail, struct fa
 	for (const char *const *to = mail->to; *to != NULL; to++)
 		if (!send_address(relay, "RCPT TO", *to, "", why))
 			return false;
-	return (relay_send_line(relay, "DATA", "", why) && expect(relay, SMTP_SEND_TEXT, why) &&
+	return (transport_send_line(relay, "DATA", "", why) && expect(relay, SMTP_SEND_TEXT, why) &&
 		send_text(relay, mail->text, why) && expect(relay, SMTP_OK, why)) ||
 	       refuse_within(why, "sending the message");
 }

@@ -3,7 +3,7 @@
 
 #include "client/transport/transport.h"
 
-extern const struct relay_protocol smtp_protocol;
+extern const struct transport_protocol smtp_protocol;
 
 struct smtp_mail {
 	const char *from;
@@ -14,7 +14,8 @@ struct smtp_mail {
 /* Refuses addresses that would not stay within their command. */
 MUST_USE bool smtp_check_mail(const struct smtp_mail *mail, struct fault *why);
 /* Sends nothing unless the server takes every recipient. */
-MUST_USE bool smtp_send_mail(struct relay *relay, const struct smtp_mail *mail, struct fault *why);
+MUST_USE bool smtp_send_mail(struct transport *relay, const struct smtp_mail *mail,
+			     struct fault *why);
 
 /* The text as DATA carries it: CRLF line ends, leading dots doubled, and the closing dot. */
 void smtp_encode_text(struct buffer *out, struct slice text);

@@ -6,7 +6,7 @@ enum {
 	MAX_QUOTE = 200
 };
 
-void relay_close(struct relay *relay)
+void transport_close(struct transport *relay)
 {
 	dial_close(&relay->dial);
 	buffer_free(&relay->mechanisms);
@@ -14,27 +14,27 @@ void relay_close(struct relay *relay)
 	buffer_free(&relay->exchange_id);
 }
 
-void relay_reply_free(struct relay_reply *reply)
+void transport_reply_free(struct transport_reply *reply)
 {
 	buffer_free(&reply->data);
 	buffer_free(&reply->account);
-	*reply = (struct relay_reply){ 0 };
+	*reply = (struct transport_reply){ 0 };
 }
 
-bool relay_offers(const struct buffer *list, const char *word)
+bool transport_offers(const struct buffer *list, const char *word)
 {
 	return slice_lists_nocase(buffer_slice(list), slice_of(word));
 }
 
-void relay_add_offer(struct buffer *list, struct slice word)
+void transport_add_offer(struct buffer *list, struct slice word)
 {
 	if (list->len > 0)
 		buffer_add_u8(list, ' ');
 	buffer_add(list, word);
 }
 
-bool relay_send_line(struct relay *relay, const char *command, const char *argument,
-		     struct fault *why)
+bool transport_send_line(struct transport *relay, const char *command, const char *argument,
+			 struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
@@ -42,7 +42,7 @@ bool relay_send_line(struct relay *relay, const char *command, const char *argum
 	return dial_write_buffer(&relay->dial, &line, why);
 }
 
-bool relay_send_response(struct relay *relay, struct slice response, struct fault *why)
+bool transport_send_response(struct transport *relay, struct slice response, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
@@ -51,9 +51,9 @@ bool relay_send_response(struct relay *relay, struct slice response, struct faul
 	return dial_write_buffer(&relay->dial, &line, why);
 }
 
-bool relay_take_challenge(struct relay_reply *reply, struct slice base64, struct fault *why)
+bool transport_take_challenge(struct transport_reply *reply, struct slice base64, struct fault *why)
 {
-	relay_reply_free(reply);
+	transport_reply_free(reply);
 	return base64_decode(&reply->data, slice_trim(base64), BASE64_STANDARD, why) ||
 	       refuse_within(why, "the server's challenge");
 }
@@ -79,7 +79,7 @@ static struct slice without_code(struct slice text)
 	return text;
 }
 
-bool relay_refused(bool is_temporary, struct slice text, struct fault *why)
+bool transport_refused(bool is_temporary, struct slice text, struct fault *why)
 {
 	const char *colon = text.len > 0 ? ": " : "";
 
@@ -90,7 +90,7 @@ bool relay_refused(bool is_temporary, struct slice text, struct fault *why)
 	return refuse(why, FAULT_LOGIN_REFUSED, "the server refused%s%.*s", colon, SLICE_ARG(text));
 }
 
-bool relay_unexpected(struct slice text, struct fault *why)
+bool transport_unexpected(struct slice text, struct fault *why)
 {
 	return refuse(why, FAULT_MALFORMED, "unexpected reply from the server: %.*s",
 		      SLICE_ARG(slice_head(text, MAX_QUOTE)));

@@ -4,14 +4,18 @@
 
 static const struct scheme {
 	const char *name;
-	enum url_protocol protocol;
-	enum relay_tls tls;
+	enum server_url_protocol protocol;
+	enum transport_tls tls;
 	uint16_t port; /* zero where none is customary */
 } schemes[] = {
-	{ "smtp", URL_SMTP, RELAY_STARTTLS, 587 }, { "smtps", URL_SMTP, RELAY_TLS, 465 },
-	{ "imap", URL_IMAP, RELAY_STARTTLS, 143 }, { "imaps", URL_IMAP, RELAY_TLS, 993 },
-	{ "http", URL_HTTP, RELAY_PLAIN, 80 },	   { "https", URL_HTTP, RELAY_TLS, 443 },
-	{ "dovecot", URL_DOVECOT, RELAY_PLAIN },   { "saslauthd", URL_SASLAUTHD, RELAY_PLAIN },
+	{ "smtp", SERVER_URL_SMTP, TRANSPORT_STARTTLS, 587 },
+	{ "smtps", SERVER_URL_SMTP, TRANSPORT_TLS, 465 },
+	{ "imap", SERVER_URL_IMAP, TRANSPORT_STARTTLS, 143 },
+	{ "imaps", SERVER_URL_IMAP, TRANSPORT_TLS, 993 },
+	{ "http", SERVER_URL_HTTP, TRANSPORT_PLAIN, 80 },
+	{ "https", SERVER_URL_HTTP, TRANSPORT_TLS, 443 },
+	{ "dovecot", SERVER_URL_DOVECOT, TRANSPORT_PLAIN },
+	{ "saslauthd", SERVER_URL_SASLAUTHD, TRANSPORT_PLAIN },
 };
 
 static const struct scheme *take_scheme(struct slice *in)
@@ -61,11 +65,11 @@ static bool parse_authority(const struct scheme *scheme, struct slice text, stru
 	       refuse(why, FAULT_BAD_SETTING, "the URL must end after its host and port");
 }
 
-bool url_parse(struct slice text, struct url *out, struct fault *why)
+bool server_url_parse(struct slice text, struct server_url *out, struct fault *why)
 {
 	const struct scheme *scheme = take_scheme(&text);
 
-	*out = (struct url){ 0 };
+	*out = (struct server_url){ 0 };
 	if (scheme == NULL)
 		return refuse(why, FAULT_BAD_SETTING,
 			      "the URL must start with smtp://, smtps://, imap://, imaps://, "
@@ -74,7 +78,7 @@ bool url_parse(struct slice text, struct url *out, struct fault *why)
 	out->tls = scheme->tls;
 	if (slice_skip(&text, "//") && !slice_starts(text, "/"))
 		return parse_authority(scheme, text, &out->endpoint, why);
-	if (scheme->tls != RELAY_PLAIN)
+	if (scheme->tls != TRANSPORT_PLAIN)
 		return refuse(why, FAULT_BAD_SETTING, "write the URL as %s://HOST[:PORT]",
 			      scheme->name);
 	slice_skip(&text, "unix:"); /* as the daemon's `listen` spells it */

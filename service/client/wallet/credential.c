@@ -9,15 +9,16 @@
 #include "vc/suite.h"
 #include "vc/vocabulary.h"
 
-void held_free(struct held *held)
+void wallet_credential_free(struct wallet_credential *held)
 {
 	buffer_free(&held->token);
 	json_decref(held->claims);
-	*held = (struct held){ 0 };
+	*held = (struct wallet_credential){ 0 };
 }
 
 /* Blanks are dropped, since mail programs fold long lines. */
-static bool read_token(struct slice text, const char *disclose, struct held *out, struct fault *why)
+static bool read_token(struct slice text, const char *disclose, struct wallet_credential *out,
+		       struct fault *why)
 {
 	SCOPED(jws_free) struct jws jws = { 0 };
 	SCOPED_BUFFER(joined);
@@ -37,7 +38,7 @@ static bool read_token(struct slice text, const char *disclose, struct held *out
 	if (!is_selective)
 		return buffer_check(&out->token, why);
 	buffer_add_u8(&out->token, '~');
-	return disclosure_choose(&out->token, out->claims, rest, disclose, why);
+	return wallet_sd_jwt_choose(&out->token, out->claims, rest, disclose, why);
 }
 
 static bool has_usable_proof(const json_t *credential, struct fault *why)
@@ -45,17 +46,18 @@ static bool has_usable_proof(const json_t *credential, struct fault *why)
 	json_t *proofs = json_object_get(credential, "proof");
 
 	for (size_t i = 0; i < json_count(proofs); i++)
-		if (suite_of_proof(json_item(proofs, i), why) != NULL)
+		if (cryptosuite_of_proof(json_item(proofs, i), why) != NULL)
 			return true;
 	return false;
 }
 
-static bool read_json(struct slice text, const char *disclose, struct held *out, struct fault *why)
+static bool read_json(struct slice text, const char *disclose, struct wallet_credential *out,
+		      struct fault *why)
 {
 	SCOPED_JSON json = json_parse_object(text, why);
-	struct secured secured;
+	struct vc_envelope secured;
 
-	if (json == NULL || !secured_unwrap(json, &secured, why))
+	if (json == NULL || !vc_envelope_unwrap(json, &secured, why))
 		return false;
 	if (secured.json == NULL)
 		return read_token(secured.text, disclose, out, why);
@@ -69,7 +71,7 @@ static bool read_time(const json_t *value, int64_t *ms)
 	return json_seconds_as_ms(value, ms) || datetime_parse(json_slice(value), ms);
 }
 
-static bool read_dates(struct held *held, struct fault *why)
+static bool read_dates(struct wallet_credential *held, struct fault *why)
 {
 	const struct {
 		const json_t *object;
@@ -99,7 +101,8 @@ static bool read_dates(struct held *held, struct fault *why)
 	return true;
 }
 
-bool held_parse(struct slice text, const char *disclose, struct held *out, struct fault *why)
+bool wallet_credential_parse(struct slice text, const char *disclose, struct wallet_credential *out,
+			     struct fault *why)
 {
 	text = slice_trim(text);
 	if (!(slice_starts(text, "{") ? read_json : read_token)(text, disclose, out, why))
@@ -123,25 +126,26 @@ static struct slice last_word(struct slice iri)
 }
 
 /* Only its contexts say which IRI a word stands for, and a holder need not have them. */
-enum held_match held_has_type(const struct held *held, struct slice type)
+enum wallet_credential_match wallet_credential_has_type(const struct wallet_credential *held,
+							struct slice type)
 {
 	json_t *types = json_object_get(held->body, "type");
-	enum held_match match = HELD_OTHER_TYPE;
+	enum wallet_credential_match match = WALLET_CREDENTIAL_OTHER_TYPE;
 
 	if (slice_equal(json_member(held->claims, "vct"), type))
-		return HELD_SAME_TYPE;
+		return WALLET_CREDENTIAL_SAME_TYPE;
 	for (size_t i = 0; i < json_count(types); i++) {
 		struct slice name = json_slice(json_item(types, i));
 
 		if (slice_equal(name, type))
-			return HELD_SAME_TYPE;
+			return WALLET_CREDENTIAL_SAME_TYPE;
 		if (name.len > 0 && slice_equal(name, last_word(type)))
-			match = HELD_LIKELY_TYPE;
+			match = WALLET_CREDENTIAL_LIKELY_TYPE;
 	}
 	return match;
 }
 
-bool held_is_bound(const struct held *held)
+bool wallet_credential_is_bound(const struct wallet_credential *held)
 {
 	return slice_has(buffer_slice(&held->token), '~') &&
 	       json_object_get(held->claims, "cnf") != NULL;
@@ -162,7 +166,8 @@ static bool confirms(const json_t *cnf, const char *did, const struct public_key
 	       (slice_starts(kid, "did:") && did_url_suffix(slice_of(did), kid, &suffix));
 }
 
-bool held_is_about(const struct held *held, const char *did, const struct public_key *key)
+bool wallet_credential_is_about(const struct wallet_credential *held, const char *did,
+				const struct public_key *key)
 {
 	json_t *subjects = json_object_get(held->body, "credentialSubject");
 	struct slice sub = held->token.len > 0 ? json_member(held->claims, "sub") : SLICE("");
@@ -175,13 +180,13 @@ bool held_is_about(const struct held *held, const char *did, const struct public
 		names_ours = names_ours || slice_is(id, did);
 		names_a_did = names_a_did || slice_starts(id, "did:");
 	}
-	if (!held_is_bound(held))
+	if (!wallet_credential_is_bound(held))
 		return names_ours;
 	return confirms(json_object_get(held->claims, "cnf"), did, key) &&
 	       (names_ours || !names_a_did);
 }
 
-bool held_is_old_model(const struct held *held)
+bool wallet_credential_is_old_model(const struct wallet_credential *held)
 {
 	return held->body != held->claims ||
 	       json_includes(json_object_get(held->body, "@context"), CREDENTIALS_V1_URL);

@@ -5,11 +5,11 @@
 #include "crypto/key.h"
 
 enum {
-	HELD_MAX_BYTES = 1024 * 1024
+	WALLET_CREDENTIAL_MAX_BYTES = 1024 * 1024
 };
 
 /* Zero is valid to free. */
-struct held {
+struct wallet_credential {
 	struct buffer token; /* a JWT, or an SD-JWT with the chosen disclosures; else empty */
 	json_t *claims;	     /* the token's, or the credential with its proof */
 	json_t *body;	     /* the credential within them */
@@ -17,22 +17,26 @@ struct held {
 	int64_t ends_ms;
 };
 
-#define SCOPED_HELD(name) SCOPED(held_free) struct held name = { 0 }
+#define SCOPED_WALLET_CREDENTIAL(name) \
+	SCOPED(wallet_credential_free) struct wallet_credential name = { 0 }
 
-void held_free(struct held *held);
+void wallet_credential_free(struct wallet_credential *held);
 /* `disclose` is as for disclosure_choose(). Free *out either way. */
-MUST_USE bool held_parse(struct slice text, const char *disclose, struct held *out,
-			 struct fault *why);
+MUST_USE bool wallet_credential_parse(struct slice text, const char *disclose,
+				      struct wallet_credential *out, struct fault *why);
 
-enum held_match {
-	HELD_OTHER_TYPE,
-	HELD_LIKELY_TYPE, /* the type is an IRI, and one of the credential's is its last word */
-	HELD_SAME_TYPE
+enum wallet_credential_match {
+	WALLET_CREDENTIAL_OTHER_TYPE,
+	WALLET_CREDENTIAL_LIKELY_TYPE, /* the type is an IRI, and one of the credential's is its
+					  last word */
+	WALLET_CREDENTIAL_SAME_TYPE
 };
 
-enum held_match held_has_type(const struct held *held, struct slice type);
-bool held_is_about(const struct held *held, const char *did, const struct public_key *key);
+enum wallet_credential_match wallet_credential_has_type(const struct wallet_credential *held,
+							struct slice type);
+bool wallet_credential_is_about(const struct wallet_credential *held, const char *did,
+				const struct public_key *key);
 /* Whether it is an SD-JWT that names its holder's key. */
-bool held_is_bound(const struct held *held);
+bool wallet_credential_is_bound(const struct wallet_credential *held);
 /* Whether it follows data model 1.1. */
-bool held_is_old_model(const struct held *held);
+bool wallet_credential_is_old_model(const struct wallet_credential *held);

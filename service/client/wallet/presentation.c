@@ -8,49 +8,53 @@
 #define DATA_INTEGRITY_URL "https://w3id.org/security/data-integrity/v2"
 
 /* Takes the reference to `contexts`. */
-static json_t *make_body(const char *holder, const struct held *held, json_t *contexts)
+static json_t *make_body(const char *holder, const struct wallet_credential *held, json_t *contexts)
 {
 	struct slice token = buffer_slice(&held->token);
-	json_t *credential = token.len == 0	       ? json_incref(held->claims)
-			     : held_is_old_model(held) ? json_from_slice(token)
-						       : seal_envelope(token);
+	json_t *credential = token.len == 0			    ? json_incref(held->claims)
+			     : wallet_credential_is_old_model(held) ? json_from_slice(token)
+								    : sign_json_envelope(token);
 
 	return json_pack("{so s[s] ss s[o]}", "@context", contexts, "type",
 			 "VerifiablePresentation", "holder", holder, "verifiableCredential",
 			 credential);
 }
 
-static bool write_with_proof(struct buffer *out, struct signer *signer, const struct held *held,
-			     const struct challenge *challenge, struct fault *why)
+static bool write_with_proof(struct buffer *out, struct signer *signer,
+			     const struct wallet_credential *held,
+			     const struct client_challenge *challenge, struct fault *why)
 {
-	SCOPED_JSON body = make_body(
-		signer->did, held,
-		held_is_old_model(held) ? json_pack("[ss]", CREDENTIALS_V1_URL, DATA_INTEGRITY_URL)
-					: json_pack("[s]", CREDENTIALS_V2_URL));
+	SCOPED_JSON body =
+		make_body(signer->did, held,
+			  wallet_credential_is_old_model(held)
+				  ? json_pack("[ss]", CREDENTIALS_V1_URL, DATA_INTEGRITY_URL)
+				  : json_pack("[s]", CREDENTIALS_V2_URL));
 	SCOPED_BUFFER(key_id);
 
-	identity_key_id(&key_id, signer->did, &signer->public);
+	key_did_key_id(&key_id, signer->did, &signer->public);
 	SCOPED_JSON proof = json_pack("{ss ss so so}", "verificationMethod", buffer_text(&key_id),
 				      "proofPurpose", "authentication", "challenge",
 				      json_from_slice(challenge->text), "domain",
 				      json_from_slice(challenge->realm));
 	if (!buffer_check(&key_id, why) ||
-	    !seal_proof(signer, seal_plain_suite(signer->public.type), NULL, body, proof, why))
+	    !sign_json_proof(signer, sign_json_plain_suite(signer->public.type), NULL, body, proof,
+			     why))
 		return false;
 	json_write(out, body);
 	return buffer_check(out, why);
 }
 
-static json_t *make_binding(const struct challenge *challenge)
+static json_t *make_binding(const struct client_challenge *challenge)
 {
 	return json_pack("{so so}", "aud", json_from_slice(challenge->realm), "nonce",
 			 json_from_slice(challenge->text));
 }
 
-static bool write_jwt(struct buffer *out, struct signer *signer, const struct held *held,
-		      const struct challenge *challenge, struct fault *why)
+static bool write_jwt(struct buffer *out, struct signer *signer,
+		      const struct wallet_credential *held,
+		      const struct client_challenge *challenge, struct fault *why)
 {
-	bool is_old = held_is_old_model(held);
+	bool is_old = wallet_credential_is_old_model(held);
 	SCOPED_JSON claims = make_binding(challenge);
 	json_t *body =
 		make_body(signer->did, held,
@@ -60,16 +64,17 @@ static bool write_jwt(struct buffer *out, struct signer *signer, const struct he
 	if (json_object_update_new(claims, is_old ? json_pack("{so}", "vp", body) : body) != 0 ||
 	    json_object_set_new(claims, "iss", json_string(signer->did)) != 0)
 		return out_of_memory(why);
-	if (identity_spells(slice_of(signer->did), &signer->public))
-		identity_key_id(&key_id, signer->did, &signer->public);
+	if (key_did_spells(slice_of(signer->did), &signer->public))
+		key_did_key_id(&key_id, signer->did, &signer->public);
 	return buffer_check(&key_id, why) &&
-	       seal_jws(signer, is_old ? "JWT" : "vp+jwt",
-			key_id.len > 0 ? buffer_text(&key_id) : NULL, claims, out, why);
+	       sign_json_jws(signer, is_old ? "JWT" : "vp+jwt",
+			     key_id.len > 0 ? buffer_text(&key_id) : NULL, claims, out, why);
 }
 
 /* Key binding must be dated. The server's own clock is the one that it will agree with. */
-static bool write_key_binding(struct buffer *out, struct signer *signer, const struct held *held,
-			      const struct challenge *challenge, struct fault *why)
+static bool write_key_binding(struct buffer *out, struct signer *signer,
+			      const struct wallet_credential *held,
+			      const struct client_challenge *challenge, struct fault *why)
 {
 	SCOPED_JSON claims = make_binding(challenge);
 	SCOPED_BUFFER(digest);
@@ -82,20 +87,21 @@ static bool write_key_binding(struct buffer *out, struct signer *signer, const s
 					     "sd_hash", buffer_text(&digest))) != 0)
 		return out_of_memory(why);
 	buffer_add(out, buffer_slice(&held->token));
-	return seal_jws(signer, "kb+jwt", NULL, claims, out, why);
+	return sign_json_jws(signer, "kb+jwt", NULL, claims, out, why);
 }
 
 /*
  * A proof must name its key, and we know the name only where the DID spells the key. A JWT need
  * not, and takes every type of key.
  */
-bool presentation_write(struct buffer *out, struct signer *signer, const struct held *held,
-			const struct challenge *challenge, struct fault *why)
+bool wallet_write_presentation(struct buffer *out, struct signer *signer,
+			       const struct wallet_credential *held,
+			       const struct client_challenge *challenge, struct fault *why)
 {
-	if (held_is_bound(held))
+	if (wallet_credential_is_bound(held))
 		return write_key_binding(out, signer, held, challenge, why);
-	if (held->token.len == 0 && seal_plain_suite(signer->public.type) != NULL &&
-	    identity_spells(slice_of(signer->did), &signer->public))
+	if (held->token.len == 0 && sign_json_plain_suite(signer->public.type) != NULL &&
+	    key_did_spells(slice_of(signer->did), &signer->public))
 		return write_with_proof(out, signer, held, challenge, why);
 	return write_jwt(out, signer, held, challenge, why);
 }

@@ -6,5 +6,7 @@
 #include "client/wallet/credential.h"
 
 /* Appends the presentation. It names the whole challenge and the realm, and no time of ours. */
-MUST_USE bool presentation_write(struct buffer *out, struct signer *signer, const struct held *held,
-				 const struct challenge *challenge, struct fault *why);
+MUST_USE bool wallet_write_presentation(struct buffer *out, struct signer *signer,
+					const struct wallet_credential *held,
+					const struct client_challenge *challenge,
+					struct fault *why);

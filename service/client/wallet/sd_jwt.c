@@ -127,8 +127,8 @@ static bool open_value(struct choice *c, json_t *value, enum place place, unsign
 	return true;
 }
 
-bool disclosure_choose(struct buffer *out, json_t *claims, struct slice disclosures,
-		       const char *names, struct fault *why)
+bool wallet_sd_jwt_choose(struct buffer *out, json_t *claims, struct slice disclosures,
+			  const char *names, struct fault *why)
 {
 	SCOPED_JSON unopened = json_object();
 	struct choice choice = { unopened, slice_of(names), out, why };
@@ -172,7 +172,7 @@ static bool conceal_member(struct buffer *out, json_t *digests, const char *name
 	       out_of_memory(why);
 }
 
-bool disclosure_conceal(struct buffer *out, json_t *subject, struct fault *why)
+bool wallet_sd_jwt_conceal(struct buffer *out, json_t *subject, struct fault *why)
 {
 	SCOPED_JSON digests = json_array();
 	const char *name;

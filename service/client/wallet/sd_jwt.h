@@ -7,8 +7,8 @@
  * Of the disclosures "A~B~", appends those that every verifier needs and those of the named claims,
  * and opens them within `claims`. The names stand between blanks or commas; NULL names all.
  */
-MUST_USE bool disclosure_choose(struct buffer *out, json_t *claims, struct slice disclosures,
-				const char *names, struct fault *why);
+MUST_USE bool wallet_sd_jwt_choose(struct buffer *out, json_t *claims, struct slice disclosures,
+				   const char *names, struct fault *why);
 
 /* Replaces each member of the subject but its id by a digest, and appends the disclosures. */
-MUST_USE bool disclosure_conceal(struct buffer *out, json_t *subject, struct fault *why);
+MUST_USE bool wallet_sd_jwt_conceal(struct buffer *out, json_t *subject, struct fault *why);

@@ -25,9 +25,9 @@ enum miss {
 struct search {
 	const struct signer *signer;
 	struct slice type;
-	struct held *best;
+	struct wallet_credential *best;
 	struct buffer *best_path;
-	enum held_match best_match;
+	enum wallet_credential_match best_match;
 	enum miss miss;
 	struct fault missed;
 };
@@ -40,11 +40,11 @@ static void note_miss(struct search *s, enum miss miss, const char *path, const 
 	fault_set(&s->missed, FAULT_CREDENTIAL_REQUIRED, "; %s: %s", basename(path), reason);
 }
 
-static bool is_usable(struct search *s, const struct held *held, const char *path)
+static bool is_usable(struct search *s, const struct wallet_credential *held, const char *path)
 {
 	int64_t now = clock_wall_ms();
 
-	if (!held_is_about(held, s->signer->did, &s->signer->public))
+	if (!wallet_credential_is_about(held, s->signer->did, &s->signer->public))
 		note_miss(s, MISS_OTHER_SUBJECT, path, "it is about another DID or key");
 	else if (held->ends_ms <= now)
 		note_miss(s, MISS_OUT_OF_DATE, path, "it has expired");
@@ -56,8 +56,8 @@ static bool is_usable(struct search *s, const struct held *held, const char *pat
 }
 
 /* The name settles a tie, so that the order of the folder never does. */
-static bool is_better(const struct search *s, const struct held *held, enum held_match match,
-		      const char *path)
+static bool is_better(const struct search *s, const struct wallet_credential *held,
+		      enum wallet_credential_match match, const char *path)
 {
 	if (match != s->best_match)
 		return match > s->best_match;
@@ -71,14 +71,14 @@ static void consider(struct search *s, const char *path)
 	struct stat facts;
 	struct fault why;
 	SCOPED_BUFFER(text);
-	SCOPED_HELD(held);
+	SCOPED_WALLET_CREDENTIAL(held);
 
 	/* Reading a pipe would never end. */
 	if (stat(path, &facts) == 0 && !S_ISREG(facts.st_mode))
 		return;
-	if (!file_read_text(path, HELD_MAX_BYTES, &text, &why) ||
-	    !held_parse(buffer_slice(&text), s->signer->profile.values[SETTING_DISCLOSE], &held,
-			&why)) {
+	if (!file_read_text(path, WALLET_CREDENTIAL_MAX_BYTES, &text, &why) ||
+	    !wallet_credential_parse(buffer_slice(&text),
+				     s->signer->profile.values[PROFILE_DISCLOSE], &held, &why)) {
 		struct slice reason = slice_of(why.detail);
 
 		if (slice_skip(&reason, path))
@@ -86,13 +86,13 @@ static void consider(struct search *s, const char *path)
 		note_miss(s, MISS_UNREADABLE, path, (const char *)reason.ptr);
 		return;
 	}
-	enum held_match match = held_has_type(&held, s->type);
-	if (match == HELD_OTHER_TYPE || !is_usable(s, &held, path) ||
+	enum wallet_credential_match match = wallet_credential_has_type(&held, s->type);
+	if (match == WALLET_CREDENTIAL_OTHER_TYPE || !is_usable(s, &held, path) ||
 	    !is_better(s, &held, match, path))
 		return;
-	held_free(s->best);
+	wallet_credential_free(s->best);
 	*s->best = held;
-	held = (struct held){ 0 };
+	held = (struct wallet_credential){ 0 };
 	s->best_match = match;
 	buffer_truncate(s->best_path, 0);
 	buffer_add_text(s->best_path, path);
@@ -133,17 +133,17 @@ static bool search_folder(struct search *s, const char *name, struct fault *why)
 	return true;
 }
 
-bool wallet_choose(const struct signer *signer, struct slice type, struct held *out,
+bool wallet_choose(const struct signer *signer, struct slice type, struct wallet_credential *out,
 		   struct buffer *path, struct fault *why)
 {
-	const char *folder = signer->profile.values[SETTING_CREDENTIALS];
+	const char *folder = signer->profile.values[PROFILE_CREDENTIALS];
 	struct search search = { signer, type, out, path };
 
 	if (folder == NULL)
 		folder = signer->profile.default_credentials;
 	if (folder != NULL && !search_folder(&search, folder, why))
 		return false;
-	if (search.best_match != HELD_OTHER_TYPE)
+	if (search.best_match != WALLET_CREDENTIAL_OTHER_TYPE)
 		return buffer_check(path, why);
 	return refuse(why, FAULT_CREDENTIAL_REQUIRED,
 		      "the server asks for a credential of the type %.*s, and none fits in %s%s",

@@ -38,7 +38,7 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 
 	ex->account = account;
 	if (why != NULL &&
-	    (!policy_did_is_unknown(why) ||
+	    (!accounts_did_is_unknown(why) ||
 	     !credentials_name_accounts(ex->setup->credentials, ex->record.origin.service)))
 		exchange_fail(ex, why);
 	else if (work->presentation != NULL)

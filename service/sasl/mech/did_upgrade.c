@@ -44,8 +44,8 @@ static void on_document(void *caller, const struct did_document *doc, const stru
 	if (work->is_listed)
 		exchange_succeed(ex);
 	else
-		bindings_add(ex->server->store, ex->identity, ex->account,
-			     ex->setup->options->tasks.max_dids, &ex->arena, on_bound, ex);
+		source_store_add(ex->server->store, ex->identity, ex->account,
+				 ex->setup->options->tasks.max_dids, &ex->arena, on_bound, ex);
 }
 
 static void on_owner(void *caller, struct slice owner, const struct fault *why)
@@ -55,7 +55,7 @@ static void on_owner(void *caller, struct slice owner, const struct fault *why)
 	struct work *work = ex->work;
 
 	work->is_listed = why == NULL;
-	if (why != NULL && !policy_did_is_unknown(why))
+	if (why != NULL && !accounts_did_is_unknown(why))
 		exchange_fail(ex, why);
 	else if (work->is_listed && !slice_equal(owner, ex->account))
 		exchange_fail(ex, &taken);

@@ -41,7 +41,7 @@ static bool find_named_account(struct exchange *ex, struct slice *out)
 		return refuse(&ex->why, FAULT_NO_ACCOUNT, "the host did not identify the client");
 	if (!account_name_check(ex->identity, &ex->why))
 		return false;
-	*out = policy_listed_name(ex->setup->policy, ex->identity);
+	*out = accounts_listed_name(ex->setup->accounts, ex->identity);
 	if (out->len > 0)
 		return true;
 	*out = ex->identity;

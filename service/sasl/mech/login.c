@@ -26,7 +26,7 @@ static void step(struct exchange *ex)
 		exchange_challenge(ex, SLICE("Password:"), ex->login,
 				   ex->setup->options->challenge_ms);
 	else
-		password_verify(ex, work->password);
+		password_login_verify(ex, work->password);
 }
 
 const struct mechanism login_mechanism = {

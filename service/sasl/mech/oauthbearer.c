@@ -81,7 +81,7 @@ static void step(struct exchange *ex)
 {
 	const struct work *work = ex->work;
 
-	token_verify(ex, work->token, conclude);
+	login_token_verify(ex, work->token, conclude);
 }
 
 const struct mechanism oauthbearer_mechanism = {

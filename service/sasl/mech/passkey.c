@@ -14,7 +14,7 @@
 #include "sasl/verify/enrolled.h"
 
 struct work {
-	struct holder holder;
+	struct enrolled_login holder;
 	struct slice challenge; /* empty in the first round */
 	struct assertion assertion;
 	char secret[DEVICE_SECRET_SIZE];
@@ -68,13 +68,13 @@ static void list_credentials(struct exchange *ex)
 	struct slice names[2] = { ex->login };
 
 	if (ex->record.task.len > 0 || login_name_accounts(ex, names))
-		allow_list_find(ex->server->store, names[0], names[1], &ex->arena, send_options,
-				ex);
+		allow_credentials_find(ex->server->store, names[0], names[1], &ex->arena,
+				       send_options, ex);
 	else
 		exchange_fail(ex, &ex->why);
 }
 
-static bool prove(struct holder *holder, struct account_record *record, struct fault *why)
+static bool prove(struct enrolled_login *holder, struct account_record *record, struct fault *why)
 {
 	const struct work *work = CONTAINER_OF(holder, struct work, holder);
 
@@ -83,7 +83,8 @@ static bool prove(struct holder *holder, struct account_record *record, struct f
 }
 
 /* In the same write as the counter. An account with no room still gets in, without a token. */
-static bool issue_token(struct holder *holder, struct account_record *record, struct fault *why)
+static bool issue_token(struct enrolled_login *holder, struct account_record *record,
+			struct fault *why)
 {
 	const struct work *work = CONTAINER_OF(holder, struct work, holder);
 	const struct passkey_options *options = holder->ex->setup->passkeys;
@@ -103,16 +104,16 @@ static bool issue_token(struct holder *holder, struct account_record *record, st
 
 static void verify(struct exchange *ex, struct work *work)
 {
-	work->holder = (struct holder){ .ex = ex,
-					.hash = entry_hash_of(work->assertion.credential_id),
-					.prove = prove };
+	work->holder = (struct enrolled_login){
+		.ex = ex, .hash = entry_hash_of(work->assertion.credential_id), .prove = prove
+	};
 	/* A token may push out another, so none is made for a login that is bound to fail. */
-	if (services_include(ex->setup->passkeys->issue_tokens, ex->record.origin.service) &&
+	if (service_list_includes(ex->setup->passkeys->issue_tokens, ex->record.origin.service) &&
 	    admission_check_credentials(ex)) {
-		device_secret_make(work->secret);
+		device_tokens_secret_make(work->secret);
 		work->holder.reward = issue_token;
 	}
-	holder_log_in(&work->holder, ENTRY_PASSKEY);
+	enrolled_log_in(&work->holder, ENTRY_PASSKEY);
 }
 
 static void step(struct exchange *ex)
@@ -135,7 +136,7 @@ static void step(struct exchange *ex)
 /* Whatever a stranger could learn of an account or a credential falls to the last of these. */
 static const char *word_failure(enum fault_code code)
 {
-	const char *shared = holder_word_failure(code);
+	const char *shared = enrolled_word_failure(code);
 
 	if (shared != NULL)
 		return shared;
@@ -170,7 +171,7 @@ static const char *word_failure(enum fault_code code)
 const struct mechanism passkey_mechanism = {
 	.name = "PASSKEY",
 	.work_size = sizeof(struct work),
-	.can_work = holder_can_work,
+	.can_work = enrolled_can_work,
 	.parse = parse,
 	.step = step,
 	.word_failure = word_failure,

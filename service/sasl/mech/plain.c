@@ -26,7 +26,7 @@ static void step(struct exchange *ex)
 {
 	const struct work *work = ex->work;
 
-	password_verify(ex, work->password);
+	password_login_verify(ex, work->password);
 }
 
 const struct mechanism plain_mechanism = {

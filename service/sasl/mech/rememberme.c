@@ -19,12 +19,12 @@ static void step(struct exchange *ex)
 {
 	const struct work *work = ex->work;
 
-	device_token_verify(ex, work->secret);
+	enrolled_verify_device_token(ex, work->secret);
 }
 
 static const char *word_failure(enum fault_code code)
 {
-	const char *shared = holder_word_failure(code);
+	const char *shared = enrolled_word_failure(code);
 
 	if (shared != NULL)
 		return shared;
@@ -36,7 +36,7 @@ const struct mechanism rememberme_mechanism = {
 	.name = "REMEMBERME",
 	.plaintext = true,
 	.work_size = sizeof(struct work),
-	.can_work = holder_can_work,
+	.can_work = enrolled_can_work,
 	.parse = parse,
 	.step = step,
 	.word_failure = word_failure,

@@ -13,7 +13,7 @@ bool sxover_state_seal(const struct sxover_state *state, const struct exchange_r
 	SCOPED_BUFFER(sealed);
 
 	tunnel_write(&plain, &state->tunnel);
-	record_encode(&plain, inner);
+	exchange_record_encode(&plain, inner);
 	buffer_add_u8(&sealed, STATE_VERSION);
 	buffer_add_u32(&sealed, state->realm_key->keyno);
 	return buffer_check(&plain, why) &&
@@ -41,5 +41,5 @@ bool sxover_state_open(const struct realm_keys *keys, struct arena *a, struct sx
 		return refuse(why, FAULT_POLICY_CHANGED,
 			      "realm key %" PRIu32 " is gone, or differs between replicas", keyno);
 	return arena_keep(a, &plain, &in, why) && tunnel_take(&in, &out->tunnel, why) &&
-	       record_decode(in, record, why);
+	       exchange_record_decode(in, record, why);
 }

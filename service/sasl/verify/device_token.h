@@ -4,4 +4,4 @@
 #include "sasl/exchange.h"
 
 /* Ends the round. Unless ex->login is empty, it must be the token's account. */
-void device_token_verify(struct exchange *ex, struct slice secret);
+void enrolled_verify_device_token(struct exchange *ex, struct slice secret);

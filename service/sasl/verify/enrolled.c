@@ -11,7 +11,7 @@ static bool check_name(struct exchange *ex)
 }
 
 /* The proof comes first, so that only the holder learns how the account stands. */
-static bool judge(struct holder *holder, struct account_record *record, struct fault *why)
+static bool judge(struct enrolled_login *holder, struct account_record *record, struct fault *why)
 {
 	struct exchange *ex = holder->ex;
 
@@ -21,9 +21,9 @@ static bool judge(struct holder *holder, struct account_record *record, struct f
 	       (holder->reward == NULL || holder->reward(holder, record, why));
 }
 
-static bool apply(struct account_visit *visit, struct account_record *record, struct fault *why)
+static bool apply(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	struct holder *holder = CONTAINER_OF(visit, struct holder, visit);
+	struct enrolled_login *holder = CONTAINER_OF(txn, struct enrolled_login, txn);
 
 	if (judge(holder, record, &holder->ex->why))
 		return true;
@@ -31,34 +31,34 @@ static bool apply(struct account_visit *visit, struct account_record *record, st
 	return false;
 }
 
-static void on_visited(struct account_visit *visit, const struct fault *why)
+static void on_txn_done(struct account_txn *txn, const struct fault *why)
 {
-	struct exchange *ex = CONTAINER_OF(visit, struct holder, visit)->ex;
+	struct exchange *ex = CONTAINER_OF(txn, struct enrolled_login, txn)->ex;
 
 	ex->found_enabled = why == NULL;
 	exchange_conclude(ex, why);
 }
 
-void holder_log_in(struct holder *holder, enum entry_kind kind)
+void enrolled_log_in(struct enrolled_login *holder, enum entry_kind kind)
 {
 	struct exchange *ex = holder->ex;
 	SCOPED_BUFFER(identity);
 
 	buffer_printf(&identity, "%s:%.*s", kind == ENTRY_PASSKEY ? "passkey" : "device-token",
 		      ENTRY_ID_DIGITS, holder->hash.text);
-	holder->visit = (struct account_visit){ ex->server->store, &ex->arena, apply, on_visited };
+	holder->txn = (struct account_txn){ ex->server->store, &ex->arena, apply, on_txn_done };
 	if (arena_keep(&ex->arena, &identity, &ex->identity, &ex->why))
-		account_visit_owner(&holder->visit, kind, slice_of(holder->hash.text));
+		account_txn_begin_owner(&holder->txn, kind, slice_of(holder->hash.text));
 	else
 		exchange_fail(ex, &ex->why);
 }
 
-bool holder_can_work(const struct sasl_setup *setup)
+bool enrolled_can_work(const struct sasl_setup *setup)
 {
 	return passkeys_are_on(setup->passkeys);
 }
 
-const char *holder_word_failure(enum fault_code code)
+const char *enrolled_word_failure(enum fault_code code)
 {
 	if (fault_is_temporary(code))
 		return "e=other-error,m=The server cannot check logins just now. Try again "

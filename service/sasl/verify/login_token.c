@@ -13,7 +13,7 @@ enum {
 
 struct token {
 	struct exchange *ex;
-	token_done_fn *done;
+	login_token_done_fn *done;
 	struct jws jws;
 	const struct did_document *doc;
 	int64_t dated_ms;
@@ -25,7 +25,7 @@ static bool has_token_type(const json_t *header)
 	return jws_names_type(header, "typ", LOGIN_TOKEN_TYPE);
 }
 
-bool token_is_meant(struct slice text)
+bool login_token_is_meant(struct slice text)
 {
 	struct fault why;
 	SCOPED_JSON header = jws_header(slice_trim(text), &why);
@@ -114,8 +114,8 @@ static void spend(struct token *t)
 		return;
 	}
 	crypto_hash_sha256(digest, name.ptr, name.len);
-	store_spend(t->ex->server->store, slice_from(digest, sizeof(digest)), t->dated_ms,
-		    t->expires_ms, on_spent, t);
+	store_use_once(t->ex->server->store, slice_from(digest, sizeof(digest)), t->dated_ms,
+		       t->expires_ms, on_spent, t);
 }
 
 static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
@@ -145,7 +145,7 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 		identity_resolve(ex, on_document, t);
 }
 
-void token_verify(struct exchange *ex, struct slice text, token_done_fn *done)
+void login_token_verify(struct exchange *ex, struct slice text, login_token_done_fn *done)
 {
 	struct token *t = arena_alloc(&ex->arena, sizeof(*t));
 

@@ -4,10 +4,10 @@
 #include "sasl/exchange.h"
 
 /* Whether the text claims to be one. If so it is never treated as a password, valid or not. */
-bool token_is_meant(struct slice text);
+bool login_token_is_meant(struct slice text);
 
 /* Ends the round. `why` is NULL for a good token, and then ex->account is set. */
-typedef void token_done_fn(struct exchange *ex, const struct fault *why);
+typedef void login_token_done_fn(struct exchange *ex, const struct fault *why);
 
 /* Verifies and spends the token. Unless ex->login is empty, it must be the DID's account. */
-void token_verify(struct exchange *ex, struct slice text, token_done_fn *done);
+void login_token_verify(struct exchange *ex, struct slice text, login_token_done_fn *done);

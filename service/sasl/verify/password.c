@@ -25,10 +25,10 @@ static void on_checked(void *caller, struct slice account, struct slice names,
 	standing_check_names(ex, names, exchange_succeed);
 }
 
-static bool check_not_keys_only(const void *policy, struct slice name, bool by_domain,
+static bool check_not_keys_only(const void *accounts, struct slice name, bool by_domain,
 				struct fault *why)
 {
-	return policy_check_not_keys_only(policy, name, by_domain, why);
+	return accounts_check_not_keys_only(accounts, name, by_domain, why);
 }
 
 /* A back end may log what it is asked, or pass it on. */
@@ -54,7 +54,7 @@ static bool check_no_token(const struct password_request *request, struct fault 
 static void ask_backend(struct exchange *ex, struct slice password)
 {
 	const struct sasl_origin *origin = &ex->record.origin;
-	const struct policy *policy = ex->setup->policy;
+	const struct accounts *accounts = ex->setup->accounts;
 	struct ip_text address = ip_format(&origin->address);
 	const struct password_request request = {
 		.login = ex->login,
@@ -63,7 +63,8 @@ static void ask_backend(struct exchange *ex, struct slice password)
 		.password = password,
 		.address = origin->has_address ? address.text : NULL,
 		.rules = { account_name_check,
-			   policy_has_keys_only(policy) ? check_not_keys_only : NULL, policy },
+			   accounts_has_keys_only(accounts) ? check_not_keys_only : NULL,
+			   accounts },
 	};
 
 	if (check_no_token(&request, &ex->why))
@@ -72,12 +73,12 @@ static void ask_backend(struct exchange *ex, struct slice password)
 		exchange_fail(ex, &ex->why);
 }
 
-void password_verify(struct exchange *ex, struct slice password)
+void password_login_verify(struct exchange *ex, struct slice password)
 {
-	if (device_secret_is_meant(password)) {
-		device_token_verify(ex, password);
-	} else if (token_is_meant(password)) {
-		token_verify(ex, password, exchange_conclude);
+	if (device_tokens_secret_is_meant(password)) {
+		enrolled_verify_device_token(ex, password);
+	} else if (login_token_is_meant(password)) {
+		login_token_verify(ex, password, exchange_conclude);
 	} else if (passwords_backend(ex->setup->passwords) != NULL) {
 		ask_backend(ex, password);
 	} else {

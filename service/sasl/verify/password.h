@@ -4,4 +4,4 @@
 #include "sasl/exchange.h"
 
 /* Ends the round. ex->login must be set. */
-void password_verify(struct exchange *ex, struct slice password);
+void password_login_verify(struct exchange *ex, struct slice password);

@@ -29,14 +29,14 @@ struct seal {
 
 static bool has_own_account(const struct exchange *ex)
 {
-	return ex->account.len > 0 && !policy_derives_account(ex->setup->policy, ex->account);
+	return ex->account.len > 0 && !accounts_is_derived(ex->setup->accounts, ex->account);
 }
 
 /* All that the earlier rounds were judged by. The next may run after a reload, or elsewhere. */
 static struct seal seal_of(const struct exchange *ex, const struct credential_grant *grant)
 {
 	const struct credentials *all = ex->setup->credentials;
-	uint8_t is_listed = policy_lists_account(ex->setup->policy, grant->account);
+	uint8_t is_listed = accounts_file_lists(ex->setup->accounts, grant->account);
 	crypto_hash_sha256_state hash;
 	struct seal seal;
 

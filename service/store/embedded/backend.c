@@ -13,7 +13,7 @@ struct embedded {
 	pthread_mutex_t lock;
 	struct memory memory;
 	struct vault *vault;
-	bool visiting;
+	bool secondary;
 };
 
 struct embedded_link {
@@ -65,7 +65,7 @@ static struct store *embedded_open(const struct store_options *options, struct f
 		return NULL;
 	}
 	*shared = (struct embedded){ { &embedded_backend }, PTHREAD_MUTEX_INITIALIZER };
-	shared->visiting = options->visiting;
+	shared->secondary = options->secondary;
 	if (slice_of(options->state_dir).len > 0 &&
 	    (shared->vault = vault_open(options, why)) == NULL) {
 		embedded_close(&shared->store);
@@ -81,7 +81,7 @@ static void await_start(struct timeout *start)
 	struct embedded_link *self = CONTAINER_OF(start, struct embedded_link, start);
 	int64_t wait_ms = wait_for_start(self->shared->memory.started.since_ms, clock_wall_ms());
 
-	if (wait_ms > 0 && !self->shared->visiting) {
+	if (wait_ms > 0 && !self->shared->secondary) {
 		timeout_start(self->link.timeouts, start, wait_ms, await_start);
 		return;
 	}
@@ -114,7 +114,7 @@ static void embedded_put(struct store_link *link, enum store_space space, struct
 {
 	struct embedded *shared = own(link)->shared;
 	struct moment now = moment_now();
-	struct entry *entry = entry_new(key, value, now.steady_ms + ttl_ms);
+	struct ttl_entry *entry = ttl_entry_new(key, value, now.steady_ms + ttl_ms);
 	struct fault why;
 
 	pthread_mutex_lock(&shared->lock);
@@ -125,7 +125,7 @@ static void embedded_put(struct store_link *link, enum store_space space, struct
 		done(caller, &(struct store_result){ .status = STORE_OK });
 		return;
 	}
-	entry_free(entry);
+	ttl_entry_free(entry);
 	report_failure(done, caller, &why);
 }
 
@@ -134,8 +134,8 @@ static void embedded_read(struct store_link *link, enum read_kind kind, enum sto
 {
 	struct embedded *shared = own(link)->shared;
 	struct moment now = moment_now();
-	const struct entry *found = NULL;
-	struct entry *ours = NULL;
+	const struct ttl_entry *found = NULL;
+	struct ttl_entry *ours = NULL;
 	struct fault why;
 
 	pthread_mutex_lock(&shared->lock);
@@ -144,12 +144,12 @@ static void embedded_read(struct store_link *link, enum read_kind kind, enum sto
 	else
 		found = memory_get(&shared->memory, space, key, now);
 	if (found != NULL)
-		ours = entry_new(SLICE(""), found->value, 0);
+		ours = ttl_entry_new(SLICE(""), found->value, 0);
 	pthread_mutex_unlock(&shared->lock);
 
 	if (ours != NULL) {
 		done(caller, &(struct store_result){ .status = STORE_OK, .value = ours->value });
-		entry_free(ours);
+		ttl_entry_free(ours);
 	} else if (found != NULL) {
 		(void)out_of_memory(&why);
 		report_failure(done, caller, &why);

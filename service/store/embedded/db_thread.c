@@ -32,7 +32,7 @@ struct vault {
 	struct fault cause; /* if not; written under `lock` */
 	bool holds_data;    /* or has held some, or is expected to */
 	struct mirror mirror;
-	bool visiting;
+	bool secondary;
 	bool failing; /* to write, which has been logged */
 
 	pthread_t thread;
@@ -62,7 +62,7 @@ static void set_unusable(struct vault *v, const struct fault *why)
 	pthread_mutex_unlock(&v->lock);
 	database_close(v->db);
 	v->db = NULL;
-	if (!v->visiting)
+	if (!v->secondary)
 		loss_report(why);
 }
 
@@ -91,13 +91,13 @@ static bool open_files(struct vault *v, struct fault *why)
 	if (!mirror_open(&v->mirror, v->folder, why))
 		return false;
 	v->db = database_open(v->folder, v->timeout_ms, why);
-	if (v->db == NULL || (!v->visiting && !mirror_fill(&v->mirror, v->db, why)))
+	if (v->db == NULL || (!v->secondary && !mirror_fill(&v->mirror, v->db, why)))
 		return false;
 	v->files = state_dir_identify(v->folder);
 	if (v->mirror.records.table.count > 0 || state_dir_has(v->folder, STATE_HELD))
 		note_data(v);
 	v->usable = true;
-	if (v->visiting)
+	if (v->secondary)
 		return true;
 	state_dir_publish(v->state_lock, &v->files);
 	loss_report(NULL);
@@ -189,18 +189,18 @@ static bool write_all(struct vault *v, struct list *batch, int64_t now_ms, struc
 		struct errand *e = errand_of(node);
 
 		if (!database_swap(v->db, &e->change, now_ms, &e->succeeded, &e->why) ||
-		    (e->succeeded && v->visiting &&
+		    (e->succeeded && v->secondary &&
 		     !database_flag(v->db, e->change.key, &e->why))) {
 			*why = e->why;
 			return false;
 		}
 	}
-	return (!v->visiting || mirror_ring(&v->mirror, why)) && database_commit(v->db, why);
+	return (!v->secondary || mirror_ring(&v->mirror, why)) && database_commit(v->db, why);
 }
 
 static void note_health(struct vault *v, bool written, const struct fault *why)
 {
-	if (v->visiting || v->failing == !written)
+	if (v->secondary || v->failing == !written)
 		return;
 	v->failing = !written;
 	if (written)
@@ -275,7 +275,7 @@ static void *serve(void *vault)
 	struct list batch;
 
 	for (int64_t checked_ms = clock_steady_ms(); await_batch(v, &batch);) {
-		if (v->visiting) {
+		if (v->secondary) {
 			verify_files(v);
 		} else if (list_is_empty(&batch) ||
 			   clock_steady_ms() - checked_ms >= LOSS_CHECK_MS) {
@@ -308,7 +308,7 @@ void vault_submit(struct vault *vault, struct errand *errand)
 	pthread_cond_signal(&vault->wake);
 }
 
-bool vault_find(struct vault *vault, struct slice key, struct entry **copy)
+bool vault_find(struct vault *vault, struct slice key, struct ttl_entry **copy)
 {
 	return vault->usable && mirror_find(&vault->mirror, key, copy);
 }
@@ -337,9 +337,9 @@ static bool open_parts(struct vault *v, const struct store_options *options, str
 {
 	if (v->folder == NULL)
 		return out_of_memory(why);
-	if (!state_dir_prepare(v->folder, why) || (!v->visiting && !take_lock(v, why)))
+	if (!state_dir_prepare(v->folder, why) || (!v->secondary && !take_lock(v, why)))
 		return false;
-	if (!v->visiting)
+	if (!v->secondary)
 		state_dir_remove(v->folder, STATE_ACCEPTED);
 	if (!options->restoring && state_dir_is_lost(v->folder, v->holds_data, why)) {
 		note_data(v);
@@ -363,7 +363,7 @@ struct vault *vault_open(const struct store_options *options, struct fault *why)
 			     .timeout_ms = options->timeout_ms,
 			     .state_lock = -1,
 			     .holds_data = options->expects_data,
-			     .visiting = options->visiting,
+			     .secondary = options->secondary,
 			     .lock = PTHREAD_MUTEX_INITIALIZER };
 	pthread_condattr_t steady;
 	pthread_condattr_init(&steady);
@@ -399,7 +399,7 @@ void vault_close(struct vault *vault)
 	pthread_cond_signal(&vault->wake);
 	if (vault->has_thread)
 		pthread_join(vault->thread, NULL);
-	if (vault->has_thread && !vault->visiting)
+	if (vault->has_thread && !vault->secondary)
 		record_loss(vault);
 	database_close(vault->db);
 	mirror_close(&vault->mirror);

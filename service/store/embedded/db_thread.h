@@ -40,5 +40,5 @@ enum store_contents vault_contents(struct vault *vault, struct fault *why);
 MUST_USE bool vault_accept(struct vault *vault, struct fault *why);
 
 /* False if it takes an errand to know. Otherwise *copy is the caller's, or NULL for a miss. */
-MUST_USE bool vault_find(struct vault *vault, struct slice key, struct entry **copy);
+MUST_USE bool vault_find(struct vault *vault, struct slice key, struct ttl_entry **copy);
 void vault_submit(struct vault *vault, struct errand *errand);

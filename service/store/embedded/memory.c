@@ -20,44 +20,44 @@ void memory_init(struct memory *memory, size_t limit, struct moment now)
 
 void memory_free(struct memory *memory)
 {
-	shelf_free(&memory->exchanges);
-	shelf_free(&memory->cache);
-	shelf_free(&memory->spent);
+	ttl_map_free(&memory->exchanges);
+	ttl_map_free(&memory->cache);
+	ttl_map_free(&memory->spent);
 }
 
-static struct shelf *shelf_of(struct memory *memory, enum store_space space)
+static struct ttl_map *shelf_of(struct memory *memory, enum store_space space)
 {
 	return space == STORE_CACHE ? &memory->cache : &memory->exchanges;
 }
 
-static bool drop_first(struct shelf *shelf, int64_t due_by)
+static bool drop_first(struct ttl_map *shelf, int64_t due_by)
 {
-	struct entry *first = shelf_first(shelf);
+	struct ttl_entry *first = ttl_map_first(shelf);
 
 	if (first == NULL || first->due > due_by)
 		return false;
-	shelf_drop(shelf, first);
+	ttl_map_drop(shelf, first);
 	return true;
 }
 
 /* A record goes only when both clocks say so, as the wall clock may have stepped either way. */
 static bool review_first_spent(struct memory *memory, struct moment now)
 {
-	struct entry *first = shelf_first(&memory->spent);
+	struct ttl_entry *first = ttl_map_first(&memory->spent);
 	int64_t expires_ms;
 
 	if (first == NULL || first->due > now.steady_ms)
 		return false;
 	memcpy(&expires_ms, first->value.ptr, sizeof(expires_ms));
 	if (expires_ms > now.wall_ms) {
-		shelf_postpone(&memory->spent, first, now.steady_ms + (expires_ms - now.wall_ms));
+		ttl_map_postpone(&memory->spent, first, now.steady_ms + (expires_ms - now.wall_ms));
 		return true;
 	}
 	if (expires_ms > memory->started.forgotten_ms)
 		memory->started.forgotten_ms = expires_ms;
 	if (memory->resumed.since_ms != 0 && expires_ms > memory->resumed.forgotten_ms)
 		memory->resumed.forgotten_ms = expires_ms;
-	shelf_drop(&memory->spent, first);
+	ttl_map_drop(&memory->spent, first);
 	return true;
 }
 
@@ -94,49 +94,49 @@ static bool trim_cache(struct memory *memory, size_t cost)
 	return cost <= share;
 }
 
-static bool add(struct memory *memory, struct shelf *shelf, struct entry *entry, struct moment now,
-		struct fault *why)
+static bool add(struct memory *memory, struct ttl_map *shelf, struct ttl_entry *entry,
+		struct moment now, struct fault *why)
 {
-	size_t cost = entry_cost(entry);
+	size_t cost = ttl_entry_cost(entry);
 
 	if ((shelf == &memory->cache && !trim_cache(memory, cost)) || !make_room(memory, cost, now))
 		return refuse(why, FAULT_OVERLOADED, "the embedded store is full (%zu bytes)",
 			      memory->limit);
-	return shelf_add(shelf, entry) || out_of_memory(why);
+	return ttl_map_add(shelf, entry) || out_of_memory(why);
 }
 
-bool memory_put(struct memory *memory, enum store_space space, struct entry *entry,
+bool memory_put(struct memory *memory, enum store_space space, struct ttl_entry *entry,
 		struct moment now, struct fault *why)
 {
-	struct shelf *shelf = shelf_of(memory, space);
-	struct entry *old = shelf_find(shelf, entry->node.key);
+	struct ttl_map *shelf = shelf_of(memory, space);
+	struct ttl_entry *old = ttl_map_find(shelf, entry->node.key);
 
 	if (old != NULL)
-		shelf_drop(shelf, old);
+		ttl_map_drop(shelf, old);
 	return add(memory, shelf, entry, now, why);
 }
 
-static struct entry *find_live(struct shelf *shelf, struct slice key, struct moment now)
+static struct ttl_entry *find_live(struct ttl_map *shelf, struct slice key, struct moment now)
 {
-	struct entry *entry = shelf_find(shelf, key);
+	struct ttl_entry *entry = ttl_map_find(shelf, key);
 
 	return entry != NULL && entry->due > now.steady_ms ? entry : NULL;
 }
 
-const struct entry *memory_get(struct memory *memory, enum store_space space, struct slice key,
-			       struct moment now)
+const struct ttl_entry *memory_get(struct memory *memory, enum store_space space, struct slice key,
+				   struct moment now)
 {
 	return find_live(shelf_of(memory, space), key, now);
 }
 
-struct entry *memory_take(struct memory *memory, enum store_space space, struct slice key,
-			  struct moment now)
+struct ttl_entry *memory_take(struct memory *memory, enum store_space space, struct slice key,
+			      struct moment now)
 {
-	struct shelf *shelf = shelf_of(memory, space);
-	struct entry *entry = find_live(shelf, key, now);
+	struct ttl_map *shelf = shelf_of(memory, space);
+	struct ttl_entry *entry = find_live(shelf, key, now);
 
 	if (entry != NULL)
-		shelf_remove(shelf, entry);
+		ttl_map_remove(shelf, entry);
 	return entry;
 }
 
@@ -171,7 +171,7 @@ enum verdict memory_claim(struct memory *memory, const struct claim *claim, stru
 
 	if (claim->expires_ms <= now.wall_ms)
 		return VERDICT_EXPIRED;
-	if (shelf_find(&memory->spent, key) != NULL)
+	if (ttl_map_find(&memory->spent, key) != NULL)
 		return VERDICT_REPLAYED;
 	if (claim->dated_ms < period->since_ms)
 		return VERDICT_PREDATES;
@@ -180,11 +180,11 @@ enum verdict memory_claim(struct memory *memory, const struct claim *claim, stru
 	if (claim->dated_ms > now.wall_ms)
 		return VERDICT_EARLY;
 
-	struct entry *record =
-		entry_new(key, slice_from(&claim->expires_ms, sizeof(claim->expires_ms)),
-			  now.steady_ms + (claim->expires_ms - now.wall_ms));
+	struct ttl_entry *record =
+		ttl_entry_new(key, slice_from(&claim->expires_ms, sizeof(claim->expires_ms)),
+			      now.steady_ms + (claim->expires_ms - now.wall_ms));
 	if (record == NULL ? out_of_memory(why) : add(memory, &memory->spent, record, now, why))
 		return VERDICT_RECORDED;
-	entry_free(record);
+	ttl_entry_free(record);
 	return VERDICT_FAILED;
 }

@@ -20,9 +20,9 @@ struct token_period {
 
 struct memory {
 	size_t limit;
-	struct shelf exchanges;
-	struct shelf cache;
-	struct shelf spent;
+	struct ttl_map exchanges;
+	struct ttl_map cache;
+	struct ttl_map spent;
 	struct token_period started;
 	struct token_period resumed; /* for dates before started.since_ms; zero if there is none */
 };
@@ -31,14 +31,14 @@ void memory_init(struct memory *memory, size_t limit, struct moment now);
 void memory_free(struct memory *memory);
 
 /* The entry is due at a steady time. On success it belongs to the memory. */
-MUST_USE bool memory_put(struct memory *memory, enum store_space space, struct entry *entry,
+MUST_USE bool memory_put(struct memory *memory, enum store_space space, struct ttl_entry *entry,
 			 struct moment now, struct fault *why);
 /* NULL if it is missing. The entry stays the memory's, and is valid until the next call. */
-const struct entry *memory_get(struct memory *memory, enum store_space space, struct slice key,
-			       struct moment now);
-/* NULL if it is missing. The entry becomes the caller's. */
-MUST_USE struct entry *memory_take(struct memory *memory, enum store_space space, struct slice key,
+const struct ttl_entry *memory_get(struct memory *memory, enum store_space space, struct slice key,
 				   struct moment now);
+/* NULL if it is missing. The entry becomes the caller's. */
+MUST_USE struct ttl_entry *memory_take(struct memory *memory, enum store_space space,
+				       struct slice key, struct moment now);
 MUST_USE enum verdict memory_claim(struct memory *memory, const struct claim *claim,
 				   struct moment now, struct fault *why);
 /* How long until a new token can be judged; zero if it can. */

@@ -24,7 +24,7 @@ bool mirror_open(struct mirror *mirror, const char *folder, struct fault *why)
 {
 	pthread_mutex_lock(&mirror->lock);
 	mirror->complete = false;
-	shelf_free(&mirror->records);
+	ttl_map_free(&mirror->records);
 	pthread_mutex_unlock(&mirror->lock);
 	file_close(&mirror->bell_file);
 	if (!state_dir_open(folder, STATE_BELL, &mirror->bell_file, why))
@@ -48,7 +48,7 @@ void mirror_close(struct mirror *mirror)
 	if (mirror->bell != NULL)
 		munmap((void *)mirror->bell, sizeof(uint64_t));
 	file_close(&mirror->bell_file);
-	shelf_free(&mirror->records);
+	ttl_map_free(&mirror->records);
 }
 
 /* Not through the mapping, where a full disk would be a signal. */
@@ -61,20 +61,20 @@ bool mirror_ring(struct mirror *mirror, struct fault *why)
 		      strerror(errno));
 }
 
-bool mirror_find(struct mirror *mirror, struct slice key, struct entry **copy)
+bool mirror_find(struct mirror *mirror, struct slice key, struct ttl_entry **copy)
 {
 	*copy = NULL;
 	if (*mirror->bell != mirror->heard)
 		return false;
 	pthread_mutex_lock(&mirror->lock);
-	const struct entry *found = shelf_find(&mirror->records, key);
+	const struct ttl_entry *found = ttl_map_find(&mirror->records, key);
 	bool live = found != NULL && (found->due == INT64_MAX || found->due > clock_wall_ms());
 	if (live)
-		*copy = entry_new(SLICE(""), found->value, 0);
+		*copy = ttl_entry_new(SLICE(""), found->value, 0);
 	bool answered = mirror->complete && live == (*copy != NULL);
 	pthread_mutex_unlock(&mirror->lock);
 	if (!answered)
-		entry_free(*copy);
+		ttl_entry_free(*copy);
 	return answered;
 }
 
@@ -82,7 +82,7 @@ static void give_up(struct mirror *mirror)
 {
 	log_say(LOG_LEVEL_WARNING, "out of memory: lasting data is read from the disk from now on");
 	mirror->complete = false;
-	shelf_free(&mirror->records);
+	ttl_map_free(&mirror->records);
 }
 
 void mirror_update(struct mirror *mirror, const struct store_record *record)
@@ -90,30 +90,30 @@ void mirror_update(struct mirror *mirror, const struct store_record *record)
 	if (!mirror->complete)
 		return;
 	int64_t due = record->expires_ms == 0 ? INT64_MAX : record->expires_ms;
-	struct entry *fresh =
-		record->value.len == 0 ? NULL : entry_new(record->key, record->value, due);
+	struct ttl_entry *fresh =
+		record->value.len == 0 ? NULL : ttl_entry_new(record->key, record->value, due);
 
 	pthread_mutex_lock(&mirror->lock);
-	struct entry *old = shelf_find(&mirror->records, record->key);
+	struct ttl_entry *old = ttl_map_find(&mirror->records, record->key);
 	if (old != NULL)
-		shelf_remove(&mirror->records, old);
-	if (record->value.len > 0 && (fresh == NULL || !shelf_add(&mirror->records, fresh))) {
-		entry_free(fresh);
+		ttl_map_remove(&mirror->records, old);
+	if (record->value.len > 0 && (fresh == NULL || !ttl_map_add(&mirror->records, fresh))) {
+		ttl_entry_free(fresh);
 		give_up(mirror);
 	}
 	pthread_mutex_unlock(&mirror->lock);
-	entry_free(old);
+	ttl_entry_free(old);
 }
 
 void mirror_purge(struct mirror *mirror, int64_t now_ms)
 {
 	pthread_mutex_lock(&mirror->lock);
 	for (int i = 0; i < MAX_PURGED; i++) {
-		struct entry *first = shelf_first(&mirror->records);
+		struct ttl_entry *first = ttl_map_first(&mirror->records);
 
 		if (first == NULL || first->due > now_ms)
 			break;
-		shelf_drop(&mirror->records, first);
+		ttl_map_drop(&mirror->records, first);
 	}
 	pthread_mutex_unlock(&mirror->lock);
 }

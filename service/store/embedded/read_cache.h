@@ -18,7 +18,7 @@ struct mirror {
 	_Atomic uint64_t heard;
 	atomic_bool complete; /* false for good once memory has run out, and in a visitor */
 	pthread_mutex_t lock;
-	struct shelf records;
+	struct ttl_map records;
 };
 
 void mirror_init(struct mirror *mirror);
@@ -27,7 +27,7 @@ MUST_USE bool mirror_open(struct mirror *mirror, const char *folder, struct faul
 void mirror_close(struct mirror *mirror);
 
 /* From any thread. False if the database must be asked; else *copy is the caller's, or NULL. */
-MUST_USE bool mirror_find(struct mirror *mirror, struct slice key, struct entry **copy);
+MUST_USE bool mirror_find(struct mirror *mirror, struct slice key, struct ttl_entry **copy);
 
 /* The rest are for the database's thread. */
 MUST_USE bool mirror_fill(struct mirror *mirror, struct database *db, struct fault *why);

@@ -127,7 +127,7 @@ static void place(struct teller *teller, struct store_change change, struct cust
 
 void teller_load(struct teller *teller, struct slice key, store_done_fn *done, void *caller)
 {
-	struct entry *copy = NULL;
+	struct ttl_entry *copy = NULL;
 
 	if (teller->vault != NULL && !vault_find(teller->vault, key, &copy)) {
 		place(teller, (struct store_change){ key },
@@ -136,7 +136,7 @@ void teller_load(struct teller *teller, struct slice key, store_done_fn *done, v
 		done(caller, &(struct store_result){ STORE_MISSING });
 	} else {
 		done(caller, &(struct store_result){ STORE_OK, copy->value });
-		entry_free(copy);
+		ttl_entry_free(copy);
 	}
 }
 

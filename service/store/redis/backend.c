@@ -38,7 +38,7 @@ static struct store *redis_open(const struct store_options *options, struct faul
 		redis_close(&redis->store);
 		return NULL;
 	}
-	if (!options->visiting)
+	if (!options->secondary)
 		state_dir_note_redis(options->state_dir);
 	/* hiredis writes in a way that raises it when Redis has gone. */
 	signal(SIGPIPE, SIG_IGN);

@@ -33,8 +33,8 @@ static bool read_range(const struct question *q, const redisReply *range, struct
 		return refuse(why, FAULT_BAD_SETTING, "it does not answer as a Cluster would");
 
 	struct slice host = reply_text(item[2]->element[0]);
-	if (!place_make(host.len > 0 ? host : slice_of(q->session->endpoint->host),
-			(uint64_t)item[2]->element[1]->integer, &primary))
+	if (!endpoint_make(host.len > 0 ? host : slice_of(q->session->endpoint->host),
+			   (uint64_t)item[2]->element[1]->integer, &primary))
 		return true; /* it has lost the address, so the slots have no primary */
 
 	uint8_t number = fleet_enlist(q->fleet, &primary, 0, why);

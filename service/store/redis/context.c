@@ -89,11 +89,11 @@ bool redis_site_open(struct redis_site *site, const struct store_options *option
 {
 	if (!read_options(site, options, why))
 		return false;
-	outage_log_init(&site->log, &site->url, options->visiting);
+	outage_log_init(&site->log, &site->url, options->secondary);
 	buffer_add_text(&site->stem, options->prefix);
 	buffer_add_text(&site->stem, FORMAT_VERSION ":");
 	site->wait_replicas = options->wait_replicas;
-	site->visiting = options->visiting;
+	site->secondary = options->secondary;
 	site->restoring = options->restoring;
 	site->expects_data = options->expects_data;
 	site->data =

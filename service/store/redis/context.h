@@ -13,7 +13,7 @@ struct redis_site {
 	struct session_target seeds; /* those that the URL names, if they only show the way */
 	struct buffer stem;	     /* begins every key: the prefix and the format's version */
 	unsigned wait_replicas;
-	bool visiting;
+	bool secondary;
 	bool restoring;
 	bool expects_data;
 

@@ -50,7 +50,8 @@ static bool is_of_another_era(const struct fleet *fleet, struct slice stamp)
 	SCOPED_BUFFER(bytes);
 	SCOPED_BUFFER(genuine);
 
-	if (stamp.len < STORE_MAX_STAMP || !slice_take(&stamp, stamp.len - STORE_MAX_STAMP, &key) ||
+	if (stamp.len < STORE_MAX_EPOCH_TAG ||
+	    !slice_take(&stamp, stamp.len - STORE_MAX_EPOCH_TAG, &key) ||
 	    !base64_decode(&bytes, stamp, BASE64_URL, &why))
 		return false;
 	write_present_stamp(&present, key, fleet);

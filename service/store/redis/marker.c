@@ -155,7 +155,7 @@ static bool shows_loss(enum marker marker, enum marker seen)
 
 static bool is_daemon(const struct marker_watch *w)
 {
-	return !w->fleet->site->visiting;
+	return !w->fleet->site->secondary;
 }
 
 /* The daemon reports a loss from when its first link notices until its last has recovered. */

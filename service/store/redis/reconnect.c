@@ -38,7 +38,7 @@ static struct connection *let_go(struct session *s)
 	struct connection *connection = s->connection;
 
 	s->connection = NULL;
-	lookup_abandon(s->lookup);
+	host_lookup_abandon(s->lookup);
 	s->lookup = NULL;
 	timeout_stop(&s->timer);
 	return connection;
@@ -182,7 +182,7 @@ static void try_next_address(struct timeout *timer)
 	connect_to(s, &endpoint);
 }
 
-static void on_resolved(void *caller, const struct addresses *found, const struct fault *why)
+static void on_resolved(void *caller, const struct host_addresses *found, const struct fault *why)
 {
 	struct session *s = caller;
 
@@ -213,7 +213,8 @@ static void begin_attempt(struct timeout *timer)
 		connect_to(s, endpoint);
 		return;
 	}
-	s->lookup = lookup_start(s->target->lookups, s->link->loop, endpoint, on_resolved, s, &why);
+	s->lookup = host_lookup_start(s->target->lookups, s->link->loop, endpoint, on_resolved, s,
+				      &why);
 	if (s->lookup == NULL)
 		session_drop(s, &why);
 	else

@@ -29,8 +29,8 @@ struct session {
 	void (*flushing)(struct session *session); /* as a connection's; may be NULL */
 
 	struct connection *connection; /* the owner may send on it between `up` and `down` */
-	struct lookup *lookup;
-	struct addresses addresses;
+	struct host_lookup *lookup;
+	struct host_addresses addresses;
 	size_t addresses_tried;
 	struct request greeting;
 	unsigned greeting_step;

@@ -38,7 +38,7 @@ static void decide(struct sentinels *all)
 	const struct sentinel *best = best_informed(all);
 	struct fault why;
 	const struct node *current = fleet_route(fleet, 0, &why);
-	bool same = current != NULL && place_equal(&current->endpoint, &best->primary);
+	bool same = current != NULL && endpoint_equal(&current->endpoint, &best->primary);
 
 	if (!same && current != NULL && best->epoch <= all->epoch && !node_is_failing(current))
 		return;
@@ -71,7 +71,7 @@ static bool read_address(const redisReply *reply, struct endpoint *out)
 
 	return reply->type == REDIS_REPLY_ARRAY && reply->elements == 2 &&
 	       slice_to_number(reply_text(reply->element[1]), UINT16_MAX, &port) &&
-	       place_make(reply_text(reply->element[0]), port, out);
+	       endpoint_make(reply_text(reply->element[0]), port, out);
 }
 
 static void on_due(struct timeout *timeout);

@@ -50,7 +50,7 @@ bool redirect_parse(struct slice error, const struct endpoint *from, struct redi
 	if (rest.len == error.len || !slice_to_number(rest, UINT16_MAX, &port))
 		return false;
 	struct slice host = slice_head(error, error.len - rest.len - 1);
-	return place_make(host.len > 0 ? host : slice_of(from->host), port, &out->to);
+	return endpoint_make(host.len > 0 ? host : slice_of(from->host), port, &out->to);
 }
 
 struct member {

@@ -71,7 +71,7 @@ uint8_t fleet_enlist(struct fleet *fleet, const struct endpoint *endpoint, int64
 	for (size_t i = FLEET_MAX_NODES; i > 0; i--) {
 		if (fleet->nodes[i] == NULL)
 			vacant = i;
-		else if (place_equal(&fleet->nodes[i]->endpoint, endpoint))
+		else if (endpoint_equal(&fleet->nodes[i]->endpoint, endpoint))
 			return (uint8_t)i;
 	}
 	if (vacant == 0) {
