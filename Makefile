@@ -1,16 +1,17 @@
 # make            the programs, the library and the plugins, in build/
 # make deps       install the Debian packages that the build needs
-# make demo       a whole login story in a scratch folder
+# make demo       a whole login story in a scratch directory
 # make run        keep such a daemon serving
+# make check      the unit tests and a few logins, in under a minute once built
 # make test       every test, under ASan and UBSan (TESTS= passes arguments to pytest)
 # make test-faults  the slow tests of faults, and ThreadSanitizer
-# make lint       every linter (make format mends the layout of C files)
+# make lint       every linter (make format fixes the layout of C files)
 # make bench      speed, beside bare signature checks (BENCH= names scripts of tests/bench)
 # make fuzz       run each fuzz target for FUZZ_SECONDS
 # make coverage   line coverage, and the refusals that no test reaches
 # make install    obeys PREFIX and DESTDIR
 #
-# A part with needs of its own adds to the lists below from a build.mk in its folder.
+# A part with needs of its own adds to the lists below from a build.mk in its directory.
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin

@@ -16,7 +16,7 @@ HOST_PACKAGES += redis-server redis-tools postfix sasl2-bin dovecot-core fail2ba
 
 include $(sort $(wildcard tests/*/build.mk))
 
-# In any folder of tests: test_*.c is a cmocka suite, probe_*.c a program that a Python test
+# In any directory of tests: test_*.c is a cmocka suite, probe_*.c a program that a Python test
 # drives, fuzz_*.c a libFuzzer target, and bench_*.c a benchmark. All may use tests/support.
 # preload_*.c is a library for LD_PRELOAD.
 programs = $(patsubst %.c,$(OUT)/%,$(filter-out $(UNBUILT),$(wildcard $(1:%=tests/*/%_*.c))))
@@ -54,7 +54,7 @@ checked-goals:
 	@+$(CHECKED) $(CHECKED_GOALS)
 endif
 
-.PHONY: checked-goals test test-deps test-programs checked lint lint-steps format fuzz bench
+.PHONY: checked-goals check test test-deps test-programs checked lint lint-steps format fuzz bench
 
 test-deps:
 	@deploy/packages.sh install $(sort $(BUILD_PACKAGES) $(TEST_PACKAGES))
@@ -77,6 +77,17 @@ test: test-deps
 	@+$(SUBMAKE) all
 	@+$(SUBMAKE) checked
 	@VECTORS='$(VECTORS)' $(PYTHON) -B -m pytest -c tests/pytest.ini -n 4 --dist loadfile $(or $(TESTS),tests)
+
+# One login of each kind.
+CHECK_LOGINS := $(addprefix tests/integration/, \
+	dids/test_did_challenge.py::test_each_key_type_logs_in \
+	dids/test_tokens.py::test_a_token_works_once_and_only_for_its_account \
+	accounts/test_accounts.py::test_a_token_works_wherever_a_password_does \
+	passkeys/test_passkey.py::test_named_and_discoverable_logins)
+
+check: test-deps
+	@+$(CHECKED) $(patsubst $(OUT)/%,build/checked/%,$(PROGRAMS) $(call programs,test))
+	@$(PYTHON) -B -m pytest -c tests/pytest.ini -n 2 tests/unit $(CHECK_LOGINS)
 
 fuzz: test-deps
 	@+$(SUBMAKE) checked
