@@ -30,7 +30,8 @@ def whole_requests(daemon, name):
         "/v1/tokens": {"account": name, "name": "Tablet", "services": ["imap"]},
         "/v1/accounts/{id}": {},
         "/v1/revocations": {"account": name, "id": create_token(daemon, name)[1]},
-        "/v1/purges": {"did": "did:web:example.org"}}
+        "/v1/purges": {"did": "did:web:example.org"},
+        "/v1/token-resumptions": {}}
 
 
 @pytest.mark.parametrize("guesses", [True, False])
