@@ -3,12 +3,16 @@
 #include <stdio.h>
 #include <string.h>
 
-const struct flag json_flag = { "json", NULL, "Print the result as JSON" };
-const struct flag contexts_flag = { "contexts", "FOLDER", "More JSON-LD contexts",
-				    .repeats = true };
-const struct flag help_flag = { "help", NULL, "Show this help", 'h' };
+const struct flag json_flag = { .name = "json", .help = "Print the result as JSON" };
+const struct flag contexts_flag = {
+	.name = "contexts",
+	.value = "FOLDER",
+	.help = "More JSON-LD contexts",
+	.repeats = true,
+};
+const struct flag help_flag = { .name = "help", .help = "Show this help", .letter = 'h' };
 
-/* The bounds of what COMMAND() gathers. */
+/* The linker defines these at both ends of the section that COMMAND() fills. */
 extern const struct command *const __start_didauth_commands[];
 extern const struct command *const __stop_didauth_commands[];
 
@@ -28,7 +32,7 @@ const struct command *command_at(size_t index)
 	return NULL;
 }
 
-static bool flag_is_spelled(const struct flag *flag, struct slice word)
+static bool flag_matches(const struct flag *flag, struct slice word)
 {
 	if (slice_skip(&word, "--"))
 		return slice_is(word, flag->name);
@@ -38,13 +42,16 @@ static bool flag_is_spelled(const struct flag *flag, struct slice word)
 static const struct flag *find_flag(const struct command *command, struct slice word)
 {
 	for (const struct flag *const *flag = command->flags; flag != NULL && *flag != NULL; flag++)
-		if (flag_is_spelled(*flag, word))
+		if (flag_matches(*flag, word))
 			return *flag;
-	return flag_is_spelled(&help_flag, word) ? &help_flag : NULL;
+	return flag_matches(&help_flag, word) ? &help_flag : NULL;
 }
 
-/* Not getopt_long(): scripts would come to rely on abbreviations that a new flag then breaks. */
-static bool take_flag(const struct command *command, char ***words, struct arguments *out,
+/*
+ * getopt_long() is not used because it accepts abbreviations. Scripts would come to rely on them,
+ * and a new flag could then break those scripts.
+ */
+static bool take_flag(const struct command *command, char ***words, struct command_line *out,
 		      struct fault *why)
 {
 	const char *word = **words;
@@ -65,16 +72,16 @@ static bool take_flag(const struct command *command, char ***words, struct argum
 		return refuse(why, FAULT_BAD_SETTING, "--%s is given twice", flag->name);
 	if (out->use_count == MAX_FLAG_USES)
 		return refuse(why, FAULT_BAD_SETTING, "more than %d options", MAX_FLAG_USES);
-	out->uses[out->use_count++] = (struct flag_use){ flag, value };
+	out->uses[out->use_count++] = (struct flag_use){ .flag = flag, .value = value };
 	return true;
 }
 
-bool command_parse(const struct command *command, int argc, char **argv, struct arguments *out,
+bool command_parse(const struct command *command, int argc, char **argv, struct command_line *out,
 		   struct fault *why)
 {
 	bool flags_ended = false;
 
-	*out = (struct arguments){ 0 };
+	*out = (struct command_line){ 0 };
 	for (char **word = argv + 1; word < argv + argc; word++) {
 		if (!flags_ended && strcmp(*word, "--") == 0) {
 			flags_ended = true;
@@ -120,7 +127,7 @@ void command_help(const struct command *command)
 	print_flag(&help_flag);
 }
 
-bool flag_given(const struct arguments *args, const struct flag *flag)
+bool flag_given(const struct command_line *args, const struct flag *flag)
 {
 	for (size_t i = 0; i < args->use_count; i++)
 		if (args->uses[i].flag == flag)
@@ -128,7 +135,7 @@ bool flag_given(const struct arguments *args, const struct flag *flag)
 	return false;
 }
 
-const char *flag_value_at(const struct arguments *args, const struct flag *flag, size_t index)
+const char *flag_value_at(const struct command_line *args, const struct flag *flag, size_t index)
 {
 	for (size_t i = 0; i < args->use_count; i++)
 		if (args->uses[i].flag == flag && index-- == 0)
@@ -136,19 +143,19 @@ const char *flag_value_at(const struct arguments *args, const struct flag *flag,
 	return NULL;
 }
 
-const char *flag_value(const struct arguments *args, const struct flag *flag)
+const char *flag_value(const struct command_line *args, const struct flag *flag)
 {
 	return flag_value_at(args, flag, 0);
 }
 
-void flag_join_values(struct buffer *out, const struct arguments *args, const struct flag *flag)
+void flag_join_values(struct buffer *out, const struct command_line *args, const struct flag *flag)
 {
 	for (size_t i = 0; flag_value_at(args, flag, i) != NULL; i++)
 		buffer_printf(out, "%s ", flag_value_at(args, flag, i));
 }
 
-bool flag_number(const struct arguments *args, const struct flag *flag, unsigned min, unsigned max,
-		 unsigned *out, struct fault *why)
+bool flag_number(const struct command_line *args, const struct flag *flag, unsigned min,
+		 unsigned max, unsigned *out, struct fault *why)
 {
 	const char *text = flag_value(args, flag);
 	uint64_t number;

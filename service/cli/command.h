@@ -1,14 +1,17 @@
 /*
- * A subcommand of didauth. To add one, add a file to this folder:
+ * A subcommand of didauth. To add one, add a file to service/cli or to one of its
+ * subdirectories:
  *
- *	static const struct flag at = { "at", "TIME", "Set the clock" };
+ *	static const struct flag at_flag = { .name = "at", .value = "TIME", .help = "Set the clock"
+ *};
  *
  *	COMMAND(verify) = {
  *		.name = "verify", .summary = "...", .operand = "FILE",
- *		.flags = FLAGS(&at, &json_flag), .run = run,
+ *		.flags = FLAGS(&at_flag, &json_flag), .run = run,
  *	};
  *
- * The parser, --help, the manual page and shell completion all read that table.
+ * The linker collects every COMMAND() into one table, so there is no list to keep. The parser,
+ * --help, the manual page and shell completion all read that table.
  */
 #pragma once
 
@@ -24,7 +27,7 @@ struct flag {
 
 /* For every command that prints data. With it, a failure is printed as JSON too. */
 extern const struct flag json_flag;
-/* For those that read or sign RDF. */
+/* For commands that read or sign RDF. */
 extern const struct flag contexts_flag;
 /* Every command takes it, without listing it. */
 extern const struct flag help_flag;
@@ -36,7 +39,7 @@ enum {
 };
 
 /* A parsed command line. The strings are those of argv. */
-struct arguments {
+struct command_line {
 	const char *operand;
 	bool wants_help;
 	size_t use_count;
@@ -56,7 +59,7 @@ struct command {
 	 * The caller prints the fault, and exits with 75 if it is temporary, with 2 for
 	 * FAULT_BAD_SETTING and FAULT_BAD_FILE, and otherwise with 1.
 	 */
-	bool (*run)(const struct arguments *args, struct fault *why);
+	bool (*run)(const struct command_line *args, struct fault *why);
 };
 
 /* The linker gathers these pointers into the table that main() reads. */
@@ -71,15 +74,15 @@ const struct command *command_at(size_t index);
 
 /* argv[0] is the command's name. Fails with FAULT_BAD_SETTING. */
 MUST_USE bool command_parse(const struct command *command, int argc, char **argv,
-			    struct arguments *out, struct fault *why);
+			    struct command_line *out, struct fault *why);
 void command_help(const struct command *command);
 
-bool flag_given(const struct arguments *args, const struct flag *flag);
+bool flag_given(const struct command_line *args, const struct flag *flag);
 /* NULL if the flag was not given, or not that often. */
-const char *flag_value(const struct arguments *args, const struct flag *flag);
-const char *flag_value_at(const struct arguments *args, const struct flag *flag, size_t index);
-/* Appends each value, and a blank after it. */
-void flag_join_values(struct buffer *out, const struct arguments *args, const struct flag *flag);
+const char *flag_value(const struct command_line *args, const struct flag *flag);
+const char *flag_value_at(const struct command_line *args, const struct flag *flag, size_t index);
+/* Appends each value, and a space after it. */
+void flag_join_values(struct buffer *out, const struct command_line *args, const struct flag *flag);
 /* Leaves *out alone if the flag was not given. */
-MUST_USE bool flag_number(const struct arguments *args, const struct flag *flag, unsigned min,
+MUST_USE bool flag_number(const struct command_line *args, const struct flag *flag, unsigned min,
 			  unsigned max, unsigned *out, struct fault *why);

@@ -4,15 +4,15 @@
 
 #include "cli/command.h"
 
-static const char bash_opening[] =
+static const char bash_header[] =
 	"# Completion for didauth, as \"didauth completion bash\" prints it.\n"
 	"_didauth() {\n"
 	"\tlocal word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD - 1]}\n"
 	"\tlocal commands options valued\n"
 	"\tCOMPREPLY=()\n";
 
-/* Where it offers nothing, as for a value or an operand, bash completes the names of files. */
-static const char bash_closing[] =
+/* Where the script offers nothing, as for a value or an operand, bash completes file names. */
+static const char bash_footer[] =
 	"\tif [[ $COMP_CWORD == 1 || ${COMP_WORDS[1]} == help ]]; then\n"
 	"\t\tmapfile -t COMPREPLY < <(compgen -W \"$commands\" -- \"$word\")\n"
 	"\telif [[ $word == -* && \"$valued \" != *\" $before \"* ]]; then\n"
@@ -32,7 +32,7 @@ static void print_bash(void)
 {
 	const struct command *command;
 
-	printf("%s\tcommands='help", bash_opening);
+	printf("%s\tcommands='help", bash_header);
 	for (size_t i = 0; (command = command_at(i)) != NULL; i++)
 		printf(" %s", command->name);
 	printf("'\n\tcase ${COMP_WORDS[1]} in\n");
@@ -43,10 +43,10 @@ static void print_bash(void)
 		print_options(command, true);
 		printf("' ;;\n");
 	}
-	printf("\tesac\n%s", bash_closing);
+	printf("\tesac\n%s", bash_footer);
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	if (strcmp(args->operand, "bash") != 0)
 		return refuse(why, FAULT_BAD_SETTING, "completion is for bash alone");

@@ -7,23 +7,66 @@
 #include "base/file.h"
 #include "cli/output.h"
 
-const struct flag key_flag = { "key", "FILE", "A key file, an SSH key, agent or agent:NAME" };
-const struct flag did_flag = { "did", "DID", "Go by this DID, such as a did:web" };
-const struct flag realm_flag = { "realm", "REALM", "The server's realm, if not its host name" };
-const struct flag user_flag = { "user", "ACCOUNT",
-				"The account that a token or passkey logs in to" };
-const struct flag passphrase_file_flag = { "passphrase-file", "FILE",
-					   "Read the key file's passphrase from here" };
-const struct flag ca_file_flag = { "ca-file", "FILE", "Trust these authorities, and no others" };
-const struct flag credentials_flag = { "credentials", "FOLDER",
-				       "In place of ~/.config/didauth/credentials" };
-const struct flag disclose_flag = { "disclose", "CLAIMS", "Of an SD-JWT, show only these claims" };
-const struct flag register_flag = { "register", "FOLDER",
-				    "In place of ~/.config/didauth/register" };
-const struct flag device_token_file_flag = { "device-token-file", "FILE",
-					     "REMEMBERME reads a token here; PASSKEY saves one" };
-const struct flag config_flag = { "config", "FILE", "In place of ~/.config/didauth/config" };
-const struct flag key_id_flag = { "key-id", "#NAME", "The key's id, in a did.json that you wrote" };
+const struct flag key_flag = {
+	.name = "key",
+	.value = "FILE",
+	.help = "A key file, an SSH key, agent or agent:NAME",
+};
+const struct flag did_flag = {
+	.name = "did",
+	.value = "DID",
+	.help = "Go by this DID, such as a did:web",
+};
+const struct flag realm_flag = {
+	.name = "realm",
+	.value = "REALM",
+	.help = "The server's realm, if not its host name",
+};
+const struct flag user_flag = {
+	.name = "user",
+	.value = "ACCOUNT",
+	.help = "The account that a token or passkey logs in to",
+};
+const struct flag passphrase_file_flag = {
+	.name = "passphrase-file",
+	.value = "FILE",
+	.help = "Read the key file's passphrase from here",
+};
+const struct flag ca_file_flag = {
+	.name = "ca-file",
+	.value = "FILE",
+	.help = "Trust these authorities, and no others",
+};
+const struct flag credentials_flag = {
+	.name = "credentials",
+	.value = "FOLDER",
+	.help = "In place of ~/.config/didauth/credentials",
+};
+const struct flag disclose_flag = {
+	.name = "disclose",
+	.value = "CLAIMS",
+	.help = "Of an SD-JWT, show only these claims",
+};
+const struct flag register_flag = {
+	.name = "register",
+	.value = "FOLDER",
+	.help = "In place of ~/.config/didauth/register",
+};
+const struct flag device_token_file_flag = {
+	.name = "device-token-file",
+	.value = "FILE",
+	.help = "REMEMBERME reads a token here; PASSKEY saves one",
+};
+const struct flag config_flag = {
+	.name = "config",
+	.value = "FILE",
+	.help = "In place of ~/.config/didauth/config",
+};
+const struct flag key_id_flag = {
+	.name = "key-id",
+	.value = "#NAME",
+	.help = "The key's id, in a did.json that you wrote",
+};
 
 static const struct flag *const flags[PROFILE_COUNT] = {
 	[PROFILE_KEY] = &key_flag,
@@ -42,12 +85,14 @@ static const struct flag *const flags[PROFILE_COUNT] = {
 /* A terminal gives one line to each read. */
 static bool ask_with_echo(int terminal, const char *question, char *answer, size_t size)
 {
-	ssize_t got =
-		file_write_all(terminal, slice_of(question)) ? read(terminal, answer, size - 1) : 0;
+	if (!file_write_all(terminal, slice_of(question)))
+		return false;
 
-	if (got > 0)
-		answer[got] = '\0';
-	return got > 0;
+	ssize_t got = read(terminal, answer, size - 1);
+	if (got <= 0)
+		return false;
+	answer[got] = '\0';
+	return true;
 }
 
 /* Without a terminal OpenSSL would read standard input, which may be a message or never end. */
@@ -63,13 +108,13 @@ static bool ask_on_terminal(void *context, enum didauth_prompt kind, const char 
 	}
 	if (terminal < 0)
 		return false;
-	return kind == DIDAUTH_PROMPT_CHOICE
-		       ? ask_with_echo(terminal, question, answer, size)
-		       : EVP_read_pw_string(answer, (int)size - 1, question, 0) == 0;
+	if (kind == DIDAUTH_PROMPT_CHOICE)
+		return ask_with_echo(terminal, question, answer, size);
+	return EVP_read_pw_string(answer, (int)size - 1, question, 0) == 0;
 }
 
-bool settings_load(const struct arguments *args, const char *host, struct signer *signer,
-		   struct fault *why)
+bool key_flags_load(const struct command_line *args, const char *host, struct signer *signer,
+		    struct fault *why)
 {
 	signer->prompt = ask_on_terminal;
 	for (enum profile_setting setting = 0; setting < PROFILE_COUNT; setting++)
@@ -78,10 +123,13 @@ bool settings_load(const struct arguments *args, const char *host, struct signer
 	return profile_set_host(&signer->profile, host, why) && profile_load(&signer->profile, why);
 }
 
-bool settings_issuer(const struct arguments *args, struct signer *signer, struct issuer *out,
-		     struct fault *why)
+bool key_flags_unlock_issuer(const struct command_line *args, struct signer *signer,
+			     struct issuer *out, struct fault *why)
 {
-	*out = (struct issuer){ signer, signer->profile.values[PROFILE_DID],
-				flag_value(args, &key_id_flag) };
+	*out = (struct issuer){
+		.signer = signer,
+		.did = signer->profile.values[PROFILE_DID],
+		.key_id = flag_value(args, &key_id_flag),
+	};
 	return signer_unlock(signer, why);
 }

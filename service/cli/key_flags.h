@@ -1,4 +1,4 @@
-/* The flags that several commands share, and the signer that they describe. */
+/* The flags that choose a user's key and profile, which several commands share. */
 #pragma once
 
 #include "cli/command.h"
@@ -18,8 +18,8 @@ extern const struct flag config_flag;
 extern const struct flag key_id_flag;
 
 /* Loads the profile for `host`, which may be NULL, and lets the signer ask on the terminal. */
-MUST_USE bool settings_load(const struct arguments *args, const char *host, struct signer *signer,
-			    struct fault *why);
+MUST_USE bool key_flags_load(const struct command_line *args, const char *host,
+			     struct signer *signer, struct fault *why);
 /* Unlocks the key of a loaded signer. The issuer's DID and key id are NULL unless they were set. */
-MUST_USE bool settings_issuer(const struct arguments *args, struct signer *signer,
-			      struct issuer *out, struct fault *why);
+MUST_USE bool key_flags_unlock_issuer(const struct command_line *args, struct signer *signer,
+				      struct issuer *out, struct fault *why);

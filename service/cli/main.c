@@ -1,4 +1,12 @@
-/* didauth: finds the subcommand, runs it, and turns its outcome into an exit status. */
+/*
+ * didauth, the command-line tool. main() finds the subcommand, parses its flags, runs it, and turns
+ * the fault that it returns into a message and an exit status. command.h says how to add a
+ * subcommand.
+ *
+ * The commands are grouped by who runs them. Those in user/ make keys, log in, and inspect DIDs and
+ * credentials. Those in issuer/ issue and revoke credentials. Those in admin/ and doctor/ are for
+ * the administrator of a daemon.
+ */
 #include <errno.h>
 #include <sodium.h>
 #include <stdio.h>
@@ -46,7 +54,7 @@ static int run_command(const char *name, int argc, char **argv, bool wants_help)
 {
 	const struct command *command = find_command(name);
 	struct fault why = { 0 };
-	struct arguments args;
+	struct command_line args;
 
 	if (command == NULL) {
 		print_note("didauth: unknown command \"%s\"; see didauth --help", name);

@@ -4,7 +4,7 @@
 #include "base/version.h"
 #include "cli/command.h"
 
-static const char opening[] =
+static const char page_header[] =
 	".TH DIDAUTH 1 \"\" \"didauthd " DIDAUTHD_VERSION "\"\n"
 	".SH NAME\n"
 	"didauth \\- log in with a key, and administer didauthd\n"
@@ -20,7 +20,7 @@ static const char opening[] =
 	".BR \\-\\-help .\n"
 	".SH COMMANDS\n";
 
-static const char closing[] =
+static const char page_footer[] =
 	".SH EXIT STATUS\n"
 	"0 done, 1 refused, 2 wrong usage, 75 try again later.\n"
 	".SH FILES\n"
@@ -32,7 +32,7 @@ static const char closing[] =
 	".BR didauthd.conf (5),\n"
 	"and share/doc/didauthd/docs/client.md, for settings and variables.\n";
 
-/* Each line opens with \&, so that none is taken for a request. */
+/* Each line opens with \&, so that troff never takes one for a request. */
 static void print_text(const char *text)
 {
 	fputs("\\&", stdout);
@@ -41,8 +41,12 @@ static void print_text(const char *text)
 			fputs("\n\\&", stdout);
 		else if (*text == '-')
 			fputs("\\-", stdout);
-		else if (*text == '\\' || *text == '\'' || *text == '~')
-			fputs(*text == '\\' ? "\\e" : *text == '~' ? "\\(ti" : "\\(aq", stdout);
+		else if (*text == '\\')
+			fputs("\\e", stdout);
+		else if (*text == '~')
+			fputs("\\(ti", stdout);
+		else if (*text == '\'')
+			fputs("\\(aq", stdout);
 		else
 			putchar(*text);
 	}
@@ -78,14 +82,14 @@ static void print_command(const struct command *command)
 		print_flag(*flag);
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	(void)args;
 	(void)why;
-	fputs(opening, stdout);
+	fputs(page_header, stdout);
 	for (size_t i = 0; command_at(i) != NULL; i++)
 		print_command(command_at(i));
-	fputs(closing, stdout);
+	fputs(page_footer, stdout);
 	return true;
 }
 

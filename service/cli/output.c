@@ -69,7 +69,7 @@ bool print_json(const json_t *value, struct fault *why)
 	return true;
 }
 
-json_t *describe_fault(const struct fault *why)
+json_t *output_fault_json(const struct fault *why)
 {
 	return json_pack("{ss ss so}", "status", fault_is_temporary(why->code) ? "retry" : "fail",
 			 "code", fault_name(why->code), "message", json_from_message(why->detail));
@@ -83,7 +83,7 @@ void print_fault(const struct fault *why, bool as_json)
 	if (!as_json || json_printed)
 		return;
 
-	SCOPED_JSON report = describe_fault(why);
+	SCOPED_JSON report = output_fault_json(why);
 	if (!print_json(report, &unprinted))
 		print_note("didauth: %s", unprinted.detail);
 }

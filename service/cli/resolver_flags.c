@@ -2,37 +2,74 @@
 
 #include <unistd.h>
 
-const struct flag resolving_config_flag = { "config", "FILE",
-					    "Use the settings of this didauthd.conf", 'c' };
+const struct flag resolver_flags_config = {
+	.name = "config",
+	.value = "FILE",
+	.help = "Use the settings of this didauthd.conf",
+	.letter = 'c',
+};
 
-const struct setting_flag resolving_flags[] = {
-	{ { "ca-file", "FILE", "Also trust the authorities in this file" }, "fetch.ca_file" },
-	{ { "allow-networks", "LIST", "Private networks that may be reached, such as 10.1.0.0/16" },
-	  "fetch.allow_networks" },
-	{ { "plc-directory", "URL", "Ask this directory about did:plc" }, "plc.directory" },
-	{ { "plc-atproto-key", NULL, "Let the #atproto key of a did:plc sign" },
-	  "plc.atproto_key" },
-	{ { "resolver-url", "URL", "A Universal Resolver" }, "resolver.url" },
-	{ { "resolver-methods", "LIST", "The methods to ask it about" }, "resolver.methods" },
-	{ { "resolver-token-file", "FILE", "Its bearer token" }, "resolver.token_file" },
+const struct resolver_flag resolver_flags[] = {
+	{
+		.flag = { .name = "ca-file",
+			  .value = "FILE",
+			  .help = "Also trust the authorities in this file" },
+		.setting = "fetch.ca_file",
+	},
+	{
+		.flag = { .name = "allow-networks",
+			  .value = "LIST",
+			  .help = "Private networks that may be reached, such as 10.1.0.0/16" },
+		.setting = "fetch.allow_networks",
+	},
+	{
+		.flag = { .name = "plc-directory",
+			  .value = "URL",
+			  .help = "Ask this directory about did:plc" },
+		.setting = "plc.directory",
+	},
+	{
+		.flag = { .name = "plc-atproto-key",
+			  .help = "Let the #atproto key of a did:plc sign" },
+		.setting = "plc.atproto_key",
+	},
+	{
+		.flag = { .name = "resolver-url", .value = "URL", .help = "A Universal Resolver" },
+		.setting = "resolver.url",
+	},
+	{
+		.flag = { .name = "resolver-methods",
+			  .value = "LIST",
+			  .help = "The methods to ask it about" },
+		.setting = "resolver.methods",
+	},
+	{
+		.flag = { .name = "resolver-token-file",
+			  .value = "FILE",
+			  .help = "Its bearer token" },
+		.setting = "resolver.token_file",
+	},
 };
 
 /* Leaves `out` empty if the flag is about something else. */
 static void add_assignment(struct buffer *out, const struct flag_use *use)
 {
-	if (use->flag == &site_set_flag)
+	if (use->flag == &admin_set_flag)
 		buffer_add_text(out, use->value);
-	for (size_t i = 0; i < COUNT_OF(resolving_flags); i++)
-		if (use->flag == &resolving_flags[i].flag)
-			buffer_printf(out, "%s=%s", resolving_flags[i].setting,
+	for (size_t i = 0; i < COUNT_OF(resolver_flags); i++)
+		if (use->flag == &resolver_flags[i].flag)
+			buffer_printf(out, "%s=%s", resolver_flags[i].setting,
 				      use->flag->value != NULL ? use->value : "yes");
 }
 
-bool resolving_load(const struct arguments *args, struct config *out, struct fault *why)
+bool resolver_flags_load(const struct command_line *args, struct config *out, struct fault *why)
 {
 	const char *assignments[MAX_FLAG_USES];
-	struct config_sources sources = { flag_value(args, &resolving_config_flag), environ,
-					  assignments };
+	struct config_sources sources = {
+		.path = flag_value(args, &resolver_flags_config),
+		.environment = environ,
+		.assignments = assignments,
+	};
 	SCOPED_ARENA(a);
 
 	*out = (struct config){ 0 };

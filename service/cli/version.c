@@ -3,7 +3,7 @@
 #include "cli/command.h"
 #include "cli/output.h"
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	if (flag_given(args, &json_flag)) {
 		SCOPED_JSON result = json_pack("{ss}", "version", DIDAUTHD_VERSION);

@@ -1,6 +1,6 @@
 /*
- * For LD_PRELOAD: shows libfido2 the sockets in the folder SOFTWARE_KEYS in place of the machine's
- * security keys. Each packet is one HID report, and support/ctap.py is at the other end.
+ * For LD_PRELOAD: shows libfido2 the sockets in the directory SOFTWARE_KEYS in place of the
+ * machine's security keys. Each packet is one HID report, and support/ctap.py is at the other end.
  */
 #include <dlfcn.h>
 #include <fido.h>
@@ -35,7 +35,7 @@ static void *open_key(const char *path)
 
 static int read_report(void *handle, unsigned char *report, size_t size, int ms)
 {
-	struct pollfd wanted = { *(int *)handle, POLLIN };
+	struct pollfd wanted = { .fd = *(int *)handle, .events = POLLIN };
 
 	return poll(&wanted, 1, ms) == 1 ? (int)recv(wanted.fd, report, size, 0) : -1;
 }
@@ -45,7 +45,12 @@ static int write_report(void *handle, const unsigned char *report, size_t size)
 	return (int)send(*(int *)handle, report, size, MSG_NOSIGNAL);
 }
 
-static const fido_dev_io_t io = { open_key, close_key, read_report, write_report };
+static const fido_dev_io_t io = {
+	.open = open_key,
+	.close = close_key,
+	.read = read_report,
+	.write = write_report,
+};
 
 int fido_dev_info_manifest(fido_dev_info_t *list, size_t room, size_t *count)
 {

@@ -72,19 +72,22 @@ static bool convert(const char *hex, const char *data)
 	struct fault why;
 	SCOPED_BUFFER(in);
 
-	return hex_decode(&in, slice_of(hex), &why) &&
-	       (data == NULL ? didauth_gss_from_sasl(in.ptr, in.len, out, &size, &error)
-			     : didauth_gss_to_sasl(in.ptr, in.len, data, strlen(data), out, &size,
-						   &error)) &&
+	if (!hex_decode(&in, slice_of(hex), &why))
+		return false;
+	if (data == NULL)
+		return didauth_gss_from_sasl(in.ptr, in.len, out, &size, &error) && show(out, size);
+	return didauth_gss_to_sasl(in.ptr, in.len, data, strlen(data), out, &size, &error) &&
 	       show(out, size);
 }
 
 int main(int argc, char **argv)
 {
-	bool is_done = argc > 1 && strcmp(argv[1], "login") == 0
-			       ? log_in(argv[2])
-			       : argc > 2 && convert(argv[2], argv[3]);
+	bool is_done = false;
 
+	if (argc > 1 && strcmp(argv[1], "login") == 0)
+		is_done = log_in(argv[2]);
+	else if (argc > 2)
+		is_done = convert(argv[2], argv[3]);
 	if (error != NULL)
 		fprintf(stderr, "%s\n", didauth_error_message(error));
 	didauth_error_free(error);

@@ -62,7 +62,7 @@ def test_claims_and_dates(site, scratch):
     assert (end - start).days == 365
 
 
-def test_a_context_of_ones_own_signs_rdf_from_its_folder(site, scratch):
+def test_a_context_of_ones_own_signs_rdf_from_its_directory(site, scratch):
     url = "https://example.org/staff"
     (scratch / "index").write_text(f"{url} staff.json\n")
     (scratch / "staff.json").write_text(json.dumps({"@context": {"@vocab": f"{url}#"}}))

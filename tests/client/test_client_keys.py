@@ -56,7 +56,7 @@ def test_keygen_makes_each_type(scratch, kind):
     assert path.stat().st_mode & 0o777 == 0o600
 
 
-def test_the_default_is_ed25519_in_a_private_folder_and_is_never_overwritten(scratch):
+def test_the_default_is_ed25519_in_a_private_directory_and_is_never_overwritten(scratch):
     env, path = {"HOME": scratch}, scratch / ".config/didauth/key"
     did = didauth("keygen", env=env).stdout.strip()
     before = path.read_bytes()

@@ -111,7 +111,7 @@ def test_a_token_however_it_was_saved(alice, saved):
      '; file: proofs of the kind "bbs-2023"'),
     (lambda did: b"\xe9", "; file: line 1 is not UTF-8"),
     (lambda did: "hello", "; file: it is neither JSON nor a JWT")])
-def test_without_a_fit_the_type_and_the_folder_are_named(alice, make, reason):
+def test_without_a_fit_the_type_and_the_directory_are_named(alice, make, reason):
     keep(alice, file=make(alice.did))
     assert f"{TYPE}, and none fits in {alice.credentials}{reason}" in alice.present(status=1).stderr
     assert alice.presented == []
@@ -134,7 +134,7 @@ def test_rounds_and_files_are_limited(alice):
     assert "may hold 1000 files" in alice.present(status=2).stderr
 
 
-def test_the_folder_comes_from_a_flag_a_variable_or_the_file(alice):
+def test_the_directory_comes_from_a_flag_a_variable_or_the_file(alice):
     (alice.home / "didauth/config").write_text("[client]\ncredentials = configured\n")
     assert f"{alice.home}/didauth/configured: No such" in alice.present(status=1).stderr
     env = {"DIDAUTH_CREDENTIALS": alice.home / "variable"}

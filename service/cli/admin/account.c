@@ -1,4 +1,8 @@
-/* didauth account, invite, remove, disable and enable: the operator at the account desk. */
+/*
+ * didauth account, invite, remove, disable and enable. Each opens the daemon's store, runs one
+ * operation of account/manage.h as the operator, and prints its JSON result, either as it is or as
+ * text. The admin API and the portal call the same operations.
+ */
 #include <time.h>
 
 #include "account/manage.h"
@@ -6,21 +10,30 @@
 #include "cli/admin/context.h"
 #include "cli/output.h"
 
-#define SITE_FLAGS &site_config_flag, &site_set_flag, &json_flag
+#define ACCOUNT_FLAGS &admin_config_flag, &admin_set_flag, &json_flag
 
 enum {
 	MAX_HOURS = 720,
 	MS_PER_HOUR = 3600 * MS_PER_SECOND
 };
 
-static const struct flag hours_flag = { "hours", "N", "How long the link lasts" };
-static const struct flag id_flag = { "id", "ID",
-				     "A passkey, token or DID, as didauth account lists it" };
-static const struct flag all_flag = { "all", NULL,
-				      "Every passkey, token and DID, and the invitation" };
+static const struct flag hours_flag = {
+	.name = "hours",
+	.value = "N",
+	.help = "How long the link lasts",
+};
+static const struct flag id_flag = {
+	.name = "id",
+	.value = "ID",
+	.help = "A passkey, token or DID, as didauth account lists it",
+};
+static const struct flag all_flag = {
+	.name = "all",
+	.help = "Every passkey, token and DID, and the invitation",
+};
 
-struct job {
-	struct site site;
+struct account_command {
+	struct admin_context admin;
 	struct account_manager manager;
 	struct principal principal;
 	bool finished;
@@ -28,59 +41,66 @@ struct job {
 	struct fault why;
 };
 
-static void job_close(struct job *job)
+static void account_command_close(struct account_command *command)
 {
-	json_decref(job->result);
-	site_close(&job->site);
+	json_decref(command->result);
+	admin_context_close(&command->admin);
 }
 
-static bool job_open(struct job *job, const struct arguments *args, struct fault *why)
+static bool account_command_open(struct account_command *command, const struct command_line *args,
+				 struct fault *why)
 {
-	struct config *config = &job->site.config;
+	struct config *config = &command->admin.config;
 
-	if (!site_open(&job->site, args, why) ||
+	if (!admin_context_open(&command->admin, args, why) ||
 	    !passkey_options_settle(&config->passkey, &config->arena, why))
 		return false;
-	job->manager = (struct account_manager){ job->site.link, &config->passkey };
-	job->principal =
-		(struct principal){ PRINCIPAL_OPERATOR, slice_trim(slice_of(args->operand)) };
+	command->manager = (struct account_manager){
+		.store = command->admin.link,
+		.options = &config->passkey,
+	};
+	command->principal = (struct principal){
+		.role = PRINCIPAL_OPERATOR,
+		.text = slice_trim(slice_of(args->operand)),
+	};
 	return true;
 }
 
 static void on_done(void *caller, json_t *result, const struct fault *why)
 {
-	struct job *job = caller;
+	struct account_command *command = caller;
 
-	job->finished = true;
-	job->result = json_incref(result);
+	command->finished = true;
+	command->result = json_incref(result);
 	if (why != NULL)
-		job->why = *why;
+		command->why = *why;
 }
 
-static bool job_print(struct job *job, const struct arguments *args, void (*print)(json_t *result),
-		      struct fault *why)
+/* Waits for the operation that was started, and prints its result. */
+static bool account_command_finish(struct account_command *command, const struct command_line *args,
+				   void (*print)(json_t *result), struct fault *why)
 {
-	site_wait(&job->site, &job->finished);
-	if (job->result == NULL) {
-		*why = job->why;
+	admin_context_wait(&command->admin, &command->finished);
+	if (command->result == NULL) {
+		*why = command->why;
 		if (why->code == FAULT_MALFORMED || why->code == FAULT_UNSUPPORTED)
 			why->code = FAULT_BAD_SETTING; /* the operand, or the configuration */
 		return false;
 	}
 	if (flag_given(args, &json_flag))
-		return print_json(job->result, why);
-	print(job->result);
+		return print_json(command->result, why);
+	print(command->result);
 	return true;
 }
 
-struct time_text {
+struct time_string {
 	char text[32];
 };
 
-static struct time_text time_of(const json_t *object, const char *name)
+static struct time_string format_time(const json_t *object, const char *name)
 {
 	time_t seconds = (time_t)json_integer_value(json_object_get(object, name));
-	struct time_text out = { "never" };
+	struct time_string out = { "never" };
 	struct tm parts;
 
 	if (seconds > 0 && gmtime_r(&seconds, &parts) != NULL)
@@ -113,8 +133,8 @@ static void print_entries(const char *title, json_t *entries)
 		describe_limits(&limits, entry);
 		print_line("  %.*s  %.*s", SLICE_ARG(json_member(entry, "id")),
 			   SLICE_ARG(json_member(entry, "name")));
-		print_line("    created %s, last used %s%s", time_of(entry, "created").text,
-			   time_of(entry, "last_used").text, buffer_text(&limits));
+		print_line("    created %s, last used %s%s", format_time(entry, "created").text,
+			   format_time(entry, "last_used").text, buffer_text(&limits));
 	}
 }
 
@@ -127,7 +147,7 @@ static void print_dids(json_t *entries)
 
 		print_line("  %.*s  %.*s", SLICE_ARG(json_member(entry, "id")),
 			   SLICE_ARG(json_member(entry, "did")));
-		print_line("    bound %s", time_of(entry, "created").text);
+		print_line("    bound %s", format_time(entry, "created").text);
 	}
 }
 
@@ -136,13 +156,13 @@ static void print_account(json_t *account)
 	print_line("%.*s is %s", SLICE_ARG(json_member(account, "account")),
 		   json_is_true(json_object_get(account, "disabled")) ? "disabled" : "enabled");
 	if (json_object_get(account, "invited_until") != NULL)
-		print_line("Invited until %s", time_of(account, "invited_until").text);
+		print_line("Invited until %s", format_time(account, "invited_until").text);
 	print_entries("Passkeys", json_object_get(account, "passkeys"));
 	print_entries("Device tokens", json_object_get(account, "tokens"));
 	print_dids(json_object_get(account, "dids"));
 }
 
-/* A password's user leaves no record, so a typing mistake cannot be refused. */
+/* A user who has only a password has no record, so a mistyped name cannot be refused. */
 static void print_disabled(json_t *account)
 {
 	print_account(account);
@@ -157,63 +177,64 @@ static void print_invitation(json_t *invitation)
 	print_line("%.*s", SLICE_ARG(json_member(invitation, "url")));
 	print_note("Whoever opens this link can enrol one passkey for %.*s, until %s.",
 		   SLICE_ARG(json_member(invitation, "account")),
-		   time_of(invitation, "expires").text);
+		   format_time(invitation, "expires").text);
 }
 
-static bool run_account(const struct arguments *args, struct fault *why)
+static bool run_account(const struct command_line *args, struct fault *why)
 {
-	SCOPED(job_close) struct job job = { 0 };
+	SCOPED(account_command_close) struct account_command command = { 0 };
 
-	if (!job_open(&job, args, why))
+	if (!account_command_open(&command, args, why))
 		return false;
-	manage_describe(job.manager, job.principal, on_done, &job);
-	return job_print(&job, args, print_account, why);
+	manage_describe(command.manager, command.principal, on_done, &command);
+	return account_command_finish(&command, args, print_account, why);
 }
 
-static bool run_invite(const struct arguments *args, struct fault *why)
+static bool run_invite(const struct command_line *args, struct fault *why)
 {
-	SCOPED(job_close) struct job job = { 0 };
+	SCOPED(account_command_close) struct account_command command = { 0 };
 	unsigned hours = 0;
 
 	if (!flag_number(args, &hours_flag, 1, MAX_HOURS, &hours, why) ||
-	    !job_open(&job, args, why))
+	    !account_command_open(&command, args, why))
 		return false;
-	manage_invite(job.manager, job.principal, hours * MS_PER_HOUR, on_done, &job);
-	return job_print(&job, args, print_invitation, why);
+	manage_invite(command.manager, command.principal, hours * MS_PER_HOUR, on_done, &command);
+	return account_command_finish(&command, args, print_invitation, why);
 }
 
-static bool run_remove(const struct arguments *args, struct fault *why)
+static bool run_remove(const struct command_line *args, struct fault *why)
 {
-	SCOPED(job_close) struct job job = { 0 };
+	SCOPED(account_command_close) struct account_command command = { 0 };
 
 	if (flag_given(args, &id_flag) == flag_given(args, &all_flag))
 		return refuse(why, FAULT_BAD_SETTING, "give either --id or --all");
-	if (!job_open(&job, args, why))
+	if (!account_command_open(&command, args, why))
 		return false;
 	if (flag_given(args, &all_flag))
-		manage_revoke_all(job.manager, job.principal, on_done, &job);
+		manage_revoke_all(command.manager, command.principal, on_done, &command);
 	else
-		manage_revoke(job.manager, job.principal, slice_of(flag_value(args, &id_flag)),
-			      on_done, &job);
-	return job_print(&job, args, print_account, why);
+		manage_revoke(command.manager, command.principal,
+			      slice_of(flag_value(args, &id_flag)), on_done, &command);
+	return account_command_finish(&command, args, print_account, why);
 }
 
-static bool set_disabled(const struct arguments *args, bool disabled, struct fault *why)
+static bool set_disabled(const struct command_line *args, bool disabled, struct fault *why)
 {
-	SCOPED(job_close) struct job job = { 0 };
+	SCOPED(account_command_close) struct account_command command = { 0 };
 
-	if (!job_open(&job, args, why))
+	if (!account_command_open(&command, args, why))
 		return false;
-	manage_set_disabled(job.manager, job.principal, disabled, on_done, &job);
-	return job_print(&job, args, disabled ? print_disabled : print_account, why);
+	manage_set_disabled(command.manager, command.principal, disabled, on_done, &command);
+	return account_command_finish(&command, args, disabled ? print_disabled : print_account,
+				      why);
 }
 
-static bool run_disable(const struct arguments *args, struct fault *why)
+static bool run_disable(const struct command_line *args, struct fault *why)
 {
 	return set_disabled(args, true, why);
 }
 
-static bool run_enable(const struct arguments *args, struct fault *why)
+static bool run_enable(const struct command_line *args, struct fault *why)
 {
 	return set_disabled(args, false, why);
 }
@@ -222,7 +243,7 @@ COMMAND(account) = {
 	.name = "account",
 	.summary = "List an account's passkeys, device tokens and bound DIDs",
 	.operand = "ACCOUNT",
-	.flags = FLAGS(SITE_FLAGS),
+	.flags = FLAGS(ACCOUNT_FLAGS),
 	.run = run_account,
 };
 
@@ -231,7 +252,7 @@ COMMAND(invite) = {
 	.summary = "Print a link that enrols one passkey",
 	.details = "The link works once, and replaces any earlier one for the account.",
 	.operand = "ACCOUNT",
-	.flags = FLAGS(&hours_flag, SITE_FLAGS),
+	.flags = FLAGS(&hours_flag, ACCOUNT_FLAGS),
 	.run = run_invite,
 };
 
@@ -240,7 +261,7 @@ COMMAND(remove) = {
 	.summary = "Remove an account's passkeys, device tokens or bound DIDs",
 	.details = "A passkey takes the tokens that it made with it.",
 	.operand = "ACCOUNT",
-	.flags = FLAGS(&id_flag, &all_flag, SITE_FLAGS),
+	.flags = FLAGS(&id_flag, &all_flag, ACCOUNT_FLAGS),
 	.run = run_remove,
 };
 
@@ -250,7 +271,7 @@ COMMAND(disable) = {
 	.details = "Covers the name in any letter case, and ends its portal sessions and its\n"
 		   "invitation. Connections that have logged in already stay open.",
 	.operand = "ACCOUNT",
-	.flags = FLAGS(SITE_FLAGS),
+	.flags = FLAGS(ACCOUNT_FLAGS),
 	.run = run_disable,
 };
 
@@ -258,6 +279,6 @@ COMMAND(enable) = {
 	.name = "enable",
 	.summary = "Let a disabled account log in again",
 	.operand = "ACCOUNT",
-	.flags = FLAGS(SITE_FLAGS),
+	.flags = FLAGS(ACCOUNT_FLAGS),
 	.run = run_enable,
 };

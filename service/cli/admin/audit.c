@@ -1,4 +1,8 @@
-/* didauth audit */
+/*
+ * didauth audit: verifies the daemon's audit log again, offline. Each line holds the signed text,
+ * the signature, the key and the DID. For a DID that contains its key, the key is also checked
+ * against the DID. For any other, only the log says that the key was the DID's.
+ */
 #include <stdio.h>
 #include <string.h>
 
@@ -14,7 +18,7 @@ enum {
 	MAX_LINE = 1024 * 1024
 };
 
-/* The DIDs that hold their own keys, so that no network is needed and nothing has changed since. */
+/* Only the DIDs that contain their keys: they need no network, and cannot have changed. */
 static const struct resolver_options self_contained = {
 	.methods = "key jwk",
 	.max_did_bytes = MAX_LINE,
@@ -23,7 +27,7 @@ static const struct resolver_options self_contained = {
 	.fetch.timeout_ms = 1,
 };
 
-struct review {
+struct audit_check {
 	struct resolver *resolver;
 	size_t proved;
 	size_t as_recorded; /* the signature is good, but only the log ties the key to the DID */
@@ -38,23 +42,25 @@ static bool lists_key(const struct did_document *doc, const struct public_key *k
 	return false;
 }
 
-static bool check_owner(struct review *review, struct slice did, const struct public_key *key,
+static bool check_owner(struct audit_check *audit, struct slice did, const struct public_key *key,
 			struct fault *why)
 {
 	struct did_document doc;
 	SCOPED_ARENA(a);
 
-	if (!resolver_read(review->resolver, did, &a, &doc, why)) {
-		review->as_recorded += why->code == FAULT_METHOD_NOT_ALLOWED;
-		return why->code == FAULT_METHOD_NOT_ALLOWED;
+	if (!resolver_read(audit->resolver, did, &a, &doc, why)) {
+		if (why->code != FAULT_METHOD_NOT_ALLOWED)
+			return false;
+		audit->as_recorded++;
+		return true;
 	}
 	if (!lists_key(&doc, key))
 		return refuse(why, FAULT_NO_KEY, "the key is not the DID's");
-	review->proved++;
+	audit->proved++;
 	return true;
 }
 
-static bool check_line(struct review *review, struct slice line, struct fault *why)
+static bool check_line(struct audit_check *audit, struct slice line, struct fault *why)
 {
 	struct public_key key;
 	SCOPED_ARENA(a);
@@ -69,7 +75,7 @@ static bool check_line(struct review *review, struct slice line, struct fault *w
 	return multikey_decode(&a, json_member(record, "key"), &key, why) &&
 	       base64_decode(&signature, json_member(record, "signature"), BASE64_URL, why) &&
 	       key_verify(&key, json_member(record, "signed"), buffer_slice(&signature), why) &&
-	       check_owner(review, json_member(record, "did"), &key, why);
+	       check_owner(audit, json_member(record, "did"), &key, why);
 }
 
 /* Keeps at most MAX_LINE bytes, so that a longer line fails as JSON. False at the end. */
@@ -84,7 +90,7 @@ static bool read_line(FILE *file, struct buffer *line)
 	return c != EOF || line->len > 0;
 }
 
-static bool check_file(struct review *review, const char *path, struct fault *why)
+static bool check_file(struct audit_check *audit, const char *path, struct fault *why)
 {
 	FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "re");
 	SCOPED_BUFFER(line);
@@ -94,8 +100,8 @@ static bool check_file(struct review *review, const char *path, struct fault *wh
 	for (size_t number = 1; read_line(file, &line) && !line.failed; number++) {
 		struct slice text = slice_trim(buffer_slice(&line));
 
-		if (text.len > 0 && !check_line(review, text, why)) {
-			review->bad++;
+		if (text.len > 0 && !check_line(audit, text, why)) {
+			audit->bad++;
 			print_note("%s:%zu: %s", path, number, why->detail);
 		}
 	}
@@ -104,26 +110,30 @@ static bool check_file(struct review *review, const char *path, struct fault *wh
 	return whole && buffer_check(&line, why);
 }
 
-static bool report(const struct review *review, bool as_json, struct fault *why)
+static bool print_counts(const struct audit_check *audit, bool as_json, struct fault *why)
 {
+	if (!as_json) {
+		print_line("%zu proved, %zu signed by the key as recorded, %zu bad", audit->proved,
+			   audit->as_recorded, audit->bad);
+		return true;
+	}
 	SCOPED_JSON counts =
-		json_pack("{sI sI sI}", "proved", (json_int_t)review->proved, "key_as_recorded",
-			  (json_int_t)review->as_recorded, "bad", (json_int_t)review->bad);
-
-	if (!as_json)
-		print_line("%zu proved, %zu signed by the key as recorded, %zu bad", review->proved,
-			   review->as_recorded, review->bad);
-	return (!as_json || print_json(counts, why)) &&
-	       (review->bad == 0 || refuse(why, FAULT_BAD_SIGNATURE, "some records do not verify"));
+		json_pack("{sI sI sI}", "proved", (json_int_t)audit->proved, "key_as_recorded",
+			  (json_int_t)audit->as_recorded, "bad", (json_int_t)audit->bad);
+	return print_json(counts, why);
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
-	struct review review = { resolver_new(&self_contained, why) };
-	bool read = review.resolver != NULL && check_file(&review, args->operand, why);
+	struct audit_check audit = { .resolver = resolver_new(&self_contained, why) };
+	bool read = audit.resolver != NULL && check_file(&audit, args->operand, why);
 
-	resolver_free(review.resolver);
-	return read && report(&review, flag_given(args, &json_flag), why);
+	resolver_free(audit.resolver);
+	if (!read || !print_counts(&audit, flag_given(args, &json_flag), why))
+		return false;
+	if (audit.bad > 0)
+		return refuse(why, FAULT_BAD_SIGNATURE, "some records do not verify");
+	return true;
 }
 
 COMMAND(audit) = {

@@ -1,13 +1,16 @@
 /*
- * For commands that administer a site: reads the daemon's configuration as the daemon does, opens
- * the store that it names, with the daemon running or not, and runs operations to completion.
+ * What an administrator's command works on: the daemon's configuration, read as the daemon reads
+ * it, and the store that it names, whether or not the daemon is running. The store's interface is
+ * asynchronous, so the context has an event loop that runs each operation to completion:
  *
- *	SCOPED(site_close) struct site site = { 0 };
+ *	SCOPED(admin_context_close) struct admin_context admin = { 0 };
+ *	struct admin_result result = { .why = why };
  *
- *	if (!site_open(&site, args, why))
+ *	if (!admin_context_open(&admin, args, why))
  *		return false;
- *	store_load(site.link, key, on_loaded, &job);
- *	site_wait(&site, &job.finished);
+ *	store_resume_tokens(admin.link, admin_result_set, &result);
+ *	admin_context_wait(&admin, &result.finished);
+ *	return result.ok;
  */
 #pragma once
 
@@ -15,44 +18,48 @@
 #include "config/config.h"
 
 /* --config and --set: list both among the command's flags. */
-extern const struct flag site_config_flag;
-extern const struct flag site_set_flag;
+extern const struct flag admin_config_flag;
+extern const struct flag admin_set_flag;
 
-struct site {
+struct admin_context {
 	struct config config;
 	struct store_link *link;
 
 	struct store *store;
 	struct loop loop;
 	bool has_loop;
-	bool settled;
-	bool needed_restoring;	  /* it was new, lost or not the daemon's when it was opened */
-	bool daemon_is_elsewhere; /* site_accept() found one running on another store */
+	bool store_ready;
+	/* When it was opened, the store was new, had lost its data, or was not the daemon's. */
+	bool needed_restoring;
+	/* admin_context_accept() found a daemon that is running on another store. */
+	bool daemon_is_elsewhere;
 };
 
 /* The configuration alone, for a command that needs no store. Free *out either way. */
-MUST_USE bool site_read_config(const struct arguments *args, struct config *out, struct fault *why);
+MUST_USE bool admin_context_read_config(const struct command_line *args, struct config *out,
+					struct fault *why);
 
 /* Fails unless the store is one that the daemon uses, with its data. Close it either way. */
-MUST_USE bool site_open(struct site *site, const struct arguments *args, struct fault *why);
-/* Opens any store, even a new one or one that has lost its data, and succeeds while Redis is down.
- */
-MUST_USE bool site_open_to_restore(struct site *site, const struct arguments *args,
-				   struct fault *why);
-/* After that: declares the store complete, and waits for running daemons to take it up. */
-MUST_USE bool site_accept(struct site *site, struct fault *why);
-/* The embedded store's part of site_open()'s checks. It changes no file. */
-MUST_USE bool site_check_state_dir(const struct config *config, struct fault *why);
-void site_close(struct site *site);
+MUST_USE bool admin_context_open(struct admin_context *admin, const struct command_line *args,
+				 struct fault *why);
+/* Opens any store, even a new one or one that lost its data. Succeeds while Redis is down. */
+MUST_USE bool admin_context_open_to_restore(struct admin_context *admin,
+					    const struct command_line *args, struct fault *why);
+/* Then declares the store complete, and waits for a running daemon to reopen it. */
+MUST_USE bool admin_context_accept(struct admin_context *admin, struct fault *why);
+/* The embedded store's part of admin_context_open()'s checks. It changes no file. */
+MUST_USE bool admin_context_check_state_dir(const struct config *config, struct fault *why);
+void admin_context_close(struct admin_context *admin);
 
-/* Runs the loop until a callback has set *finished. Every operation of the store ends by itself. */
-void site_wait(struct site *site, const bool *finished);
+/* Runs the loop until a callback has set *finished. Every store operation ends by itself. */
+void admin_context_wait(struct admin_context *admin, const bool *finished);
 
-/* For an operation that only succeeds or fails: the caller of site_on_result(). */
-struct site_result {
+/* The outcome of a store operation that only succeeds or fails. */
+struct admin_result {
 	bool finished;
 	bool ok;
 	struct fault *why;
 };
 
-void site_on_result(void *caller, const struct store_result *result);
+/* A store_done_fn, whose `caller` is a struct admin_result. */
+void admin_result_set(void *caller, const struct store_result *result);

@@ -7,8 +7,13 @@
 
 #include "base/codec.h"
 #include "http/client.h"
+#include "net/dial.h"
 
-bool own_endpoint(struct slice listen, struct endpoint *out, struct fault *why)
+enum {
+	CONNECT_TIMEOUT_MS = 1000
+};
+
+bool daemon_client_endpoint(struct slice listen, struct endpoint *out, struct fault *why)
 {
 	if (!endpoint_parse(listen, out, why))
 		return false;
@@ -19,7 +24,30 @@ bool own_endpoint(struct slice listen, struct endpoint *out, struct fault *why)
 	return true;
 }
 
-X509 *own_certificate(const char *pem)
+bool daemon_client_find_running(const struct config *config, struct slice *out)
+{
+	static const struct dial_options options = { .timeout_ms = CONNECT_TIMEOUT_MS };
+	const struct listener_options *listeners[] = {
+		&config->http.listener,	   &config->dovecot.listener,
+		&config->saslauthd,	   &config->portal.listener,
+		&config->diasasl.listener, &config->diameter.node.listener,
+	};
+
+	for (size_t i = 0; i < COUNT_OF(listeners); i++) {
+		struct slice listen = slice_of(listeners[i]->listen);
+		struct endpoint endpoint;
+		struct fault ignored;
+		SCOPED_DIAL(dial);
+
+		if (slice_take_word(&listen, out) &&
+		    daemon_client_endpoint(*out, &endpoint, &ignored) &&
+		    dial_open(&dial, &endpoint, &options, &ignored))
+			return true;
+	}
+	return false;
+}
+
+X509 *daemon_client_parse_certificate(const char *pem)
 {
 	BIO *text = BIO_new_mem_buf(pem, -1);
 	X509 *certificate = text != NULL ? PEM_read_bio_X509(text, NULL, NULL, NULL) : NULL;
@@ -28,10 +56,11 @@ X509 *own_certificate(const char *pem)
 	return certificate;
 }
 
+/* The hash of the certificate's public key, in the form of CURLOPT_PINNEDPUBLICKEY. */
 static bool write_pin(struct buffer *out, const char *pem, struct fault *why)
 {
 	uint8_t digest[crypto_hash_sha256_BYTES];
-	X509 *certificate = own_certificate(pem);
+	X509 *certificate = daemon_client_parse_certificate(pem);
 	uint8_t *key = NULL;
 	int len =
 		certificate != NULL ? i2d_X509_PUBKEY(X509_get_X509_PUBKEY(certificate), &key) : 0;
@@ -58,61 +87,75 @@ static bool check_status(long status, struct slice text, struct fault *why)
 		      SLICE_ARG(detail.len > 0 ? detail : json_member(problem, "code")));
 }
 
-static bool call(const struct own_http *to, const char *method, const char *path,
+static bool call(const struct daemon_client *client, const char *method, const char *path,
 		 const json_t *body, struct buffer *text, struct fault *why)
 {
-	bool has_tls = to->certificate[0] != '\0';
+	bool has_tls = client->certificate[0] != '\0';
 	SCOPED_BUFFER(pin);
 	long status;
 
-	if (has_tls && !to->takes_any_key && !write_pin(&pin, to->certificate, why))
+	if (has_tls && !client->accepts_any_key && !write_pin(&pin, client->certificate, why))
 		return false;
 	SCOPED(transport_close)
-	struct transport relay = {
-		.endpoint = to->endpoint,
+	struct transport transport = {
+		.endpoint = client->endpoint,
 		.tls = has_tls ? TRANSPORT_TLS : TRANSPORT_PLAIN,
 		.pinned_key = buffer_text(&pin),
-		.api_token = slice_of(to->token),
-		.options.timeout_ms = to->timeout_ms > 0 ? to->timeout_ms : OWN_DAEMON_TIMEOUT_MS,
+		.api_token = slice_of(client->token),
+		.options.timeout_ms =
+			client->timeout_ms > 0 ? client->timeout_ms : DAEMON_CLIENT_TIMEOUT_MS,
 	};
-	return http_client_call(&relay, method, path, body, &status, text, why) &&
+	return http_client_call(&transport, method, path, body, &status, text, why) &&
 	       check_status(status, buffer_slice(text), why);
 }
 
-bool own_http_call(const struct own_http *to, const char *method, const char *path,
-		   const json_t *body, json_t **answer, struct fault *why)
+bool daemon_client_call(const struct daemon_client *client, const char *method, const char *path,
+			const json_t *body, json_t **answer, struct fault *why)
 {
 	SCOPED_BUFFER(text);
 
-	if (!call(to, method, path, body, &text, why))
+	if (!call(client, method, path, body, &text, why))
 		return false;
 	if (answer != NULL)
 		*answer = json_parse_object(buffer_slice(&text), why);
 	return true;
 }
 
-bool own_http_get(const struct own_http *to, const char *path, struct buffer *text,
-		  struct fault *why)
+bool daemon_client_get(const struct daemon_client *client, const char *path, struct buffer *text,
+		       struct fault *why)
 {
-	return call(to, "GET", path, NULL, text, why);
+	return call(client, "GET", path, NULL, text, why);
 }
 
-bool own_admin_is_on(const struct http_config *http)
+struct slice daemon_client_api_address(const struct config *config)
 {
-	return slice_trim(slice_of(http->listener.listen)).len > 0 && http->admin_token[0] != '\0';
-}
-
-bool own_admin_post(const struct http_config *http, const char *path, const json_t *body,
-		    struct fault *why)
-{
-	struct own_http daemon = { .certificate = http->tls.certificate,
-				   .token = http->admin_token };
-	struct slice listen = slice_of(http->listener.listen);
+	struct slice listen = slice_of(config->http.listener.listen);
 	struct slice first;
 
-	(void)slice_take_word(&listen, &first);
-	if (!own_endpoint(first, &daemon.endpoint, why) ||
-	    !own_http_call(&daemon, "POST", path, body, NULL, why))
-		return refuse_within(why, "the daemon at %.*s", SLICE_ARG(first));
-	return true;
+	return slice_take_word(&listen, &first) ? first : SLICE("");
+}
+
+bool daemon_client_init(struct daemon_client *out, const struct config *config, struct fault *why)
+{
+	*out = (struct daemon_client){ .certificate = config->http.tls.certificate, .token = "" };
+	return daemon_client_endpoint(daemon_client_api_address(config), &out->endpoint, why);
+}
+
+bool daemon_client_has_admin_api(const struct config *config)
+{
+	return daemon_client_api_address(config).len > 0 && config->http.admin_token[0] != '\0';
+}
+
+bool daemon_client_post_admin(const struct config *config, const char *path, const json_t *body,
+			      struct fault *why)
+{
+	struct slice address = daemon_client_api_address(config);
+	struct daemon_client client;
+
+	if (daemon_client_init(&client, config, why)) {
+		client.token = config->http.admin_token;
+		if (daemon_client_call(&client, "POST", path, body, NULL, why))
+			return true;
+	}
+	return refuse_within(why, "the daemon at %.*s", SLICE_ARG(address));
 }

@@ -9,68 +9,73 @@
 
 #define NOBODY ((uid_t)-1)
 
-struct person person_of(uid_t uid)
+struct file_access_user file_access_user_by_id(uid_t uid)
 {
 	const struct passwd *entry = getpwuid(uid);
-	struct person person = { uid, 1, { (gid_t)uid } };
+	struct file_access_user user = { .uid = uid, .group_count = 1, .groups = { (gid_t)uid } };
 
 	if (entry == NULL)
-		return person;
-	person.group_count = PERSON_MAX_GROUPS;
-	if (getgrouplist(entry->pw_name, entry->pw_gid, person.groups, &person.group_count) < 0)
-		person.group_count = PERSON_MAX_GROUPS;
-	return person;
+		return user;
+	user.group_count = FILE_ACCESS_MAX_GROUPS;
+	if (getgrouplist(entry->pw_name, entry->pw_gid, user.groups, &user.group_count) < 0)
+		user.group_count = FILE_ACCESS_MAX_GROUPS;
+	return user;
 }
 
-struct person person_in(gid_t group)
+struct file_access_user file_access_group_member(gid_t group)
 {
-	return (struct person){ NOBODY, 1, { group } };
+	return (struct file_access_user){ .uid = NOBODY, .group_count = 1, .groups = { group } };
 }
 
-bool person_is_in(const struct person *person, gid_t group)
+bool file_access_user_in_group(const struct file_access_user *user, gid_t group)
 {
-	for (int i = 0; i < person->group_count; i++)
-		if (person->groups[i] == group)
+	for (int i = 0; i < user->group_count; i++)
+		if (user->groups[i] == group)
 			return true;
 	return false;
 }
 
-bool person_may(const struct person *person, const char *path, unsigned wanted)
+bool file_access_allows(const struct file_access_user *user, const char *path, unsigned wanted)
 {
 	struct stat file;
 
 	if (stat(path, &file) != 0)
 		return false;
-	if (person->uid == 0)
+	if (user->uid == 0)
 		return true;
-	if (person->uid == file.st_uid)
+	if (user->uid == file.st_uid)
 		return (file.st_mode >> 6 & wanted) == wanted;
-	return (file.st_mode >> (person_is_in(person, file.st_gid) ? 3 : 0) & wanted) == wanted ||
-	       (person->uid != NOBODY && getxattr(path, "system.posix_acl_access", NULL, 0) > 0);
+
+	mode_t granted =
+		file_access_user_in_group(user, file.st_gid) ? file.st_mode >> 3 : file.st_mode;
+	if ((granted & wanted) == wanted)
+		return true;
+	return user->uid != NOBODY && getxattr(path, "system.posix_acl_access", NULL, 0) > 0;
 }
 
-/* False at the root. */
-static bool go_up(struct folder *folder)
+/* Moves to the parent directory. False at the root. */
+static bool go_up(struct file_access_dir *dir)
 {
-	char *slash = strrchr(folder->path, '/');
+	char *slash = strrchr(dir->path, '/');
 
 	if (slash == NULL || slash[1] == '\0')
 		return false;
-	slash[slash == folder->path ? 1 : 0] = '\0';
-	return stat(folder->path, &folder->status) == 0;
+	slash[slash == dir->path ? 1 : 0] = '\0';
+	return stat(dir->path, &dir->status) == 0;
 }
 
-bool find_folder_shut_to(const struct person *person, const char *path, struct folder *out)
+bool file_access_find_closed_dir(const struct file_access_user *user, const char *path,
+				 struct file_access_dir *out)
 {
 	if (realpath(path, out->path) == NULL)
 		return false;
 	while (go_up(out))
-		if (!person_may(person, out->path, X_OK))
+		if (!file_access_allows(user, out->path, X_OK))
 			return true;
 	return false;
 }
 
-bool find_folder_open_to_all(const char *path, struct folder *out)
+bool file_access_find_writable_dir(const char *path, struct file_access_dir *out)
 {
 	if (realpath(path, out->path) == NULL)
 		return false;

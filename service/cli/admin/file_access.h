@@ -6,30 +6,31 @@
 #include <sys/stat.h>
 
 enum {
-	PERSON_MAX_GROUPS = 256
+	FILE_ACCESS_MAX_GROUPS = 256
 };
 
-struct person {
+struct file_access_user {
 	uid_t uid;
 	int group_count;
-	gid_t groups[PERSON_MAX_GROUPS];
+	gid_t groups[FILE_ACCESS_MAX_GROUPS];
 };
 
-/* The user of this number, in the groups that the system lists for it, its own first. */
-struct person person_of(uid_t uid);
-/* Someone who owns nothing, and is in this group alone. */
-struct person person_in(gid_t group);
-bool person_is_in(const struct person *person, gid_t group);
+/* The user with this uid, in the groups that the system lists for it, the primary group first. */
+struct file_access_user file_access_user_by_id(uid_t uid);
+/* An imaginary user who owns nothing, and is only in this group. */
+struct file_access_user file_access_group_member(gid_t group);
+bool file_access_user_in_group(const struct file_access_user *user, gid_t group);
 
-/* `wanted` is made of R_OK, W_OK and X_OK. An access control list is taken to grant it. */
-bool person_may(const struct person *person, const char *path, unsigned wanted);
+/* `wanted` is made of R_OK, W_OK and X_OK. A file with an ACL is assumed to grant it. */
+bool file_access_allows(const struct file_access_user *user, const char *path, unsigned wanted);
 
-struct folder {
+struct file_access_dir {
 	char path[PATH_MAX];
 	struct stat status;
 };
 
-/* These look at the folders on the way to a path, and give the innermost that fits. */
-bool find_folder_shut_to(const struct person *person, const char *path, struct folder *out);
-/* One in which anyone can replace what is there. */
-bool find_folder_open_to_all(const char *path, struct folder *out);
+/* Finds the innermost directory above the path that the user cannot enter. */
+bool file_access_find_closed_dir(const struct file_access_user *user, const char *path,
+				 struct file_access_dir *out);
+/* Finds the innermost one that is world-writable and not sticky, so anyone can replace files. */
+bool file_access_find_writable_dir(const char *path, struct file_access_dir *out);

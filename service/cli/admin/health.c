@@ -9,32 +9,34 @@ enum {
 	MAX_SECONDS = 600
 };
 
-static const struct flag seconds_flag = { "timeout", "SECONDS", "How long to wait; by default 3" };
+static const struct flag seconds_flag = {
+	.name = "timeout",
+	.value = "SECONDS",
+	.help = "How long to wait; by default 3",
+};
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	SCOPED(config_free) struct config config = { 0 };
 	unsigned seconds = DEFAULT_SECONDS;
-	struct slice first;
+	struct daemon_client client;
 
 	if (!flag_number(args, &seconds_flag, 1, MAX_SECONDS, &seconds, why) ||
-	    !site_read_config(args, &config, why))
+	    !admin_context_read_config(args, &config, why))
 		return false;
-	struct slice listen = slice_of(config.http.listener.listen);
-	if (!slice_take_word(&listen, &first))
+
+	struct slice address = daemon_client_api_address(&config);
+	if (address.len == 0)
 		return refuse(why, FAULT_BAD_SETTING,
 			      "[http] has no listen, so nothing can be asked");
-
-	/* A daemon that has yet to load a renewed certificate is still ready. */
-	struct own_http daemon = { .certificate = config.http.tls.certificate,
-				   .token = "",
-				   .takes_any_key = true,
-				   .timeout_ms = seconds * MS_PER_SECOND };
-	if (!own_endpoint(first, &daemon.endpoint, why))
+	if (!daemon_client_init(&client, &config, why))
 		return false;
-	if (!own_http_call(&daemon, "GET", "/readyz", NULL, NULL, why))
+	/* A daemon that has yet to load a renewed certificate is still ready. */
+	client.accepts_any_key = true;
+	client.timeout_ms = seconds * MS_PER_SECOND;
+	if (!daemon_client_call(&client, "GET", "/readyz", NULL, NULL, why))
 		return refuse(why, FAULT_SERVER_UNAVAILABLE, "the daemon at %.*s is not ready: %s",
-			      SLICE_ARG(first), why->detail);
+			      SLICE_ARG(address), why->detail);
 	print_line("ready");
 	return true;
 }
@@ -43,6 +45,6 @@ COMMAND(health) = {
 	.name = "health",
 	.summary = "Ask the daemon on this machine whether it is ready",
 	.details = "It asks the first listener of [http] for /readyz, and exits with 0 or 75.",
-	.flags = FLAGS(&site_config_flag, &site_set_flag, &seconds_flag),
+	.flags = FLAGS(&admin_config_flag, &admin_set_flag, &seconds_flag),
 	.run = run,
 };

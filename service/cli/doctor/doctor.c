@@ -1,7 +1,16 @@
-/* didauth doctor: checks a site from end to end, and says how to mend what it finds. */
+/*
+ * didauth doctor: checks an installation from end to end, and says how to fix what it finds.
+ *
+ * It reads the daemon's configuration, and then checks the settings, the files that they name, the
+ * listeners, the store and the LDAP directory. Each check adds its findings to one list, and none
+ * stops the others, so one run shows every problem. Nothing is changed. Whatever would keep the
+ * daemon from starting is left to didauthd --check, which settings.c runs, so that those rules are
+ * not written twice.
+ */
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/clock.h"
 #include "cli/admin/context.h"
 #include "cli/doctor/report.h"
 #include "cli/output.h"
@@ -10,36 +19,59 @@
 /* The file that was in fact read, from an origin such as "didauthd.conf:12". */
 static void write_config_path(struct buffer *out, const struct config *config)
 {
-	const struct config_entry *g = config->given;
+	const struct config_entry *entry = config->given;
 
-	while (g != NULL && g->line == 0)
-		g = g->next;
-	if (g != NULL)
-		buffer_add(out,
-			   slice_from(g->origin, (size_t)(strrchr(g->origin, ':') - g->origin)));
+	while (entry != NULL && entry->line == 0)
+		entry = entry->next;
+	if (entry != NULL)
+		buffer_add(out, slice_from(entry->origin,
+					   (size_t)(strrchr(entry->origin, ':') - entry->origin)));
 }
 
-static void examine(struct checkup c, bool *is_incomplete)
+/* Searches the LDAP directory of accounts as a login would. */
+static void check_directory(struct doctor *doctor)
 {
+	const struct source_ldap_options *options = &doctor->config->accounts.directory;
+	struct fault why;
+	SCOPED_BUFFER(account);
+
+	if (options->servers[0] == '\0')
+		return;
+
+	struct source_ldap *directory = source_ldap_new(options, &why);
+	if (directory == NULL)
+		return; /* didauthd --check reports settings that cannot be used */
+	if (!source_ldap_find(directory, SLICE("did:example:doctor"),
+			      clock_steady_ms() + options->timeout_ms, &account, &why))
+		doctor_report(doctor, "directory-unavailable",
+			      "Start it, or correct [directory] servers, the login or the base.",
+			      "%s", why.detail);
+	source_ldap_free(directory);
+}
+
+/* Appends to `findings`. False if memory ran out, so that some may be missing. */
+static bool run_checks(const struct command_line *args, json_t *findings)
+{
+	struct doctor doctor = { .args = args, .findings = findings };
 	SCOPED(config_free) struct config config = { 0 };
 	SCOPED_BUFFER(path);
 	struct fault why;
 
-	if (site_read_config(c.args, &config, &why)) {
-		write_config_path(&path, &config);
-		c.config = &config;
-		c.config_path = path.len > 0 ? buffer_text(&path) : NULL;
-		checkup_settings(&c);
-		checkup_files(&c);
-		checkup_listeners(&c);
-		checkup_store(&c);
-		checkup_directory(&c);
-	} else {
-		checkup_report(&c, "configuration",
-			       "Correct it and run this again: the other checks need the settings.",
-			       "%s", why.detail);
+	if (!admin_context_read_config(args, &config, &why)) {
+		doctor_report(&doctor, "configuration",
+			      "Correct it and run this again: the other checks need the settings.",
+			      "%s", why.detail);
+		return !doctor.is_incomplete;
 	}
-	*is_incomplete = c.is_incomplete || path.failed;
+	write_config_path(&path, &config);
+	doctor.config = &config;
+	doctor.config_path = path.len > 0 ? buffer_text(&path) : NULL;
+	doctor_check_settings(&doctor);
+	doctor_check_files(&doctor);
+	doctor_check_listeners(&doctor);
+	doctor_check_store(&doctor);
+	check_directory(&doctor);
+	return !doctor.is_incomplete && !path.failed;
 }
 
 static void print_findings(json_t *findings)
@@ -56,13 +88,11 @@ static void print_findings(json_t *findings)
 		print_line("Nothing is wrong.");
 }
 
-static bool report_on_site(const struct arguments *args, bool *is_healthy, struct fault *why)
+static bool check_and_print(const struct command_line *args, bool *is_healthy, struct fault *why)
 {
 	SCOPED_JSON findings = json_array();
-	bool is_incomplete;
 
-	examine((struct checkup){ .args = args, .findings = findings }, &is_incomplete);
-	if (findings == NULL || is_incomplete)
+	if (findings == NULL || !run_checks(args, findings))
 		return out_of_memory(why);
 
 	size_t count = json_array_size(findings);
@@ -76,13 +106,13 @@ static bool report_on_site(const struct arguments *args, bool *is_healthy, struc
 	return true;
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	bool is_healthy;
 
-	if (!report_on_site(args, &is_healthy, why))
+	if (!check_and_print(args, &is_healthy, why))
 		return false;
-	/* Findings are this command's result, and no fault of its own for main() to print. */
+	/* Findings are the result. Returning false would make main() print a fault too. */
 	if (!is_healthy)
 		exit(EXIT_FAILURE);
 	return true;
@@ -94,6 +124,6 @@ COMMAND(doctor) = {
 	.details =
 		"Run it as root, beside the running daemon. It changes nothing, and exits with 1\n"
 		"if it finds anything.",
-	.flags = FLAGS(&site_config_flag, &site_set_flag, &json_flag),
+	.flags = FLAGS(&admin_config_flag, &admin_set_flag, &json_flag),
 	.run = run,
 };

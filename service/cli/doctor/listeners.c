@@ -1,4 +1,9 @@
-/* Each listener: who can reach it, and whether the daemon answers there as it is configured to. */
+/*
+ * Checks each listener: who can connect to it, and whether the daemon answers there as it is
+ * configured to. Every address is probed in its front end's own protocol. Where that protocol
+ * allows, the probe begins a DID-CHALLENGE exchange, which shows that the store works and which
+ * realm the running daemon uses. No probe logs in.
+ */
 #include <errno.h>
 #include <string.h>
 
@@ -13,73 +18,88 @@
 #define MECHANISM "DID-CHALLENGE"
 #define SERVICE "doctor"
 
-static const struct dial_options dialling = { .timeout_ms = OWN_DAEMON_TIMEOUT_MS };
+static const struct dial_options probe_options = { .timeout_ms = DAEMON_CLIENT_TIMEOUT_MS };
 
-struct door {
+struct probed_listener {
 	const char *section;
 	const struct listener_options *options;
-	/* False if it does not answer its protocol. Reports all else by itself. */
-	bool (*knock)(struct checkup *c, const struct door *door, struct fault *why);
-	bool trusts_all; /* the protocol has no authentication */
+	/* False if the listener does not answer its protocol. Reports other problems itself. */
+	bool (*probe)(struct doctor *doctor, const struct probed_listener *listener,
+		      struct fault *why);
+	bool is_unauthenticated; /* whoever connects is trusted as a mail server */
+	const char *certificate; /* for HTTP: PEM, or "" without TLS */
+	const char *token;	 /* for HTTP: "" for none */
 
+	/* The address that is being checked. */
 	char name[sizeof(struct endpoint)]; /* as `listen` has it */
 	struct endpoint endpoint;
 };
 
-static void check_realm(struct checkup *c, const struct door *door, struct slice challenge)
+static void check_realm(struct doctor *doctor, const struct probed_listener *listener,
+			struct slice challenge)
 {
-	SCOPED_BUFFER(ending);
+	SCOPED_BUFFER(suffix);
 
-	buffer_printf(&ending, "@%s>", c->config->sasl.realm);
-	/* A back end makes the challenges that it is asked for, with a realm of its own. */
-	if (c->config->relay.backend[0] == '\0' && !slice_ends(challenge, buffer_text(&ending)))
-		checkup_report(c, "wrong-realm",
-			       "Reload the daemon, and see that it reads this configuration.",
-			       "[%s] %s gives the challenge %.*s, but the realm is %s",
-			       door->section, door->name, SLICE_ARG(challenge),
-			       c->config->sasl.realm);
+	buffer_printf(&suffix, "@%s>", doctor->config->sasl.realm);
+	/* With a [relay] backend, that server makes the challenges, in its own realm. */
+	if (doctor->config->relay.backend[0] == '\0' &&
+	    !slice_ends(challenge, buffer_text(&suffix)))
+		doctor_report(doctor, "wrong-realm",
+			      "Reload the daemon, and see that it reads this configuration.",
+			      "[%s] %s gives the challenge %.*s, but the realm is %s",
+			      listener->section, listener->name, SLICE_ARG(challenge),
+			      doctor->config->sasl.realm);
 }
 
-static void report_unready(struct checkup *c, const struct door *door, const struct fault *why)
+static void report_not_ready(struct doctor *doctor, const struct probed_listener *listener,
+			     const struct fault *why)
 {
-	checkup_report(c, "not-ready",
-		       "See the daemon's log for the cause; mostly it is the store.",
-		       "[%s] %s takes no logins: %s", door->section, door->name, why->detail);
+	doctor_report(
+		doctor, "not-ready", "See the daemon's log for the cause; mostly it is the store.",
+		"[%s] %s takes no logins: %s", listener->section, listener->name, why->detail);
 }
 
-static bool knock_dovecot(struct checkup *c, const struct door *door, struct fault *why)
+static bool probe_dovecot(struct doctor *doctor, const struct probed_listener *listener,
+			  struct fault *why)
 {
 	const struct transport_protocol *protocol = &dovecot_client_protocol;
-	const struct transport_request request = { MECHANISM, SERVICE, .secured = true };
-	SCOPED(transport_close) struct transport relay = { door->endpoint, .options = dialling };
+	const struct transport_request request = {
+		.mechanism = MECHANISM,
+		.service = SERVICE,
+		.secured = true,
+	};
+	SCOPED(transport_close)
+	struct transport transport = { .endpoint = listener->endpoint, .options = probe_options };
 	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 
-	if (!dial_open(&relay.dial, &door->endpoint, &dialling, why) ||
-	    !protocol->greet(&relay, why))
+	if (!dial_open(&transport.dial, &listener->endpoint, &probe_options, why) ||
+	    !protocol->greet(&transport, why))
 		return false;
-	if (!transport_offers(&relay.mechanisms, MECHANISM))
+	if (!transport_offers(&transport.mechanisms, MECHANISM))
 		return true;
-	if (protocol->start(&relay, &request, &reply, why))
-		check_realm(c, door, buffer_slice(&reply.data));
-	else if (why->code != FAULT_LOGIN_REFUSED) /* policy may bar the mechanism */
-		report_unready(c, door, why);
+	if (protocol->start(&transport, &request, &reply, why))
+		check_realm(doctor, listener, buffer_slice(&reply.data));
+	else if (why->code != FAULT_LOGIN_REFUSED) /* policy may forbid the mechanism */
+		report_not_ready(doctor, listener, why);
 	return true;
 }
 
-/* An empty question is refused before any back end hears of it. */
-static bool knock_saslauthd(struct checkup *c, const struct door *door, struct fault *why)
+/* The daemon refuses an empty request without asking any password back end. */
+static bool probe_saslauthd(struct doctor *doctor, const struct probed_listener *listener,
+			    struct fault *why)
 {
 	const struct saslauthd_question question = { .service = SLICE(SERVICE) };
 	SCOPED_DIAL(dial);
 
-	(void)c;
-	return (dial_open(&dial, &door->endpoint, &dialling, why) &&
-		saslauthd_client_ask(&dial, &question, why)) ||
-	       why->code == FAULT_LOGIN_REFUSED;
+	(void)doctor;
+	if (dial_open(&dial, &listener->endpoint, &probe_options, why) &&
+	    saslauthd_client_ask(&dial, &question, why))
+		return true;
+	return why->code == FAULT_LOGIN_REFUSED;
 }
 
-static bool ask_for_challenge(struct checkup *c, const struct door *door,
-			      const struct own_http *api, struct fault *why)
+static bool ask_for_challenge(struct doctor *doctor, const struct probed_listener *listener,
+			      const struct daemon_client *api, struct fault *why)
 {
 	SCOPED_JSON request =
 		json_pack("{sssssb}", "mechanism", MECHANISM, "service", SERVICE, "secured", true);
@@ -87,196 +107,248 @@ static bool ask_for_challenge(struct checkup *c, const struct door *door,
 	SCOPED_BUFFER(challenge);
 	SCOPED_BUFFER(path);
 
-	if (!own_http_call(api, "POST", "/v1/exchanges", request, &step, why))
+	if (!daemon_client_call(api, "POST", "/v1/exchanges", request, &step, why))
 		return false;
 	if (!slice_is(json_member(step, "status"), "continue"))
-		return true; /* policy may bar the mechanism */
+		return true; /* policy may forbid the mechanism */
 	if (!base64_decode(&challenge, json_member(step, "challenge"), BASE64_STANDARD, why))
 		return false;
-	check_realm(c, door, buffer_slice(&challenge));
+	check_realm(doctor, listener, buffer_slice(&challenge));
 	buffer_add_text(&path, "/v1/exchanges/");
 	percent_encode(&path, json_member(step, "id"));
 	return buffer_check(&path, why) &&
-	       own_http_call(api, "DELETE", buffer_text(&path), NULL, NULL, why);
+	       daemon_client_call(api, "DELETE", buffer_text(&path), NULL, NULL, why);
 }
 
-/* Only the daemon knows this of an embedded store. */
-static void check_tokens(struct checkup *c, const struct own_http *api)
+/* With the embedded store, only the daemon knows whether logins by token are deferred. */
+static void check_tokens(struct doctor *doctor, const struct daemon_client *api)
 {
 	SCOPED_BUFFER(metrics);
 	struct fault why;
 
-	if (c->config->store.url[0] == '\0' && own_http_get(api, "/metrics", &metrics, &why) &&
+	if (doctor->config->store.url[0] == '\0' &&
+	    daemon_client_get(api, "/metrics", &metrics, &why) &&
 	    strstr(buffer_text(&metrics), "\ndidauthd_tokens_deferred 1\n") != NULL)
-		checkup_report_clock_set_back(c);
+		doctor_report_clock_set_back(doctor);
 }
 
-static bool knock_api(struct checkup *c, const struct door *door, struct fault *why)
+static struct daemon_client client_for(const struct probed_listener *listener)
 {
-	const struct http_config *http = &c->config->http;
-	const struct own_http api = { door->endpoint, http->tls.certificate, http->token };
-	SCOPED_JSON offer = NULL;
+	return (struct daemon_client){
+		.endpoint = listener->endpoint,
+		.certificate = listener->certificate,
+		.token = listener->token,
+	};
+}
 
-	if (!own_http_call(&api, "GET", "/v1/mechanisms", NULL, &offer, why))
+static bool probe_api(struct doctor *doctor, const struct probed_listener *listener,
+		      struct fault *why)
+{
+	const struct daemon_client api = client_for(listener);
+	SCOPED_JSON mechanisms = NULL;
+
+	if (!daemon_client_call(&api, "GET", "/v1/mechanisms", NULL, &mechanisms, why))
 		return false;
-	if (!own_http_call(&api, "GET", "/readyz", NULL, NULL, why) ||
-	    (json_includes(json_object_get(offer, "mechanisms"), MECHANISM) &&
-	     !ask_for_challenge(c, door, &api, why)))
-		report_unready(c, door, why);
-	check_tokens(c, &api);
+
+	bool is_ready = daemon_client_call(&api, "GET", "/readyz", NULL, NULL, why);
+	if (is_ready && json_includes(json_object_get(mechanisms, "mechanisms"), MECHANISM))
+		is_ready = ask_for_challenge(doctor, listener, &api, why);
+	if (!is_ready)
+		report_not_ready(doctor, listener, why);
+	check_tokens(doctor, &api);
 	return true;
 }
 
-/* It may turn away a request that names another host than its own, which is an answer too. */
-static bool knock_portal(struct checkup *c, const struct door *door, struct fault *why)
+/* The portal may refuse a request for a host name that is not its own. That is an answer too. */
+static bool probe_portal(struct doctor *doctor, const struct probed_listener *listener,
+			 struct fault *why)
 {
-	const struct own_http portal = { door->endpoint, c->config->portal.tls.certificate, "" };
+	const struct daemon_client portal = client_for(listener);
 
-	return own_http_call(&portal, "GET", "/", NULL, NULL, why) ||
+	(void)doctor;
+	return daemon_client_call(&portal, "GET", "/", NULL, NULL, why) ||
 	       why->code == FAULT_LOGIN_REFUSED;
 }
 
-static bool knock_by_connecting(struct checkup *c, const struct door *door, struct fault *why)
+static bool probe_connect(struct doctor *doctor, const struct probed_listener *listener,
+			  struct fault *why)
 {
 	SCOPED_DIAL(dial);
 
-	(void)c;
-	return dial_open(&dial, &door->endpoint, &dialling, why);
+	(void)doctor;
+	return dial_open(&dial, &listener->endpoint, &probe_options, why);
 }
 
-static void check_as_configured(struct checkup *c, const struct door *door, const struct stat *file)
+static void check_socket_access(struct doctor *doctor, const struct probed_listener *listener,
+				const struct stat *file)
 {
-	const struct socket_access *access = &door->options->access;
+	const struct socket_access *access = &listener->options->access;
 	uid_t owner;
 	gid_t group;
 
 	if ((unix_user_id(access->owner, &owner) && owner != file->st_uid) ||
 	    (unix_group_id(access->group, &group) && group != file->st_gid) ||
 	    (file->st_mode & ALLPERMS) != access->mode)
-		checkup_report(c, "socket-access",
-			       "Restart the daemon: a reload leaves sockets alone.",
-			       "[%s] %s has owner %u, group %u and mode %04o, which is not what "
-			       "socket_owner, socket_group and socket_mode say",
-			       door->section, door->name, file->st_uid, file->st_gid,
-			       file->st_mode & ALLPERMS);
+		doctor_report(doctor, "socket-access",
+			      "Restart the daemon: a reload leaves sockets alone.",
+			      "[%s] %s has owner %u, group %u and mode %04o, which is not what "
+			      "socket_owner, socket_group and socket_mode say",
+			      listener->section, listener->name, file->st_uid, file->st_gid,
+			      file->st_mode & ALLPERMS);
 }
 
 /*
- * A folder that its owner alone may enter, as Postfix has, is in order if
- * that owner is a member.
+ * A directory that only its owner may enter, such as Postfix's private directory, is fine if that
+ * owner is a member of the group.
  */
-static bool is_shut_to_group(gid_t group, const char *path, struct folder *folder)
+static bool is_closed_to_group(gid_t group, const char *path, struct file_access_dir *dir)
 {
-	struct person member = person_in(group);
+	struct file_access_user member = file_access_group_member(group);
 
-	if (!find_folder_shut_to(&member, path, folder))
+	if (!file_access_find_closed_dir(&member, path, dir))
 		return false;
-	member = person_of(folder->status.st_uid);
-	return !person_is_in(&member, group) || find_folder_shut_to(&member, path, folder);
+	member = file_access_user_by_id(dir->status.st_uid);
+	return !file_access_user_in_group(&member, group) ||
+	       file_access_find_closed_dir(&member, path, dir);
 }
 
-static void check_way(struct checkup *c, const struct door *door)
+static void check_socket_path(struct doctor *doctor, const struct probed_listener *listener)
 {
-	const struct socket_access *access = &door->options->access;
-	const char *path = door->endpoint.path;
-	const char *shut_out = NULL;
-	struct folder folder;
+	const struct socket_access *access = &listener->options->access;
+	const char *path = listener->endpoint.path;
+	const char *blocked_setting = NULL;
+	struct file_access_dir dir;
 	uid_t uid;
 	gid_t group;
 
 	if (unix_user_id(access->owner, &uid)) {
-		struct person owner = person_of(uid);
+		struct file_access_user owner = file_access_user_by_id(uid);
 
-		if (find_folder_shut_to(&owner, path, &folder))
-			shut_out = "socket_owner";
+		if (file_access_find_closed_dir(&owner, path, &dir))
+			blocked_setting = "socket_owner";
 	}
-	if (shut_out == NULL && unix_group_id(access->group, &group) &&
-	    is_shut_to_group(group, path, &folder))
-		shut_out = "socket_group";
-	if (shut_out != NULL)
-		checkup_report(
-			c, "socket-unreachable",
+	if (blocked_setting == NULL && unix_group_id(access->group, &group) &&
+	    is_closed_to_group(group, path, &dir))
+		blocked_setting = "socket_group";
+	if (blocked_setting != NULL)
+		doctor_report(
+			doctor, "socket-unreachable",
 			"Give the folder the socket's group with chgrp, and run chmod g+x on it.",
-			"[%s] %s cannot enter %s, on the way to %s", door->section, shut_out,
-			folder.path, path);
-	if (find_folder_open_to_all(path, &folder))
-		checkup_report(c, "folder-writable", "Run chmod o-w on the folder.",
-			       "anyone can write in %s, and so replace %s", folder.path, path);
+			"[%s] %s cannot enter %s, on the way to %s", listener->section,
+			blocked_setting, dir.path, path);
+	if (file_access_find_writable_dir(path, &dir))
+		doctor_report(doctor, "folder-writable", "Run chmod o-w on the folder.",
+			      "anyone can write in %s, and so replace %s", dir.path, path);
 }
 
-static bool check_socket(struct checkup *c, const struct door *door, struct fault *why)
+static bool check_socket(struct doctor *doctor, const struct probed_listener *listener,
+			 struct fault *why)
 {
-	const struct person stranger = person_in((gid_t)-1);
-	const char *path = door->endpoint.path;
-	struct folder folder;
+	const struct file_access_user anyone = file_access_group_member((gid_t)-1);
+	const char *path = listener->endpoint.path;
+	struct file_access_dir dir;
 	struct stat file;
 
 	if (stat(path, &file) != 0)
 		return refuse(why, FAULT_BAD_FILE, "%s", strerror(errno));
 	if (!S_ISSOCK(file.st_mode))
 		return refuse(why, FAULT_BAD_FILE, "a file that is not a socket is in the way");
-	check_as_configured(c, door, &file);
-	check_way(c, door);
-	if (door->trusts_all && (file.st_mode & S_IWOTH) != 0 &&
-	    !find_folder_shut_to(&stranger, path, &folder))
-		checkup_report(c, "open-to-all",
-			       "Set socket_mode = 0660 and the host's socket_group, and restart.",
-			       "[%s] every local user can connect to %s, and is trusted as a host",
-			       door->section, path);
+	check_socket_access(doctor, listener, &file);
+	check_socket_path(doctor, listener);
+	if (listener->is_unauthenticated && (file.st_mode & S_IWOTH) != 0 &&
+	    !file_access_find_closed_dir(&anyone, path, &dir))
+		doctor_report(doctor, "open-to-all",
+			      "Set socket_mode = 0660 and the host's socket_group, and restart.",
+			      "[%s] every local user can connect to %s, and is trusted as a host",
+			      listener->section, path);
 	return true;
 }
 
-static void check_networks(struct checkup *c, const struct door *door)
+static void check_networks(struct doctor *doctor, const struct probed_listener *listener)
 {
 	struct slice network;
 
-	for (struct slice rest = slice_of(door->options->allow_from);
+	for (struct slice rest = slice_of(listener->options->allow_from);
 	     slice_take_word(&rest, &network);)
 		if (slice_ends(network, "/0"))
-			checkup_report(c, "open-to-all",
-				       "List only the hosts' addresses, and restart.",
-				       "[%s] allow_from has %.*s, so anyone is trusted as a host",
-				       door->section, SLICE_ARG(network));
+			doctor_report(doctor, "open-to-all",
+				      "List only the hosts' addresses, and restart.",
+				      "[%s] allow_from has %.*s, so anyone is trusted as a host",
+				      listener->section, SLICE_ARG(network));
 }
 
-static void check_door(struct checkup *c, struct door *door)
+static void check_listener(struct doctor *doctor, struct probed_listener *listener)
 {
 	bool has_tcp = false;
 	struct slice word;
 	struct fault why;
 
-	for (struct slice rest = slice_of(door->options->listen); slice_take_word(&rest, &word);) {
-		/* Reading the configuration has seen to both. */
-		if (!slice_to_text(word, door->name, sizeof(door->name)) ||
-		    !own_endpoint(word, &door->endpoint, &why))
+	for (struct slice rest = slice_of(listener->options->listen);
+	     slice_take_word(&rest, &word);) {
+		/* Neither can fail, since config_load() has checked the address. */
+		if (!slice_to_text(word, listener->name, sizeof(listener->name)) ||
+		    !daemon_client_endpoint(word, &listener->endpoint, &why))
 			continue;
 
-		bool is_tcp = door->endpoint.path[0] == '\0';
+		bool is_tcp = listener->endpoint.path[0] == '\0';
 		has_tcp |= is_tcp;
-		if (!(is_tcp || check_socket(c, door, &why)) || !door->knock(c, door, &why))
-			checkup_report(
-				c, "no-answer",
+
+		bool is_present = is_tcp || check_socket(doctor, listener, &why);
+		if (!is_present || !listener->probe(doctor, listener, &why))
+			doctor_report(
+				doctor, "no-answer",
 				"Start the daemon, or restart it if its settings have changed; "
 				"its log says why it cannot listen.",
-				"[%s] %s does not answer as it should: %s", door->section,
-				door->name, why.detail);
+				"[%s] %s does not answer as it should: %s", listener->section,
+				listener->name, why.detail);
 	}
-	if (has_tcp && door->trusts_all)
-		check_networks(c, door);
+	if (has_tcp && listener->is_unauthenticated)
+		check_networks(doctor, listener);
 }
 
-void checkup_listeners(struct checkup *c)
+void doctor_check_listeners(struct doctor *doctor)
 {
-	const struct config *config = c->config;
-	struct door doors[] = {
-		{ "dovecot", &config->dovecot.listener, knock_dovecot, true },
-		{ "saslauthd", &config->saslauthd, knock_saslauthd, true },
-		{ "http", &config->http.listener, knock_api },
-		{ "portal", &config->portal.listener, knock_portal },
-		{ "diasasl", &config->diasasl.listener, knock_by_connecting, true },
-		{ "diameter", &config->diameter.node.listener, knock_by_connecting },
+	const struct config *config = doctor->config;
+	struct probed_listener listeners[] = {
+		{
+			.section = "dovecot",
+			.options = &config->dovecot.listener,
+			.probe = probe_dovecot,
+			.is_unauthenticated = true,
+		},
+		{
+			.section = "saslauthd",
+			.options = &config->saslauthd,
+			.probe = probe_saslauthd,
+			.is_unauthenticated = true,
+		},
+		{
+			.section = "http",
+			.options = &config->http.listener,
+			.probe = probe_api,
+			.certificate = config->http.tls.certificate,
+			.token = config->http.token,
+		},
+		{
+			.section = "portal",
+			.options = &config->portal.listener,
+			.probe = probe_portal,
+			.certificate = config->portal.tls.certificate,
+			.token = "",
+		},
+		{
+			.section = "diasasl",
+			.options = &config->diasasl.listener,
+			.probe = probe_connect,
+			.is_unauthenticated = true,
+		},
+		{
+			.section = "diameter",
+			.options = &config->diameter.node.listener,
+			.probe = probe_connect,
+		},
 	};
 
-	for (size_t i = 0; i < COUNT_OF(doors); i++)
-		check_door(c, &doors[i]);
+	for (size_t i = 0; i < COUNT_OF(listeners); i++)
+		check_listener(doctor, &listeners[i]);
 }

@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-void checkup_report(struct checkup *c, const char *code, const char *remedy, const char *format,
-		    ...)
+void doctor_report(struct doctor *doctor, const char *code, const char *remedy, const char *format,
+		   ...)
 {
 	char *text = NULL;
 	va_list args;
@@ -15,9 +15,16 @@ void checkup_report(struct checkup *c, const char *code, const char *remedy, con
 		text = NULL;
 	va_end(args);
 	if (text == NULL ||
-	    json_array_append_new(c->findings,
+	    json_array_append_new(doctor->findings,
 				  json_pack("{ss so ss}", "code", code, "problem",
 					    json_from_message(text), "remedy", remedy)) != 0)
-		c->is_incomplete = true;
+		doctor->is_incomplete = true;
 	free(text);
+}
+
+void doctor_report_clock_set_back(struct doctor *doctor)
+{
+	doctor_report(doctor, "clock-set-back",
+		      "Check that the store's clock is right, and run didauth resume-tokens.",
+		      "the store's clock has been set back, so logins by token are deferred");
 }

@@ -1,12 +1,12 @@
-/* The parts of didauth doctor, and the list of findings that they add to. */
+/* The checks of didauth doctor, and the list of findings that they add to. */
 #pragma once
 
 #include "base/json.h"
 #include "cli/command.h"
 #include "config/config.h"
 
-struct checkup {
-	const struct arguments *args;
+struct doctor {
+	const struct command_line *args;
 	const struct config *config;
 	const char *config_path; /* NULL if no setting comes from a file */
 	json_t *findings;
@@ -14,12 +14,12 @@ struct checkup {
 };
 
 /* `code` is for scripts, and never changes once released. The format says what is wrong. */
-void checkup_report(struct checkup *c, const char *code, const char *remedy, const char *format,
-		    ...) PRINTF_LIKE(4, 5);
+void doctor_report(struct doctor *doctor, const char *code, const char *remedy, const char *format,
+		   ...) PRINTF_LIKE(4, 5);
+/* A finding that both the check of Redis and that of the HTTP API can make. */
+void doctor_report_clock_set_back(struct doctor *doctor);
 
-void checkup_settings(struct checkup *c);
-void checkup_files(struct checkup *c);
-void checkup_listeners(struct checkup *c);
-void checkup_store(struct checkup *c);
-void checkup_directory(struct checkup *c);
-void checkup_report_clock_set_back(struct checkup *c);
+void doctor_check_settings(struct doctor *doctor);
+void doctor_check_files(struct doctor *doctor);
+void doctor_check_listeners(struct doctor *doctor);
+void doctor_check_store(struct doctor *doctor);

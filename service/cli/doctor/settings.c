@@ -1,4 +1,7 @@
-/* The settings: the daemon's own verdict on them, and those that are valid but unwise. */
+/*
+ * Checks the settings. It runs didauthd --check for those that are invalid, and itself reports
+ * those that are valid but unwise.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -16,18 +19,18 @@
 #include "vc/vocabulary.h"
 
 enum {
-	MAX_VERDICT_BYTES = 64 * 1024
+	MAX_STDERR_BYTES = 64 * 1024
 };
 
-/* Beside this program, where `make install` puts it, or else by its bare name on PATH. */
-static void find_daemon(struct buffer *out)
+/* Looks beside this program, then where `make install` puts it, and otherwise leaves it to PATH. */
+static void find_daemon_program(struct buffer *out)
 {
-	static const char *const places[] = { "", "../sbin/" };
+	static const char *const prefixes[] = { "", "../sbin/" };
 	char self[PATH_MAX];
-	const char *folder = realpath("/proc/self/exe", self) != NULL ? dirname(self) : NULL;
+	const char *dir = realpath("/proc/self/exe", self) != NULL ? dirname(self) : NULL;
 
-	for (size_t i = 0; folder != NULL && i < COUNT_OF(places); i++) {
-		buffer_printf(out, "%s/%sdidauthd", folder, places[i]);
+	for (size_t i = 0; dir != NULL && i < COUNT_OF(prefixes); i++) {
+		buffer_printf(out, "%s/%sdidauthd", dir, prefixes[i]);
 		if (access(buffer_text(out), X_OK) == 0)
 			return;
 		buffer_truncate(out, 0);
@@ -35,23 +38,23 @@ static void find_daemon(struct buffer *out)
 	buffer_add_text(out, "didauthd");
 }
 
-/* Zero, or an errno. The daemon's complaints go to `errors`. */
-static int spawn_check(const struct checkup *c, int errors, pid_t *child)
+/* Returns zero or an errno. The child's standard error goes to the descriptor `errors`. */
+static int spawn_check(const struct doctor *doctor, int errors, pid_t *child)
 {
-	const char *words[2 * MAX_FLAG_USES + 5] = { NULL, "--check" };
+	const char *argv[2 * MAX_FLAG_USES + 5] = { NULL, "--check" };
 	posix_spawn_file_actions_t actions;
 	SCOPED_BUFFER(program);
 	size_t count = 2;
 
-	find_daemon(&program);
-	words[0] = buffer_text(&program);
-	if (c->config_path != NULL) {
-		words[count++] = "--config";
-		words[count++] = c->config_path;
+	find_daemon_program(&program);
+	argv[0] = buffer_text(&program);
+	if (doctor->config_path != NULL) {
+		argv[count++] = "--config";
+		argv[count++] = doctor->config_path;
 	}
-	for (size_t i = 0; flag_value_at(c->args, &site_set_flag, i) != NULL; i++) {
-		words[count++] = "--set";
-		words[count++] = flag_value_at(c->args, &site_set_flag, i);
+	for (size_t i = 0; flag_value_at(doctor->args, &admin_set_flag, i) != NULL; i++) {
+		argv[count++] = "--set";
+		argv[count++] = flag_value_at(doctor->args, &admin_set_flag, i);
 	}
 	int error = posix_spawn_file_actions_init(&actions);
 	if (error != 0)
@@ -61,8 +64,7 @@ static int spawn_check(const struct checkup *c, int errors, pid_t *child)
 		error = posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, "/dev/null",
 							 O_WRONLY, 0);
 	if (error == 0)
-		error = posix_spawnp(child, words[0], &actions, NULL, (char *const *)words,
-				     environ);
+		error = posix_spawnp(child, argv[0], &actions, NULL, (char *const *)argv, environ);
 	posix_spawn_file_actions_destroy(&actions);
 	return error;
 }
@@ -76,8 +78,8 @@ static struct slice read_last_line(int fd, struct buffer *text)
 
 	for (ssize_t got; (got = read(fd, chunk, sizeof(chunk))) > 0;) {
 		buffer_add(text, slice_from(chunk, (size_t)got));
-		if (text->len > MAX_VERDICT_BYTES)
-			buffer_drop_front(text, text->len - MAX_VERDICT_BYTES);
+		if (text->len > MAX_STDERR_BYTES)
+			buffer_drop_front(text, text->len - MAX_STDERR_BYTES);
 	}
 	for (struct slice rest = buffer_slice(text); slice_take_next(&rest, '\n', &line);)
 		last = line;
@@ -85,54 +87,55 @@ static struct slice read_last_line(int fd, struct buffer *text)
 	return last;
 }
 
-static void ask_daemon(struct checkup *c)
+static void run_daemon_check(struct doctor *doctor)
 {
 	SCOPED_BUFFER(text);
-	int ends[2] = { -1, -1 };
+	int pipe_fds[2] = { -1, -1 };
 	pid_t child = 0;
 	int status;
-	int error = pipe2(ends, O_CLOEXEC) == 0 ? spawn_check(c, ends[1], &child) : errno;
-	SCOPED(file_close) int errors = ends[0];
+	int error =
+		pipe2(pipe_fds, O_CLOEXEC) == 0 ? spawn_check(doctor, pipe_fds[1], &child) : errno;
+	SCOPED(file_close) int errors = pipe_fds[0];
 
-	file_close(&ends[1]);
+	file_close(&pipe_fds[1]);
 	if (error != 0) {
-		checkup_report(c, "unchecked", "Put the folder of didauthd on PATH.",
-			       "cannot run didauthd --check: %s", strerror(error));
+		doctor_report(doctor, "unchecked", "Put the folder of didauthd on PATH.",
+			      "cannot run didauthd --check: %s", strerror(error));
 		return;
 	}
-	struct slice verdict = read_last_line(errors, &text);
+	struct slice message = read_last_line(errors, &text);
 	if (waitpid(child, &status, 0) != child || status != 0)
-		checkup_report(c, "configuration",
-			       "Correct it: until then the daemon can neither start nor reload.",
-			       "%.*s", SLICE_ARG(verdict));
+		doctor_report(doctor, "configuration",
+			      "Correct it: until then the daemon can neither start nor reload.",
+			      "%.*s", SLICE_ARG(message));
 }
 
-/* Folders that cannot be read are among the daemon's complaints. */
-static void check_contexts(struct checkup *c)
+/* A directory that cannot be read is left for didauthd --check to report. */
+static void check_contexts(struct doctor *doctor)
 {
 	struct fault why;
 	SCOPED(jsonld_contexts_free)
 	struct jsonld_contexts *contexts =
-		jsonld_contexts_load(slice_of(c->config->credentials.context_folders), &why);
+		jsonld_contexts_load(slice_of(doctor->config->credentials.context_folders), &why);
 
 	if (contexts != NULL &&
 	    jsonld_contexts_find(contexts, SLICE(CREDENTIALS_V2_URL), &why) == NULL)
-		checkup_report(
-			c, "contexts",
+		doctor_report(
+			doctor, "contexts",
 			"Run \"make contexts install\", or name their folder in [credentials] "
 			"context_folders.",
 			"the standard JSON-LD contexts are not installed, so credentials "
 			"with RDF proofs are refused");
 }
 
-void checkup_settings(struct checkup *c)
+void doctor_check_settings(struct doctor *doctor)
 {
-	ask_daemon(c);
-	if (c->config->credentials.sections != NULL)
-		check_contexts(c);
-	if (c->config->accounts.admit_any)
-		checkup_report(
-			c, "admit-any",
+	run_daemon_check(doctor);
+	if (doctor->config->credentials.sections != NULL)
+		check_contexts(doctor);
+	if (doctor->config->accounts.admit_any)
+		doctor_report(
+			doctor, "admit-any",
 			"Unless the service is for everyone, turn it off and list the accounts.",
 			"[accounts] admit_any lets in anyone who makes a DID; on a mail server "
 			"that is an open relay");

@@ -1,4 +1,8 @@
-/* didauth issue */
+/*
+ * didauth issue: builds a credential from the flags, signs it and prints it. Unless --no-status is
+ * given, the credential is first entered in the issuer's register, which gives it an index in the
+ * status lists so that didauth revoke can withdraw it later.
+ */
 #include <sodium.h>
 #include <string.h>
 
@@ -20,39 +24,75 @@ enum {
 	ID_SIZE = sizeof("urn:uuid:00000000-0000-0000-0000-000000000000")
 };
 
-static const struct flag type_flag = { "type", "TYPE", "Such as EmployeeCredential; required" };
-static const struct flag claim_flag = { "claim", "NAME=TEXT", "A claim; may be repeated",
-					.repeats = true };
-static const struct flag claims_flag = { "claims", "FILE", "Claims as a JSON object" };
-static const struct flag days_flag = { "days", "NUMBER", "How long it is valid; by default 365" };
-static const struct flag from_flag = { "valid-from", "TIME", "By default now" };
-static const struct flag until_flag = { "valid-until", "TIME", "In place of --days" };
-static const struct flag format_flag = { "format", "FORMAT", "See above" };
-static const struct flag context_flag = { "context", "URL",
-					  "Defines the type and claims; may be repeated",
-					  .repeats = true };
-static const struct flag status_url_flag = { "status-url", "URL",
-					     "The first time: where the lists will be published" };
-static const struct flag no_status_flag = { "no-status", NULL,
-					    "Keep no record: it can never be revoked" };
+static const struct flag type_flag = {
+	.name = "type",
+	.value = "TYPE",
+	.help = "Such as EmployeeCredential; required",
+};
+static const struct flag claim_flag = {
+	.name = "claim",
+	.value = "NAME=TEXT",
+	.help = "A claim; may be repeated",
+	.repeats = true,
+};
+static const struct flag claims_flag = {
+	.name = "claims",
+	.value = "FILE",
+	.help = "Claims as a JSON object",
+};
+static const struct flag days_flag = {
+	.name = "days",
+	.value = "NUMBER",
+	.help = "How long it is valid; by default 365",
+};
+static const struct flag from_flag = {
+	.name = "valid-from",
+	.value = "TIME",
+	.help = "By default now",
+};
+static const struct flag until_flag = {
+	.name = "valid-until",
+	.value = "TIME",
+	.help = "In place of --days",
+};
+static const struct flag format_flag = { .name = "format", .value = "FORMAT", .help = "See above" };
+static const struct flag context_flag = {
+	.name = "context",
+	.value = "URL",
+	.help = "Defines the type and claims; may be repeated",
+	.repeats = true,
+};
+static const struct flag status_url_flag = {
+	.name = "status-url",
+	.value = "URL",
+	.help = "The first time: where the lists will be published",
+};
+static const struct flag no_status_flag = {
+	.name = "no-status",
+	.help = "Keep no record: it can never be revoked",
+};
 
 static bool check_typed(const struct flag *flag, struct slice text, struct fault *why)
 {
-	return text_check_typed(text, why) ||
-	       refuse(why, FAULT_BAD_SETTING, "--%s: %s", flag->name, why->detail);
+	if (!text_check_typed(text, why))
+		return refuse(why, FAULT_BAD_SETTING, "--%s: %s", flag->name, why->detail);
+	return true;
 }
 
-static bool read_type(const struct arguments *args, struct credential_draft *draft,
+static bool read_type(const struct command_line *args, struct credential_draft *draft,
 		      struct fault *why)
 {
 	draft->type = flag_value(args, &type_flag);
 	if (draft->type == NULL)
 		return refuse(why, FAULT_BAD_SETTING, "give a --type, such as EmployeeCredential");
-	return check_typed(&type_flag, slice_of(draft->type), why) &&
-	       (credential_type_check(slice_of(draft->type), why) || refuse_within(why, "--type"));
+	if (!check_typed(&type_flag, slice_of(draft->type), why))
+		return false;
+	if (!credential_type_check(slice_of(draft->type), why))
+		return refuse_within(why, "--type");
+	return true;
 }
 
-/* A name that comes again makes a list. */
+/* A name that is given more than once gets an array of its values. */
 static bool add_claim(json_t *claims, struct slice text, struct fault *why)
 {
 	struct slice name;
@@ -61,8 +101,9 @@ static bool add_claim(json_t *claims, struct slice text, struct fault *why)
 		return refuse(why, FAULT_BAD_SETTING, "--claim takes NAME=TEXT");
 	name = slice_trim(name);
 	text = slice_trim(text);
-	if (!check_typed(&claim_flag, name, why) ||
-	    (!text_is_printable(text) && !check_typed(&claim_flag, text, why)))
+	if (!check_typed(&claim_flag, name, why))
+		return false;
+	if (!text_is_printable(text) && !check_typed(&claim_flag, text, why))
 		return false;
 
 	const char *key = (const char *)name.ptr;
@@ -99,11 +140,13 @@ static bool check_claims(json_t *claims, struct fault *why)
 				      name);
 	}
 	json_write(&text, claims);
-	return text.len <= MAX_CLAIMS_BYTES ||
-	       refuse(why, FAULT_BAD_SETTING, "the claims have over %d bytes", MAX_CLAIMS_BYTES);
+	if (text.len > MAX_CLAIMS_BYTES)
+		return refuse(why, FAULT_BAD_SETTING, "the claims have over %d bytes",
+			      MAX_CLAIMS_BYTES);
+	return true;
 }
 
-static bool read_subject(const struct arguments *args, struct credential_draft *draft,
+static bool read_subject(const struct command_line *args, struct credential_draft *draft,
 			 struct fault *why)
 {
 	struct slice subject = slice_trim(slice_of(args->operand));
@@ -119,12 +162,13 @@ static bool read_subject(const struct arguments *args, struct credential_draft *
 		if (!add_claim(claims, slice_of(flag_value_at(args, &claim_flag, i)), why))
 			return false;
 	draft->subject = json_pack("{so}", "id", json_from_slice(subject));
-	return check_claims(claims, why) &&
-	       (json_object_update(draft->subject, claims) == 0 || out_of_memory(why));
+	if (!check_claims(claims, why))
+		return false;
+	return json_object_update(draft->subject, claims) == 0 || out_of_memory(why);
 }
 
 /* Leaves *seconds alone if the flag was not given. */
-static bool read_time(const struct arguments *args, const struct flag *flag, int64_t *seconds,
+static bool read_time(const struct command_line *args, const struct flag *flag, int64_t *seconds,
 		      struct fault *why)
 {
 	static const int64_t year_9000 = 221845392000;
@@ -145,7 +189,7 @@ static bool read_time(const struct arguments *args, const struct flag *flag, int
 	return true;
 }
 
-static bool read_validity(const struct arguments *args, struct credential_draft *draft,
+static bool read_validity(const struct command_line *args, struct credential_draft *draft,
 			  struct fault *why)
 {
 	unsigned days = DEFAULT_DAYS;
@@ -157,12 +201,14 @@ static bool read_validity(const struct arguments *args, struct credential_draft 
 	    !flag_number(args, &days_flag, 1, MAX_DAYS, &days, why))
 		return false;
 	draft->ends = draft->starts + (int64_t)days * SECONDS_PER_DAY;
-	return read_time(args, &until_flag, &draft->ends, why) &&
-	       (draft->ends > draft->starts ||
-		refuse(why, FAULT_BAD_SETTING, "the credential would end before it starts"));
+	if (!read_time(args, &until_flag, &draft->ends, why))
+		return false;
+	if (draft->ends <= draft->starts)
+		return refuse(why, FAULT_BAD_SETTING, "the credential would end before it starts");
+	return true;
 }
 
-static bool read_contexts(const struct arguments *args, struct credential_draft *draft,
+static bool read_contexts(const struct command_line *args, struct credential_draft *draft,
 			  struct fault *why)
 {
 	const char *url;
@@ -184,13 +230,15 @@ static void make_id(char id[ID_SIZE])
 	static const char digits[] = "0123456789abcdef";
 
 	memcpy(id, "urn:uuid:xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx", ID_SIZE);
-	for (; *id != '\0'; id++)
-		if (*id == 'x' || *id == 'y')
-			*id = digits[*id == 'x' ? randombytes_uniform(16)
-						: 8 + randombytes_uniform(4)];
+	for (; *id != '\0'; id++) {
+		if (*id == 'x')
+			*id = digits[randombytes_uniform(16)];
+		else if (*id == 'y')
+			*id = digits[8 + randombytes_uniform(4)];
+	}
 }
 
-static bool print_credential(const struct arguments *args, const struct credential_draft *draft,
+static bool print_credential(const struct command_line *args, const struct credential_draft *draft,
 			     json_t *credential, unsigned index, struct fault *why)
 {
 	if (flag_given(args, &json_flag)) {
@@ -206,7 +254,7 @@ static bool print_credential(const struct arguments *args, const struct credenti
 	return true;
 }
 
-static bool issue_unrecorded(const struct arguments *args, struct issuer *issuer,
+static bool issue_unrecorded(const struct command_line *args, struct issuer *issuer,
 			     const struct credential_draft *draft, struct fault *why)
 {
 	if (!issuer_complete(issuer, why))
@@ -215,8 +263,8 @@ static bool issue_unrecorded(const struct arguments *args, struct issuer *issuer
 	return credential != NULL && print_credential(args, draft, credential, 0, why);
 }
 
-/* It is on record before anyone sees it, so no credential exists that cannot be revoked. */
-static bool issue_recorded(const struct arguments *args, struct issuer *issuer,
+/* The credential is recorded before it is printed, so none exists that cannot be revoked. */
+static bool issue_recorded(const struct command_line *args, struct issuer *issuer,
 			   struct credential_draft *draft, struct fault *why)
 {
 	SCOPED_REGISTER(r);
@@ -236,28 +284,32 @@ static bool issue_recorded(const struct arguments *args, struct issuer *issuer,
 	return true;
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	bool is_recorded = !flag_given(args, &no_status_flag);
 	char id[ID_SIZE];
-	SCOPED(credential_draft_free) struct credential_draft draft = { id };
+	SCOPED(credential_draft_free) struct credential_draft draft = { .id = id };
 	SCOPED(issuer_free) struct issuer issuer = { 0 };
 	SCOPED_SIGNER(signer);
-	SCOPED_BUFFER(folders);
+	SCOPED_BUFFER(dirs);
 
 	if (!is_recorded &&
 	    (flag_given(args, &status_url_flag) || flag_given(args, &register_flag)))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "--no-status takes no --status-url or --register");
 	make_id(id);
-	flag_join_values(&folders, args, &contexts_flag);
-	draft.context_folders = buffer_slice(&folders);
-	return buffer_check(&folders, why) && read_subject(args, &draft, why) &&
-	       read_type(args, &draft, why) && read_validity(args, &draft, why) &&
-	       read_contexts(args, &draft, why) && settings_load(args, NULL, &signer, why) &&
-	       settings_issuer(args, &signer, &issuer, why) &&
-	       (is_recorded ? issue_recorded(args, &issuer, &draft, why)
-			    : issue_unrecorded(args, &issuer, &draft, why));
+	flag_join_values(&dirs, args, &contexts_flag);
+	draft.context_folders = buffer_slice(&dirs);
+	if (!buffer_check(&dirs, why) || !read_subject(args, &draft, why) ||
+	    !read_type(args, &draft, why) || !read_validity(args, &draft, why) ||
+	    !read_contexts(args, &draft, why))
+		return false;
+	if (!key_flags_load(args, NULL, &signer, why) ||
+	    !key_flags_unlock_issuer(args, &signer, &issuer, why))
+		return false;
+	if (is_recorded)
+		return issue_recorded(args, &issuer, &draft, why);
+	return issue_unrecorded(args, &issuer, &draft, why);
 }
 
 COMMAND(issue) = {

@@ -1,4 +1,7 @@
-/* didauth revoke */
+/*
+ * didauth revoke: changes the status of credentials in the issuer's register, and signs the status
+ * lists again. Verifiers see the change only once the issuer has published those lists.
+ */
 #include <unistd.h>
 
 #include "base/file.h"
@@ -7,30 +10,37 @@
 #include "client/wallet/credential.h"
 #include "issuer/register.h"
 
-static const struct flag suspend_flag = { "suspend", NULL, "Only until it is reinstated" };
-static const struct flag reinstate_flag = { "reinstate", NULL, "End a suspension" };
-static const struct flag list_flag = { "list", NULL, "Show what was issued, and change nothing" };
+static const struct flag suspend_flag = {
+	.name = "suspend",
+	.help = "Only until it is reinstated",
+};
+static const struct flag reinstate_flag = { .name = "reinstate", .help = "End a suspension" };
+static const struct flag list_flag = {
+	.name = "list",
+	.help = "Show what was issued, and change nothing",
+};
 static const struct flag sign_lists_flag = {
-	"sign-lists", NULL, "Only write the lists again; this key signs from now on"
+	.name = "sign-lists",
+	.help = "Only write the lists again; this key signs from now on",
 };
 
-static bool check_flags(const struct arguments *args, struct fault *why)
+static bool check_flags(const struct command_line *args, struct fault *why)
 {
 	bool only_signs = flag_given(args, &sign_lists_flag);
 	bool only_lists = flag_given(args, &list_flag);
+	int actions = flag_given(args, &suspend_flag) + flag_given(args, &reinstate_flag) +
+		      only_lists + only_signs;
 
-	if (flag_given(args, &suspend_flag) + flag_given(args, &reinstate_flag) + only_lists +
-		    only_signs >
-	    1)
+	if (actions > 1)
 		return refuse(why, FAULT_BAD_SETTING,
 			      "give only one of --suspend, --reinstate, --list and --sign-lists");
-	if (only_signs)
-		return args->operand == NULL ||
-		       refuse(why, FAULT_BAD_SETTING, "--sign-lists takes no credential");
-	return only_lists || args->operand != NULL ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "name a credential by its id, index or file, or all of a holder's by the "
-		      "DID");
+	if (only_signs && args->operand != NULL)
+		return refuse(why, FAULT_BAD_SETTING, "--sign-lists takes no credential");
+	if (!only_signs && !only_lists && args->operand == NULL)
+		return refuse(why, FAULT_BAD_SETTING,
+			      "name a credential by its id, index or file, or all of a holder's by "
+			      "the DID");
+	return true;
 }
 
 static bool is_named(const json_t *entry, struct slice name)
@@ -43,8 +53,8 @@ static bool is_named(const json_t *entry, struct slice name)
 	       slice_equal(name, json_member(entry, "subject"));
 }
 
-static bool gather(const struct issuer_register *r, const struct slice *name, json_t *out,
-		   struct fault *why)
+static bool collect_entries(const struct issuer_register *r, const struct slice *name, json_t *out,
+			    struct fault *why)
 {
 	for (size_t i = 0; i < json_array_size(r->entries); i++) {
 		json_t *entry = json_array_get(r->entries, i);
@@ -56,56 +66,59 @@ static bool gather(const struct issuer_register *r, const struct slice *name, js
 }
 
 /* The file's signature is not checked, so its id may name one credential and nothing else. */
-static bool gather_by_file(const struct issuer_register *r, const char *path, json_t *out,
-			   struct fault *why)
+static bool collect_by_file(const struct issuer_register *r, const char *path, json_t *out,
+			    struct fault *why)
 {
 	SCOPED_BUFFER(text);
-	SCOPED_WALLET_CREDENTIAL(held);
+	SCOPED_WALLET_CREDENTIAL(credential);
 
 	if (!file_read_text(path, WALLET_CREDENTIAL_MAX_BYTES, &text, why))
 		return false;
-	if (!wallet_credential_parse(buffer_slice(&text), NULL, &held, why))
+	if (!wallet_credential_parse(buffer_slice(&text), NULL, &credential, why))
 		return refuse(why, FAULT_BAD_FILE, "%s: %s", path, why->detail);
-	struct slice id = json_member(held.body, "id");
-	return !slice_starts(id, "urn:") || gather(r, &id, out, why);
+	struct slice id = json_member(credential.body, "id");
+	return !slice_starts(id, "urn:") || collect_entries(r, &id, out, why);
 }
 
-static bool find(const struct issuer_register *r, const char *operand, json_t *out,
-		 struct fault *why)
+static bool find_entries(const struct issuer_register *r, const char *operand, json_t *out,
+			 struct fault *why)
 {
 	struct slice name = slice_trim(slice_of(operand));
 
 	if (operand == NULL)
-		return gather(r, NULL, out, why);
-	if (!gather(r, &name, out, why) ||
-	    (json_array_size(out) == 0 && access(operand, F_OK) == 0 &&
-	     !gather_by_file(r, operand, out, why)))
+		return collect_entries(r, NULL, out, why);
+	if (!collect_entries(r, &name, out, why))
 		return false;
-	return json_array_size(out) > 0 ||
-	       refuse(why, FAULT_NOT_FOUND,
-		      "%s records no such credential; see didauth revoke --list", r->folder);
+	if (json_array_size(out) == 0 && access(operand, F_OK) == 0 &&
+	    !collect_by_file(r, operand, out, why))
+		return false;
+	if (json_array_size(out) == 0)
+		return refuse(why, FAULT_NOT_FOUND,
+			      "%s records no such credential; see didauth revoke --list",
+			      r->folder);
+	return true;
 }
 
-/* Revoking is final. Among a holder's credentials, the revoked ones are passed over. */
-static bool change(json_t *entries, enum register_status standing, struct fault *why)
+/* Revoking is final. Among a holder's credentials, the revoked ones are skipped. */
+static bool set_status(json_t *entries, enum register_status status, struct fault *why)
 {
 	size_t changeable = 0;
 
 	for (size_t i = 0; i < json_array_size(entries); i++) {
 		json_t *entry = json_array_get(entries, i);
 
-		if (register_entry_status(entry) == REGISTER_REVOKED &&
-		    standing != REGISTER_REVOKED)
+		if (register_entry_status(entry) == REGISTER_REVOKED && status != REGISTER_REVOKED)
 			continue;
-		if (!register_entry_set_status(entry, standing, why))
+		if (!register_entry_set_status(entry, status, why))
 			return false;
 		changeable++;
 	}
-	return changeable > 0 ||
-	       refuse(why, FAULT_REVOKED, "it is revoked for good; issue a new credential");
+	if (changeable == 0)
+		return refuse(why, FAULT_REVOKED, "it is revoked for good; issue a new credential");
+	return true;
 }
 
-static bool print_entries(const struct arguments *args, const json_t *entries, struct fault *why)
+static bool print_entries(const struct command_line *args, const json_t *entries, struct fault *why)
 {
 	static const char *const columns[] = { "status", "id", "type", "valid_until", "subject" };
 
@@ -128,24 +141,32 @@ static bool print_entries(const struct arguments *args, const json_t *entries, s
 	return true;
 }
 
-static bool update(const struct arguments *args, struct signer *signer, json_t *entries,
+static enum register_status requested_status(const struct command_line *args)
+{
+	if (flag_given(args, &suspend_flag))
+		return REGISTER_SUSPENDED;
+	if (flag_given(args, &reinstate_flag))
+		return REGISTER_VALID;
+	return REGISTER_REVOKED;
+}
+
+static bool update(const struct command_line *args, struct signer *signer, json_t *entries,
 		   struct fault *why)
 {
 	bool only_signs = flag_given(args, &sign_lists_flag);
-	enum register_status standing = flag_given(args, &suspend_flag)	    ? REGISTER_SUSPENDED
-					: flag_given(args, &reinstate_flag) ? REGISTER_VALID
-									    : REGISTER_REVOKED;
 	SCOPED(issuer_free) struct issuer issuer = { 0 };
 	SCOPED_REGISTER(r);
 
-	/* Whatever waits for a person comes before the lock. */
-	if (!settings_issuer(args, signer, &issuer, why) ||
+	/* The key may need a passphrase, so it is unlocked before the register is locked. */
+	if (!key_flags_unlock_issuer(args, signer, &issuer, why) ||
 	    !register_open(&r, &signer->profile, NULL, why) ||
 	    !register_admit(&r, &issuer, only_signs, why))
 		return false;
-	if (!only_signs &&
-	    !(find(&r, args->operand, entries, why) && change(entries, standing, why)))
-		return false;
+	if (!only_signs) {
+		if (!find_entries(&r, args->operand, entries, why) ||
+		    !set_status(entries, requested_status(args), why))
+			return false;
+	}
 	if (!register_commit(&r, &issuer, why) || !print_entries(args, entries, why))
 		return false;
 	print_note("For this to count, publish the files of %s/public in %s/", r.folder,
@@ -153,25 +174,28 @@ static bool update(const struct arguments *args, struct signer *signer, json_t *
 	return true;
 }
 
-static bool list(const struct arguments *args, const struct profile *profile, json_t *entries,
+static bool list(const struct command_line *args, const struct profile *profile, json_t *entries,
 		 struct fault *why)
 {
 	SCOPED_REGISTER(r);
 
-	if (!register_open(&r, profile, NULL, why) || !find(&r, args->operand, entries, why))
+	if (!register_open(&r, profile, NULL, why) ||
+	    !find_entries(&r, args->operand, entries, why))
 		return false;
 	register_close(&r); /* a pager must not hold the lock */
 	return print_entries(args, entries, why);
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	SCOPED_JSON entries = json_array();
 	SCOPED_SIGNER(signer);
 
-	return check_flags(args, why) && settings_load(args, NULL, &signer, why) &&
-	       (flag_given(args, &list_flag) ? list(args, &signer.profile, entries, why)
-					     : update(args, &signer, entries, why));
+	if (!check_flags(args, why) || !key_flags_load(args, NULL, &signer, why))
+		return false;
+	if (flag_given(args, &list_flag))
+		return list(args, &signer.profile, entries, why);
+	return update(args, &signer, entries, why);
 }
 
 COMMAND(revoke) = {

@@ -1,4 +1,4 @@
-/* didauth did */
+/* didauth did: prints the DID of a key, those of ssh-agent's keys, or a did:web document. */
 #include "base/text.h"
 #include "cli/key_flags.h"
 #include "cli/output.h"
@@ -6,13 +6,22 @@
 #include "client/keys/ssh_key.h"
 #include "did/web_url.h"
 
-static const struct flag method_flag = { "method", "key|jwk", "Spell the key itself as this DID" };
-static const struct flag agent_flag = { "agent", NULL, "List every key that ssh-agent holds" };
-static const struct flag document_flag = { "document", NULL,
-					   "Print the did.json to publish for --did did:web:..." };
+static const struct flag method_flag = {
+	.name = "method",
+	.value = "key|jwk",
+	.help = "Spell the key itself as this DID",
+};
+static const struct flag agent_flag = {
+	.name = "agent",
+	.help = "List every key that ssh-agent holds",
+};
+static const struct flag document_flag = {
+	.name = "document",
+	.help = "Print the did.json to publish for --did did:web:...",
+};
 
-static bool spell(const struct arguments *args, const struct public_key *key, struct buffer *did,
-		  struct fault *why)
+static bool write_did(const struct command_line *args, const struct public_key *key,
+		      struct buffer *did, struct fault *why)
 {
 	struct slice method = slice_of(flag_value(args, &method_flag));
 
@@ -26,7 +35,7 @@ static bool spell(const struct arguments *args, const struct public_key *key, st
 	return buffer_check(did, why);
 }
 
-static bool list_key(const struct arguments *args, const struct ssh_agent_key *key, json_t *list,
+static bool list_key(const struct command_line *args, const struct ssh_agent_key *key, json_t *list,
 		     struct fault *why)
 {
 	SCOPED_BUFFER(fingerprint);
@@ -35,7 +44,7 @@ static bool list_key(const struct arguments *args, const struct ssh_agent_key *k
 
 	ssh_key_fingerprint(&fingerprint, key->blob);
 	text_escape(&comment, key->comment, "");
-	if (!spell(args, &key->public, &did, why))
+	if (!write_did(args, &key->public, &did, why))
 		return false;
 	if (!flag_given(args, &json_flag))
 		print_line("%s %s %s", buffer_text(&did), buffer_text(&fingerprint),
@@ -43,12 +52,12 @@ static bool list_key(const struct arguments *args, const struct ssh_agent_key *k
 	json_t *entry = json_pack("{ss ss ss ss}", "did", buffer_text(&did), "type",
 				  key_type_name(key->public.type), "fingerprint",
 				  buffer_text(&fingerprint), "comment", buffer_text(&comment));
-	return (json_array_append_new(list, entry) == 0 && !fingerprint.failed &&
-		!comment.failed) ||
-	       out_of_memory(why);
+	if (json_array_append_new(list, entry) != 0 || fingerprint.failed || comment.failed)
+		return out_of_memory(why);
+	return true;
 }
 
-static bool list_agent(const struct arguments *args, struct fault *why)
+static bool list_agent(const struct command_line *args, struct fault *why)
 {
 	SCOPED_JSON list = json_array();
 	struct ssh_agent_keys all;
@@ -86,20 +95,20 @@ static bool print_document(const struct signer *signer, struct fault *why)
 	return true;
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	SCOPED_SIGNER(signer);
-	SCOPED_BUFFER(spelled);
+	SCOPED_BUFFER(written);
 
 	if (flag_given(args, &agent_flag))
 		return list_agent(args, why);
-	if (!settings_load(args, NULL, &signer, why) || !signer_find(&signer, why) ||
-	    !spell(args, &signer.public, &spelled, why))
+	if (!key_flags_load(args, NULL, &signer, why) || !signer_find(&signer, why) ||
+	    !write_did(args, &signer.public, &written, why))
 		return false;
 	if (flag_given(args, &document_flag))
 		return print_document(&signer, why);
 
-	const char *did = flag_given(args, &method_flag) ? buffer_text(&spelled) : signer.did;
+	const char *did = flag_given(args, &method_flag) ? buffer_text(&written) : signer.did;
 	if (flag_given(args, &json_flag)) {
 		SCOPED_JSON result = json_pack("{ss ss so}", "did", did, "type",
 					       key_type_name(signer.public.type), "jwk",

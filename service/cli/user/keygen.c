@@ -1,4 +1,4 @@
-/* didauth keygen */
+/* didauth keygen: generates or imports a key, and writes it to a new, encrypted key file. */
 #include <sys/stat.h>
 
 #include "base/file.h"
@@ -7,12 +7,21 @@
 #include "client/keys/import.h"
 #include "client/keys/key_dids.h"
 
-static const struct flag type_flag = { "type", "TYPE",
-				       "Ed25519 (default), P-256, P-384, P-521, secp256k1, RSA" };
-static const struct flag import_flag = { "import", "FILE",
-					 "Take a JWK, PEM or OpenSSH key instead" };
-static const struct flag import_passphrase_flag = { "import-passphrase-file", "FILE",
-						    "Read that key's own passphrase from here" };
+static const struct flag type_flag = {
+	.name = "type",
+	.value = "TYPE",
+	.help = "Ed25519 (default), P-256, P-384, P-521, secp256k1, RSA",
+};
+static const struct flag import_flag = {
+	.name = "import",
+	.value = "FILE",
+	.help = "Take a JWK, PEM or OpenSSH key instead",
+};
+static const struct flag import_passphrase_flag = {
+	.name = "import-passphrase-file",
+	.value = "FILE",
+	.help = "Read that key's own passphrase from here",
+};
 
 /* Takes "p256" as well as "P-256". */
 static bool is_type_name(const char *given, const char *name)
@@ -34,17 +43,18 @@ static bool generate(const char *name, struct private_key *key, struct fault *wh
 		      type_flag.help);
 }
 
-static bool get_import_passphrase(const struct arguments *args, const struct signer *signer,
+static bool get_import_passphrase(const struct command_line *args, const struct signer *signer,
 				  struct buffer *out, struct fault *why)
 {
 	if (flag_given(args, &import_passphrase_flag))
 		return file_read_secret(flag_value(args, &import_passphrase_flag), out, why);
-	return signer_ask_passphrase(signer, "Passphrase of the key to import: ", out) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "the key has a passphrase; give it with --import-passphrase-file");
+	if (!signer_ask_passphrase(signer, "Passphrase of the key to import: ", out))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "the key has a passphrase; give it with --import-passphrase-file");
+	return true;
 }
 
-static bool import(const struct arguments *args, const struct signer *signer,
+static bool import(const struct command_line *args, const struct signer *signer,
 		   struct private_key *key, struct fault *why)
 {
 	const char *path = flag_value(args, &import_flag);
@@ -55,10 +65,11 @@ static bool import(const struct arguments *args, const struct signer *signer,
 		return refuse(why, FAULT_BAD_SETTING, "an imported key has its own --type");
 	if (!file_read_text(path, KEY_FILE_MAX, &text, why))
 		return false;
-	if (import_key(buffer_slice(&text), NULL, key, why) ||
-	    (why->code == FAULT_BAD_PASSPHRASE &&
-	     get_import_passphrase(args, signer, &passphrase, why) &&
-	     import_key(buffer_slice(&text), buffer_text(&passphrase), key, why)))
+	if (import_key(buffer_slice(&text), NULL, key, why))
+		return true;
+	if (why->code == FAULT_BAD_PASSPHRASE &&
+	    get_import_passphrase(args, signer, &passphrase, why) &&
+	    import_key(buffer_slice(&text), buffer_text(&passphrase), key, why))
 		return true;
 	if (why->code != FAULT_BAD_PASSPHRASE && !fault_is_temporary(why->code))
 		why->code = FAULT_BAD_FILE;
@@ -77,9 +88,11 @@ static bool choose_passphrase(const struct signer *signer, struct buffer *out, s
 		return signer_lacks_passphrase(why);
 	if (out->len == 0)
 		return refuse(why, FAULT_BAD_SETTING, "a key file must have a passphrase");
-	return (signer_ask_passphrase(signer, "The same again: ", &again) &&
-		slice_equal(buffer_slice(out), buffer_slice(&again))) ||
-	       refuse(why, FAULT_BAD_SETTING, "the passphrases differ; nothing was written");
+	if (!signer_ask_passphrase(signer, "The same again: ", &again) ||
+	    !slice_equal(buffer_slice(out), buffer_slice(&again)))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "the passphrases differ; nothing was written");
+	return true;
 }
 
 /* file_write() would not replace a file either, but says so only after the prompts. */
@@ -96,11 +109,12 @@ static bool choose_path(const struct profile *profile, const char **out, struct 
 		return refuse(why, FAULT_BAD_FILE,
 			      "%s exists, and a key is never overwritten; name another with --key",
 			      *out);
-	return named != NULL || profile_make_folder(profile, why) ||
-	       refuse_within(why, "cannot make the key's folder (--key names another)");
+	if (named == NULL && !profile_make_folder(profile, why))
+		return refuse_within(why, "cannot make the key's folder (--key names another)");
+	return true;
 }
 
-static bool print_result(const struct arguments *args, const char *path,
+static bool print_result(const struct command_line *args, const char *path,
 			 const struct public_key *key, struct fault *why)
 {
 	SCOPED_BUFFER(did);
@@ -120,7 +134,7 @@ static bool print_result(const struct arguments *args, const char *path,
 	return true;
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	SCOPED_SIGNER(signer);
 	SCOPED_PRIVATE_KEY(key);
@@ -131,12 +145,13 @@ static bool run(const struct arguments *args, struct fault *why)
 	if (flag_given(args, &import_passphrase_flag) && !flag_given(args, &import_flag))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "--import-passphrase-file goes with --import");
-	return settings_load(args, NULL, &signer, why) &&
-	       choose_path(&signer.profile, &path, why) &&
-	       (flag_given(args, &import_flag)
-			? import(args, &signer, &key, why)
-			: generate(flag_value(args, &type_flag), &key, why)) &&
-	       choose_passphrase(&signer, &passphrase, why) &&
+	if (!key_flags_load(args, NULL, &signer, why) || !choose_path(&signer.profile, &path, why))
+		return false;
+
+	bool has_key = flag_given(args, &import_flag)
+			       ? import(args, &signer, &key, why)
+			       : generate(flag_value(args, &type_flag), &key, why);
+	return has_key && choose_passphrase(&signer, &passphrase, why) &&
 	       key_file_seal(&key, buffer_slice(&passphrase), &text, why) &&
 	       file_write(path, buffer_slice(&text), S_IRUSR | S_IWUSR, FILE_MUST_BE_NEW, why) &&
 	       print_result(args, path, &key.public, why);

@@ -1,4 +1,4 @@
-/* didauth resolve */
+/* didauth resolve: prints a DID's document, and says which of its keys the daemon would use. */
 #include <string.h>
 
 #include "base/file.h"
@@ -6,16 +6,19 @@
 #include "cli/resolver_flags.h"
 #include "did/webvh/log.h"
 
-static const struct flag log_flag = { "log", "FILE",
-				      "Verify this did:webvh log, and fetch nothing" };
+static const struct flag log_flag = {
+	.name = "log",
+	.value = "FILE",
+	.help = "Verify this did:webvh log, and fetch nothing",
+};
 
-static void tell_passed_over(enum did_purpose purpose, struct slice id, const struct fault *why)
+static void note_unusable_key(enum did_purpose purpose, struct slice id, const struct fault *why)
 {
 	if (purpose == DID_AUTHENTICATION)
 		print_note("Cannot log in: %.*s: %s", SLICE_ARG(id), why->detail);
 }
 
-static void tell_keys(const struct did_document *doc)
+static void note_keys(const struct did_document *doc)
 {
 	bool any = false;
 
@@ -35,14 +38,14 @@ static void tell_keys(const struct did_document *doc)
 		print_note("No key can log in: the document has no usable \"authentication\" key.");
 }
 
-static void tell_atproto(const struct resolver_options *options, struct slice did)
+static void note_atproto(const struct resolver_options *options, struct slice did)
 {
 	if (slice_starts(did, "did:plc:") && !options->plc.atproto_key)
 		print_note("The #atproto key counts only with [plc] atproto_key, or "
 			   "--plc-atproto-key.");
 }
 
-/* The witnesses' proofs lie beside the log, as on a server. */
+/* The file of witness proofs is in the same directory as the log, as on a web server. */
 static bool read_local(void *context, const struct webvh_file *file, struct buffer *out,
 		       struct fault *why)
 {
@@ -81,24 +84,25 @@ static json_t *from_method(const struct resolver_options *options, struct slice 
 static bool show(const struct resolver_options *options, struct slice did, const json_t *document,
 		 struct fault *why)
 {
-	struct did_reader reader = { options->max_keys, tell_passed_over };
+	struct did_reader reader = { .max_keys = options->max_keys,
+				     .passed_over = note_unusable_key };
 	struct did_document doc;
 	SCOPED_ARENA(a);
 
 	if (!did_read(&reader, &a, did, document, &doc, why) || !print_json(document, why))
 		return false;
-	tell_keys(&doc);
-	tell_atproto(options, did);
+	note_keys(&doc);
+	note_atproto(options, did);
 	return true;
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	struct slice did = slice_trim(slice_of(args->operand));
 	const char *log_path = flag_value(args, &log_flag);
 	SCOPED(config_free) struct config config = { 0 };
 
-	if (!resolving_load(args, &config, why))
+	if (!resolver_flags_load(args, &config, why))
 		return false;
 
 	SCOPED_JSON document = log_path != NULL ? from_log(&config.resolver, did, log_path, why)
@@ -112,6 +116,6 @@ COMMAND(resolve) = {
 	.details = "Resolves as the daemon does, without its cache. The document goes to standard\n"
 		   "output as JSON; standard error tells which of its keys can log in or issue.",
 	.operand = "DID",
-	.flags = FLAGS(RESOLVING_FLAGS, &log_flag, &json_flag),
+	.flags = FLAGS(RESOLVER_FLAGS, &log_flag, &json_flag),
 	.run = run,
 };

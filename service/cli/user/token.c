@@ -1,19 +1,27 @@
-/* didauth token */
+/* didauth token: prints a login token, for programs that can only send a password. */
 #include "cli/key_flags.h"
 #include "cli/output.h"
 #include "client/login_token.h"
 
-static const struct flag host_flag = { "host", "HOST", "Use the settings of [server HOST]" };
-static const struct flag lifetime_flag = { "lifetime", "SECONDS", "Up to 300; by default 120" };
+static const struct flag host_flag = {
+	.name = "host",
+	.value = "HOST",
+	.help = "Use the settings of [server HOST]",
+};
+static const struct flag lifetime_flag = {
+	.name = "lifetime",
+	.value = "SECONDS",
+	.help = "Up to 300; by default 120",
+};
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	unsigned seconds = TOKEN_DEFAULT_SECONDS;
 	SCOPED_SIGNER(signer);
 	SCOPED_BUFFER(token);
 
 	if (!flag_number(args, &lifetime_flag, 1, TOKEN_MAX_SECONDS, &seconds, why) ||
-	    !settings_load(args, flag_value(args, &host_flag), &signer, why) ||
+	    !key_flags_load(args, flag_value(args, &host_flag), &signer, why) ||
 	    !client_login_token(&signer, seconds, &token, why))
 		return false;
 	if (flag_given(args, &json_flag)) {

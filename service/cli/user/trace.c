@@ -5,7 +5,7 @@
 #include "cli/output.h"
 
 enum {
-	/* Text that ends with this much of a secret's beginning was cut short within it. */
+	/* Truncated text that ends in at least this many bytes of a secret is masked too. */
 	SHORTEST_CUT_SECRET = 16
 };
 
@@ -70,7 +70,7 @@ void trace_show(const struct trace *trace, const char *label, struct slice bytes
 		SCOPED_BUFFER(shown);
 		struct slice field;
 
-		/* Dovecot's fields stand between tabs, which would be hard to read escaped. */
+		/* Dovecot separates fields by tabs, which are hard to read when escaped. */
 		for (line = slice_trim(line); slice_take_next(&line, '\t', &field);) {
 			buffer_add_u8(&shown, ' ');
 			text_escape(&shown, field, "");

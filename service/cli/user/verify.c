@@ -1,4 +1,8 @@
-/* didauth verify */
+/*
+ * didauth verify: runs the daemon's verifier on a credential or presentation, and prints each check
+ * as it is made. DID documents and status lists are fetched, unless flags give them as files, so a
+ * failed login can be examined offline.
+ */
 #include <string.h>
 
 #include "base/clock.h"
@@ -13,20 +17,52 @@ enum {
 	MAX_FILE = 16 * 1024 * 1024
 };
 
-/* clang-format off */
-static const struct flag document = { "document", "FILE", "A DID document, in place of resolving its DID", .repeats = true };
-static const struct flag status_list = { "status-list", "URL=FILE", "A status list, in place of fetching it", .repeats = true };
-static const struct flag at = { "at", "TIME", "Set the clock: 2030-01-31T12:00:00Z, or seconds since 1970" };
-static const struct flag issuer = { "issuer", "DID", "Trust only the issuers given", .repeats = true };
-static const struct flag type = { "type", "TYPE", "Require a credential of this type" };
-static const struct flag holder = { "holder", "DID", "Require a presentation by this holder" };
-static const struct flag challenge = { "challenge", "TEXT", "Require this challenge or nonce" };
-static const struct flag domain = { "domain", "REALM", "Require this domain or audience" };
+static const struct flag document_flag = {
+	.name = "document",
+	.value = "FILE",
+	.help = "A DID document, in place of resolving its DID",
+	.repeats = true,
+};
+static const struct flag status_list_flag = {
+	.name = "status-list",
+	.value = "URL=FILE",
+	.help = "A status list, in place of fetching it",
+	.repeats = true,
+};
+static const struct flag at_flag = {
+	.name = "at",
+	.value = "TIME",
+	.help = "Set the clock: 2030-01-31T12:00:00Z, or seconds since 1970",
+};
+static const struct flag issuer_flag = {
+	.name = "issuer",
+	.value = "DID",
+	.help = "Trust only the issuers given",
+	.repeats = true,
+};
+static const struct flag type_flag = {
+	.name = "type",
+	.value = "TYPE",
+	.help = "Require a credential of this type",
+};
+static const struct flag holder_flag = {
+	.name = "holder",
+	.value = "DID",
+	.help = "Require a presentation by this holder",
+};
+static const struct flag challenge_flag = {
+	.name = "challenge",
+	.value = "TEXT",
+	.help = "Require this challenge or nonce",
+};
+static const struct flag domain_flag = {
+	.name = "domain",
+	.value = "REALM",
+	.help = "Require this domain or audience",
+};
 
-/* clang-format on */
-
-struct inspection {
-	const struct arguments *args;
+struct verify_command {
+	const struct command_line *args;
 	struct config config;
 	struct resolver *resolver;
 	struct fetcher *fetcher;
@@ -40,39 +76,42 @@ struct inspection {
 	struct arena arena;
 };
 
-static void inspection_free(struct inspection *in)
+static void verify_command_free(struct verify_command *command)
 {
-	resolver_free(in->resolver);
-	fetcher_free(in->fetcher);
-	jsonld_contexts_free(&in->contexts);
-	json_decref(in->documents);
-	json_decref(in->checks);
-	buffer_free(&in->heading);
-	buffer_free(&in->issuers);
-	arena_free(&in->arena);
-	config_free(&in->config);
+	resolver_free(command->resolver);
+	fetcher_free(command->fetcher);
+	jsonld_contexts_free(&command->contexts);
+	json_decref(command->documents);
+	json_decref(command->checks);
+	buffer_free(&command->heading);
+	buffer_free(&command->issuers);
+	arena_free(&command->arena);
+	config_free(&command->config);
 }
 
 static bool find_document(void *context, struct slice did, struct arena *a,
 			  struct did_document *out, struct fault *why)
 {
-	const struct inspection *in = context;
-	const json_t *given = json_object_getn(in->documents, (const char *)did.ptr, did.len);
-	struct did_reader reader = { .max_keys = in->config.resolver.max_keys };
+	const struct verify_command *command = context;
+	const json_t *given = json_object_getn(command->documents, (const char *)did.ptr, did.len);
+	struct did_reader reader = { .max_keys = command->config.resolver.max_keys };
 
-	return given != NULL ? did_read(&reader, a, did, given, out, why)
-			     : resolver_read(in->resolver, did, a, out, why);
+	if (given != NULL)
+		return did_read(&reader, a, did, given, out, why);
+	return resolver_read(command->resolver, did, a, out, why);
 }
 
 static bool find_list(void *context, struct slice url, struct buffer *out, struct fault *why)
 {
-	const struct inspection *in = context;
+	const struct verify_command *command = context;
 	const char *given;
 
-	for (size_t i = 0; (given = flag_value_at(in->args, &status_list, i)) != NULL; i++)
+	for (size_t i = 0; (given = flag_value_at(command->args, &status_list_flag, i)) != NULL;
+	     i++)
 		if (slice_equal(slice_head(slice_of(given), url.len), url) && given[url.len] == '=')
 			return file_read_text(given + url.len + 1, MAX_FILE, out, why);
-	return status_fetch(in->fetcher, url, in->config.resolver.max_document_bytes, out, why);
+	return status_fetch(command->fetcher, url, command->config.resolver.max_document_bytes, out,
+			    why);
 }
 
 static const char *const results[] = {
@@ -82,22 +121,22 @@ static const char *const results[] = {
 	[VC_PASSED_OVER] = "unused",
 };
 
-static void print_check(struct inspection *in, const struct vc_check *check)
+static void print_check(struct verify_command *command, const struct vc_check *check)
 {
 	SCOPED_BUFFER(heading);
 
-	if (check->credential == 0)
-		buffer_add_text(&heading, check->verdict == VC_FAILED && in->heading.len == 0
-						  ? "Document"
-						  : "Presentation");
-	else
+	if (check->credential > 0)
 		buffer_printf(&heading, "Credential %u", check->credential);
+	else if (check->verdict == VC_FAILED && command->heading.len == 0)
+		buffer_add_text(&heading, "Document");
+	else
+		buffer_add_text(&heading, "Presentation");
 	if (check->proof > 0)
 		buffer_printf(&heading, ", proof %u", check->proof);
-	if (!slice_equal(buffer_slice(&heading), buffer_slice(&in->heading))) {
+	if (!slice_equal(buffer_slice(&heading), buffer_slice(&command->heading))) {
 		print_line("%s", buffer_text(&heading));
-		buffer_truncate(&in->heading, 0);
-		buffer_add(&in->heading, buffer_slice(&heading));
+		buffer_truncate(&command->heading, 0);
+		buffer_add(&command->heading, buffer_slice(&heading));
 	}
 	if (check->why != NULL)
 		print_line("  %-10s %-10s %s (%s)", check->name, results[check->verdict],
@@ -107,13 +146,13 @@ static void print_check(struct inspection *in, const struct vc_check *check)
 			   check->finding);
 }
 
-static void note_check(void *listener, const struct vc_check *check)
+static void on_check(void *listener, const struct vc_check *check)
 {
-	struct inspection *in = listener;
+	struct verify_command *command = listener;
 	const struct fault *why = check->why;
 
-	if (in->checks == NULL) {
-		print_check(in, check);
+	if (command->checks == NULL) {
+		print_check(command, check);
 		return;
 	}
 
@@ -122,11 +161,11 @@ static void note_check(void *listener, const struct vc_check *check)
 				  "result", results[check->verdict], "code",
 				  why != NULL ? fault_name(why->code) : NULL, "detail",
 				  json_from_message(why != NULL ? why->detail : check->finding));
-	if (json_array_append_new(in->checks, entry) != 0)
-		in->has_lost_check = true;
+	if (json_array_append_new(command->checks, entry) != 0)
+		command->has_lost_check = true;
 }
 
-static bool read_document(struct inspection *in, const char *path, struct fault *why)
+static bool read_document(struct verify_command *command, const char *path, struct fault *why)
 {
 	SCOPED_BUFFER(text);
 
@@ -141,30 +180,31 @@ static bool read_document(struct inspection *in, const char *path, struct fault 
 	}
 	if (id == NULL)
 		return refuse(why, FAULT_BAD_FILE, "%s is no DID document: it has no id", path);
-	return json_object_set(in->documents, id, json) == 0 || out_of_memory(why);
+	return json_object_set(command->documents, id, json) == 0 || out_of_memory(why);
 }
 
-static bool open_sources(struct inspection *in, struct fault *why)
+static bool open_sources(struct verify_command *command, struct fault *why)
 {
 	const char *value;
-	SCOPED_BUFFER(folders);
+	SCOPED_BUFFER(dirs);
 
-	for (size_t i = 0; (value = flag_value_at(in->args, &document, i)) != NULL; i++)
-		if (!read_document(in, value, why))
+	for (size_t i = 0; (value = flag_value_at(command->args, &document_flag, i)) != NULL; i++)
+		if (!read_document(command, value, why))
 			return false;
-	for (size_t i = 0; (value = flag_value_at(in->args, &status_list, i)) != NULL; i++)
+	for (size_t i = 0; (value = flag_value_at(command->args, &status_list_flag, i)) != NULL;
+	     i++)
 		if (strchr(value, '=') == NULL)
 			return refuse(why, FAULT_BAD_SETTING, "--status-list takes URL=FILE");
-	buffer_printf(&folders, "%s ", in->config.credentials.context_folders);
-	flag_join_values(&folders, in->args, &contexts_flag);
-	if (!buffer_check(&folders, why))
+	buffer_printf(&dirs, "%s ", command->config.credentials.context_folders);
+	flag_join_values(&dirs, command->args, &contexts_flag);
+	if (!buffer_check(&dirs, why))
 		return false;
-	in->contexts = jsonld_contexts_load(buffer_slice(&folders), why);
-	if (in->contexts != NULL)
-		in->resolver = resolver_new(&in->config.resolver, why);
-	if (in->resolver != NULL)
-		in->fetcher = fetcher_new(&in->config.resolver.fetch, why);
-	return in->fetcher != NULL;
+	command->contexts = jsonld_contexts_load(buffer_slice(&dirs), why);
+	if (command->contexts != NULL)
+		command->resolver = resolver_new(&command->config.resolver, why);
+	if (command->resolver != NULL)
+		command->fetcher = fetcher_new(&command->config.resolver.fetch, why);
+	return command->fetcher != NULL;
 }
 
 static bool read_clock(const char *given, int64_t *now_ms, struct fault *why)
@@ -182,78 +222,87 @@ static bool read_clock(const char *given, int64_t *now_ms, struct fault *why)
 	return true;
 }
 
-static bool read_request(struct inspection *in, struct vc_request *out, struct fault *why)
+static bool read_request(struct verify_command *command, struct vc_request *out, struct fault *why)
 {
-	struct credential_names names = { &in->arena, in->contexts };
-	const char *wanted = flag_value(in->args, &type);
-
-	flag_join_values(&in->issuers, in->args, &issuer);
-	*out = (struct vc_request){
-		.contexts = in->contexts,
-		.max_credentials = in->config.credentials.max_credentials,
-		.skew_ms = in->config.sasl.clock_skew_ms,
-		.holder = slice_of(flag_value(in->args, &holder)),
-		.challenge = slice_of(flag_value(in->args, &challenge)),
-		.domain = slice_of(flag_value(in->args, &domain)),
-		.type = wanted != NULL ? &in->type : NULL,
-		.issuers = buffer_slice(&in->issuers),
-		.report = note_check,
-		.listener = in,
+	struct credential_names names = {
+		.arena = &command->arena,
+		.installed = command->contexts,
 	};
-	return buffer_check(&in->issuers, why) &&
-	       read_clock(flag_value(in->args, &at), &out->now_ms, why) &&
-	       (wanted == NULL || credential_name(&names, slice_of(wanted), &in->type, why));
+	const char *wanted = flag_value(command->args, &type_flag);
+
+	flag_join_values(&command->issuers, command->args, &issuer_flag);
+	*out = (struct vc_request){
+		.contexts = command->contexts,
+		.max_credentials = command->config.credentials.max_credentials,
+		.skew_ms = command->config.sasl.clock_skew_ms,
+		.holder = slice_of(flag_value(command->args, &holder_flag)),
+		.challenge = slice_of(flag_value(command->args, &challenge_flag)),
+		.domain = slice_of(flag_value(command->args, &domain_flag)),
+		.type = wanted != NULL ? &command->type : NULL,
+		.issuers = buffer_slice(&command->issuers),
+		.report = on_check,
+		.listener = command,
+	};
+	if (!buffer_check(&command->issuers, why) ||
+	    !read_clock(flag_value(command->args, &at_flag), &out->now_ms, why))
+		return false;
+	return wanted == NULL || credential_name(&names, slice_of(wanted), &command->type, why);
 }
 
 /* `failure` is NULL if the file passed. */
-static bool print_verdict(const struct inspection *in, const struct fault *failure,
+static bool print_verdict(const struct verify_command *command, const struct fault *failure,
 			  struct fault *why)
 {
-	if (in->checks == NULL) {
+	if (command->checks == NULL) {
 		if (failure == NULL)
 			print_line(
-				in->issuers.len > 0
+				command->issuers.len > 0
 					? "Verified."
 					: "Verified. Whether to trust the issuer was not asked.");
 		return true;
 	}
 
 	SCOPED_JSON report =
-		failure == NULL ? json_pack("{ss}", "status", "ok") : describe_fault(failure);
-	bool is_whole = !in->has_lost_check && json_object_set(report, "checks", in->checks) == 0;
+		failure == NULL ? json_pack("{ss}", "status", "ok") : output_fault_json(failure);
+	bool is_whole =
+		!command->has_lost_check && json_object_set(report, "checks", command->checks) == 0;
 	return print_json(is_whole ? report : NULL, why);
 }
 
-static bool inspect(struct inspection *in, struct slice text, struct fault *why)
+static bool verify_text(struct verify_command *command, struct slice text, struct fault *why)
 {
-	struct vc_sources sources = { find_document, find_list, in,
-				      in->config.credentials.status.max_inflated_bytes };
+	struct vc_sources sources = {
+		.document = find_document,
+		.list = find_list,
+		.context = command,
+		.max_list_bytes = command->config.credentials.status.max_inflated_bytes,
+	};
 	struct vc_request request;
 
-	if (!open_sources(in, why) || !read_request(in, &request, why))
+	if (!open_sources(command, why) || !read_request(command, &request, why))
 		return false;
 
 	SCOPED(verifier_free) struct verifier *v = verifier_new(&request, text);
 	bool passed = v != NULL ? verifier_finish(v, &sources, why) : out_of_memory(why);
-	return print_verdict(in, passed ? NULL : why, why) && passed;
+	return print_verdict(command, passed ? NULL : why, why) && passed;
 }
 
-static bool run(const struct arguments *args, struct fault *why)
+static bool run(const struct command_line *args, struct fault *why)
 {
 	bool as_json = flag_given(args, &json_flag);
-	SCOPED(inspection_free)
-	struct inspection in = {
+	SCOPED(verify_command_free)
+	struct verify_command command = {
 		.args = args,
 		.documents = json_object(),
 		.checks = as_json ? json_array() : NULL,
 	};
 	SCOPED_BUFFER(text);
 
-	if (in.documents == NULL || (as_json && in.checks == NULL))
+	if (command.documents == NULL || (as_json && command.checks == NULL))
 		return out_of_memory(why);
-	return resolving_load(args, &in.config, why) &&
+	return resolver_flags_load(args, &command.config, why) &&
 	       file_read_operand(args->operand, MAX_FILE, &text, why) &&
-	       inspect(&in, buffer_slice(&text), why);
+	       verify_text(&command, buffer_slice(&text), why);
 }
 
 COMMAND(verify) = {
@@ -265,7 +314,8 @@ COMMAND(verify) = {
 		   "unless\n"
 		   "they are given. FILE may be - for standard input.",
 	.operand = "FILE",
-	.flags = FLAGS(&document, &status_list, &at, &issuer, &type, &holder, &challenge, &domain,
-		       &contexts_flag, RESOLVING_FLAGS, &json_flag),
+	.flags = FLAGS(&document_flag, &status_list_flag, &at_flag, &issuer_flag, &type_flag,
+		       &holder_flag, &challenge_flag, &domain_flag, &contexts_flag, RESOLVER_FLAGS,
+		       &json_flag),
 	.run = run,
 };

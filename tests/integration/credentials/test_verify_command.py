@@ -116,7 +116,7 @@ def test_a_status_list_is_fetched_only_under_a_good_signature(verify, scratch):
         assert "(revoked)" in verify(document, *options, status=1).stdout
 
 
-def test_a_strangers_text_stays_text(verify):
+def test_untrusted_text_stays_text(verify):
     said = verify(issued(type=["VerifiableCredential", "A\x1b[2J\nVerified."]), "--type", "B",
                   status=1)
     assert "\x1b" not in said.stdout + said.stderr and "\nVerified." not in said.stdout

@@ -113,7 +113,7 @@ def test_a_did_that_holds_its_own_key_is_not_called_purged(site):
     assert "take it off its account" in purge(site.replicas[0], OLD.did_key, status=1).stderr
 
 
-def test_a_redis_that_is_away_is_a_temporary_failure(site, scratch):
+def test_an_unreachable_redis_is_a_temporary_failure(site, scratch):
     purge(site.replicas[0], site.web.did(), "--set", f"store.url=unix:{scratch}/none", status=75)
 
 

@@ -14,7 +14,7 @@ from support.redis import Redis, encode, read_reply
 from support.slapd import PEOPLE, Slapd
 from support.tls import Authority
 
-STRANGER = 54321  # a user and a group that own nothing
+UNUSED_ID = 54321  # a user and a group that own nothing
 
 
 def healthy(servers, scratch, settings=None):
@@ -93,7 +93,7 @@ def test_settings_that_do_not_parse_or_that_the_daemon_refuses(site):
     assert "NONSENSE" in only("configuration", doctor(site, "server.mechanisms=NONSENSE"))
 
 
-def test_away_from_the_daemon_and_the_contexts(site, scratch):
+def test_installed_without_the_daemon_and_the_contexts(site, scratch):
     (scratch / "bin").mkdir()
     program = shutil.copy(paths.DIDAUTH, scratch / "bin")
     assert "didauthd" in only("unchecked", doctor(site, program=program, env={"PATH": "/none"}))
@@ -135,7 +135,7 @@ def test_a_realms_keys_are_secret(site, scratch):
 
 
 def test_what_the_daemons_user_cannot_use(site, root):
-    user = f"server.user={STRANGER}"
+    user = f"server.user={UNUSED_ID}"
     problems = only("file-unreadable", doctor(site, user))
     assert f"read {site.token_file}" in problems and f"write in {site.folder}/state" in problems
     assert "accounts" not in problems
@@ -145,19 +145,19 @@ def test_what_the_daemons_user_cannot_use(site, root):
 
 def test_a_file_of_a_third_user(site, scratch, root):
     (scratch / "accounts").touch()
-    os.chown(scratch / "accounts", STRANGER, -1)
-    assert str(STRANGER) in only("file-owner", doctor(
+    os.chown(scratch / "accounts", UNUSED_ID, -1)
+    assert str(UNUSED_ID) in only("file-owner", doctor(
         site, "server.user=root", f"accounts.file={scratch}/accounts"))
 
 
 @pytest.mark.parametrize("setting", ["socket_owner", "socket_group"])
 def test_a_socket_that_its_host_cannot_reach(site, setting):
-    only("socket-access", doctor(site, f"dovecot.{setting}={STRANGER}"))
+    only("socket-access", doctor(site, f"dovecot.{setting}={UNUSED_ID}"))
     site.folder.chmod(0o700)
-    assert setting in doctor(site, f"dovecot.{setting}={STRANGER}")["socket-unreachable"]
+    assert setting in doctor(site, f"dovecot.{setting}={UNUSED_ID}")["socket-unreachable"]
 
 
-def test_a_socket_is_open_to_all_unless_its_folder_is_shut(site):
+def test_a_socket_is_open_to_all_unless_its_directory_is_closed(site):
     site.mux.chmod(0o666)
     assert str(site.mux) in only("open-to-all", doctor(site, "saslauthd.socket_mode=0666"))
     site.folder.chmod(0o750)
