@@ -1,7 +1,7 @@
 /* The channel binding that a program gave libsasl2, in the form of RFC 5056. */
 #pragma once
 
-#include <sasl.h>
+#include <sasl/sasl.h>
 
 #include "base/buffer.h"
 

@@ -6,13 +6,11 @@ HOST_PACKAGES += slapd ldap-utils isync
 
 ifeq ($(WITH_CYRUS),yes)
 LIBRARIES += libsasl2
-# Its headers go by their bare names, since <sasl/sasl.h> would find service/sasl.
-DEFINES += -idirafter $(shell pkg-config --variable=includedir libsasl2)/sasl
 CYRUS_PLUGIN := $(OUT)/cyrus/libdidauth.so
 PRODUCTS += $(CYRUS_PLUGIN)
 INSTALL_STEPS += install-cyrus
 
-# libsasl2 looks in its own folder only. Under a private PREFIX, SASL_PATH must name ours.
+# libsasl2 looks in its own directory only. Under a private PREFIX, SASL_PATH must name ours.
 SASL_PLUGINDIR ?= $(if $(filter /usr /usr/local,$(PREFIX:/=)),$(shell \
 	pkg-config --variable=libdir libsasl2),$(LIBDIR))/sasl2
 

@@ -1,3 +1,12 @@
+/*
+ * The client side of the Cyrus SASL plugin, through which programs such as ldapsearch and mbsync
+ * log in with a key. It adapts libsasl2's mechanism interface to libdidauth.
+ *
+ * create() only checks that there is a key, so that a program without one can fall back to a
+ * password. The first step settles the user name and unlocks the key, and later steps pass
+ * challenges to libdidauth. Any step may need an answer from the user: it then returns
+ * SASL_INTERACT, and the program calls it again (see interact.h).
+ */
 #include "cyrus/client.h"
 
 #include <stdio.h>
@@ -14,16 +23,16 @@ enum {
 	MAX_SHOWN_NAME = 255 /* libsasl2 fails the login over a name of about 1 KB */
 };
 
-struct login {
+struct cyrus_client_state {
 	char mechanism[SASL_MECHNAMEMAX + 1];
-	bool is_bound;
+	bool uses_binding; /* the mechanism uses channel binding */
 	struct didauth_client *client;
 	const char *did; /* NULL where the mechanism uses none */
 	struct didauth_session *session;
 	bool is_prepared;
 	bool is_own_login; /* the program asks for no other identity */
 	bool is_user_settled;
-	struct asking asking;
+	struct cyrus_interact interact;
 };
 
 /*
@@ -35,13 +44,16 @@ static bool is_libldap(const sasl_client_params_t *params)
 	return strcmp(params->service, "ldap") == 0;
 }
 
-/* A strength of 0 is also what a program that reports nothing leaves. */
-static bool is_in_the_clear(const sasl_client_params_t *params)
+/*
+ * A security strength of 0 may only mean that the program does not report its TLS. It counts as
+ * plain text for libldap, and for a program that forbids plain-text mechanisms.
+ */
+static bool is_unencrypted(const sasl_client_params_t *params)
 {
-	bool fears_listeners = (params->props.security_flags & SASL_SEC_NOPLAINTEXT) != 0;
+	bool forbids_plaintext = (params->props.security_flags & SASL_SEC_NOPLAINTEXT) != 0;
 
 	return params->external_ssf == 1 ||
-	       (params->external_ssf == 0 && (is_libldap(params) || fears_listeners));
+	       (params->external_ssf == 0 && (is_libldap(params) || forbids_plaintext));
 }
 
 static int fail_with(const sasl_utils_t *utils, int result, const char *message)
@@ -61,19 +73,19 @@ static int fail(const sasl_utils_t *utils, int result, struct didauth_error *err
 
 static void dispose(void *context, const sasl_utils_t *utils)
 {
-	struct login *login = context;
+	struct cyrus_client_state *login = context;
 
 	(void)utils;
 	if (login == NULL)
 		return;
 	didauth_session_free(login->session);
 	didauth_client_free(login->client);
-	asking_free(&login->asking);
+	cyrus_interact_free(&login->interact);
 	free(login);
 }
 
-/* Looks for what the mechanism logs in with, and asks nothing. */
-static bool find_means(struct login *login, struct didauth_error **error)
+/* Checks, without prompting, that there is a key or token for the mechanism. */
+static bool find_key_or_token(struct cyrus_client_state *login, struct didauth_error **error)
 {
 	struct fault why;
 	const struct client_mechanism *mechanism = client_mechanism_named(login->mechanism, &why);
@@ -90,8 +102,9 @@ static bool has_code(const struct didauth_error *error, enum fault_code code)
 	return strcmp(didauth_error_code(error), fault_name(code)) == 0;
 }
 
-/* `user` may be NULL. It replaces any client that the login has. */
-static int open_client(struct login *login, const sasl_client_params_t *params, const char *user)
+/* Replaces any client that the login already has. `user` may be NULL. */
+static int open_client(struct cyrus_client_state *login, const sasl_client_params_t *params,
+		       const char *user)
 {
 	struct didauth_error *error = NULL;
 
@@ -101,13 +114,13 @@ static int open_client(struct login *login, const sasl_client_params_t *params, 
 	login->did = NULL;
 	login->client = didauth_client_new(params->serverFQDN, &error);
 	if (login->client == NULL || !didauth_client_set(login->client, "user", user, &error) ||
-	    !find_means(login, &error)) {
+	    !find_key_or_token(login, &error)) {
 		/* With no key for this server, SASL_NOMECH lets a program turn to its password. */
 		bool has_none = has_code(error, FAULT_BAD_SETTING) || has_code(error, FAULT_NO_KEY);
 
 		return fail(params->utils, has_none ? SASL_NOMECH : SASL_FAIL, error);
 	}
-	didauth_client_set_prompt(login->client, asking_prompt, &login->asking);
+	didauth_client_set_prompt(login->client, cyrus_interact_prompt, &login->interact);
 	return SASL_OK;
 }
 
@@ -115,15 +128,15 @@ static int create(void *plug, sasl_client_params_t *params, void **context)
 {
 	const sasl_client_plug_t *own = plug;
 
-	if (is_in_the_clear(params))
+	if (is_unencrypted(params))
 		return fail_with(params->utils, SASL_ENCRYPT, "a key signs only over TLS");
-	struct login *login = calloc(1, sizeof(*login));
+	struct cyrus_client_state *login = calloc(1, sizeof(*login));
 	if (login == NULL)
 		return SASL_NOMEM;
-	login->is_bound = (own->features & SASL_FEAT_CHANNEL_BINDING) != 0;
+	login->uses_binding = (own->features & SASL_FEAT_CHANNEL_BINDING) != 0;
 	snprintf(login->mechanism, sizeof(login->mechanism), "%s%s", own->mech_name,
-		 login->is_bound ? "-PLUS" : "");
-	login->asking.utils = params->utils;
+		 login->uses_binding ? "-PLUS" : "");
+	login->interact.utils = params->utils;
 	int result = open_client(login, params, NULL);
 	if (result == SASL_OK)
 		*context = login;
@@ -133,12 +146,12 @@ static int create(void *plug, sasl_client_params_t *params, void **context)
 }
 
 /* Without a binding, the first step says what is missing. */
-static int give_binding(const struct login *login, const sasl_client_params_t *params)
+static int set_binding(const struct cyrus_client_state *login, const sasl_client_params_t *params)
 {
 	struct didauth_error *error = NULL;
 	SCOPED_BUFFER(binding);
 
-	if (login->is_bound)
+	if (login->uses_binding)
 		cyrus_add_binding(&binding, params->cbinding);
 	if (binding.failed)
 		return SASL_NOMEM;
@@ -148,15 +161,18 @@ static int give_binding(const struct login *login, const sasl_client_params_t *p
 	return fail(params->utils, SASL_BADBINDING, error);
 }
 
-/* Frees the error, which may only mean that the program has a question to answer first. */
-static int ask_or_fail(const struct login *login, sasl_interact_t **prompts, int result,
-		       struct didauth_error *error)
+/*
+ * Returns SASL_INTERACT if the error only means that the program must first answer a question, and
+ * otherwise fails. Frees the error.
+ */
+static int ask_or_fail(const struct cyrus_client_state *login, sasl_interact_t **prompts,
+		       int result, struct didauth_error *error)
 {
-	if (!asking_suspend(&login->asking, prompts))
-		return fail(login->asking.utils, result, error);
+	if (!cyrus_interact_suspend(&login->interact, prompts))
+		return fail(login->interact.utils, result, error);
 	didauth_error_free(error);
 	/* For a program that declines to ask, as ldapwhoami -Q does. */
-	return fail_with(login->asking.utils, SASL_INTERACT,
+	return fail_with(login->interact.utils, SASL_INTERACT,
 			 "the key needs a passphrase, a PIN or a choice from the user");
 }
 
@@ -164,7 +180,8 @@ static int ask_or_fail(const struct login *login, sasl_interact_t **prompts, int
  * Only PASSKEY can send the user whom the program names. With the others the server chooses the
  * account, so a name is an error unless the person's own settings say that it is theirs.
  */
-static int take_user(struct login *login, const sasl_client_params_t *params, struct slice name)
+static int take_user(struct cyrus_client_state *login, const sasl_client_params_t *params,
+		     struct slice name)
 {
 	SCOPED_BUFFER(text);
 
@@ -189,46 +206,54 @@ static int take_user(struct login *login, const sasl_client_params_t *params, st
 }
 
 /* SASL_INTERACT until the program has said whom it logs in as. */
-static int settle_user(struct login *login, const sasl_client_params_t *params,
+static int settle_user(struct cyrus_client_state *login, const sasl_client_params_t *params,
 		       sasl_interact_t **prompts)
 {
 	struct slice name;
 
-	if (!login->is_own_login && asking_wants_proxy(&login->asking, is_libldap(params)))
+	if (!login->is_own_login &&
+	    cyrus_interact_wants_proxy(&login->interact, is_libldap(params)))
 		return fail_with(params->utils, SASL_NOAUTHZ,
 				 "this mechanism cannot carry an authorization identity");
-	if (asking_suspend(&login->asking, prompts))
+	if (cyrus_interact_suspend(&login->interact, prompts))
 		return SASL_INTERACT;
 	login->is_own_login = true;
-	if (asking_user(&login->asking, is_libldap(params), &name))
+	if (cyrus_interact_get_user(&login->interact, is_libldap(params), &name))
 		return take_user(login, params, name);
-	if (asking_suspend(&login->asking, prompts))
+	if (cyrus_interact_suspend(&login->interact, prompts))
 		return SASL_INTERACT;
-	asking_tell(
-		&login->asking,
+	cyrus_interact_notify(
+		&login->interact,
 		"Logging in as the owner of the key or token, whatever user this program names.");
 	return SASL_OK;
 }
 
-/* What can be asked before the server's clock runs. SASL_INTERACT until it is answered. */
-static int prepare(struct login *login, const sasl_client_params_t *params,
+/*
+ * Asks all that can be asked before the server starts to wait. Returns SASL_INTERACT until the
+ * program has answered.
+ */
+static int prepare(struct cyrus_client_state *login, const sasl_client_params_t *params,
 		   sasl_interact_t **prompts)
 {
 	struct didauth_error *error = NULL;
-	int result = login->is_user_settled ? SASL_OK : settle_user(login, params, prompts);
 
-	if (result != SASL_OK)
-		return result;
-	login->is_user_settled = true;
+	if (!login->is_user_settled) {
+		int result = settle_user(login, params, prompts);
+
+		if (result != SASL_OK)
+			return result;
+		login->is_user_settled = true;
+	}
 	if (login->session == NULL)
 		login->session = didauth_session_new(login->client, login->mechanism, &error);
-	login->is_prepared = login->session != NULL;
-	return login->is_prepared ? give_binding(login, params)
-				  : ask_or_fail(login, prompts, SASL_FAIL, error);
+	if (login->session == NULL)
+		return ask_or_fail(login, prompts, SASL_FAIL, error);
+	login->is_prepared = true;
+	return set_binding(login, params);
 }
 
 /* Only the server knows the account, so the program is told the DID, if there is one. */
-static int finish(const struct login *login, sasl_client_params_t *params,
+static int finish(const struct cyrus_client_state *login, sasl_client_params_t *params,
 		  sasl_out_params_t *outcome)
 {
 	struct didauth_error *error = NULL;
@@ -243,13 +268,13 @@ static int finish(const struct login *login, sasl_client_params_t *params,
 	return result;
 }
 
-/* What went wrong with a security key or its owner is not the protocol's fault. */
+/* A wrong PIN or a missing passkey is a failed authentication, not a protocol error. */
 static int result_of_step(const struct didauth_error *error)
 {
-	return has_code(error, FAULT_BAD_PASSPHRASE) || has_code(error, FAULT_UNKNOWN_PASSKEY) ||
-			       has_code(error, FAULT_USER_NOT_VERIFIED)
-		       ? SASL_BADAUTH
-		       : SASL_BADPROT;
+	if (has_code(error, FAULT_BAD_PASSPHRASE) || has_code(error, FAULT_UNKNOWN_PASSKEY) ||
+	    has_code(error, FAULT_USER_NOT_VERIFIED))
+		return SASL_BADAUTH;
+	return SASL_BADPROT;
 }
 
 /*
@@ -260,14 +285,14 @@ static int step(void *context, sasl_client_params_t *params, const char *in, uns
 		sasl_interact_t **prompts, const char **out, unsigned *out_size,
 		sasl_out_params_t *outcome)
 {
-	struct login *login = context;
+	struct cyrus_client_state *login = context;
 	struct didauth_error *error = NULL;
 	const void *response;
 	size_t size;
 
 	if (login == NULL)
 		return SASL_BADPROT;
-	asking_resume(&login->asking, prompts);
+	cyrus_interact_resume(&login->interact, prompts);
 	if (!login->is_prepared) {
 		int result = prepare(login, params, prompts);
 
@@ -284,12 +309,12 @@ static int step(void *context, sasl_client_params_t *params, const char *in, uns
 		return ask_or_fail(login, prompts, result_of_step(error), error);
 	*out = response;
 	*out_size = (unsigned)size;
-	return size == 0 && didauth_session_may_finish(login->session)
-		       ? finish(login, params, outcome)
-		       : SASL_CONTINUE;
+	if (size == 0 && didauth_session_may_finish(login->session))
+		return finish(login, params, outcome);
+	return SASL_CONTINUE;
 }
 
-const sasl_client_plug_t cyrus_client_half = {
+const sasl_client_plug_t cyrus_client_template = {
 	.required_prompts = (const unsigned long[]){ SASL_CB_LIST_END },
 	.mech_new = create,
 	.mech_step = step,

@@ -4,31 +4,31 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-void asking_free(struct asking *asking)
+void cyrus_interact_free(struct cyrus_interact *interact)
 {
-	buffer_free(&asking->question);
+	buffer_free(&interact->question);
 }
 
-void asking_resume(struct asking *asking, sasl_interact_t **prompts)
+void cyrus_interact_resume(struct cyrus_interact *interact, sasl_interact_t **prompts)
 {
-	asking->can_interact = prompts != NULL;
-	asking->is_pending = false;
+	interact->can_interact = prompts != NULL;
+	interact->is_pending = false;
 	if (prompts != NULL)
 		*prompts = NULL;
 }
 
-bool asking_suspend(const struct asking *asking, sasl_interact_t **prompts)
+bool cyrus_interact_suspend(const struct cyrus_interact *interact, sasl_interact_t **prompts)
 {
-	if (asking->is_pending)
-		*prompts = (sasl_interact_t *)asking->prompts;
-	return asking->is_pending;
+	if (interact->is_pending)
+		*prompts = (sasl_interact_t *)interact->prompts;
+	return interact->is_pending;
 }
 
-/* False the first time, when the question is yet to be put. */
-static bool interact_for(struct asking *asking, unsigned long id, const char *question,
+/* The first call sets up the prompt and returns false. The repeated step gets the answer. */
+static bool interact_for(struct cyrus_interact *interact, unsigned long id, const char *question,
 			 struct slice *answer)
 {
-	sasl_interact_t *prompt = &asking->prompts[0];
+	sasl_interact_t *prompt = &interact->prompts[0];
 
 	if (prompt->id == id) {
 		*answer = slice_from(prompt->result, prompt->result != NULL ? prompt->len : 0);
@@ -36,10 +36,10 @@ static bool interact_for(struct asking *asking, unsigned long id, const char *qu
 	}
 	/* Programs add a colon of their own. */
 	struct slice text = slice_trim(slice_of(question));
-	buffer_truncate(&asking->question, 0);
-	buffer_add(&asking->question, slice_head(text, text.len - slice_ends(text, ":")));
-	*prompt = (sasl_interact_t){ .id = id, .prompt = buffer_text(&asking->question) };
-	asking->is_pending = asking->can_interact;
+	buffer_truncate(&interact->question, 0);
+	buffer_add(&interact->question, slice_head(text, text.len - slice_ends(text, ":")));
+	*prompt = (sasl_interact_t){ .id = id, .prompt = buffer_text(&interact->question) };
+	interact->is_pending = interact->can_interact;
 	return false;
 }
 
@@ -66,24 +66,21 @@ static int call_for_name(const sasl_utils_t *utils, int id, struct slice *name)
 	return result;
 }
 
-bool asking_wants_proxy(struct asking *asking, bool interact)
+bool cyrus_interact_wants_proxy(struct cyrus_interact *interact, bool may_ask)
 {
 	struct slice wanted;
 	struct slice own;
 
-	if (call_for_name(asking->utils, SASL_CB_USER, &wanted) == SASL_INTERACT)
-		return interact &&
-		       interact_for(asking, SASL_CB_USER, "Authorization name (none)", &wanted) &&
+	if (call_for_name(interact->utils, SASL_CB_USER, &wanted) == SASL_INTERACT)
+		return may_ask &&
+		       interact_for(interact, SASL_CB_USER, "Authorization name (none)", &wanted) &&
 		       wanted.len > 0;
 	if (wanted.len == 0)
 		return false;
-	/*
-	 * Many programs give one name for both. The second call may reuse
-	 * the first one's memory.
-	 */
+	/* Many programs give one name for both. The second call may reuse the first's memory. */
 	SCOPED_BUFFER(copy);
 	buffer_add(&copy, wanted);
-	call_for_name(asking->utils, SASL_CB_AUTHNAME, &own);
+	call_for_name(interact->utils, SASL_CB_AUTHNAME, &own);
 	return copy.failed || !slice_equal(buffer_slice(&copy), own);
 }
 
@@ -107,30 +104,31 @@ static bool takes_questions(const sasl_utils_t *utils)
 	return result == SASL_OK || result == SASL_INTERACT;
 }
 
-bool asking_user(struct asking *asking, bool is_libldap, struct slice *name)
+bool cyrus_interact_get_user(struct cyrus_interact *interact, bool is_libldap, struct slice *name)
 {
-	if (call_for_name(asking->utils, SASL_CB_AUTHNAME, name) != SASL_INTERACT)
+	if (call_for_name(interact->utils, SASL_CB_AUTHNAME, name) != SASL_INTERACT)
 		return true;
-	struct slice unnamed = is_libldap ? libldap_default_name() : SLICE("");
-	bool survives_question = is_libldap ? unnamed.len > 0 : takes_questions(asking->utils);
+	struct slice default_name = is_libldap ? libldap_default_name() : SLICE("");
+	bool can_ask = is_libldap ? default_name.len > 0 : takes_questions(interact->utils);
 
-	if (!survives_question || !interact_for(asking, SASL_CB_AUTHNAME, "User name (none)", name))
+	if (!can_ask || !interact_for(interact, SASL_CB_AUTHNAME, "User name (none)", name))
 		return false;
-	if (slice_equal(*name, unnamed))
+	if (slice_equal(*name, default_name))
 		*name = SLICE("");
 	return true;
 }
 
-static bool get_passphrase(struct asking *asking, const char *question, struct slice *answer)
+static bool get_passphrase(struct cyrus_interact *interact, const char *question,
+			   struct slice *answer)
 {
-	const sasl_utils_t *utils = asking->utils;
+	const sasl_utils_t *utils = interact->utils;
 	union callback callback;
 	void *context;
 	sasl_secret_t *secret = NULL;
 	int result = utils->getcallback(utils->conn, SASL_CB_PASS, &callback.any, &context);
 
 	if (result == SASL_INTERACT)
-		return interact_for(asking, SASL_CB_PASS, question, answer);
+		return interact_for(interact, SASL_CB_PASS, question, answer);
 	if (result != SASL_OK ||
 	    callback.secret(utils->conn, context, SASL_CB_PASS, &secret) != SASL_OK ||
 	    secret == NULL)
@@ -139,9 +137,10 @@ static bool get_passphrase(struct asking *asking, const char *question, struct s
 	return true;
 }
 
-static bool get_typed(struct asking *asking, int id, const char *question, struct slice *answer)
+static bool get_typed(struct cyrus_interact *interact, int id, const char *question,
+		      struct slice *answer)
 {
-	const sasl_utils_t *utils = asking->utils;
+	const sasl_utils_t *utils = interact->utils;
 	union callback callback;
 	void *context;
 	const char *text = NULL;
@@ -149,7 +148,7 @@ static bool get_typed(struct asking *asking, int id, const char *question, struc
 	int result = utils->getcallback(utils->conn, (unsigned long)id, &callback.any, &context);
 
 	if (result == SASL_INTERACT)
-		return interact_for(asking, (unsigned long)id, question, answer);
+		return interact_for(interact, (unsigned long)id, question, answer);
 	if (result != SASL_OK ||
 	    callback.question(context, id, "", question, NULL, &text, &size) != SASL_OK ||
 	    text == NULL)
@@ -159,34 +158,34 @@ static bool get_typed(struct asking *asking, int id, const char *question, struc
 }
 
 /* libsasl2 has no call that only shows text, and most programs leave its log to syslog. */
-void asking_tell(const struct asking *asking, const char *notice)
+void cyrus_interact_notify(const struct cyrus_interact *interact, const char *notice)
 {
-	const sasl_utils_t *utils = asking->utils;
+	const sasl_utils_t *utils = interact->utils;
 
 	utils->log(utils->conn, SASL_LOG_WARN, "%s", notice);
 	if (isatty(STDERR_FILENO))
 		fprintf(stderr, "%s\n", notice);
 }
 
-bool asking_prompt(void *context, enum didauth_prompt kind, const char *question, char *answer,
-		   size_t size)
+bool cyrus_interact_prompt(void *context, enum didauth_prompt kind, const char *question,
+			   char *answer, size_t size)
 {
-	struct asking *asking = context;
+	struct cyrus_interact *interact = context;
 	struct slice given;
 
 	if (kind == DIDAUTH_PROMPT_NOTICE) {
-		asking_tell(asking, question);
+		cyrus_interact_notify(interact, question);
 		return true;
 	}
-	if (kind == DIDAUTH_PROMPT_PIN || kind == DIDAUTH_PROMPT_CHOICE)
-		return get_typed(asking,
-				 kind == DIDAUTH_PROMPT_PIN ? SASL_CB_NOECHOPROMPT
-							    : SASL_CB_ECHOPROMPT,
-				 question, &given) &&
+	if (kind == DIDAUTH_PROMPT_PIN || kind == DIDAUTH_PROMPT_CHOICE) {
+		int id = kind == DIDAUTH_PROMPT_PIN ? SASL_CB_NOECHOPROMPT : SASL_CB_ECHOPROMPT;
+
+		return get_typed(interact, id, question, &given) &&
 		       slice_to_text(given, answer, size);
+	}
 	/* A program that keeps a password would give the same wrong one again. */
-	if (kind != DIDAUTH_PROMPT_PASSPHRASE || asking->gave_passphrase)
+	if (kind != DIDAUTH_PROMPT_PASSPHRASE || interact->gave_passphrase)
 		return false;
-	asking->gave_passphrase = get_passphrase(asking, question, &given);
-	return asking->gave_passphrase && given.len > 0 && slice_to_text(given, answer, size);
+	interact->gave_passphrase = get_passphrase(interact, question, &given);
+	return interact->gave_passphrase && given.len > 0 && slice_to_text(given, answer, size);
 }

@@ -10,31 +10,34 @@ enum {
 	AGENT_TIMEOUT_MS = 2000
 };
 
-struct search {
+struct setting_search {
 	enum profile_setting wanted;
 	bool is_named;
 };
 
 static bool note_setting(void *caller, const struct ini_entry *entry, struct fault *why)
 {
-	struct search *search = caller;
+	struct setting_search *search = caller;
 
 	(void)why;
 	search->is_named |= profile_setting_named(entry->key) == search->wanted;
 	return true;
 }
 
-/* In any section of the file, where a profile sees those of one server. */
+/*
+ * Whether the setting is set for any server. A profile holds only the values for one, so this also
+ * searches every section of the file.
+ */
 static bool is_named(const struct profile *profile, enum profile_setting setting)
 {
 	const char *named = profile->values[PROFILE_CONFIG];
 	const char *path = named != NULL ? named : profile->default_config;
-	struct search search = { setting };
+	struct setting_search search = { .wanted = setting };
 	struct fault why;
 
-	return profile->values[setting] != NULL ||
-	       (path != NULL && ini_read_file(path, note_setting, &search, &why) &&
-		search.is_named);
+	if (profile->values[setting] != NULL)
+		return true;
+	return path != NULL && ini_read_file(path, note_setting, &search, &why) && search.is_named;
 }
 
 static bool has_chosen_key(void)
@@ -43,9 +46,11 @@ static bool has_chosen_key(void)
 	struct fault why;
 
 	/* A faulty file counts, so that the login says what is wrong with it. */
-	return !profile_load(&profile, &why) || is_named(&profile, PROFILE_KEY) ||
-	       is_named(&profile, PROFILE_DID) ||
-	       (profile.default_key != NULL && access(profile.default_key, F_OK) == 0);
+	if (!profile_load(&profile, &why))
+		return true;
+	if (is_named(&profile, PROFILE_KEY) || is_named(&profile, PROFILE_DID))
+		return true;
+	return profile.default_key != NULL && access(profile.default_key, F_OK) == 0;
 }
 
 static bool agent_has_one_key(void)
@@ -58,15 +63,16 @@ static bool agent_has_one_key(void)
 
 	return ssh_agent_socket() != NULL &&
 	       slice_to_text(slice_of(ssh_agent_socket()), to.path, sizeof(to.path)) &&
-	       dial_open(&agent, &to, &(struct dial_options){ AGENT_TIMEOUT_MS }, &why) &&
+	       dial_open(&agent, &to, &(struct dial_options){ .timeout_ms = AGENT_TIMEOUT_MS },
+			 &why) &&
 	       ssh_agent_list(&agent, &arena, &all, &why) && all.count == 1;
 }
 
-enum key_presence cyrus_key_presence(void)
+enum cyrus_key_presence cyrus_key_probe(void)
 {
 	if (has_chosen_key())
-		return KEY_CHOSEN;
-	return agent_has_one_key() ? KEY_IN_AGENT : KEY_ABSENT;
+		return CYRUS_KEY_CHOSEN;
+	return agent_has_one_key() ? CYRUS_KEY_IN_AGENT : CYRUS_KEY_ABSENT;
 }
 
 bool cyrus_is_configured_user(const char *host, struct slice name)

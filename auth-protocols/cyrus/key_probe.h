@@ -3,14 +3,14 @@
 
 #include "base/slice.h"
 
-enum key_presence {
-	KEY_ABSENT,
-	KEY_IN_AGENT, /* ssh-agent holds just one, and nothing says that it is meant for us */
-	KEY_CHOSEN    /* made by didauth keygen, or named in a setting */
+enum cyrus_key_presence {
+	CYRUS_KEY_ABSENT,
+	CYRUS_KEY_IN_AGENT, /* ssh-agent holds just one, and nothing says that it is meant for us */
+	CYRUS_KEY_CHOSEN    /* made by didauth keygen, or named in a setting */
 };
 
 /* Every SASL client runs this as it starts, so it waits only briefly for ssh-agent. */
-enum key_presence cyrus_key_presence(void);
+enum cyrus_key_presence cyrus_key_probe(void);
 /* Whether the settings name one, for any server. */
 bool cyrus_has_keymap(void);
 bool cyrus_has_device_token(void);

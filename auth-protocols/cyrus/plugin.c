@@ -1,3 +1,9 @@
+/*
+ * The entry points of the Cyrus SASL plugin. One shared object serves both servers (server.c) and
+ * clients (client.c), and this file builds the list of mechanisms that each side registers with
+ * libsasl2. Every SASL program on the machine loads the plugin, so the client side registers a
+ * mechanism only if the user may have a key or token for it.
+ */
 #include "cyrus/plugin.h"
 
 #include "base/compiler.h"
@@ -6,9 +12,10 @@
 #include "cyrus/server.h"
 
 /*
- * A new mechanism is a row here: the server half relays any, and libdidauth answers for the
- * client half. PLAIN, LOGIN and OAUTHBEARER stay the host's own. A mechanism with channel binding
- * goes without its "-PLUS", which libsasl2 adds to lists and drops from requests.
+ * A new mechanism is a row here: the server side relays any mechanism, and libdidauth does the
+ * client's work. PLAIN, LOGIN and OAUTHBEARER are left to the application's other plugins. A
+ * mechanism with channel binding is listed without its "-PLUS", which libsasl2 adds to lists and
+ * drops from requests.
  */
 static const struct {
 	const char *name;
@@ -16,20 +23,38 @@ static const struct {
 	unsigned features;
 	const char *server_option;
 	bool uses_did;
-	bool (*client_can)(void); /* a further condition, or NULL */
+	bool (*is_client_usable)(void); /* a further condition, or NULL */
 } mechanisms[] = {
-	{ "DID-CHALLENGE", SASL_SEC_NOANONYMOUS | SASL_SEC_NOPLAINTEXT | SASL_SEC_NODICTIONARY,
-	  SASL_FEAT_SERVER_FIRST, .uses_did = true },
+	{
+		.name = "DID-CHALLENGE",
+		.security = SASL_SEC_NOANONYMOUS | SASL_SEC_NOPLAINTEXT | SASL_SEC_NODICTIONARY,
+		.features = SASL_FEAT_SERVER_FIRST,
+		.uses_did = true,
+	},
 #ifdef WITH_CROSSOVER
-	/* It may hold a password, and so ranks below the first. */
-	{ "SXOVER", SASL_SEC_NOANONYMOUS | SASL_SEC_NOPLAINTEXT,
-	  SASL_FEAT_WANT_CLIENT_FIRST | SASL_FEAT_CHANNEL_BINDING, "didauthd_crossover",
-	  .uses_did = true, cyrus_has_keymap },
+	{
+		/* Its tunnel may carry a password, so it ranks below DID-CHALLENGE. */
+		.name = "SXOVER",
+		.security = SASL_SEC_NOANONYMOUS | SASL_SEC_NOPLAINTEXT,
+		.features = SASL_FEAT_WANT_CLIENT_FIRST | SASL_FEAT_CHANNEL_BINDING,
+		.server_option = "didauthd_crossover",
+		.uses_did = true,
+		.is_client_usable = cyrus_has_keymap,
+	},
 #endif
-	{ "REMEMBERME", SASL_SEC_NOANONYMOUS | SASL_SEC_NODICTIONARY, SASL_FEAT_WANT_CLIENT_FIRST,
-	  "didauthd_passkeys", .client_can = cyrus_has_device_token },
-	{ "PASSKEY", SASL_SEC_NOANONYMOUS | SASL_SEC_NOPLAINTEXT | SASL_SEC_NODICTIONARY,
-	  SASL_FEAT_WANT_CLIENT_FIRST, "didauthd_passkeys" },
+	{
+		.name = "REMEMBERME",
+		.security = SASL_SEC_NOANONYMOUS | SASL_SEC_NODICTIONARY,
+		.features = SASL_FEAT_WANT_CLIENT_FIRST,
+		.server_option = "didauthd_passkeys",
+		.is_client_usable = cyrus_has_device_token,
+	},
+	{
+		.name = "PASSKEY",
+		.security = SASL_SEC_NOANONYMOUS | SASL_SEC_NOPLAINTEXT | SASL_SEC_NODICTIONARY,
+		.features = SASL_FEAT_WANT_CLIENT_FIRST,
+		.server_option = "didauthd_passkeys",
+	},
 };
 
 int sasl_server_plug_init(const sasl_utils_t *utils, int max_version, int *out_version,
@@ -42,11 +67,12 @@ int sasl_server_plug_init(const sasl_utils_t *utils, int max_version, int *out_v
 	if (max_version < SASL_SERVER_PLUG_VERSION)
 		return SASL_BADVERS;
 	for (size_t i = 0; i < COUNT_OF(mechanisms); i++) {
-		plugs[i] = cyrus_server_half;
+		plugs[i] = cyrus_server_template;
 		plugs[i].mech_name = mechanisms[i].name;
 		plugs[i].security_flags = mechanisms[i].security;
 		plugs[i].features = mechanisms[i].features;
-		offers[i] = (struct cyrus_offer){ &plugs[i], mechanisms[i].server_option };
+		offers[i] = (struct cyrus_offer){ .plug = &plugs[i],
+						  .option = mechanisms[i].server_option };
 		plugs[i].glob_context = &offers[i];
 	}
 	*out_version = SASL_SERVER_PLUG_VERSION;
@@ -57,19 +83,23 @@ int sasl_server_plug_init(const sasl_utils_t *utils, int max_version, int *out_v
 
 static void fill_client_plug(sasl_client_plug_t *plug, size_t row, unsigned security)
 {
-	*plug = cyrus_client_half;
+	*plug = cyrus_client_template;
 	plug->mech_name = mechanisms[row].name;
 	plug->security_flags = security;
-	/* That flag skips the step which unlocks the key before the server's clock runs. */
+	/*
+	 * With SERVER_FIRST, libsasl2 would skip the first step, which unlocks the key before the
+	 * server starts to wait.
+	 */
 	plug->features = mechanisms[row].features & ~(unsigned)SASL_FEAT_SERVER_FIRST;
 	plug->glob_context = plug;
 }
 
 /*
- * A mechanism must work when it is named, yet lose to a password when libsasl2 chooses: the program
- * may have a user and a password for another account than the key's, and mbsync cannot be asked
- * whether it has. Only an entry without SASL_SEC_NOANONYMOUS ranks below PLAIN. libldap refuses
- * such an entry, so it gets a second, behind a kind of prompt that mail programs lack.
+ * Registers a mechanism twice. It must work when the program names it, yet rank below a password
+ * when libsasl2 chooses: the program may have a password for another account than the key's, and
+ * mbsync cannot be asked whether it has. Only an entry without SASL_SEC_NOANONYMOUS ranks below
+ * PLAIN. libldap refuses such an entry, so the second has that flag, and requires a kind of prompt
+ * that libldap supports and mail programs do not.
  */
 static void fill_client_plugs(sasl_client_plug_t pair[2], size_t row, unsigned security)
 {
@@ -80,7 +110,10 @@ static void fill_client_plugs(sasl_client_plug_t pair[2], size_t row, unsigned s
 	pair[1].required_prompts = like_libldap;
 }
 
-/* libsasl2 asks a client plugin nothing before it chooses, so the time to stand back is now. */
+/*
+ * libsasl2 does not consult a client plugin when it chooses a mechanism, so one that the user has
+ * no key for must be left out here.
+ */
 int sasl_client_plug_init(const sasl_utils_t *utils, int max_version, int *out_version,
 			  sasl_client_plug_t **pluglist, int *plugcount)
 {
@@ -90,14 +123,14 @@ int sasl_client_plug_init(const sasl_utils_t *utils, int max_version, int *out_v
 	(void)utils;
 	if (max_version < SASL_CLIENT_PLUG_VERSION)
 		return SASL_BADVERS;
-	enum key_presence presence = cyrus_key_presence();
+	enum cyrus_key_presence presence = cyrus_key_probe();
 	for (size_t i = 0; i < COUNT_OF(mechanisms); i++) {
-		if (mechanisms[i].client_can != NULL && !mechanisms[i].client_can())
+		if (mechanisms[i].is_client_usable != NULL && !mechanisms[i].is_client_usable())
 			continue;
-		if (mechanisms[i].uses_did && presence == KEY_ABSENT)
+		if (mechanisms[i].uses_did && presence == CYRUS_KEY_ABSENT)
 			continue;
 		/* An SSH key, a security key or a device token may be meant for something else. */
-		bool is_chosen = mechanisms[i].uses_did && presence == KEY_CHOSEN;
+		bool is_chosen = mechanisms[i].uses_did && presence == CYRUS_KEY_CHOSEN;
 
 		fill_client_plugs(&plugs[count], i, is_chosen ? mechanisms[i].security : 0);
 		count += 2;

@@ -1,3 +1,9 @@
+/*
+ * The server side of the Cyrus SASL plugin, for applications such as OpenLDAP and Postfix. It
+ * verifies nothing itself: it relays each message to didauthd's Dovecot-protocol socket, and gives
+ * libsasl2 the account that the daemon names. Each exchange has a connection of its own, so threads
+ * share nothing, and a restart of the daemon leaves no stale connection.
+ */
 #include "cyrus/server.h"
 
 #include <net/if.h>
@@ -15,10 +21,10 @@ enum {
 	MAX_TIMEOUT_SECONDS = 300
 };
 
-struct relayed {
+struct cyrus_server_state {
 	char mechanism[SASL_MECHNAMEMAX + 1];
-	bool is_bound;
-	struct transport relay;
+	bool uses_binding; /* the mechanism uses channel binding */
+	struct transport transport;
 	struct transport_reply reply;
 };
 
@@ -31,7 +37,7 @@ static struct slice option(const sasl_utils_t *utils, const char *name)
 	return slice_trim(slice_of(value));
 }
 
-static bool read_options(const sasl_utils_t *utils, struct transport *relay, struct fault *why)
+static bool read_options(const sasl_utils_t *utils, struct transport *transport, struct fault *why)
 {
 	struct slice path = option(utils, "didauthd_path");
 	struct slice timeout = option(utils, "didauthd_timeout");
@@ -39,15 +45,15 @@ static bool read_options(const sasl_utils_t *utils, struct transport *relay, str
 
 	slice_skip(&path, "unix:");
 	if (path.len == 0 ||
-	    !slice_to_text(path, relay->endpoint.path, sizeof(relay->endpoint.path)))
+	    !slice_to_text(path, transport->endpoint.path, sizeof(transport->endpoint.path)))
 		return refuse(why, FAULT_BAD_SETTING, "didauthd_path must have 1 to %zu bytes",
-			      sizeof(relay->endpoint.path) - 1);
+			      sizeof(transport->endpoint.path) - 1);
 	if (timeout.len > 0 &&
 	    (!slice_to_number(timeout, MAX_TIMEOUT_SECONDS, &seconds) || seconds == 0))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "didauthd_timeout must be a number of seconds from 1 to %d",
 			      MAX_TIMEOUT_SECONDS);
-	relay->options.timeout_ms = (unsigned)(seconds * MS_PER_SECOND);
+	transport->options.timeout_ms = (unsigned)(seconds * MS_PER_SECOND);
 	return true;
 }
 
@@ -99,36 +105,36 @@ static int create(void *offered, sasl_server_params_t *params, const char *chall
 		  unsigned challenge_size, void **context)
 {
 	const sasl_server_plug_t *plug = ((const struct cyrus_offer *)offered)->plug;
-	struct relayed *relayed = calloc(1, sizeof(*relayed));
+	struct cyrus_server_state *state = calloc(1, sizeof(*state));
 
 	(void)params;
 	(void)challenge;
 	(void)challenge_size;
-	if (relayed == NULL)
+	if (state == NULL)
 		return SASL_NOMEM;
-	relayed->is_bound = needs_binding(plug);
-	snprintf(relayed->mechanism, sizeof(relayed->mechanism), "%s%s", plug->mech_name,
-		 relayed->is_bound ? "-PLUS" : "");
-	*context = relayed;
+	state->uses_binding = needs_binding(plug);
+	snprintf(state->mechanism, sizeof(state->mechanism), "%s%s", plug->mech_name,
+		 state->uses_binding ? "-PLUS" : "");
+	*context = state;
 	return SASL_OK;
 }
 
 static void dispose(void *context, const sasl_utils_t *utils)
 {
-	struct relayed *relayed = context;
+	struct cyrus_server_state *state = context;
 
 	(void)utils;
-	if (relayed == NULL)
+	if (state == NULL)
 		return;
-	transport_close(&relayed->relay);
-	transport_reply_free(&relayed->reply);
-	free(relayed);
+	transport_close(&state->transport);
+	transport_reply_free(&state->reply);
+	free(state);
 }
 
-static bool begin(struct relayed *relayed, const sasl_server_params_t *params,
+static bool begin(struct cyrus_server_state *state, const sasl_server_params_t *params,
 		  const struct slice *response, struct fault *why)
 {
-	struct transport *relay = &relayed->relay;
+	struct transport *transport = &state->transport;
 	struct slice remote = slice_of(params->ipremoteport);
 	struct slice address;
 	char ip[sizeof(struct ip_text) + IF_NAMESIZE];
@@ -136,10 +142,10 @@ static bool begin(struct relayed *relayed, const sasl_server_params_t *params,
 		slice_take_until(&remote, ';', &address) && slice_to_text(address, ip, sizeof(ip));
 	SCOPED_BUFFER(binding);
 
-	if (relayed->is_bound)
+	if (state->uses_binding)
 		cyrus_add_binding(&binding, params->cbinding);
 	const struct transport_request request = {
-		.mechanism = relayed->mechanism,
+		.mechanism = state->mechanism,
 		.service = params->service,
 		.remote_ip = has_ip ? ip : NULL,
 		.secured = is_secured(params),
@@ -147,23 +153,23 @@ static bool begin(struct relayed *relayed, const sasl_server_params_t *params,
 		.channel_binding = buffer_slice(&binding),
 	};
 
-	return buffer_check(&binding, why) && read_options(params->utils, relay, why) &&
-	       dial_open(&relay->dial, &relay->endpoint, &relay->options, why) &&
-	       dovecot_client_protocol.greet(relay, why) &&
-	       dovecot_client_protocol.start(relay, &request, &relayed->reply, why);
+	return buffer_check(&binding, why) && read_options(params->utils, transport, why) &&
+	       dial_open(&transport->dial, &transport->endpoint, &transport->options, why) &&
+	       dovecot_client_protocol.greet(transport, why) &&
+	       dovecot_client_protocol.start(transport, &request, &state->reply, why);
 }
 
-static bool relay_round(struct relayed *relayed, const sasl_server_params_t *params,
+static bool relay_round(struct cyrus_server_state *state, const sasl_server_params_t *params,
 			const struct slice *response, struct fault *why)
 {
-	if (relayed->relay.requests == 0)
-		return begin(relayed, params, response, why);
-	dial_renew(&relayed->relay.dial);
+	if (state->transport.requests == 0)
+		return begin(state, params, response, why);
+	dial_renew(&state->transport.dial);
 	return dovecot_client_protocol.answer(
-		&relayed->relay, response != NULL ? *response : SLICE(""), &relayed->reply, why);
+		&state->transport, response != NULL ? *response : SLICE(""), &state->reply, why);
 }
 
-/* Hosts show the error's text to the client, so the cause of an outage goes to the log alone. */
+/* Applications show the error's text to the client, so the cause of an outage is only logged. */
 static int fail(const sasl_utils_t *utils, const struct fault *why)
 {
 	SCOPED_BUFFER(detail);
@@ -178,9 +184,12 @@ static int fail(const sasl_utils_t *utils, const struct fault *why)
 	return SASL_UNAVAIL;
 }
 
-/* The account is both identities: the daemon has refused any wish to act as another. */
-static int admit(const struct buffer *account, sasl_server_params_t *params,
-		 sasl_out_params_t *outcome)
+/*
+ * The account is both the authentication and the authorization identity, since the daemon refuses a
+ * request to act as another user.
+ */
+static int set_account(const struct buffer *account, sasl_server_params_t *params,
+		       sasl_out_params_t *outcome)
 {
 	struct fault why;
 
@@ -196,31 +205,31 @@ static int admit(const struct buffer *account, sasl_server_params_t *params,
 static int step(void *context, sasl_server_params_t *params, const char *in, unsigned in_size,
 		const char **out, unsigned *out_size, sasl_out_params_t *outcome)
 {
-	struct relayed *relayed = context;
+	struct cyrus_server_state *state = context;
 	struct slice response = slice_from(in, in_size);
 	struct fault why;
 
-	/* libsasl2 disposes of a failed exchange, yet lets the host step it. */
-	if (relayed == NULL || (relayed->relay.requests > 0 && !relayed->relay.dial.is_open))
+	/* libsasl2 disposes of a failed exchange, yet lets the application step it. */
+	if (state == NULL || (state->transport.requests > 0 && !state->transport.dial.is_open))
 		return SASL_BADPROT;
-	if (!relay_round(relayed, params, in != NULL ? &response : NULL, &why)) {
-		transport_close(&relayed->relay);
+	if (!relay_round(state, params, in != NULL ? &response : NULL, &why)) {
+		transport_close(&state->transport);
 		return fail(params->utils, &why);
 	}
-	const struct transport_reply *reply = &relayed->reply;
+	const struct transport_reply *reply = &state->reply;
 	*out = reply->is_success && reply->data.len == 0 ? NULL : buffer_text(&reply->data);
 	*out_size = (unsigned)reply->data.len;
 	if (!reply->is_success)
 		return SASL_CONTINUE;
-	transport_close(&relayed->relay);
-	if (relayed->is_bound && SASL_CB_PRESENT(params)) {
+	transport_close(&state->transport);
+	if (state->uses_binding && SASL_CB_PRESENT(params)) {
 		outcome->cbindingdisp = SASL_CB_DISP_USED;
 		outcome->cbindingname = params->cbinding->name;
 	}
-	return admit(&reply->account, params, outcome);
+	return set_account(&reply->account, params, outcome);
 }
 
-const sasl_server_plug_t cyrus_server_half = {
+const sasl_server_plug_t cyrus_server_template = {
 	.mech_avail = check_available,
 	.mech_new = create,
 	.mech_step = step,

@@ -1,12 +1,8 @@
-/*
- * The plugin's server half: relays an exchange to didauthd's Dovecot-protocol socket. Each
- * exchange has a connection of its own, so threads share nothing and a restart leaves nothing
- * stale.
- */
+/* The plugin's server side, which relays exchanges to didauthd. */
 #pragma once
 
-#include <sasl.h>
-#include <saslplug.h>
+#include <sasl/sasl.h>
+#include <sasl/saslplug.h>
 
 struct cyrus_offer {
 	const sasl_server_plug_t *plug;
@@ -14,4 +10,4 @@ struct cyrus_offer {
 };
 
 /* To be copied and given a name. The copy's `glob_context` is its struct cyrus_offer. */
-extern const sasl_server_plug_t cyrus_server_half;
+extern const sasl_server_plug_t cyrus_server_template;

@@ -114,23 +114,26 @@ static const sasl_callback_t *callbacks(void)
 	sasl_callback_t *next = list;
 	sasl_callback_ft ask = number("interacts") ? NULL : CALLBACK(get_answer);
 
-	*next++ = (sasl_callback_t){ SASL_CB_GETOPT, CALLBACK(get_option) };
-	*next++ = (sasl_callback_t){ SASL_CB_LOG, CALLBACK(write_log) };
-	*next++ = (sasl_callback_t){ SASL_CB_USER, CALLBACK(get_name), (void *)"authzid" };
+	*next++ = (sasl_callback_t){ .id = SASL_CB_GETOPT, .proc = CALLBACK(get_option) };
+	*next++ = (sasl_callback_t){ .id = SASL_CB_LOG, .proc = CALLBACK(write_log) };
+	*next++ = (sasl_callback_t){ .id = SASL_CB_USER,
+				     .proc = CALLBACK(get_name),
+				     .context = (void *)"authzid" };
 	if (argument("names") == NULL)
-		*next++ =
-			(sasl_callback_t){ SASL_CB_AUTHNAME, CALLBACK(get_name), (void *)"authid" };
+		*next++ = (sasl_callback_t){ .id = SASL_CB_AUTHNAME,
+					     .proc = CALLBACK(get_name),
+					     .context = (void *)"authid" };
 	else if (strcmp(argument("names"), "asked") == 0)
-		*next++ = (sasl_callback_t){ SASL_CB_AUTHNAME };
+		*next++ = (sasl_callback_t){ .id = SASL_CB_AUTHNAME };
 	if (argument("password") != NULL)
-		*next++ = (sasl_callback_t){ SASL_CB_PASS, CALLBACK(get_password) };
+		*next++ = (sasl_callback_t){ .id = SASL_CB_PASS, .proc = CALLBACK(get_password) };
 	else if (argument("typed") != NULL)
-		*next++ = (sasl_callback_t){ SASL_CB_PASS };
+		*next++ = (sasl_callback_t){ .id = SASL_CB_PASS };
 	if (argument("pin") != NULL)
-		*next++ = (sasl_callback_t){ SASL_CB_NOECHOPROMPT, ask };
+		*next++ = (sasl_callback_t){ .id = SASL_CB_NOECHOPROMPT, .proc = ask };
 	if (argument("choice") != NULL)
-		*next++ = (sasl_callback_t){ SASL_CB_ECHOPROMPT, ask };
-	*next = (sasl_callback_t){ SASL_CB_LIST_END };
+		*next++ = (sasl_callback_t){ .id = SASL_CB_ECHOPROMPT, .proc = ask };
+	*next = (sasl_callback_t){ .id = SASL_CB_LIST_END };
 	return list;
 }
 
@@ -157,12 +160,13 @@ static void give_binding(void)
 
 	if (bytes == NULL)
 		return;
-	binding = (sasl_channel_binding_t){ argument("binding_type"), 0, strlen(bytes),
-					    (const unsigned char *)bytes };
+	binding = (sasl_channel_binding_t){ .name = argument("binding_type"),
+					    .len = strlen(bytes),
+					    .data = (const unsigned char *)bytes };
 	require(sasl_setprop(connection, SASL_CHANNEL_BINDING, &binding) == SASL_OK);
 }
 
-static void connect_afresh(void)
+static void reconnect(void)
 {
 	const sasl_ssf_t strength = number("ssf");
 	const sasl_security_properties_t properties = { .security_flags = number("security") };
@@ -196,12 +200,15 @@ static int take_turn(const char *mechanisms, struct turn *t)
 	if (is_server)
 		return sasl_server_step(connection, t->in, t->in_size, &t->out, &t->out_size);
 	for (;;) {
-		int result = mechanisms != NULL
-				     ? sasl_client_start(connection, mechanisms, &prompts,
-							 argument("no_initial") ? NULL : &t->out,
-							 &t->out_size, &t->mechanism)
-				     : sasl_client_step(connection, t->in, t->in_size, &prompts,
-							&t->out, &t->out_size);
+		const char **initial = argument("no_initial") ? NULL : &t->out;
+		int result;
+
+		if (mechanisms != NULL)
+			result = sasl_client_start(connection, mechanisms, &prompts, initial,
+						   &t->out_size, &t->mechanism);
+		else
+			result = sasl_client_step(connection, t->in, t->in_size, &prompts, &t->out,
+						  &t->out_size);
 		if (result != SASL_INTERACT)
 			return result;
 		for (sasl_interact_t *each = prompts; each->id != SASL_CB_LIST_END; each++) {
@@ -236,7 +243,7 @@ static void report(int result, const struct turn *t)
 	json_array_clear(logged);
 }
 
-static void obey(char *line)
+static void run_command(char *line)
 {
 	const char *verb = strsep(&line, " ");
 	const char *mechanisms = strcmp(verb, "start") == 0 ? strsep(&line, " ") : NULL;
@@ -246,7 +253,7 @@ static void obey(char *line)
 
 	if (line != NULL) {
 		require(base64_decode(&in, slice_of(line + 1), BASE64_STANDARD, &why));
-		turn = (struct turn){ buffer_text(&in), (unsigned)in.len };
+		turn = (struct turn){ .in = buffer_text(&in), .in_size = (unsigned)in.len };
 	}
 	if (strcmp(verb, "reload") == 0) {
 		unload();
@@ -256,7 +263,7 @@ static void obey(char *line)
 		require(sasl_setprop(connection, SASL_SSF_EXTERNAL, &(sasl_ssf_t){ 256 }) ==
 			SASL_OK);
 	else if (strcmp(verb, "step") != 0)
-		connect_afresh();
+		reconnect();
 	if (mechanisms != NULL || strcmp(verb, "step") == 0)
 		report(take_turn(mechanisms, &turn), &turn);
 	else
@@ -278,7 +285,7 @@ int main(int argc, char **argv)
 	load();
 	while (getline(&line, &room, stdin) > 0) {
 		line[strcspn(line, "\n")] = '\0';
-		obey(line);
+		run_command(line);
 	}
 	unload();
 	free(line);
