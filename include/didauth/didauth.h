@@ -45,23 +45,24 @@ struct didauth_client;
  */
 DIDAUTH_API struct didauth_client *didauth_client_new(const char *host,
 						      struct didauth_error **error);
-/* After its sessions. Wipes the key. */
+/* Free its sessions first. This wipes the key. */
 DIDAUTH_API void didauth_client_free(struct didauth_client *client);
 
 /*
  * Sets "key", "did", "realm", "user", "passphrase_file", "credentials", "disclose", "keymap",
- * "device_token_file" or "config", above the environment and the configuration file. Fails once
- * any call below has used the settings.
+ * "device_token_file" or "config", overriding the environment and the configuration file. Fails
+ * once any call below has used the settings.
  *
  * DID-CHALLENGE and REMEMBERME cannot send "user", even within SXOVER-PLUS: the server chooses the
- * account, and a notice says so at the end. To log in as that user or not at all, use another.
+ * account, and a notice says so at the end. To log in as that user or not at all, use another
+ * mechanism.
  */
 DIDAUTH_API bool didauth_client_set(struct didauth_client *client, const char *name,
 				    const char *value, struct didauth_error **error);
 
 enum didauth_prompt {
 	DIDAUTH_PROMPT_PASSPHRASE = 1,
-	/* A security key's. Ask a person, without echo: a few wrong ones block the key. */
+	/* A security key's PIN. Ask the user, without echo: a few wrong PINs block the key. */
 	DIDAUTH_PROMPT_PIN = 2,
 	DIDAUTH_PROMPT_CHOICE = 3, /* a number from the list in the question; no secret */
 	DIDAUTH_PROMPT_NOTICE = 4  /* only to be shown, such as "Touch the security key" */
@@ -74,15 +75,15 @@ enum didauth_prompt {
 typedef bool didauth_prompt_fn(void *context, enum didauth_prompt kind, const char *question,
 			       char *answer, size_t size);
 
-/* Without one, nothing is ever asked. */
+/* Without a prompt function, the library never asks anything. */
 DIDAUTH_API void didauth_client_set_prompt(struct didauth_client *client, didauth_prompt_fn *prompt,
 					   void *context);
 
-/* Finds the key, without its passphrase. The DID lasts as long as the client. */
+/* Finds the key, which needs no passphrase. The DID is valid until the client is freed. */
 DIDAUTH_API const char *didauth_client_did(struct didauth_client *client,
 					   struct didauth_error **error);
 
-/* A login token for the realm: a password that works once, and soon. Unlocks the key. */
+/* Makes a login token for the realm: a short-lived, single-use password. Unlocks the key. */
 DIDAUTH_API char *didauth_token_new(struct didauth_client *client, struct didauth_error **error);
 DIDAUTH_API void didauth_token_free(char *token);
 
@@ -93,8 +94,9 @@ DIDAUTH_API const char *didauth_mechanism(size_t index);
 struct didauth_session;
 
 /*
- * Unlocks the key, which may prompt: call it before the server starts its clock. PASSKEY only
- * looks whether a security key is plugged in; if not, the error's code is "no-key".
+ * Unlocks the key, which may prompt, so call it before the exchange with the server begins and can
+ * time out. PASSKEY only checks that a security key is plugged in; if none is, the error's code is
+ * "no-key".
  */
 DIDAUTH_API struct didauth_session *didauth_session_new(struct didauth_client *client,
 							const char *mechanism,
@@ -109,7 +111,7 @@ DIDAUTH_API bool didauth_session_is_client_first(const struct didauth_session *s
  * many there are depends on the server. *response lasts until the next call on the session, and
  * is followed by a NUL. After a failure, abort the exchange.
  *
- * A server that asks for a credential gets one from the "credentials" folder. If none there fits,
+ * A server that asks for a credential gets one from the "credentials" directory. If none fits,
  * the error's code is "credential-required".
  *
  * PASSKEY prompts here, and waits for a touch. A step that failed because the prompt returned false
@@ -137,15 +139,19 @@ DIDAUTH_API bool didauth_session_set_channel_binding(struct didauth_session *ses
 						     const void *binding, size_t size,
 						     struct didauth_error **error);
 
-/* After an SXOVER-PLUS login: the key of that name, which the home realm may give the server. */
+/*
+ * After an SXOVER-PLUS login, derives the key that `pepper` names. The home realm may give the same
+ * key to the server.
+ */
 DIDAUTH_API bool didauth_session_derive_key(const struct didauth_session *session,
 					    const char *pepper, void *key, size_t size,
 					    struct didauth_error **error);
 
 /*
- * The first message of SXOVER-PLUS as a GSS-API token, and back; later ones are the same in both
- * forms. The last size is the room for the result, and becomes its length, even if that is too
- * great. `application_data` is that of the GSS-API channel bindings: "p=TYPE,,TYPE:" and bytes.
+ * These convert the first message of SXOVER-PLUS to a GSS-API token, and back; later messages are
+ * the same in both forms. On entry the last size is that of the result's buffer. It is set to the
+ * length of the result, even if that does not fit. `application_data` is that of the GSS-API
+ * channel bindings: "p=TYPE,,TYPE:" and the binding's bytes.
  */
 DIDAUTH_API bool didauth_gss_from_sasl(const void *message, size_t message_size, void *token,
 				       size_t *token_size, struct didauth_error **error);

@@ -1,4 +1,9 @@
-/* The public face of libdidauth, over the rest of this folder. */
+/*
+ * The functions of <didauth/didauth.h>. Each is a thin wrapper: a didauth_client is a signer
+ * (keys/signer.h), a didauth_session is a client_session (session.h), and a fault becomes a
+ * didauth_error that the caller frees. The wrappers keep slices, buffers and the layout of our
+ * structs out of the library's ABI, so that those are free to change.
+ */
 #include <didauth/didauth.h>
 
 #include <sodium.h>
@@ -27,7 +32,7 @@ struct didauth_session {
 };
 
 /* For when there is no memory to describe a failure. Never changed or freed. */
-static struct didauth_error no_memory = { FAULT_NO_MEMORY };
+static struct didauth_error no_memory = { .code = FAULT_NO_MEMORY };
 
 const char *didauth_version(void)
 {
@@ -57,7 +62,8 @@ void didauth_error_free(struct didauth_error *error)
 	free(error);
 }
 
-static bool report(const struct fault *why, struct didauth_error **error)
+/* Gives the fault to the caller as an error, if the caller wants one. Returns false. */
+static bool set_error(const struct fault *why, struct didauth_error **error)
 {
 	if (error == NULL)
 		return false;
@@ -73,14 +79,14 @@ static bool report(const struct fault *why, struct didauth_error **error)
 struct didauth_client *didauth_client_new(const char *host, struct didauth_error **error)
 {
 	struct didauth_client *client = calloc(1, sizeof(*client));
-	struct fault why = { FAULT_NO_MEMORY };
+	struct fault why = { .code = FAULT_NO_MEMORY };
 
 	if (sodium_init() < 0)
 		fault_set(&why, FAULT_INTERNAL, "libsodium cannot start");
 	else if (client != NULL && profile_set_host(&client->signer.profile, host, &why))
 		return client;
 	didauth_client_free(client);
-	report(&why, error);
+	set_error(&why, error);
 	return NULL;
 }
 
@@ -97,7 +103,7 @@ bool didauth_client_set(struct didauth_client *client, const char *name, const c
 	enum profile_setting setting = profile_setting_named(slice_of(name));
 	struct fault why;
 
-	/* The library makes no connection and issues nothing. */
+	/* The library neither connects nor issues credentials, so it lacks these settings. */
 	if (setting == PROFILE_COUNT || setting == PROFILE_CA_FILE || setting == PROFILE_REGISTER)
 		fault_set(&why, FAULT_BAD_SETTING, "unknown setting \"%.*s\"",
 			  SLICE_ARG(slice_of(name)));
@@ -106,7 +112,7 @@ bool didauth_client_set(struct didauth_client *client, const char *name, const c
 			  name);
 	else if (profile_set(&client->signer.profile, setting, value, &why))
 		return true;
-	return report(&why, error);
+	return set_error(&why, error);
 }
 
 void didauth_client_set_prompt(struct didauth_client *client, didauth_prompt_fn *prompt,
@@ -116,7 +122,7 @@ void didauth_client_set_prompt(struct didauth_client *client, didauth_prompt_fn 
 	client->signer.prompt_context = context;
 }
 
-static bool load(struct didauth_client *client, struct fault *why)
+static bool load_profile(struct didauth_client *client, struct fault *why)
 {
 	if (!client->is_loaded)
 		client->is_loaded = profile_load(&client->signer.profile, why);
@@ -127,9 +133,9 @@ const char *didauth_client_did(struct didauth_client *client, struct didauth_err
 {
 	struct fault why;
 
-	if (load(client, &why) && signer_find(&client->signer, &why))
+	if (load_profile(client, &why) && signer_find(&client->signer, &why))
 		return client->signer.did;
-	report(&why, error);
+	set_error(&why, error);
 	return NULL;
 }
 
@@ -138,7 +144,7 @@ char *didauth_token_new(struct didauth_client *client, struct didauth_error **er
 	struct fault why;
 	SCOPED_BUFFER(token);
 
-	if (load(client, &why) &&
+	if (load_profile(client, &why) &&
 	    client_login_token(&client->signer, TOKEN_DEFAULT_SECONDS, &token, &why)) {
 		char *copy = strdup(buffer_text(&token));
 
@@ -146,7 +152,7 @@ char *didauth_token_new(struct didauth_client *client, struct didauth_error **er
 			return copy;
 		out_of_memory(&why);
 	}
-	report(&why, error);
+	set_error(&why, error);
 	return NULL;
 }
 
@@ -168,14 +174,14 @@ struct didauth_session *didauth_session_new(struct didauth_client *client, const
 					    struct didauth_error **error)
 {
 	struct didauth_session *session = calloc(1, sizeof(*session));
-	struct fault why = { FAULT_NO_MEMORY };
+	struct fault why = { .code = FAULT_NO_MEMORY };
 	const struct client_mechanism *found = client_mechanism_named(mechanism, &why);
 
-	if (session != NULL && found != NULL && load(client, &why) &&
+	if (session != NULL && found != NULL && load_profile(client, &why) &&
 	    client_session_begin(&session->session, found, &client->signer, &why))
 		return session;
 	didauth_session_free(session);
-	report(&why, error);
+	set_error(&why, error);
 	return NULL;
 }
 
@@ -202,7 +208,9 @@ bool didauth_session_step(struct didauth_session *session, const void *challenge
 
 	*response = made.len > 0 ? (const void *)made.ptr : "";
 	*response_size = made.len;
-	return is_made || report(&why, error);
+	if (!is_made)
+		return set_error(&why, error);
+	return true;
 }
 
 bool didauth_session_may_finish(const struct didauth_session *session)
@@ -215,25 +223,28 @@ bool didauth_session_finish(struct didauth_session *session, const void *data, s
 {
 	struct fault why;
 
-	return client_session_finish(&session->session, slice_from(data, data_size), &why) ||
-	       report(&why, error);
+	if (!client_session_finish(&session->session, slice_from(data, data_size), &why))
+		return set_error(&why, error);
+	return true;
 }
 
 bool didauth_session_set_channel_binding(struct didauth_session *session, const void *binding,
 					 size_t size, struct didauth_error **error)
 {
-	struct buffer *kept = &session->session.channel_binding;
+	struct buffer *stored = &session->session.channel_binding;
 	struct slice type;
 	struct fault why;
 
 	if (session->session.round > 0 || !sxover_binding_type(slice_from(binding, size), &type)) {
 		fault_set(&why, FAULT_CHANNEL_BINDING,
 			  "give a type, a colon and the binding's bytes, before the first step");
-		return report(&why, error);
+		return set_error(&why, error);
 	}
-	buffer_truncate(kept, 0);
-	buffer_add(kept, slice_from(binding, size));
-	return buffer_check(kept, &why) || report(&why, error);
+	buffer_truncate(stored, 0);
+	buffer_add(stored, slice_from(binding, size));
+	if (!buffer_check(stored, &why))
+		return set_error(&why, error);
+	return true;
 }
 
 bool didauth_session_derive_key(const struct didauth_session *session, const char *pepper,
@@ -243,12 +254,12 @@ bool didauth_session_derive_key(const struct didauth_session *session, const cha
 	SCOPED_BUFFER(made);
 
 	if (!client_session_derive_key(&session->session, slice_of(pepper), size, &made, &why))
-		return report(&why, error);
+		return set_error(&why, error);
 	memcpy(key, made.ptr, size);
 	return true;
 }
 
-static bool hand_out(const struct buffer *made, void *out, size_t *size, struct fault *why)
+static bool copy_result(const struct buffer *made, void *out, size_t *size, struct fault *why)
 {
 	size_t room = *size;
 
@@ -265,9 +276,10 @@ bool didauth_gss_from_sasl(const void *message, size_t message_size, void *token
 	struct fault why;
 	SCOPED_BUFFER(made);
 
-	return (gss_token_from_sasl(slice_from(message, message_size), &made, &why) &&
-		hand_out(&made, token, token_size, &why)) ||
-	       report(&why, error);
+	if (!gss_token_from_sasl(slice_from(message, message_size), &made, &why) ||
+	    !copy_result(&made, token, token_size, &why))
+		return set_error(&why, error);
+	return true;
 }
 
 bool didauth_gss_to_sasl(const void *token, size_t token_size, const void *application_data,
@@ -277,9 +289,9 @@ bool didauth_gss_to_sasl(const void *token, size_t token_size, const void *appli
 	struct fault why;
 	SCOPED_BUFFER(made);
 
-	return (gss_token_to_sasl(slice_from(token, token_size),
-				  slice_from(application_data, application_data_size), &made,
-				  &why) &&
-		hand_out(&made, message, message_size, &why)) ||
-	       report(&why, error);
+	if (!gss_token_to_sasl(slice_from(token, token_size),
+			       slice_from(application_data, application_data_size), &made, &why) ||
+	    !copy_result(&made, message, message_size, &why))
+		return set_error(&why, error);
+	return true;
 }

@@ -27,28 +27,33 @@ static bool parse(struct slice text, struct client_challenge *out)
 {
 	struct slice nonce;
 
-	*out = (struct client_challenge){ text };
+	*out = (struct client_challenge){ .text = text };
 	if (text.len > CHALLENGE_MAX || !slice_skip(&text, "<") ||
 	    !slice_take_until(&text, '.', &nonce) || !client_challenge_allows(nonce) ||
 	    !take_timestamp(&text, &out->issued_ms))
 		return false;
-	if (!slice_skip(&text, "@") &&
-	    !(slice_skip(&text, ".") && slice_take_until(&text, '@', &out->type) &&
-	      client_challenge_allows(out->type)))
+	if (slice_skip(&text, ".")) {
+		if (!slice_take_until(&text, '@', &out->type) ||
+		    !client_challenge_allows(out->type))
+			return false;
+	} else if (!slice_skip(&text, "@")) {
 		return false;
+	}
 	return slice_take_until(&text, '>', &out->realm) && client_challenge_allows(out->realm) &&
 	       text.len == 0;
 }
 
 static bool check_realm(struct slice named, const char *realm, struct fault *why)
 {
-	return slice_is(named, realm) ||
-	       refuse(why, FAULT_WRONG_REALM,
-		      "the server's realm is \"%.*s\", not \"%.*s\", so nothing was signed; "
-		      "if this server does belong to that realm, name it with --realm or "
-		      "DIDAUTH_REALM",
-		      SLICE_ARG(slice_head(named, MAX_QUOTE)),
-		      SLICE_ARG(slice_head(slice_of(realm), MAX_QUOTE)));
+	if (!slice_is(named, realm))
+		return refuse(
+			why, FAULT_WRONG_REALM,
+			"the server's realm is \"%.*s\", not \"%.*s\", so nothing was signed; "
+			"if this server does belong to that realm, name it with --realm or "
+			"DIDAUTH_REALM",
+			SLICE_ARG(slice_head(named, MAX_QUOTE)),
+			SLICE_ARG(slice_head(slice_of(realm), MAX_QUOTE)));
+	return true;
 }
 
 bool client_challenge_check(struct slice challenge, const char *realm, struct fault *why)

@@ -10,7 +10,7 @@ enum {
 	CHALLENGE_MAX = 1024
 };
 
-/* What a challenge asks for. The slices lie in its text. */
+/* A parsed challenge. The slices point into its text. */
 struct client_challenge {
 	struct slice text;
 	int64_t issued_ms; /* by the server's clock */
@@ -18,10 +18,13 @@ struct client_challenge {
 	struct slice realm;
 };
 
-/* Whether the text can be a challenge's realm or type. */
+/* Whether the text is valid as a challenge's realm or credential type. */
 bool client_challenge_allows(struct slice text);
 
-/* "<NONCE.TIMESTAMP@REALM>", or FAULT_MALFORMED; then the realm, or FAULT_WRONG_REALM. */
+/*
+ * Fails with FAULT_MALFORMED unless the challenge is "<NONCE.TIMESTAMP@REALM>", and with
+ * FAULT_WRONG_REALM if it names another realm.
+ */
 MUST_USE bool client_challenge_check(struct slice challenge, const char *realm, struct fault *why);
 /* The same for "<NONCE.TIMESTAMP.TYPE@REALM>". One without a type is FAULT_UNSUPPORTED. */
 MUST_USE bool client_challenge_check_typed(struct slice text, const char *realm,

@@ -1,4 +1,4 @@
-/* The device token that a person has, and the one that a server may issue at a login. */
+/* Device tokens on the client: reading the user's token, and saving one that a server issues. */
 #pragma once
 
 #include "client/session.h"
@@ -7,13 +7,13 @@ enum {
 	DEVICE_TOKEN_MAX = 4096
 };
 
-/* Appends the token of the file or the variable. */
+/* Appends the token from device_token_file, or else from DIDAUTH_DEVICE_TOKEN. */
 MUST_USE bool client_device_token_read(const struct profile *profile, struct buffer *out,
 				       struct fault *why);
 
-/* For a message that follows the proof: a refusal in the drafts' words, or one new token. */
+/* Handles a challenge that follows the proof, which is either an error or one new token. */
 MUST_USE bool client_device_token_take(struct client_session *session, struct slice message,
 				       struct fault *why);
-/* A mechanism's `finish`. Saves a new token where the settings say, and tells the person. */
+/* Serves as a mechanism's `finish`. Saves a new token to device_token_file, and tells the user. */
 MUST_USE bool client_device_token_finish(struct client_session *session, struct slice data,
 					 struct fault *why);

@@ -1,4 +1,4 @@
-/* Makes login tokens: passwords that prove a DID, to one realm, once. */
+/* Makes login tokens: signed, short-lived passwords that prove a DID to one realm, once. */
 #pragma once
 
 #include "client/keys/signer.h"
@@ -8,7 +8,7 @@ enum {
 	TOKEN_MAX_SECONDS = 300
 };
 
-/* Appends a token, which is dated after any prompt for a passphrase. */
+/* Appends a token. Its lifetime starts after any prompt for a passphrase. */
 MUST_USE bool client_login_token(struct signer *signer, unsigned seconds, struct buffer *out,
 				 struct fault *why);
 /* The same, for a realm other than the profile's. */

@@ -1,4 +1,6 @@
-/* The client's mechanisms. A new one is a file and a row in mechanisms.c. */
+/*
+ * The client's mechanisms. A new one needs a file in mech/, a line here and a row in mechanisms.c.
+ */
 #pragma once
 
 #include "client/session.h"
@@ -11,7 +13,10 @@ extern const struct client_mechanism sxover_client;
 extern const struct client_mechanism passkey_client;
 extern const struct client_mechanism rememberme_client;
 
-/* Those that a DID's key signs for come first, the strongest leading. NULL past the last. */
+/*
+ * The mechanisms that sign with a DID's key come first, from the strongest down; SXOVER-PLUS picks
+ * its inner mechanism in this order. Returns NULL past the last.
+ */
 const struct client_mechanism *client_mechanism_at(size_t index);
-/* In any case. NULL, naming those that there are, if there is no such mechanism. */
+/* Ignores case. For an unknown name it returns NULL, and the fault lists the known ones. */
 MUST_USE const struct client_mechanism *client_mechanism_named(const char *name, struct fault *why);

@@ -1,3 +1,13 @@
+/*
+ * Loads the settings of libdidauth and of the didauth command. Each setting has a name, used in the
+ * configuration file and by didauth_client_set(), and an environment variable. profile_load() fills
+ * in only what is still unset, from the environment and then from the file, which gives the order
+ * of precedence in profile.h.
+ *
+ * The library runs inside other programs, which may be setuid, so it reads the environment with
+ * secure_getenv(). The sections for other servers are parsed too, so that a mistake in the file
+ * shows up whichever server is used.
+ */
 #include "client/profile.h"
 
 #include <errno.h>
@@ -16,28 +26,36 @@ static const struct {
 	const char *variable;
 	bool is_path;
 } settings[PROFILE_COUNT] = {
-	[PROFILE_KEY] = { "key", "DIDAUTH_KEY", true },
-	[PROFILE_DID] = { "did", "DIDAUTH_DID" },
-	[PROFILE_REALM] = { "realm", "DIDAUTH_REALM" },
-	[PROFILE_USER] = { "user", "DIDAUTH_USER" },
-	[PROFILE_PASSPHRASE_FILE] = { "passphrase_file", "DIDAUTH_PASSPHRASE_FILE", true },
-	[PROFILE_CA_FILE] = { "ca_file", "DIDAUTH_CA_FILE", true },
-	[PROFILE_CREDENTIALS] = { "credentials", "DIDAUTH_CREDENTIALS", true },
-	[PROFILE_DISCLOSE] = { "disclose", "DIDAUTH_DISCLOSE" },
-	[PROFILE_REGISTER] = { "register", "DIDAUTH_REGISTER", true },
-	[PROFILE_KEYMAP] = { "keymap", "DIDAUTH_KEYMAP", true },
-	[PROFILE_DEVICE_TOKEN_FILE] = { "device_token_file", "DIDAUTH_DEVICE_TOKEN_FILE", true },
-	[PROFILE_CONFIG] = { "config", "DIDAUTH_CONFIG", true },
+	[PROFILE_KEY] = { .name = "key", .variable = "DIDAUTH_KEY", .is_path = true },
+	[PROFILE_DID] = { .name = "did", .variable = "DIDAUTH_DID" },
+	[PROFILE_REALM] = { .name = "realm", .variable = "DIDAUTH_REALM" },
+	[PROFILE_USER] = { .name = "user", .variable = "DIDAUTH_USER" },
+	[PROFILE_PASSPHRASE_FILE] = { .name = "passphrase_file",
+				      .variable = "DIDAUTH_PASSPHRASE_FILE",
+				      .is_path = true },
+	[PROFILE_CA_FILE] = { .name = "ca_file", .variable = "DIDAUTH_CA_FILE", .is_path = true },
+	[PROFILE_CREDENTIALS] = { .name = "credentials",
+				  .variable = "DIDAUTH_CREDENTIALS",
+				  .is_path = true },
+	[PROFILE_DISCLOSE] = { .name = "disclose", .variable = "DIDAUTH_DISCLOSE" },
+	[PROFILE_REGISTER] = { .name = "register",
+			       .variable = "DIDAUTH_REGISTER",
+			       .is_path = true },
+	[PROFILE_KEYMAP] = { .name = "keymap", .variable = "DIDAUTH_KEYMAP", .is_path = true },
+	[PROFILE_DEVICE_TOKEN_FILE] = { .name = "device_token_file",
+					.variable = "DIDAUTH_DEVICE_TOKEN_FILE",
+					.is_path = true },
+	[PROFILE_CONFIG] = { .name = "config", .variable = "DIDAUTH_CONFIG", .is_path = true },
 };
 
-/* The file's values, by the kind of section that they stand in. */
-struct reading {
+/* The file's values, sorted by the kind of section that they are in. */
+struct profile_parser {
 	struct profile *profile;
 	const char *path;
 	const char *general[PROFILE_COUNT];
 	const char *for_host[PROFILE_COUNT];
 	const char *for_others[PROFILE_COUNT];
-	const char **section;
+	const char **section; /* one of the three above; NULL before the first heading */
 };
 
 void profile_free(struct profile *profile)
@@ -56,22 +74,25 @@ enum profile_setting profile_setting_named(struct slice name)
 	return setting;
 }
 
-static const char *variable(const char *name)
+static const char *get_variable(const char *name)
 {
 	const char *value = secure_getenv(name);
 
 	return value != NULL && value[0] != '\0' ? value : NULL;
 }
 
-static bool keep(struct profile *profile, struct slice first, struct slice second, const char **out,
-		 struct fault *why)
+/* Copies the two parts into the profile's arena, as one string. */
+static bool copy_joined(struct profile *profile, struct slice first, struct slice second,
+			const char **out, struct fault *why)
 {
 	SCOPED_BUFFER(text);
 
 	buffer_add(&text, first);
 	buffer_add(&text, second);
 	*out = text.failed ? NULL : arena_text(&profile->arena, buffer_slice(&text));
-	return *out != NULL || out_of_memory(why);
+	if (*out == NULL)
+		return out_of_memory(why);
+	return true;
 }
 
 static struct slice without_closing_dot(struct slice host)
@@ -95,10 +116,10 @@ bool profile_set(struct profile *profile, enum profile_setting setting, const ch
 		 struct fault *why)
 {
 	return value == NULL ||
-	       keep(profile, slice_of(value), SLICE(""), &profile->values[setting], why);
+	       copy_joined(profile, slice_of(value), SLICE(""), &profile->values[setting], why);
 }
 
-static bool enter_section(struct reading *reading, struct slice heading, struct fault *why)
+static bool enter_section(struct profile_parser *parser, struct slice heading, struct fault *why)
 {
 	struct slice rest = heading;
 	struct slice kind;
@@ -106,17 +127,17 @@ static bool enter_section(struct reading *reading, struct slice heading, struct 
 
 	slice_take_word(&rest, &kind);
 	bool has_host = slice_take_word(&rest, &host);
-	memset(reading->for_others, 0, sizeof(reading->for_others));
+	memset(parser->for_others, 0, sizeof(parser->for_others));
 	if (slice_equal_nocase(kind, SLICE("client")) && !has_host)
-		reading->section = reading->general;
+		parser->section = parser->general;
 	else if (!slice_equal_nocase(kind, SLICE("server")) || !has_host ||
 		 slice_trim(rest).len > 0 || slice_has_any(host, "/\""))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "[%.*s] is neither [client] nor [server HOST]", SLICE_ARG(heading));
-	else if (slice_equal_nocase(without_closing_dot(host), slice_of(reading->profile->host)))
-		reading->section = reading->for_host;
+	else if (slice_equal_nocase(without_closing_dot(host), slice_of(parser->profile->host)))
+		parser->section = parser->for_host;
 	else
-		reading->section = reading->for_others;
+		parser->section = parser->for_others;
 	return true;
 }
 
@@ -125,27 +146,30 @@ bool profile_names_agent(struct slice *key)
 	return slice_skip(key, slice_is(*key, "agent") ? "agent" : "agent:");
 }
 
-/* What goes before a path in the file: the home directory for "~", or the file's own. */
-static struct slice path_prefix(const struct reading *reading, struct slice *path)
+/*
+ * The prefix that completes a path from the file: the home directory in place of "~", or the file's
+ * own directory for a relative path.
+ */
+static struct slice path_prefix(const struct profile_parser *parser, struct slice *path)
 {
-	const char *slash = strrchr(reading->path, '/');
+	const char *slash = strrchr(parser->path, '/');
+	struct slice key = *path;
 
-	if (slice_starts(*path, "~/") && variable("HOME") != NULL && slice_skip(path, "~"))
-		return slice_of(variable("HOME"));
-	if (slash == NULL || slice_starts(*path, "/") ||
-	    profile_names_agent(&(struct slice){ path->ptr, path->len }))
+	if (slice_starts(*path, "~/") && get_variable("HOME") != NULL && slice_skip(path, "~"))
+		return slice_of(get_variable("HOME"));
+	if (slash == NULL || slice_starts(*path, "/") || profile_names_agent(&key))
 		return SLICE("");
-	return slice_from(reading->path, (size_t)(slash - reading->path) + 1);
+	return slice_from(parser->path, (size_t)(slash - parser->path) + 1);
 }
 
-static bool visit(void *caller, const struct ini_entry *entry, struct fault *why)
+static bool read_entry(void *caller, const struct ini_entry *entry, struct fault *why)
 {
-	struct reading *reading = caller;
+	struct profile_parser *parser = caller;
 	enum profile_setting setting = profile_setting_named(entry->key);
 	struct slice value = entry->value;
 
 	if (entry->key.len == 0)
-		return enter_section(reading, entry->section, why);
+		return enter_section(parser, entry->section, why);
 	if (setting == PROFILE_COUNT || setting == PROFILE_CONFIG)
 		return refuse(
 			why, FAULT_BAD_SETTING,
@@ -153,65 +177,71 @@ static bool visit(void *caller, const struct ini_entry *entry, struct fault *why
 			"passphrase_file, ca_file, credentials, disclose, register, keymap and "
 			"device_token_file",
 			SLICE_ARG(entry->key));
-	if (reading->section == NULL)
+	if (parser->section == NULL)
 		return refuse(why, FAULT_BAD_SETTING, "put [client] above the first setting");
-	if (reading->section[setting] != NULL || value.len == 0)
+	if (parser->section[setting] != NULL || value.len == 0)
 		return refuse(why, FAULT_BAD_SETTING, "%s %s", settings[setting].name,
 			      value.len == 0 ? "has no value" : "is set twice");
-	struct slice prefix = settings[setting].is_path ? path_prefix(reading, &value) : SLICE("");
-	return keep(reading->profile, prefix, value, &reading->section[setting], why);
+	struct slice prefix = settings[setting].is_path ? path_prefix(parser, &value) : SLICE("");
+	return copy_joined(parser->profile, prefix, value, &parser->section[setting], why);
 }
 
 static bool read_file(struct profile *profile, const char *path, struct fault *why)
 {
-	struct reading reading = { profile, path };
+	struct profile_parser parser = { .profile = profile, .path = path };
 
-	if (!ini_read_file(path, visit, &reading, why))
-		return fault_is_temporary(why->code)
-			       ? false
-			       : refuse(why, FAULT_BAD_FILE, "%s", why->detail);
-	for (enum profile_setting setting = 0; setting < PROFILE_COUNT; setting++)
-		if (profile->values[setting] == NULL &&
-		    (setting != PROFILE_PASSPHRASE_FILE || profile->passphrase == NULL) &&
-		    (setting != PROFILE_DEVICE_TOKEN_FILE || profile->device_token == NULL))
-			profile->values[setting] = reading.for_host[setting] != NULL
-							   ? reading.for_host[setting]
-							   : reading.general[setting];
+	if (!ini_read_file(path, read_entry, &parser, why)) {
+		if (fault_is_temporary(why->code))
+			return false;
+		return refuse(why, FAULT_BAD_FILE, "%s", why->detail);
+	}
+	for (enum profile_setting setting = 0; setting < PROFILE_COUNT; setting++) {
+		if (profile->values[setting] != NULL)
+			continue;
+		/* A secret in the environment overrides the file that the configuration names. */
+		if (setting == PROFILE_PASSPHRASE_FILE && profile->passphrase != NULL)
+			continue;
+		if (setting == PROFILE_DEVICE_TOKEN_FILE && profile->device_token != NULL)
+			continue;
+		profile->values[setting] = parser.for_host[setting];
+		if (profile->values[setting] == NULL)
+			profile->values[setting] = parser.general[setting];
+	}
 	return true;
 }
 
-/* Leaves *out alone without a home directory. */
+/* Leaves *out unchanged if there is no home directory. */
 static bool default_path(struct profile *profile, const char *name, const char **out,
 			 struct fault *why)
 {
-	SCOPED_BUFFER(folder);
+	SCOPED_BUFFER(directory);
 
-	if (slice_starts(slice_of(variable("XDG_CONFIG_HOME")), "/"))
-		buffer_printf(&folder, "%s/didauth/", variable("XDG_CONFIG_HOME"));
-	else if (variable("HOME") != NULL)
-		buffer_printf(&folder, "%s/.config/didauth/", variable("HOME"));
+	if (slice_starts(slice_of(get_variable("XDG_CONFIG_HOME")), "/"))
+		buffer_printf(&directory, "%s/didauth/", get_variable("XDG_CONFIG_HOME"));
+	else if (get_variable("HOME") != NULL)
+		buffer_printf(&directory, "%s/.config/didauth/", get_variable("HOME"));
 	else
 		return true;
-	return buffer_check(&folder, why) &&
-	       keep(profile, buffer_slice(&folder), slice_of(name), out, why);
+	return buffer_check(&directory, why) &&
+	       copy_joined(profile, buffer_slice(&directory), slice_of(name), out, why);
 }
 
-static bool keep_variable(struct profile *profile, const char *name, const char **out,
+static bool copy_variable(struct profile *profile, const char *name, const char **out,
 			  struct fault *why)
 {
-	return variable(name) == NULL ||
-	       keep(profile, slice_of(variable(name)), SLICE(""), out, why);
+	return get_variable(name) == NULL ||
+	       copy_joined(profile, slice_of(get_variable(name)), SLICE(""), out, why);
 }
 
 bool profile_load(struct profile *profile, struct fault *why)
 {
 	for (enum profile_setting setting = 0; setting < PROFILE_COUNT; setting++)
 		if (profile->values[setting] == NULL &&
-		    !keep_variable(profile, settings[setting].variable, &profile->values[setting],
+		    !copy_variable(profile, settings[setting].variable, &profile->values[setting],
 				   why))
 			return false;
-	if (!keep_variable(profile, "DIDAUTH_PASSPHRASE", &profile->passphrase, why) ||
-	    !keep_variable(profile, "DIDAUTH_DEVICE_TOKEN", &profile->device_token, why) ||
+	if (!copy_variable(profile, "DIDAUTH_PASSPHRASE", &profile->passphrase, why) ||
+	    !copy_variable(profile, "DIDAUTH_DEVICE_TOKEN", &profile->device_token, why) ||
 	    !default_path(profile, "key", &profile->default_key, why) ||
 	    !default_path(profile, "credentials", &profile->default_credentials, why) ||
 	    !default_path(profile, "register", &profile->default_register, why) ||
@@ -219,28 +249,32 @@ bool profile_load(struct profile *profile, struct fault *why)
 		return false;
 	if (profile->values[PROFILE_CONFIG] != NULL)
 		return read_file(profile, profile->values[PROFILE_CONFIG], why);
-	return profile->default_config == NULL || access(profile->default_config, F_OK) != 0 ||
-	       read_file(profile, profile->default_config, why);
+	if (profile->default_config == NULL || access(profile->default_config, F_OK) != 0)
+		return true;
+	return read_file(profile, profile->default_config, why);
 }
 
-/* Makes the `count` innermost folders on a path. */
-static bool make_folders(struct slice path, int count, struct fault *why)
+/* Creates the `count` innermost directories on the path to a file. */
+static bool make_directories(struct slice path, int count, struct fault *why)
 {
 	const uint8_t *slash = path.len > 0 ? memrchr(path.ptr, '/', path.len) : NULL;
-	SCOPED_BUFFER(folder);
+	SCOPED_BUFFER(directory);
 
 	if (count == 0 || slash == NULL || slash == path.ptr)
 		return true;
-	buffer_add(&folder, slice_head(path, (size_t)(slash - path.ptr)));
-	return buffer_check(&folder, why) && make_folders(buffer_slice(&folder), count - 1, why) &&
-	       (mkdir(buffer_text(&folder), S_IRWXU) == 0 || errno == EEXIST ||
-		file_error(buffer_text(&folder), why));
+	buffer_add(&directory, slice_head(path, (size_t)(slash - path.ptr)));
+	if (!buffer_check(&directory, why) ||
+	    !make_directories(buffer_slice(&directory), count - 1, why))
+		return false;
+	if (mkdir(buffer_text(&directory), S_IRWXU) != 0 && errno != EEXIST)
+		return file_error(buffer_text(&directory), why);
+	return true;
 }
 
-/* .config and didauth, but never the home directory itself. */
+/* This creates .config and .config/didauth, but never the home directory itself. */
 bool profile_make_folder(const struct profile *profile, struct fault *why)
 {
-	return make_folders(slice_of(profile->default_config), 2, why);
+	return make_directories(slice_of(profile->default_config), 2, why);
 }
 
 const char *profile_realm(const struct profile *profile, struct fault *why)

@@ -42,20 +42,24 @@ void profile_free(struct profile *profile);
 /* PROFILE_COUNT if there is none of that name. */
 enum profile_setting profile_setting_named(struct slice name);
 
-/* Both copy the text, and come before profile_load(). NULL changes nothing. */
+/* Both copy the text, and must be called before profile_load(). NULL changes nothing. */
 MUST_USE bool profile_set_host(struct profile *profile, const char *host, struct fault *why);
 MUST_USE bool profile_set(struct profile *profile, enum profile_setting setting, const char *value,
 			  struct fault *why);
-/* Fills in what is unset. */
+/* Fills in the settings that are still unset, from the environment and the configuration file. */
 MUST_USE bool profile_load(struct profile *profile, struct fault *why);
 
-/* Makes the folder of those defaults, and the one above it, where they are missing. */
+/* Creates the directory of the default files, and its parent, if they are missing. */
 MUST_USE bool profile_make_folder(const struct profile *profile, struct fault *why);
-/* For "agent" and "agent:NAME". Leaves the name, or nothing, in *key. */
+/*
+ * Whether *key is "agent" or "agent:NAME". If so, it is cut down to the name, which may be empty.
+ */
 bool profile_names_agent(struct slice *key);
 
-/* The realm that is set, else the host. NULL, with the remedy, if there is no valid one. */
+/* The `realm` setting, or else the host name. NULL if that is missing or invalid. */
 MUST_USE const char *profile_realm(const struct profile *profile, struct fault *why);
-/* Appends the passphrase of the file or the variable; nothing if neither is set. */
+/*
+ * Appends the passphrase from passphrase_file or DIDAUTH_PASSPHRASE, or nothing if both are unset.
+ */
 MUST_USE bool profile_passphrase(const struct profile *profile, struct buffer *out,
 				 struct fault *why);

@@ -1,3 +1,8 @@
+/*
+ * Turns a draft into a signed credential, for `didauth issue` and for the register's status lists.
+ * The format is either a Data Integrity suite, which adds a proof to the JSON, or one of three
+ * kinds of JWT: "vc+jwt", "jwt_vc" for data model 1.1, and "vc+sd-jwt" for selective disclosure.
+ */
 #include "issuer/issue.h"
 
 #include <string.h>
@@ -83,12 +88,14 @@ static json_t *sign_with_proof(const struct issuer *issuer, const struct credent
 		json_pack("{so ss ss}", "created", issuer_time(time(NULL)), "verificationMethod",
 			  issuer->key_id, "proofPurpose", "assertionMethod");
 
-	if (suite->signs_rdf &&
-	    (contexts = jsonld_contexts_load(draft->context_folders, why)) == NULL)
+	if (suite->signs_rdf) {
+		contexts = jsonld_contexts_load(draft->context_folders, why);
+		if (contexts == NULL)
+			return NULL;
+	}
+	if (!sign_json_proof(issuer->signer, suite, contexts, body, proof, why))
 		return NULL;
-	return sign_json_proof(issuer->signer, suite, contexts, body, proof, why)
-		       ? json_incref(body)
-		       : NULL;
+	return json_incref(body);
 }
 
 static bool add_seconds(json_t *claims, const char *name, int64_t seconds)
@@ -107,7 +114,10 @@ static bool add_registered_claims(json_t *claims, const struct issuer *issuer,
 	       add_seconds(claims, "nbf", draft->starts) && add_seconds(claims, "exp", draft->ends);
 }
 
-/* A DID that does not spell its key may change it, so then the DID itself is named. */
+/*
+ * Binds an SD-JWT to its holder. A DID other than did:key or did:jwk may change its keys, so the
+ * binding then names the DID and not a key.
+ */
 static json_t *make_confirmation(struct slice did)
 {
 	struct public_key key;
@@ -140,8 +150,9 @@ static bool write_token(struct buffer *out, const struct issuer *issuer,
 
 	if (!add_registered_claims(claims, issuer, draft))
 		return out_of_memory(why);
-	if ((strcmp(format, "vc+sd-jwt") == 0 && !make_selective(claims, &disclosures, why)) ||
-	    !sign_json_jws(issuer->signer, is_old ? "JWT" : format, issuer->key_id, claims, out,
+	if (strcmp(format, "vc+sd-jwt") == 0 && !make_selective(claims, &disclosures, why))
+		return false;
+	if (!sign_json_jws(issuer->signer, is_old ? "JWT" : format, issuer->key_id, claims, out,
 			   why))
 		return false;
 	buffer_add(out, buffer_slice(&disclosures));
@@ -166,9 +177,11 @@ json_t *issuer_sign(const struct issuer *issuer, const struct credential_draft *
 {
 	enum key_type type = issuer->signer->public.type;
 
-	if (format == NULL)
-		format = sign_json_plain_suite(type) != NULL ? sign_json_plain_suite(type)->name
-							     : "vc+jwt";
+	if (format == NULL) {
+		const struct cryptosuite *jcs = sign_json_jcs_suite(type);
+
+		format = jcs != NULL ? jcs->name : "vc+jwt";
+	}
 	if (slice_lists(SLICE("vc+jwt jwt_vc vc+sd-jwt"), slice_of(format)))
 		return sign_as_token(issuer, draft, format, why);
 

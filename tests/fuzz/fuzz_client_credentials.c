@@ -1,4 +1,4 @@
-/* Challenges for a credential, and the files of a person's folder of credentials. */
+/* Challenges for a credential, and the files of a wallet. */
 #include "support/fuzz.h"
 
 #include "client/challenge.h"
@@ -8,7 +8,7 @@ static const uint8_t zeros[32];
 
 FUZZ_TARGET(input)
 {
-	const struct public_key key = { KEY_ED25519, { zeros, sizeof(zeros) } };
+	const struct public_key key = { .type = KEY_ED25519, .bytes = { zeros, sizeof(zeros) } };
 	struct client_challenge asked;
 	struct fault why;
 	SCOPED_WALLET_CREDENTIAL(some);

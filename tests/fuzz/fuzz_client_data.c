@@ -5,7 +5,12 @@
 #include "webauthn/client_data.h"
 #include "webauthn/registration.h"
 
-static const struct relying_party party = { "r", "https://r", "https://top", true };
+static const struct relying_party party = {
+	.id = "r",
+	.origins = "https://r",
+	.top_origins = "https://top",
+	.verifies_user = true,
+};
 
 FUZZ_TARGET(input)
 {

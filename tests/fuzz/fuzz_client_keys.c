@@ -25,7 +25,7 @@ FUZZ_TARGET(input)
 		SCOPED_BUFFER(did);
 
 		key_did_write_key(&did, &public);
-		fuzz_require(key_did_spells(buffer_slice(&did), &public));
+		fuzz_require(key_did_encodes(buffer_slice(&did), &public));
 	}
 	if (import_key(input, NULL, &key, &why)) {
 		SCOPED_PRIVATE_KEY(again);

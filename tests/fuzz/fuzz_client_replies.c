@@ -1,6 +1,5 @@
 /*
- * What servers and ssh-agent send. The input stands in for the socket,
- * for each protocol in turn.
+ * What servers and ssh-agent send. The input stands in for the socket, for each protocol in turn.
  */
 #include "support/fuzz.h"
 
@@ -39,26 +38,32 @@ static void forget(struct dial *d)
 	(void)d;
 }
 
-static const struct dial_layer from_input = { discard, supply, forget };
+static const struct dial_layer from_input = {
+	.send = discard,
+	.receive = supply,
+	.release = forget,
+};
 
 static void converse(const struct transport_protocol *protocol, struct slice input)
 {
 	SCOPED(transport_close)
-	struct transport relay = { .dial = { .layer = &from_input, &input } };
+	struct transport transport = { .dial = { .layer = &from_input, .layer_state = &input } };
 	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 	struct fault why;
 	bool goes_on =
-		protocol->greet(&relay, &why) &&
-		protocol->start(&relay, &(struct transport_request){ "X", "smtp" }, &reply, &why);
+		protocol->greet(&transport, &why) &&
+		protocol->start(&transport,
+				&(struct transport_request){ .mechanism = "X", .service = "smtp" },
+				&reply, &why);
 
 	while (goes_on && !reply.is_success)
-		goes_on = protocol->answer(&relay, SLICE("x"), &reply, &why);
+		goes_on = protocol->answer(&transport, SLICE("x"), &reply, &why);
 	fuzz_require(goes_on == reply.is_success);
 }
 
 static void ask_saslauthd(struct slice input)
 {
-	SCOPED(dial_close) struct dial d = { .layer = &from_input, &input };
+	SCOPED(dial_close) struct dial d = { .layer = &from_input, .layer_state = &input };
 	struct fault why;
 	struct slice verdict;
 	struct slice sent = input;
@@ -69,7 +74,7 @@ static void ask_saslauthd(struct slice input)
 
 static void ask_agent(struct slice input)
 {
-	SCOPED(dial_close) struct dial d = { .layer = &from_input, &input };
+	SCOPED(dial_close) struct dial d = { .layer = &from_input, .layer_state = &input };
 	struct ssh_agent_keys all;
 	struct fault why;
 	SCOPED_BUFFER(signature);
@@ -82,14 +87,15 @@ static void ask_agent(struct slice input)
 
 static void read_http(struct slice input)
 {
-	SCOPED(transport_close) struct transport relay = { 0 };
+	SCOPED(transport_close) struct transport transport = { 0 };
 	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 	struct fault why;
 
-	fuzz_require(!http_client_read_step(&relay, 503, input, &reply, &why) &&
+	fuzz_require(!http_client_read_step(&transport, 503, input, &reply, &why) &&
 		     fault_is_temporary(why.code));
-	if (http_client_read_step(&relay, 200, input, &reply, &why))
-		fuzz_require(reply.is_success ? reply.account.len > 0 : relay.exchange_id.len > 0);
+	if (http_client_read_step(&transport, 200, input, &reply, &why))
+		fuzz_require(reply.is_success ? reply.account.len > 0
+					      : transport.exchange_id.len > 0);
 }
 
 static void read_passkey_request(struct slice input)

@@ -76,49 +76,49 @@ static bool echo(struct client_session *session, struct slice challenge, struct 
 	return buffer_check(response, fault);
 }
 
-static const struct client_mechanism echoing = { .in_pieces = true, .step = echo };
+static const struct client_mechanism echoing = { .allows_fragments = true, .step = echo };
 
-static void check_pieces(struct slice whole)
+static void check_fragments(struct slice whole)
 {
 	SCOPED_CLIENT_SESSION(session);
 	SCOPED_BUFFER(joined);
-	struct slice piece;
+	struct slice fragment;
 
 	session.mechanism = &echoing;
-	assert_ok(client_session_step(&session, whole, &piece, &why));
-	while (whole.len > SESSION_PIECE && !slice_skip(&piece, ".")) {
-		assert_true(piece.len == SESSION_PIECE && slice_skip(&piece, "+"));
+	assert_ok(client_session_step(&session, whole, &fragment, &why));
+	while (whole.len > SESSION_FRAGMENT_BYTES && !slice_skip(&fragment, ".")) {
+		assert_true(fragment.len == SESSION_FRAGMENT_BYTES && slice_skip(&fragment, "+"));
 		assert_false(client_session_may_finish(&session));
-		buffer_add(&joined, piece);
-		assert_ok(client_session_step(&session, SLICE("+"), &piece, &why));
+		buffer_add(&joined, fragment);
+		assert_ok(client_session_step(&session, SLICE("+"), &fragment, &why));
 	}
-	buffer_add(&joined, piece);
+	buffer_add(&joined, fragment);
 	assert_true(slice_equal(buffer_slice(&joined), whole) &&
 		    client_session_may_finish(&session));
 }
 
-TEST(pieces_join_to_the_whole)
+TEST(fragments_join_to_the_whole)
 {
 	SCOPED_BUFFER(bytes);
 
-	while (bytes.len < 4 * SESSION_PIECE)
+	while (bytes.len < 4 * SESSION_FRAGMENT_BYTES)
 		seeded_bytes(&bytes, 100);
-	for (size_t pieces = 1; pieces <= 3; pieces++)
-		for (size_t len = pieces * SESSION_PIECE - 4; len < pieces * SESSION_PIECE + 3;
-		     len++)
-			check_pieces(slice_head(buffer_slice(&bytes), len));
+	for (size_t fragments = 1; fragments <= 3; fragments++)
+		for (size_t len = fragments * SESSION_FRAGMENT_BYTES - 4;
+		     len < fragments * SESSION_FRAGMENT_BYTES + 3; len++)
+			check_fragments(slice_head(buffer_slice(&bytes), len));
 }
 
-TEST(a_piece_must_be_acknowledged_and_a_failure_is_final)
+TEST(a_fragment_must_be_acknowledged_and_a_failure_is_final)
 {
-	static const uint8_t whole[SESSION_PIECE + 1];
+	static const uint8_t whole[SESSION_FRAGMENT_BYTES + 1];
 	SCOPED_CLIENT_SESSION(session);
-	struct slice piece;
+	struct slice fragment;
 
 	session.mechanism = &echoing;
-	assert_ok(client_session_step(&session, slice_from(whole, sizeof(whole)), &piece, &why));
-	assert_refused(client_session_step(&session, SLICE(""), &piece, &why), FAULT_MALFORMED);
-	assert_refused(client_session_step(&session, SLICE("+"), &piece, &why), FAULT_ABORTED);
+	assert_ok(client_session_step(&session, slice_from(whole, sizeof(whole)), &fragment, &why));
+	assert_refused(client_session_step(&session, SLICE(""), &fragment, &why), FAULT_MALFORMED);
+	assert_refused(client_session_step(&session, SLICE("+"), &fragment, &why), FAULT_ABORTED);
 }
 
 int main(void)
@@ -127,8 +127,8 @@ int main(void)
 		cmocka_unit_test(challenges_follow_the_grammar),
 		cmocka_unit_test(urls),
 		cmocka_unit_test(no_text_ends_a_message_early),
-		cmocka_unit_test(pieces_join_to_the_whole),
-		cmocka_unit_test(a_piece_must_be_acknowledged_and_a_failure_is_final),
+		cmocka_unit_test(fragments_join_to_the_whole),
+		cmocka_unit_test(a_fragment_must_be_acknowledged_and_a_failure_is_final),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

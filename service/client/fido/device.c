@@ -6,7 +6,7 @@
 
 enum {
 	MAX_KEYS = 16,
-	GREETING_MS = 5000, /* so that a key which hangs leaves time for the others */
+	OPEN_TIMEOUT_MS = 5000, /* so that a key which hangs leaves time for the others */
 	CANCEL_MS = 1000,
 	POLL_MS = 25
 };
@@ -32,10 +32,12 @@ static bool list_keys(struct key_list *out, struct fault *why)
 	out->entries = fido_dev_info_new(MAX_KEYS);
 	if (out->entries == NULL)
 		return out_of_memory(why);
-	return (fido_dev_info_manifest(out->entries, MAX_KEYS, &out->count) == FIDO_OK &&
-		out->count > 0) ||
-	       refuse(why, FAULT_NO_KEY,
-		      "no security key is plugged in, or you may not open its /dev/hidraw device");
+	if (fido_dev_info_manifest(out->entries, MAX_KEYS, &out->count) != FIDO_OK ||
+	    out->count == 0)
+		return refuse(why, FAULT_NO_KEY,
+			      "no security key is plugged in, or you may not open its /dev/hidraw "
+			      "device");
+	return true;
 }
 
 bool security_key_is_present(struct fault *why)
@@ -45,17 +47,18 @@ bool security_key_is_present(struct fault *why)
 	return list_keys(&list, why);
 }
 
-static bool ran_out_of_time(struct fault *why)
+static bool timed_out(struct fault *why)
 {
 	return refuse(why, FAULT_TIMEOUT, "the security key was not touched in time");
 }
 
-bool security_key_arm(const struct security_key *key, struct fault *why)
+bool security_key_set_timeout(const struct security_key *key, struct fault *why)
 {
 	int64_t left = key->deadline_ms - clock_steady_ms();
 
-	return (left > 0 && fido_dev_set_timeout(key->device, (int)left) == FIDO_OK) ||
-	       ran_out_of_time(why);
+	if (left <= 0 || fido_dev_set_timeout(key->device, (int)left) != FIDO_OK)
+		return timed_out(why);
+	return true;
 }
 
 bool security_key_failed(const struct security_key *key, int error, struct fault *why)
@@ -63,11 +66,11 @@ bool security_key_failed(const struct security_key *key, int error, struct fault
 	switch (error) {
 	case FIDO_ERR_ACTION_TIMEOUT:
 	case FIDO_ERR_USER_ACTION_TIMEOUT:
-		return ran_out_of_time(why);
+		return timed_out(why);
 	case FIDO_ERR_RX:
 	case FIDO_ERR_TX:
 		if (clock_steady_ms() >= key->deadline_ms)
-			return ran_out_of_time(why);
+			return timed_out(why);
 		return refuse(why, FAULT_BACKEND_UNAVAILABLE,
 			      "the security key does not answer; plug it in again");
 	case FIDO_ERR_OPERATION_DENIED:
@@ -109,7 +112,7 @@ static bool open_path(struct security_key *key, const char *path, struct fault *
 	key->device = fido_dev_new();
 	if (key->device == NULL)
 		return out_of_memory(why);
-	fido_dev_set_timeout(key->device, GREETING_MS);
+	fido_dev_set_timeout(key->device, OPEN_TIMEOUT_MS);
 	int error = fido_dev_open(key->device, path);
 	if (error == FIDO_OK)
 		return true;
@@ -119,8 +122,8 @@ static bool open_path(struct security_key *key, const char *path, struct fault *
 		      fido_strerr(error));
 }
 
-/* A key that fails is closed and passed over. */
-static bool carries_on(struct security_key *key, int error, struct fault *why)
+/* Returns whether the call succeeded. If not, the key is closed, so that the wait skips it. */
+static bool check_or_close(struct security_key *key, int error, struct fault *why)
 {
 	if (error == FIDO_OK)
 		return true;
@@ -133,18 +136,18 @@ static struct security_key *await_touch(struct open_keys *all, struct fault *why
 	size_t waiting = 0;
 
 	for (size_t i = 0; i < all->count; i++)
-		waiting += carries_on(&all->keys[i], fido_dev_get_touch_begin(all->keys[i].device),
-				      why);
+		waiting += check_or_close(&all->keys[i],
+					  fido_dev_get_touch_begin(all->keys[i].device), why);
 	while (waiting > 0) {
 		for (struct security_key *key = all->keys; key < all->keys + all->count; key++) {
 			int is_touched = 0;
 
 			if (key->device == NULL)
 				continue;
-			if (!security_key_arm(key, why))
+			if (!security_key_set_timeout(key, why))
 				return NULL;
 			int error = fido_dev_get_touch_status(key->device, &is_touched, POLL_MS);
-			if (!carries_on(key, error, why))
+			if (!check_or_close(key, error, why))
 				waiting--;
 			else if (is_touched)
 				return key;
@@ -154,7 +157,10 @@ static struct security_key *await_touch(struct open_keys *all, struct fault *why
 	return NULL;
 }
 
-/* Keys hide their passkeys until they have a PIN, and a PIN must reach only the key it is for. */
+/*
+ * With several keys the user chooses by touch. We cannot look for the one with the passkey: a key
+ * may hide its passkeys until it has the PIN, and a PIN must reach only the key that it is for.
+ */
 bool security_key_open(struct security_key *key, const struct signer *signer, struct fault *why)
 {
 	SCOPED(key_list_free) struct key_list list = { 0 };
@@ -169,8 +175,8 @@ bool security_key_open(struct security_key *key, const struct signer *signer, st
 				       fido_dev_info_path(fido_dev_info_ptr(list.entries, i)), why);
 	}
 	if (all.count > 1) {
-		signer_tell(signer, "%zu security keys are plugged in. Touch the one to use.",
-			    all.count);
+		signer_notify(signer, "%zu security keys are plugged in. Touch the one to use.",
+			      all.count);
 		chosen = await_touch(&all, why);
 	}
 	if (all.count == 0 || chosen == NULL)

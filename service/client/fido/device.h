@@ -1,4 +1,4 @@
-/* Finding the FIDO security key that a person means, through libfido2. */
+/* Finds and opens the FIDO security key to use, through libfido2. */
 #pragma once
 
 #include <fido.h>
@@ -20,7 +20,7 @@ MUST_USE bool security_key_open(struct security_key *key, const struct signer *s
 /* Also ends a wait for a touch. */
 void security_key_close(struct security_key *key);
 
-/* Gives the next call on the device what is left of the time. */
-MUST_USE bool security_key_arm(const struct security_key *key, struct fault *why);
-/* Puts an error of libfido2 in words. Returns false. */
+/* Sets the timeout of the next call on the device to the time left before the deadline. */
+MUST_USE bool security_key_set_timeout(const struct security_key *key, struct fault *why);
+/* Turns an error of libfido2 into a fault. Returns false. */
 bool security_key_failed(const struct security_key *key, int error, struct fault *why);

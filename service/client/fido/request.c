@@ -16,7 +16,11 @@ static void suffixes_free(psl_ctx_t **suffixes)
 	psl_free(*suffixes);
 }
 
-/* Not "org" or "co.uk", nor a hosting company's name above the suffix that its customers share. */
+/*
+ * Whether `id` is a parent domain of `host`, no higher than its registrable domain. That excludes
+ * "org" and "co.uk", and also a hosting company's own name above the suffix that its customers
+ * share.
+ */
 static bool is_registered_parent(const char *id, const char *host)
 {
 	SCOPED(suffixes_free) psl_ctx_t *suffixes = psl_latest(NULL);
@@ -42,12 +46,14 @@ static bool read_rp_id(const json_t *options, const char *host, struct arena *a,
 	out->rp_id = arena_text(a, id);
 	if (out->rp_id == NULL)
 		return out_of_memory(why);
-	return slice_is(id, host) || is_registered_parent(out->rp_id, host) ||
-	       refuse(why, FAULT_WRONG_REALM,
-		      "%.*s may not use the passkeys of %.*s, so the key was not asked; reach the "
-		      "server by a name in its own domain",
-		      SLICE_ARG(slice_head(slice_of(host), MAX_QUOTE)),
-		      SLICE_ARG(slice_head(id, MAX_QUOTE)));
+	if (!slice_is(id, host) && !is_registered_parent(out->rp_id, host))
+		return refuse(why, FAULT_WRONG_REALM,
+			      "%.*s may not use the passkeys of %.*s, so the key was not asked; "
+			      "reach the "
+			      "server by a name in its own domain",
+			      SLICE_ARG(slice_head(slice_of(host), MAX_QUOTE)),
+			      SLICE_ARG(slice_head(id, MAX_QUOTE)));
+	return true;
 }
 
 /* The origin is the one that a server allows by default. Nothing here needs escaping. */
@@ -90,8 +96,9 @@ static bool read_allowed(const json_t *list, struct arena *a, struct passkey_req
 		out->allowed_count++;
 	}
 	/* An empty list would mean any passkey. */
-	return out->allowed_count > 0 || json_array_size(list) == 0 ||
-	       refuse(why, FAULT_UNSUPPORTED, "allowCredentials lists no public key");
+	if (out->allowed_count == 0 && json_array_size(list) > 0)
+		return refuse(why, FAULT_UNSUPPORTED, "allowCredentials lists no public key");
+	return true;
 }
 
 static unsigned timeout_of(const json_t *options)
@@ -113,8 +120,9 @@ bool passkey_request_read(struct slice text, const char *host, struct arena *a,
 		.needs_verification =
 			slice_is(json_member(options, "userVerification"), "required"),
 	};
-	return (options != NULL && read_rp_id(options, host, a, out, why) &&
-		read_challenge(options, a, out, why) &&
-		read_allowed(json_object_get(options, "allowCredentials"), a, out, why)) ||
-	       refuse_within(why, "the server's request");
+	if (options == NULL || !read_rp_id(options, host, a, out, why) ||
+	    !read_challenge(options, a, out, why) ||
+	    !read_allowed(json_object_get(options, "allowCredentials"), a, out, why))
+		return refuse_within(why, "the server's request");
+	return true;
 }

@@ -1,4 +1,6 @@
-/* What a server asks of a passkey, and whether it may ask. */
+/*
+ * Parses a server's WebAuthn request, and checks that the server may use the passkeys it asks for.
+ */
 #pragma once
 
 #include "base/arena.h"

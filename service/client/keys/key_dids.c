@@ -34,12 +34,12 @@ bool key_did_key_of(struct arena *a, struct slice did, struct public_key *out)
 	return slice_skip(&did, "did:jwk:") && read_did_jwk(a, did, out, &ignored);
 }
 
-bool key_did_spells(struct slice did, const struct public_key *key)
+bool key_did_encodes(struct slice did, const struct public_key *key)
 {
-	struct public_key spelled;
+	struct public_key encoded_key;
 	SCOPED_ARENA(a);
 
-	return key_did_key_of(&a, did, &spelled) && key_equal(&spelled, key);
+	return key_did_key_of(&a, did, &encoded_key) && key_equal(&encoded_key, key);
 }
 
 bool key_did_check(struct slice did, const struct public_key *key, struct fault *why)
@@ -48,12 +48,13 @@ bool key_did_check(struct slice did, const struct public_key *key, struct fault 
 
 	if (!did_parse(did, &parsed, why))
 		return refuse(why, FAULT_BAD_SETTING, "the DID to log in as: %s", why->detail);
-	return !slice_lists(SLICE("key jwk"), parsed.method) || key_did_spells(did, key) ||
-	       refuse(why, FAULT_BAD_SETTING, "the DID to log in as belongs to another key: %.*s",
-		      SLICE_ARG(did));
+	if (slice_lists(SLICE("key jwk"), parsed.method) && !key_did_encodes(did, key))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "the DID to log in as belongs to another key: %.*s", SLICE_ARG(did));
+	return true;
 }
 
-/* The key names its own method, so that the documents of several keys can be merged. */
+/* The fragment is derived from the key, so that the documents of several keys can be merged. */
 void key_did_key_id(struct buffer *out, const char *did, const struct public_key *key)
 {
 	struct slice fragment = slice_of(did);

@@ -1,3 +1,9 @@
+/*
+ * A key file is a JSON object. The private key, in PKCS #8, is encrypted with XChaCha20-Poly1305
+ * under a secret that Argon2id derives from the passphrase. The public key is left readable, so
+ * that the DID is known without a passphrase, and is authenticated as associated data. The file
+ * states its own Argon2 costs, which are bounded when it is read.
+ */
 #include "client/keys/key_file.h"
 
 #include <sodium.h>
@@ -10,7 +16,7 @@
 
 enum {
 	VERSION = 1,
-	/* The second choice of RFC 9106, section 4, in the one lane that libsodium has. */
+	/* RFC 9106's second recommendation (section 4), with the one lane of libsodium. */
 	PASSES = 3,
 	MEMORY_KIB = 64 * 1024,
 	MAX_PASSES = 16,
@@ -29,11 +35,12 @@ static bool derive_secret(const struct key_file *file, struct slice passphrase,
 
 	if (passphrase.len == 0)
 		return refuse(why, FAULT_BAD_PASSPHRASE, "the passphrase must not be empty");
-	return (room != NULL &&
-		crypto_pwhash(room, SECRET_BYTES, (const char *)passphrase.ptr, passphrase.len,
-			      file->salt.ptr, file->passes, (size_t)file->memory_kib * 1024,
-			      crypto_pwhash_ALG_ARGON2ID13) == 0) ||
-	       out_of_memory(why);
+	if (room == NULL ||
+	    crypto_pwhash(room, SECRET_BYTES, (const char *)passphrase.ptr, passphrase.len,
+			  file->salt.ptr, file->passes, (size_t)file->memory_kib * 1024,
+			  crypto_pwhash_ALG_ARGON2ID13) != 0)
+		return out_of_memory(why);
+	return true;
 }
 
 static bool write_text(const struct key_file *file, struct buffer *text, struct fault *why)

@@ -1,4 +1,6 @@
-/* Our key file: the public key in the clear, and the private one sealed by a passphrase. */
+/*
+ * didauth's key file: the public key in the clear, and the private key encrypted by a passphrase.
+ */
 #pragma once
 
 #include "client/keys/private_key.h"
@@ -7,7 +9,7 @@ enum {
 	KEY_FILE_MAX = 65536 /* also for files in other formats */
 };
 
-/* What a file holds. The slices lie in the arena that it was read into. */
+/* What a file holds. The slices point into the arena that it was read into. */
 struct key_file {
 	struct public_key public;
 	struct slice multikey;

@@ -37,8 +37,9 @@ bool private_key_generate(struct private_key *key, enum key_type type, struct fa
 {
 	EVP_PKEY *evp = generate(type);
 
-	return evp != NULL ? private_key_adopt(key, evp, why)
-			   : failed(FAULT_INTERNAL, "OpenSSL cannot make such a key", why);
+	if (evp == NULL)
+		return failed(FAULT_INTERNAL, "OpenSSL cannot make such a key", why);
+	return private_key_adopt(key, evp, why);
 }
 
 bool private_key_adopt(struct private_key *key, EVP_PKEY *evp, struct fault *why)
@@ -52,9 +53,11 @@ bool private_key_adopt(struct private_key *key, EVP_PKEY *evp, struct fault *why
 		return failed(FAULT_MALFORMED, "not a valid private key", why);
 	if (!key_from_evp(&key->arena, evp, &key->public, why))
 		return false;
-	return (private_key_sign(key, probe, &signature, why) &&
-		key_verify(&key->public, probe, buffer_slice(&signature), why)) ||
-	       failed(FAULT_MALFORMED, "the private key does not match its public half", why);
+	if (!private_key_sign(key, probe, &signature, why) ||
+	    !key_verify(&key->public, probe, buffer_slice(&signature), why))
+		return failed(FAULT_MALFORMED, "the private key does not match its public half",
+			      why);
+	return true;
 }
 
 bool private_key_decode(struct private_key *key, struct slice der, struct fault *why)

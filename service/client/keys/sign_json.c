@@ -30,7 +30,7 @@ json_t *sign_json_envelope(struct slice token)
 			 "type", "EnvelopedVerifiableCredential");
 }
 
-const struct cryptosuite *sign_json_plain_suite(enum key_type type)
+const struct cryptosuite *sign_json_jcs_suite(enum key_type type)
 {
 	struct fault ignored;
 	const struct cryptosuite *suite = cryptosuite_find(
@@ -41,13 +41,13 @@ const struct cryptosuite *sign_json_plain_suite(enum key_type type)
 
 static bool name_suite(const struct cryptosuite *suite, json_t *document, json_t *proof)
 {
-	return json_object_update_new(
-		       proof,
-		       json_pack("{ss ss* sO*}", "type",
-				 suite->is_own_type ? suite->name : "DataIntegrityProof",
-				 "cryptosuite", suite->is_own_type ? NULL : suite->name, "@context",
-				 suite->signs_rdf ? NULL
-						  : json_object_get(document, "@context"))) == 0;
+	const char *type = suite->is_own_type ? suite->name : "DataIntegrityProof";
+	const char *cryptosuite = suite->is_own_type ? NULL : suite->name;
+	json_t *context = suite->signs_rdf ? NULL : json_object_get(document, "@context");
+	json_t *members = json_pack("{ss ss* sO*}", "type", type, "cryptosuite", cryptosuite,
+				    "@context", context);
+
+	return json_object_update_new(proof, members) == 0;
 }
 
 bool sign_json_proof(struct signer *signer, const struct cryptosuite *suite,
@@ -66,8 +66,9 @@ bool sign_json_proof(struct signer *signer, const struct cryptosuite *suite,
 		return false;
 	buffer_add_u8(&value, 'z');
 	base58_encode(&value, buffer_slice(&signature));
-	return (!value.failed &&
-		json_object_set_new(proof, "proofValue", json_string(buffer_text(&value))) == 0 &&
-		json_object_set(document, "proof", proof) == 0) ||
-	       out_of_memory(why);
+	if (value.failed ||
+	    json_object_set_new(proof, "proofValue", json_string(buffer_text(&value))) != 0 ||
+	    json_object_set(document, "proof", proof) != 0)
+		return out_of_memory(why);
+	return true;
 }

@@ -8,11 +8,11 @@
 /* Appends a compact JWS. The key must have been found; `key_id` may be NULL. */
 MUST_USE bool sign_json_jws(struct signer *signer, const char *type, const char *key_id,
 			    const json_t *claims, struct buffer *out, struct fault *why);
-/* An EnvelopedVerifiableCredential round a JWT or SD-JWT. NULL on failure. */
+/* Wraps a JWT or SD-JWT in an EnvelopedVerifiableCredential. NULL on failure. */
 MUST_USE json_t *sign_json_envelope(struct slice token);
 
-/* The suite for this type of key that needs no JSON-LD contexts. NULL if it has none. */
-const struct cryptosuite *sign_json_plain_suite(enum key_type type);
+/* The JCS suite for this type of key, which needs no JSON-LD contexts. NULL if there is none. */
+const struct cryptosuite *sign_json_jcs_suite(enum key_type type);
 /*
  * Completes the proof, which has its purpose and method already, and puts it in the document.
  * Only a suite that signs RDF needs contexts.

@@ -1,3 +1,12 @@
+/*
+ * A signer hides where the user's private key is: in a didauth key file, which a passphrase
+ * decrypts, or in ssh-agent. The key is the one that the `key` setting names, or else the default
+ * key file, or else the agent's only key. An OpenSSH key file only says which of the agent's keys
+ * to use.
+ *
+ * Finding the public key and the DID is kept apart from unlocking, so that a caller can learn
+ * whether there is a key without prompting, and can prompt before a server starts to wait.
+ */
 #include "client/keys/signer.h"
 
 #include <sodium.h>
@@ -43,10 +52,12 @@ static bool find_in_file(struct signer *signer, const char *path, struct fault *
 	SCOPED_BUFFER(text);
 
 	signer->path = path;
-	return file_read_text(path, KEY_FILE_MAX, &text, why) &&
-	       (parse_key(signer, buffer_slice(&text), why) ||
-		refuse(why, fault_is_temporary(why->code) ? why->code : FAULT_BAD_FILE, "%s: %s",
-		       path, why->detail));
+	if (!file_read_text(path, KEY_FILE_MAX, &text, why))
+		return false;
+	if (!parse_key(signer, buffer_slice(&text), why))
+		return refuse(why, fault_is_temporary(why->code) ? why->code : FAULT_BAD_FILE,
+			      "%s: %s", path, why->detail);
+	return true;
 }
 
 static bool list_agent(struct signer *signer, struct ssh_agent_keys *out, struct fault *why)
@@ -62,10 +73,10 @@ static bool is_named(const struct ssh_agent_key *key, struct slice name)
 
 	ssh_key_fingerprint(&fingerprint, key->blob);
 	return name.len == 0 || slice_equal(name, key->comment) ||
-	       slice_equal(name, buffer_slice(&fingerprint)) || key_did_spells(name, &key->public);
+	       slice_equal(name, buffer_slice(&fingerprint)) || key_did_encodes(name, &key->public);
 }
 
-/* Never the first of several: which DID logs in must not depend on the order of ssh-add. */
+/* Exactly one key must match: which DID logs in must not depend on the order of ssh-add. */
 static bool find_in_agent(struct signer *signer, struct slice name, struct fault *why)
 {
 	struct slice did = slice_of(signer->profile.values[PROFILE_DID]);
@@ -86,12 +97,13 @@ static bool find_in_agent(struct signer *signer, struct slice name, struct fault
 		return refuse(why, FAULT_BAD_SETTING,
 			      "ssh-agent holds no Ed25519, ECDSA or RSA key; add one with ssh-add, "
 			      "or make a key file with didauth keygen");
-	return matches == 1 ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "%zu keys of ssh-agent fit; list them with didauth did --agent, and choose "
-		      "one "
-		      "with --key or DIDAUTH_KEY: agent:COMMENT, agent:FINGERPRINT or a .pub file",
-		      matches);
+	if (matches != 1)
+		return refuse(why, FAULT_BAD_SETTING,
+			      "%zu keys of ssh-agent fit; list them with didauth did --agent, and "
+			      "choose one with --key or DIDAUTH_KEY: agent:COMMENT, "
+			      "agent:FINGERPRINT or a .pub file",
+			      matches);
+	return true;
 }
 
 static bool find_key(struct signer *signer, struct fault *why)
@@ -120,15 +132,18 @@ bool signer_find(struct signer *signer, struct fault *why)
 
 	if (signer->did != NULL)
 		return true;
-	if (!find_key(signer, why) ||
-	    (chosen != NULL && !key_did_check(slice_of(chosen), &signer->public, why)))
+	if (!find_key(signer, why))
+		return false;
+	if (chosen != NULL && !key_did_check(slice_of(chosen), &signer->public, why))
 		return false;
 	if (chosen != NULL)
 		buffer_add_text(&did, chosen);
 	else
 		key_did_write_key(&did, &signer->public);
 	signer->did = did.failed ? NULL : arena_text(&signer->arena, buffer_slice(&did));
-	return signer->did != NULL || out_of_memory(why);
+	if (signer->did == NULL)
+		return out_of_memory(why);
+	return true;
 }
 
 bool signer_ask(const struct signer *signer, enum didauth_prompt kind, const char *question,
@@ -147,7 +162,7 @@ bool signer_ask(const struct signer *signer, enum didauth_prompt kind, const cha
 	return was_asked;
 }
 
-void signer_tell(const struct signer *signer, const char *format, ...)
+void signer_notify(const struct signer *signer, const char *format, ...)
 {
 	char notice[MAX_NOTICE];
 	SCOPED_BUFFER(ignored);
@@ -184,8 +199,11 @@ static bool unlock_by_prompt(struct signer *signer, struct fault *why)
 
 		buffer_printf(&question, "%sPassphrase for %s: ", try > 0 ? "Wrong. " : "",
 			      signer->path);
-		if (!signer_ask_passphrase(signer, buffer_text(&question), &passphrase))
-			return try > 0 ? false : signer_lacks_passphrase(why);
+		if (!signer_ask_passphrase(signer, buffer_text(&question), &passphrase)) {
+			if (try == 0)
+				return signer_lacks_passphrase(why);
+			return false; /* the fault still says that the last passphrase was wrong */
+		}
 		if (buffer_check(&passphrase, why) &&
 		    key_file_open(&signer->file, buffer_slice(&passphrase), &signer->private, why))
 			return true;
@@ -198,13 +216,17 @@ static bool unlock_by_prompt(struct signer *signer, struct fault *why)
 static bool unlock_file(struct signer *signer, struct fault *why)
 {
 	SCOPED_BUFFER(passphrase);
+	bool ok;
 
 	if (!profile_passphrase(&signer->profile, &passphrase, why))
 		return false;
-	return (passphrase.len > 0 ? key_file_open(&signer->file, buffer_slice(&passphrase),
-						   &signer->private, why)
-				   : unlock_by_prompt(signer, why)) ||
-	       refuse_within(why, "%s", signer->path);
+	if (passphrase.len > 0)
+		ok = key_file_open(&signer->file, buffer_slice(&passphrase), &signer->private, why);
+	else
+		ok = unlock_by_prompt(signer, why);
+	if (!ok)
+		return refuse_within(why, "%s", signer->path);
+	return true;
 }
 
 static bool unlock_agent(struct signer *signer, struct fault *why)
@@ -226,9 +248,14 @@ static bool unlock_agent(struct signer *signer, struct fault *why)
 
 bool signer_unlock(struct signer *signer, struct fault *why)
 {
-	if (!signer->is_unlocked && signer_find(signer, why))
-		signer->is_unlocked = signer->file.sealed.len > 0 ? unlock_file(signer, why)
-								  : unlock_agent(signer, why);
+	if (signer->is_unlocked)
+		return true;
+	if (!signer_find(signer, why))
+		return false;
+	if (signer->file.sealed.len > 0)
+		signer->is_unlocked = unlock_file(signer, why);
+	else
+		signer->is_unlocked = unlock_agent(signer, why);
 	return signer->is_unlocked;
 }
 

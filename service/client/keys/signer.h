@@ -23,7 +23,7 @@ struct signer {
 	const char *path; /* NULL if no file named the key */
 
 	bool is_unlocked;
-	struct key_file file; /* its `sealed` is empty for a key of the agent */
+	struct key_file file; /* its `sealed` is empty if ssh-agent holds the key */
 	struct private_key private;
 	struct ssh_agent_key in_agent;
 	struct arena arena;
@@ -34,8 +34,8 @@ struct signer {
 void signer_free(struct signer *signer);
 
 /*
- * Each of these does what is left of the steps before it. Finding needs no passphrase; unlocking
- * may prompt for one.
+ * Each of these first runs the ones before it, if they have not run yet. Finding the key needs no
+ * passphrase; unlocking it may prompt for one.
  */
 MUST_USE bool signer_find(struct signer *signer, struct fault *why);
 MUST_USE bool signer_unlock(struct signer *signer, struct fault *why);
@@ -46,9 +46,9 @@ MUST_USE bool signer_sign(struct signer *signer, struct slice message, struct bu
 bool signer_ask(const struct signer *signer, enum didauth_prompt kind, const char *question,
 		struct buffer *out);
 /* Shows a line that needs no answer, if there is a prompt. */
-void signer_tell(const struct signer *signer, const char *format, ...) PRINTF_LIKE(2, 3);
-/* Like signer_ask(), but drops the blanks around the answer. */
+void signer_notify(const struct signer *signer, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Like signer_ask(), but trims the white space around the answer. */
 MUST_USE bool signer_ask_passphrase(const struct signer *signer, const char *question,
 				    struct buffer *out);
-/* Returns false, with the ways to give a passphrase. */
+/* Sets a fault that lists the ways to give a passphrase, and returns false. */
 bool signer_lacks_passphrase(struct fault *why);

@@ -29,12 +29,13 @@ bool ssh_agent_connect(struct dial *d, struct fault *why)
 	if (ssh_agent_socket() == NULL ||
 	    !slice_to_text(slice_of(ssh_agent_socket()), to.path, sizeof(to.path)))
 		return refuse(why, FAULT_BAD_SETTING, "SSH_AUTH_SOCK names no ssh-agent");
-	return dial_open(d, &to, &(struct dial_options){ TIMEOUT_MS }, why) ||
-	       refuse_within(why, "ssh-agent");
+	if (!dial_open(d, &to, &(struct dial_options){ .timeout_ms = TIMEOUT_MS }, why))
+		return refuse_within(why, "ssh-agent");
+	return true;
 }
 
 /* Sends the message, and replaces it with the reply. */
-static bool ask(struct dial *d, struct buffer *message, struct fault *why)
+static bool round_trip(struct dial *d, struct buffer *message, struct fault *why)
 {
 	SCOPED_BUFFER(frame);
 	uint32_t length;
@@ -84,9 +85,10 @@ bool ssh_agent_list(struct dial *d, struct arena *a, struct ssh_agent_keys *out,
 
 	*out = (struct ssh_agent_keys){ 0 };
 	buffer_add_u8(&message, REQUEST_IDENTITIES);
-	return (ask(d, &message, why) && arena_keep(a, &message, &reply, why) &&
-		read_keys(a, reply, out, why)) ||
-	       refuse_within(why, "ssh-agent");
+	if (!round_trip(d, &message, why) || !arena_keep(a, &message, &reply, why) ||
+	    !read_keys(a, reply, out, why))
+		return refuse_within(why, "ssh-agent");
+	return true;
 }
 
 static bool read_signature(enum key_type key_type, struct slice reply, struct buffer *out,
@@ -111,7 +113,7 @@ bool ssh_agent_sign(struct dial *d, const struct ssh_agent_key *key, struct slic
 	buffer_add_field32(&request, key->blob);
 	buffer_add_field32(&request, message);
 	buffer_add_u32(&request, key->public.type == KEY_RSA ? FLAG_RSA_SHA2_256 : 0);
-	if (!ask(d, &request, why) ||
+	if (!round_trip(d, &request, why) ||
 	    !read_signature(key->public.type, buffer_slice(&request), &made, why) ||
 	    !key_verify(&key->public, message, buffer_slice(&made), why))
 		return refuse_within(why, "ssh-agent");

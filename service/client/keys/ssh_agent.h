@@ -1,4 +1,4 @@
-/* Keys that ssh-agent holds, and signs with. */
+/* A client of ssh-agent: lists the agent's keys, and has it sign with one. */
 #pragma once
 
 #include "crypto/key.h"
@@ -20,7 +20,7 @@ const char *ssh_agent_socket(void);
 /* The deadline leaves time to confirm a use, as ssh-add -c asks. */
 MUST_USE bool ssh_agent_connect(struct dial *d, struct fault *why);
 
-/* Passes over keys that cannot sign for a DID. */
+/* Skips keys that cannot sign for a DID. */
 MUST_USE bool ssh_agent_list(struct dial *d, struct arena *a, struct ssh_agent_keys *out,
 			     struct fault *why);
 /* Appends a signature, having verified it. */

@@ -11,11 +11,20 @@ static const struct ssh_kind {
 	const char *signature_name;
 	const char *curve; /* for ECDSA */
 } kinds[] = {
-	{ KEY_ED25519, "ssh-ed25519", "ssh-ed25519" },
-	{ KEY_P256, "ecdsa-sha2-nistp256", "ecdsa-sha2-nistp256", "nistp256" },
-	{ KEY_P384, "ecdsa-sha2-nistp384", "ecdsa-sha2-nistp384", "nistp384" },
-	{ KEY_P521, "ecdsa-sha2-nistp521", "ecdsa-sha2-nistp521", "nistp521" },
-	{ KEY_RSA, "ssh-rsa", "rsa-sha2-256" },
+	{ .type = KEY_ED25519, .name = "ssh-ed25519", .signature_name = "ssh-ed25519" },
+	{ .type = KEY_P256,
+	  .name = "ecdsa-sha2-nistp256",
+	  .signature_name = "ecdsa-sha2-nistp256",
+	  .curve = "nistp256" },
+	{ .type = KEY_P384,
+	  .name = "ecdsa-sha2-nistp384",
+	  .signature_name = "ecdsa-sha2-nistp384",
+	  .curve = "nistp384" },
+	{ .type = KEY_P521,
+	  .name = "ecdsa-sha2-nistp521",
+	  .signature_name = "ecdsa-sha2-nistp521",
+	  .curve = "nistp521" },
+	{ .type = KEY_RSA, .name = "ssh-rsa", .signature_name = "rsa-sha2-256" },
 };
 
 static bool malformed(const char *what, struct fault *why)
@@ -29,12 +38,15 @@ static bool decode_fields(struct arena *a, const struct ssh_kind *kind, struct s
 	struct slice first = { 0 }; /* RSA's exponent, or ECDSA's curve */
 	struct slice last;
 
-	if ((kind->type != KEY_ED25519 && !slice_take_field32(&rest, &first)) ||
-	    !slice_take_field32(&rest, &last) || rest.len > 0 ||
-	    (kind->curve != NULL && !slice_is(first, kind->curve)))
+	if (kind->type != KEY_ED25519 && !slice_take_field32(&rest, &first))
 		return malformed("public key", why);
-	return kind->type == KEY_RSA ? key_from_rsa(a, last, first, out, why)
-				     : key_import(a, kind->type, last, out, why);
+	if (!slice_take_field32(&rest, &last) || rest.len > 0)
+		return malformed("public key", why);
+	if (kind->curve != NULL && !slice_is(first, kind->curve))
+		return malformed("public key", why);
+	if (kind->type == KEY_RSA)
+		return key_from_rsa(a, last, first, out, why);
+	return key_import(a, kind->type, last, out, why);
 }
 
 bool ssh_key_decode(struct arena *a, struct slice blob, struct public_key *out, struct fault *why)
@@ -101,9 +113,9 @@ static bool remove_armour(struct arena *a, struct slice text, struct slice *out,
 		buffer_add(&base64, word);
 	if (!buffer_check(&base64, why))
 		return false;
-	return base64_decode(&bytes, buffer_slice(&base64), BASE64_STANDARD, why)
-		       ? arena_keep(a, &bytes, out, why)
-		       : refuse_within(why, "not a whole SSH private key");
+	if (!base64_decode(&bytes, buffer_slice(&base64), BASE64_STANDARD, why))
+		return refuse_within(why, "not a whole SSH private key");
+	return arena_keep(a, &bytes, out, why);
 }
 
 bool ssh_private_file_parse(struct arena *a, struct slice text, struct ssh_private_file *out,
@@ -129,18 +141,23 @@ bool ssh_private_file_parse(struct arena *a, struct slice text, struct ssh_priva
 	return ssh_key_decode(a, blob, &out->public, why);
 }
 
-/* The blob follows the type's name, and begins with the zeros of that name's length. */
+/*
+ * The line may start with options. The blob is the word that starts with "AAAA", which is base64
+ * for the leading zeros of its first length field.
+ */
 static bool read_public_line(struct arena *a, struct slice line, struct public_key *out,
 			     struct fault *why)
 {
 	SCOPED_BUFFER(blob);
 	struct slice word;
 
-	while (slice_take_word(&line, &word))
-		if (slice_starts(word, "AAAA"))
-			return base64_decode(&blob, word, BASE64_STANDARD, why)
-				       ? ssh_key_decode(a, buffer_slice(&blob), out, why)
-				       : refuse_within(why, "not a whole SSH public key");
+	while (slice_take_word(&line, &word)) {
+		if (!slice_starts(word, "AAAA"))
+			continue;
+		if (!base64_decode(&blob, word, BASE64_STANDARD, why))
+			return refuse_within(why, "not a whole SSH public key");
+		return ssh_key_decode(a, buffer_slice(&blob), out, why);
+	}
 	return refuse(why, FAULT_MALFORMED, "neither a key file of didauth nor an OpenSSH key");
 }
 

@@ -1,4 +1,4 @@
-/* SSH's spellings of keys and signatures (RFC 4253, 5656, 8332, 8709; OpenSSH's PROTOCOL.key). */
+/* SSH's encodings of keys and signatures (RFC 4253, 5656, 8332, 8709; OpenSSH's PROTOCOL.key). */
 #pragma once
 
 #include "crypto/key.h"

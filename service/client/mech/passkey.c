@@ -1,4 +1,11 @@
-/* PASSKEY (draft-bucksch-sasl-passkey-00), with a security key: a name, then an assertion. */
+/*
+ * The client side of PASSKEY (draft-bucksch-sasl-passkey-00), with a FIDO security key. The client
+ * sends a user name, which may be empty; the server answers with WebAuthn request options; and the
+ * client returns an assertion. The server may then issue a device token.
+ *
+ * A step that fails because a prompt got no answer can be repeated, which is how libsasl2 asks
+ * questions. The parsed request and the assertion are therefore kept in the state.
+ */
 #include <stdlib.h>
 
 #include "base/clock.h"
@@ -9,7 +16,7 @@
 #include "client/transport/transport.h"
 #include "webauthn/cbor.h"
 
-struct ceremony {
+struct passkey_client_state {
 	const char *host;
 	bool has_request;
 	struct passkey_request request;
@@ -19,41 +26,48 @@ struct ceremony {
 
 static void release(void *state)
 {
-	struct ceremony *ceremony = state;
+	struct passkey_client_state *ceremony = state;
 
 	passkey_signing_free(&ceremony->signing);
 	arena_free(&ceremony->arena);
 	free(ceremony);
 }
 
-/* No setting can stand in for the name on a certificate, which alone stops a relay. */
-static bool open_ceremony(struct client_session *session, struct fault *why)
+/*
+ * The passkey must suit the host name that the certificate was verified for, since only that stops
+ * a server from relaying another's request. The `realm` setting is used only where there is no such
+ * name.
+ */
+static bool open_state(struct client_session *session, struct fault *why)
 {
 	const struct profile *profile = &session->signer->profile;
-	struct ceremony *ceremony = calloc(1, sizeof(*ceremony));
+	struct passkey_client_state *ceremony = calloc(1, sizeof(*ceremony));
 
 	if (ceremony == NULL)
 		return out_of_memory(why);
 	session->state = ceremony;
 	session->account = profile->values[PROFILE_USER];
-	ceremony->host = profile->host != NULL && !profile->is_local ? profile->host
-								     : profile_realm(profile, why);
+	if (profile->host != NULL && !profile->is_local)
+		ceremony->host = profile->host;
+	else
+		ceremony->host = profile_realm(profile, why);
 	return ceremony->host != NULL && security_key_is_present(why);
 }
 
-static bool take_request(struct ceremony *ceremony, struct slice text, struct fault *why)
+static bool take_request(struct passkey_client_state *ceremony, struct slice text,
+			 struct fault *why)
 {
 	if (ceremony->has_request)
 		return true;
-	if (slice_starts(text, "e="))
-		return transport_refused(false, text, why);
+	if (!transport_check_challenge(text, why))
+		return false;
 	ceremony->has_request = passkey_request_read(text, ceremony->host, &ceremony->arena,
 						     &ceremony->request, why);
 	ceremony->signing.key.deadline_ms = clock_steady_ms() + ceremony->request.timeout_ms;
 	return ceremony->has_request;
 }
 
-static bool ask_account(struct client_session *session, const fido_assert_t *made, size_t *out,
+static bool ask_account(struct client_session *session, const fido_assert_t *assertion, size_t *out,
 			struct fault *why)
 {
 	SCOPED_BUFFER(list);
@@ -61,15 +75,16 @@ static bool ask_account(struct client_session *session, const fido_assert_t *mad
 	SCOPED_BUFFER(answer);
 	uint64_t number;
 
-	for (size_t i = 0; i < fido_assert_count(made); i++) {
-		const char *name = fido_assert_user_name(made, i);
+	for (size_t i = 0; i < fido_assert_count(assertion); i++) {
+		const char *name = fido_assert_user_name(assertion, i);
 
 		buffer_printf(&list, "%s[%zu] %s", i > 0 ? ", " : "", i + 1,
 			      name != NULL ? name : "unnamed");
 	}
 	buffer_printf(&question, "%s. Number of the account: ", buffer_text(&list));
 	if (!client_session_ask(session, DIDAUTH_PROMPT_CHOICE, buffer_text(&question), &answer) ||
-	    !slice_to_number(slice_trim(buffer_slice(&answer)), fido_assert_count(made), &number) ||
+	    !slice_to_number(slice_trim(buffer_slice(&answer)), fido_assert_count(assertion),
+			     &number) ||
 	    number == 0)
 		return refuse(why, FAULT_BAD_SETTING,
 			      "no account was chosen; name one with --user or DIDAUTH_USER: %s",
@@ -78,30 +93,33 @@ static bool ask_account(struct client_session *session, const fido_assert_t *mad
 	return true;
 }
 
-/* The key gives the newest first. */
-static bool choose_account(struct client_session *session, const fido_assert_t *made, size_t *out,
-			   struct fault *why)
+/* The security key lists its newest passkey first, so that one wins if a name repeats. */
+static bool choose_account(struct client_session *session, const fido_assert_t *assertion,
+			   size_t *out, struct fault *why)
 {
 	struct slice user = slice_of(session->account);
+	size_t count = fido_assert_count(assertion);
 
-	for (*out = 0; *out < fido_assert_count(made); ++*out)
-		if (fido_assert_count(made) == 1 ||
-		    (user.len > 0 &&
-		     slice_equal_nocase(user, slice_of(fido_assert_user_name(made, *out)))))
+	*out = 0;
+	if (count == 1)
+		return true;
+	for (; user.len > 0 && *out < count; ++*out)
+		if (slice_equal_nocase(user, slice_of(fido_assert_user_name(assertion, *out))))
 			return true;
-	return ask_account(session, made, out, why);
+	return ask_account(session, assertion, out, why);
 }
 
-#define FIELD(name) \
-	slice_from(fido_assert_##name##_ptr(made, index), fido_assert_##name##_len(made, index))
+#define FIELD(name)                                            \
+	slice_from(fido_assert_##name##_ptr(assertion, index), \
+		   fido_assert_##name##_len(assertion, index))
 
-/* An AuthenticationResponseJSON. */
-static bool write_assertion(const struct ceremony *ceremony, size_t index, struct buffer *out,
-			    struct fault *why)
+/* Appends WebAuthn's AuthenticationResponseJSON. */
+static bool write_assertion(const struct passkey_client_state *ceremony, size_t index,
+			    struct buffer *out, struct fault *why)
 {
-	const fido_assert_t *made = ceremony->signing.made;
+	const fido_assert_t *assertion = ceremony->signing.assertion;
 	/* A key that was offered one credential need not name it. */
-	struct slice id = FIELD(id).len > 0 ? FIELD(id) : ceremony->signing.held;
+	struct slice id = FIELD(id).len > 0 ? FIELD(id) : ceremony->signing.credential_id;
 	struct slice data;
 
 	if (id.len == 0 || !cbor_as_bytes(FIELD(authdata), &data))
@@ -120,20 +138,20 @@ static bool write_assertion(const struct ceremony *ceremony, size_t index, struc
 static bool step(struct client_session *session, struct slice challenge, struct buffer *response,
 		 struct fault *why)
 {
-	struct ceremony *ceremony = session->state;
+	struct passkey_client_state *ceremony = session->state;
 	struct slice user = slice_of(session->account);
 	size_t index;
 
 	if (session->has_proved)
 		return client_device_token_take(session, challenge, why);
-	/* Some hosts take an empty initial response for none, and ask for it again. */
+	/* Some servers take an empty initial response for none, and ask for it again. */
 	if (session->round == 0 || (session->round == 1 && user.len == 0 && challenge.len == 0)) {
 		buffer_add(response, user);
 		return true;
 	}
 	if (!take_request(ceremony, challenge, why) ||
 	    !passkey_sign(&ceremony->signing, &ceremony->request, session, why) ||
-	    !choose_account(session, ceremony->signing.made, &index, why))
+	    !choose_account(session, ceremony->signing.assertion, &index, why))
 		return false;
 	security_key_close(&ceremony->signing.key);
 	session->has_proved = write_assertion(ceremony, index, response, why);
@@ -145,7 +163,7 @@ const struct client_mechanism passkey_client = {
 	.is_client_first = true,
 	.may_get_token = true,
 	.step = step,
-	.open = open_ceremony,
+	.open = open_state,
 	.release = release,
 	.finish = client_device_token_finish,
 };

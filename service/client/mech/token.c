@@ -7,7 +7,7 @@ static struct slice user_of(const struct client_session *session)
 	return slice_of(session->signer->profile.values[PROFILE_USER]);
 }
 
-/* One token for each exchange, whatever the server asks. */
+/* An exchange gets one token, however often the server asks. */
 static bool add_token(struct client_session *session, struct buffer *response, struct fault *why)
 {
 	if (session->token.len > 0)
@@ -28,7 +28,7 @@ static bool plain_step(struct client_session *session, struct slice challenge,
 	return add_token(session, response, why);
 }
 
-/* Servers word the two prompts as they like. */
+/* Servers word the two prompts differently, so only their order counts. */
 static bool login_step(struct client_session *session, struct slice challenge,
 		       struct buffer *response, struct fault *why)
 {

@@ -29,11 +29,11 @@ static void line_free(struct smtp_line *line)
 	buffer_free(&line->whole);
 }
 
-static bool read_line(struct transport *relay, struct smtp_line *line, struct fault *why)
+static bool read_line(struct transport *transport, struct smtp_line *line, struct fault *why)
 {
 	struct slice code;
 
-	if (!dial_read_line(&relay->dial, TRANSPORT_MAX_LINE, &line->whole, why))
+	if (!dial_read_line(&transport->dial, TRANSPORT_MAX_LINE, &line->whole, why))
 		return false;
 	line->text = buffer_slice(&line->whole);
 	if (slice_take(&line->text, 3, &code) &&
@@ -45,31 +45,31 @@ static bool read_line(struct transport *relay, struct smtp_line *line, struct fa
 	return transport_unexpected(buffer_slice(&line->whole), why);
 }
 
-static void note_extension(struct transport *relay, struct slice text)
+static void note_extension(struct transport *transport, struct slice text)
 {
 	struct slice keyword;
 
 	if (!slice_take_word(&text, &keyword))
 		return;
 	if (slice_equal_nocase(keyword, SLICE("AUTH")))
-		transport_add_offer(&relay->mechanisms, slice_trim(text));
+		transport_add_offer(&transport->mechanisms, slice_trim(text));
 	else
-		transport_add_offer(&relay->extensions, keyword);
+		transport_add_offer(&transport->extensions, keyword);
 }
 
 /* Leaves the reply's last line in *line. */
-static bool read_reply(struct transport *relay, bool is_ehlo, struct smtp_line *line,
+static bool read_reply(struct transport *transport, bool is_ehlo, struct smtp_line *line,
 		       struct fault *why)
 {
 	for (size_t count = 0; count < TRANSPORT_MAX_LINES; count++) {
 		uint64_t code_before = line->code;
 
-		if (!read_line(relay, line, why))
+		if (!read_line(transport, line, why))
 			return false;
 		if (count > 0 && line->code != code_before)
 			return transport_unexpected(buffer_slice(&line->whole), why);
 		if (count > 0 && is_ehlo)
-			note_extension(relay, line->text);
+			note_extension(transport, line->text);
 		if (line->is_last)
 			return true;
 	}
@@ -87,44 +87,47 @@ static bool require_code(const struct smtp_line *line, uint64_t code, struct fau
 				 why);
 }
 
-static bool expect(struct transport *relay, uint64_t code, struct fault *why)
+static bool expect(struct transport *transport, uint64_t code, struct fault *why)
 {
 	SCOPED(line_free) struct smtp_line line = { 0 };
 
-	return read_reply(relay, false, &line, why) && require_code(&line, code, why);
+	return read_reply(transport, false, &line, why) && require_code(&line, code, why);
 }
 
-static bool say_hello(struct transport *relay, struct fault *why)
+static bool send_ehlo(struct transport *transport, struct fault *why)
 {
 	SCOPED(line_free) struct smtp_line line = { 0 };
 
-	buffer_free(&relay->mechanisms);
-	buffer_free(&relay->extensions);
+	buffer_free(&transport->mechanisms);
+	buffer_free(&transport->extensions);
 	/* An address literal is valid everywhere, and gives away nothing about this machine. */
-	return transport_send_line(relay, "EHLO ", "[127.0.0.1]", why) &&
-	       read_reply(relay, true, &line, why) && require_code(&line, SMTP_OK, why) &&
-	       buffer_check(&relay->mechanisms, why) && buffer_check(&relay->extensions, why);
+	return transport_send_line(transport, "EHLO ", "[127.0.0.1]", why) &&
+	       read_reply(transport, true, &line, why) && require_code(&line, SMTP_OK, why) &&
+	       buffer_check(&transport->mechanisms, why) &&
+	       buffer_check(&transport->extensions, why);
 }
 
-static bool greet(struct transport *relay, struct fault *why)
+static bool greet(struct transport *transport, struct fault *why)
 {
-	if (!expect(relay, SMTP_READY, why) || !say_hello(relay, why))
+	if (!expect(transport, SMTP_READY, why) || !send_ehlo(transport, why))
 		return false;
-	if (relay->tls != TRANSPORT_STARTTLS)
+	if (transport->tls != TRANSPORT_STARTTLS)
 		return true;
-	if (!transport_offers(&relay->extensions, "STARTTLS"))
+	if (!transport_offers(&transport->extensions, "STARTTLS"))
 		return refuse(why, FAULT_INSECURE_CONNECTION, "the server does not offer STARTTLS");
-	return transport_send_line(relay, "STARTTLS", "", why) && expect(relay, SMTP_READY, why) &&
-	       dial_start_tls(&relay->dial, relay->endpoint.host, relay->ca_file, why) &&
-	       say_hello(relay, why);
+	return transport_send_line(transport, "STARTTLS", "", why) &&
+	       expect(transport, SMTP_READY, why) &&
+	       dial_start_tls(&transport->dial, transport->endpoint.host, transport->ca_file,
+			      why) &&
+	       send_ehlo(transport, why);
 }
 
-static bool read_step(struct transport *relay, struct transport_reply *reply, struct fault *why)
+static bool read_step(struct transport *transport, struct transport_reply *reply, struct fault *why)
 {
 	SCOPED(line_free) struct smtp_line line = { 0 };
 
 	transport_reply_free(reply);
-	if (!read_reply(relay, false, &line, why))
+	if (!read_reply(transport, false, &line, why))
 		return false;
 	if (line.code == SMTP_CHALLENGE)
 		return transport_take_challenge(reply, line.text, why);
@@ -132,29 +135,32 @@ static bool read_step(struct transport *relay, struct transport_reply *reply, st
 	return reply->is_success;
 }
 
-static bool start(struct transport *relay, const struct transport_request *request,
+static bool start(struct transport *transport, const struct transport_request *request,
 		  struct transport_reply *reply, struct fault *why)
 {
-	return transport_send_line(relay, "AUTH ", request->mechanism, why) &&
-	       read_step(relay, reply, why);
+	return transport_send_line(transport, "AUTH ", request->mechanism, why) &&
+	       read_step(transport, reply, why);
 }
 
-static bool answer(struct transport *relay, struct slice response, struct transport_reply *reply,
-		   struct fault *why)
+static bool answer(struct transport *transport, struct slice response,
+		   struct transport_reply *reply, struct fault *why)
 {
-	return transport_send_response(relay, response, why) && read_step(relay, reply, why);
+	return transport_send_response(transport, response, why) &&
+	       read_step(transport, reply, why);
 }
 
-static bool abort_exchange(struct transport *relay, struct fault *why)
+static bool abort_exchange(struct transport *transport, struct fault *why)
 {
 	SCOPED(line_free) struct smtp_line line = { 0 };
 
-	return transport_send_line(relay, "*", "", why) && read_reply(relay, false, &line, why);
+	return transport_send_line(transport, "*", "", why) &&
+	       read_reply(transport, false, &line, why);
 }
 
-static bool quit(struct transport *relay, struct fault *why)
+static bool quit(struct transport *transport, struct fault *why)
 {
-	return transport_send_line(relay, "QUIT", "", why) && expect(relay, SMTP_CLOSING, why);
+	return transport_send_line(transport, "QUIT", "", why) &&
+	       expect(transport, SMTP_CLOSING, why);
 }
 
 /* No initial response: a token would overrun the 512 bytes of a command line. */
@@ -170,10 +176,12 @@ static bool check_address(const char *address, struct fault *why)
 {
 	struct slice text = slice_of(address);
 
-	return (text.len <= MAX_ADDRESS && slice_all(text, byte_is_graphic) &&
-		!slice_has_any(text, "<>")) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "\"%s\" is not a bare ASCII address such as alice@example.org", address);
+	if (text.len > MAX_ADDRESS || !slice_all(text, byte_is_graphic) ||
+	    slice_has_any(text, "<>"))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "\"%s\" is not a bare ASCII address such as alice@example.org",
+			      address);
+	return true;
 }
 
 bool smtp_check_mail(const struct smtp_mail *mail, struct fault *why)
@@ -184,7 +192,10 @@ bool smtp_check_mail(const struct smtp_mail *mail, struct fault *why)
 	return check_address(mail->from, why);
 }
 
-/* A lone CR ends a line too, or some server might read what follows it as the closing dot. */
+/*
+ * A lone CR counts as a line end. Otherwise a server might take a dot after it for the end of the
+ * message.
+ */
 void smtp_encode_text(struct buffer *out, struct slice text)
 {
 	while (text.len > 0) {
@@ -198,47 +209,52 @@ void smtp_encode_text(struct buffer *out, struct slice text)
 	buffer_add_text(out, ".\r\n");
 }
 
-static bool send_address(struct transport *relay, const char *command, const char *address,
+static bool send_address(struct transport *transport, const char *command, const char *address,
 			 const char *parameters, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	dial_renew(&relay->dial);
+	dial_renew(&transport->dial);
 	buffer_printf(&line, "%s:<%s>%s\r\n", command, address, parameters);
-	return (dial_write_buffer(&relay->dial, &line, why) && expect(relay, SMTP_OK, why)) ||
-	       refuse_within(why, "%s:<%s>", command, address);
+	if (!dial_write_buffer(&transport->dial, &line, why) || !expect(transport, SMTP_OK, why))
+		return refuse_within(why, "%s:<%s>", command, address);
+	return true;
 }
 
 /* The message stays out of the trace, and the deadline applies to each part of it. */
-static bool send_text(struct transport *relay, struct slice text, struct fault *why)
+static bool send_text(struct transport *transport, struct slice text, struct fault *why)
 {
 	SCOPED_BUFFER(encoded);
-	struct slice part;
 
 	smtp_encode_text(&encoded, text);
-	bool sent = buffer_check(&encoded, why);
-	relay->dial.options.trace = NULL;
-	for (text = buffer_slice(&encoded);
-	     sent && text.len > 0 && slice_take(&text, slice_head(text, DIAL_CHUNK).len, &part);) {
-		dial_renew(&relay->dial);
-		sent = dial_write(&relay->dial, part, why);
+	struct slice rest = buffer_slice(&encoded);
+	bool ok = buffer_check(&encoded, why);
+
+	transport->dial.options.trace = NULL;
+	while (ok && rest.len > 0) {
+		struct slice part = slice_head(rest, DIAL_CHUNK);
+
+		dial_renew(&transport->dial);
+		ok = slice_take(&rest, part.len, &part) && dial_write(&transport->dial, part, why);
 	}
-	relay->dial.options.trace = relay->options.trace;
-	return sent;
+	transport->dial.options.trace = transport->options.trace;
+	return ok;
 }
 
-bool smtp_send_mail(struct transport *relay, const struct smtp_mail *mail, struct fault *why)
+bool smtp_send_mail(struct transport *transport, const struct smtp_mail *mail, struct fault *why)
 {
 	bool is_8bit = !slice_all(mail->text, byte_is_ascii) &&
-		       transport_offers(&relay->extensions, "8BITMIME");
+		       transport_offers(&transport->extensions, "8BITMIME");
 
 	if (!smtp_check_mail(mail, why) ||
-	    !send_address(relay, "MAIL FROM", mail->from, is_8bit ? " BODY=8BITMIME" : "", why))
+	    !send_address(transport, "MAIL FROM", mail->from, is_8bit ? " BODY=8BITMIME" : "", why))
 		return false;
 	for (const char *const *to = mail->to; *to != NULL; to++)
-		if (!send_address(relay, "RCPT TO", *to, "", why))
+		if (!send_address(transport, "RCPT TO", *to, "", why))
 			return false;
-	return (transport_send_line(relay, "DATA", "", why) && expect(relay, SMTP_SEND_TEXT, why) &&
-		send_text(relay, mail->text, why) && expect(relay, SMTP_OK, why)) ||
-	       refuse_within(why, "sending the message");
+	if (!transport_send_line(transport, "DATA", "", why) ||
+	    !expect(transport, SMTP_SEND_TEXT, why) || !send_text(transport, mail->text, why) ||
+	    !expect(transport, SMTP_OK, why))
+		return refuse_within(why, "sending the message");
+	return true;
 }

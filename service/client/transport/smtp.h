@@ -14,7 +14,7 @@ struct smtp_mail {
 /* Refuses addresses that would not stay within their command. */
 MUST_USE bool smtp_check_mail(const struct smtp_mail *mail, struct fault *why);
 /* Sends nothing unless the server takes every recipient. */
-MUST_USE bool smtp_send_mail(struct transport *relay, const struct smtp_mail *mail,
+MUST_USE bool smtp_send_mail(struct transport *transport, const struct smtp_mail *mail,
 			     struct fault *why);
 
 /* The text as DATA carries it: CRLF line ends, leading dots doubled, and the closing dot. */

@@ -1,9 +1,10 @@
 /*
- * Carrying one SASL exchange to a server. Each wire protocol provides a `struct
- * transport_protocol`; none knows a mechanism. Like net/dial.h, all of this blocks, and is safe
- * inside a plugin.
+ * A client's connection to a server, which carries one SASL exchange. Each wire protocol provides a
+ * `struct transport_protocol`, and none of them knows any mechanism. As in net/dial.h, every call
+ * blocks, and is safe inside a plugin.
  *
- * The server's "no" is FAULT_LOGIN_REFUSED, and its "not now" FAULT_SERVER_UNAVAILABLE.
+ * A refusal by the server is FAULT_LOGIN_REFUSED, and a temporary failure is
+ * FAULT_SERVER_UNAVAILABLE.
  */
 #pragma once
 
@@ -24,17 +25,17 @@ enum transport_tls {
 struct transport {
 	struct endpoint endpoint;
 	enum transport_tls tls;
-	const char *ca_file; /* NULL for the system's authorities */
+	const char *ca_file; /* NULL for the system's CA certificates */
 	/*
-	 * For HTTP, in place of authorities: the server's key as
-	 * "sha256//BASE64", or "" for any.
+	 * For HTTP only, in place of CA certificates: the server's public key as "sha256//BASE64",
+	 * or "" to accept any.
 	 */
 	const char *pinned_key;
 	struct slice api_token;
 	struct dial_options options;
 
 	struct dial dial;
-	struct buffer mechanisms; /* those on offer, between blanks */
+	struct buffer mechanisms; /* those on offer, separated by spaces */
 	struct buffer extensions; /* what else the greeting offered, likewise */
 	struct buffer exchange_id;
 	unsigned requests;
@@ -57,21 +58,21 @@ struct transport_reply {
 };
 
 struct transport_protocol {
-	bool dials_itself; /* otherwise the caller opens `dial`, with TLS if that is TRANSPORT_TLS
-			    */
+	/* If false, the caller opens `dial`, and starts TLS on it for TRANSPORT_TLS. */
+	bool dials_itself;
 	bool takes_initial_response;
-	bool (*greet)(struct transport *relay, struct fault *why);
-	bool (*start)(struct transport *relay, const struct transport_request *request,
+	bool (*greet)(struct transport *transport, struct fault *why);
+	bool (*start)(struct transport *transport, const struct transport_request *request,
 		      struct transport_reply *reply, struct fault *why);
-	bool (*answer)(struct transport *relay, struct slice response,
+	bool (*answer)(struct transport *transport, struct slice response,
 		       struct transport_reply *reply, struct fault *why);
-	/* In place of an answer. */
-	bool (*abort)(struct transport *relay, struct fault *why);
-	/* Says goodbye; NULL where the protocol has no word for it. */
-	bool (*quit)(struct transport *relay, struct fault *why);
+	/* Cancels the exchange, in place of an answer. */
+	bool (*abort)(struct transport *transport, struct fault *why);
+	/* Ends the session. NULL if the protocol has no command for that. */
+	bool (*quit)(struct transport *transport, struct fault *why);
 };
 
-void transport_close(struct transport *relay);
+void transport_close(struct transport *transport);
 void transport_reply_free(struct transport_reply *reply);
 
 /* Whether a list such as `mechanisms` has the word, in any case. */
@@ -79,14 +80,17 @@ bool transport_offers(const struct buffer *list, const char *word);
 void transport_add_offer(struct buffer *list, struct slice word);
 
 /* For SMTP and IMAP, which end lines in CRLF and send a response as a line of base64. */
-MUST_USE bool transport_send_line(struct transport *relay, const char *command,
+MUST_USE bool transport_send_line(struct transport *transport, const char *command,
 				  const char *argument, struct fault *why);
-MUST_USE bool transport_send_response(struct transport *relay, struct slice response,
+MUST_USE bool transport_send_response(struct transport *transport, struct slice response,
 				      struct fault *why);
 /* Makes *reply the challenge that the text encodes. */
 MUST_USE bool transport_take_challenge(struct transport_reply *reply, struct slice base64,
 				       struct fault *why);
 
-/* These return false, quoting the server. */
+/* PASSKEY and REMEMBERME may send their error, "e=...", as a challenge. This refuses if so. */
+MUST_USE bool transport_check_challenge(struct slice challenge, struct fault *why);
+
+/* These set a fault that quotes the server, and return false. */
 bool transport_refused(bool is_temporary, struct slice text, struct fault *why);
 bool transport_unexpected(struct slice text, struct fault *why);

@@ -8,14 +8,14 @@ static const struct scheme {
 	enum transport_tls tls;
 	uint16_t port; /* zero where none is customary */
 } schemes[] = {
-	{ "smtp", SERVER_URL_SMTP, TRANSPORT_STARTTLS, 587 },
-	{ "smtps", SERVER_URL_SMTP, TRANSPORT_TLS, 465 },
-	{ "imap", SERVER_URL_IMAP, TRANSPORT_STARTTLS, 143 },
-	{ "imaps", SERVER_URL_IMAP, TRANSPORT_TLS, 993 },
-	{ "http", SERVER_URL_HTTP, TRANSPORT_PLAIN, 80 },
-	{ "https", SERVER_URL_HTTP, TRANSPORT_TLS, 443 },
-	{ "dovecot", SERVER_URL_DOVECOT, TRANSPORT_PLAIN },
-	{ "saslauthd", SERVER_URL_SASLAUTHD, TRANSPORT_PLAIN },
+	{ .name = "smtp", .protocol = SERVER_URL_SMTP, .tls = TRANSPORT_STARTTLS, .port = 587 },
+	{ .name = "smtps", .protocol = SERVER_URL_SMTP, .tls = TRANSPORT_TLS, .port = 465 },
+	{ .name = "imap", .protocol = SERVER_URL_IMAP, .tls = TRANSPORT_STARTTLS, .port = 143 },
+	{ .name = "imaps", .protocol = SERVER_URL_IMAP, .tls = TRANSPORT_TLS, .port = 993 },
+	{ .name = "http", .protocol = SERVER_URL_HTTP, .tls = TRANSPORT_PLAIN, .port = 80 },
+	{ .name = "https", .protocol = SERVER_URL_HTTP, .tls = TRANSPORT_TLS, .port = 443 },
+	{ .name = "dovecot", .protocol = SERVER_URL_DOVECOT, .tls = TRANSPORT_PLAIN },
+	{ .name = "saslauthd", .protocol = SERVER_URL_SASLAUTHD, .tls = TRANSPORT_PLAIN },
 };
 
 static const struct scheme *take_scheme(struct slice *in)
@@ -55,14 +55,16 @@ static bool parse_authority(const struct scheme *scheme, struct slice text, stru
 			      "give the account with --user, not in the URL");
 	if (!take_host(&text, out))
 		return refuse(why, FAULT_BAD_SETTING, "the URL has no valid host name or address");
-	if ((slice_skip(&text, ":") &&
-	     !slice_to_number(slice_take_while(&text, byte_is_digit), UINT16_MAX, &port)) ||
-	    port == 0)
+	if (slice_skip(&text, ":") &&
+	    !slice_to_number(slice_take_while(&text, byte_is_digit), UINT16_MAX, &port))
+		port = 0;
+	if (port == 0)
 		return refuse(why, FAULT_BAD_SETTING, "the URL needs a port from 1 to 65535");
 	out->port = (uint16_t)port;
 	slice_skip(&text, "/");
-	return text.len == 0 ||
-	       refuse(why, FAULT_BAD_SETTING, "the URL must end after its host and port");
+	if (text.len != 0)
+		return refuse(why, FAULT_BAD_SETTING, "the URL must end after its host and port");
+	return true;
 }
 
 bool server_url_parse(struct slice text, struct server_url *out, struct fault *why)
@@ -81,9 +83,9 @@ bool server_url_parse(struct slice text, struct server_url *out, struct fault *w
 	if (scheme->tls != TRANSPORT_PLAIN)
 		return refuse(why, FAULT_BAD_SETTING, "write the URL as %s://HOST[:PORT]",
 			      scheme->name);
-	slice_skip(&text, "unix:"); /* as the daemon's `listen` spells it */
-	return (text.len > 0 &&
-		slice_to_text(text, out->endpoint.path, sizeof(out->endpoint.path))) ||
-	       refuse(why, FAULT_BAD_SETTING, "a socket's path must have 1 to %zu bytes",
-		      sizeof(out->endpoint.path) - 1);
+	slice_skip(&text, "unix:"); /* as in the daemon's `listen` setting */
+	if (text.len == 0 || !slice_to_text(text, out->endpoint.path, sizeof(out->endpoint.path)))
+		return refuse(why, FAULT_BAD_SETTING, "a socket's path must have 1 to %zu bytes",
+			      sizeof(out->endpoint.path) - 1);
+	return true;
 }

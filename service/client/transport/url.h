@@ -1,4 +1,4 @@
-/* The places that a client can log in to, as URLs. */
+/* Parses the URL of a server to log in to. */
 #pragma once
 
 #include "client/transport/transport.h"

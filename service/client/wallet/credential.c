@@ -9,14 +9,14 @@
 #include "vc/suite.h"
 #include "vc/vocabulary.h"
 
-void wallet_credential_free(struct wallet_credential *held)
+void wallet_credential_free(struct wallet_credential *credential)
 {
-	buffer_free(&held->token);
-	json_decref(held->claims);
-	*held = (struct wallet_credential){ 0 };
+	buffer_free(&credential->token);
+	json_decref(credential->claims);
+	*credential = (struct wallet_credential){ 0 };
 }
 
-/* Blanks are dropped, since mail programs fold long lines. */
+/* White space is dropped, since mail programs fold long lines. */
 static bool read_token(struct slice text, const char *disclose, struct wallet_credential *out,
 		       struct fault *why)
 {
@@ -55,36 +55,39 @@ static bool read_json(struct slice text, const char *disclose, struct wallet_cre
 		      struct fault *why)
 {
 	SCOPED_JSON json = json_parse_object(text, why);
-	struct vc_envelope secured;
+	struct vc_envelope envelope;
 
-	if (json == NULL || !vc_envelope_unwrap(json, &secured, why))
+	if (json == NULL || !vc_envelope_unwrap(json, &envelope, why))
 		return false;
-	if (secured.json == NULL)
-		return read_token(secured.text, disclose, out, why);
+	if (envelope.json == NULL)
+		return read_token(envelope.text, disclose, out, why);
 	out->claims = json_incref(json);
 	return has_usable_proof(json, why);
 }
 
-/* Seconds in a JWT's own claims, and text in a credential's. */
+/* A time is a number of seconds in a JWT's own claims, and text in a credential's. */
 static bool read_time(const json_t *value, int64_t *ms)
 {
 	return json_seconds_as_ms(value, ms) || datetime_parse(json_slice(value), ms);
 }
 
-static bool read_dates(struct wallet_credential *held, struct fault *why)
+static bool read_dates(struct wallet_credential *credential, struct fault *why)
 {
 	const struct {
 		const json_t *object;
 		const char *name;
 		bool is_end;
 	} dates[] = {
-		{ held->claims, "nbf" },	{ held->claims, "exp", true },
-		{ held->body, "validFrom" },	{ held->body, "validUntil", true },
-		{ held->body, "issuanceDate" }, { held->body, "expirationDate", true },
+		{ .object = credential->claims, .name = "nbf" },
+		{ .object = credential->claims, .name = "exp", .is_end = true },
+		{ .object = credential->body, .name = "validFrom" },
+		{ .object = credential->body, .name = "validUntil", .is_end = true },
+		{ .object = credential->body, .name = "issuanceDate" },
+		{ .object = credential->body, .name = "expirationDate", .is_end = true },
 	};
 
-	held->starts_ms = INT64_MIN;
-	held->ends_ms = INT64_MAX;
+	credential->starts_ms = INT64_MIN;
+	credential->ends_ms = INT64_MAX;
 	for (size_t i = 0; i < COUNT_OF(dates); i++) {
 		const json_t *value = json_object_get(dates[i].object, dates[i].name);
 		int64_t ms;
@@ -93,10 +96,10 @@ static bool read_dates(struct wallet_credential *held, struct fault *why)
 			continue;
 		if (!read_time(value, &ms))
 			return refuse(why, FAULT_MALFORMED, "its %s is not a time", dates[i].name);
-		if (dates[i].is_end && ms < held->ends_ms)
-			held->ends_ms = ms;
-		if (!dates[i].is_end && ms > held->starts_ms)
-			held->starts_ms = ms;
+		if (dates[i].is_end && ms < credential->ends_ms)
+			credential->ends_ms = ms;
+		if (!dates[i].is_end && ms > credential->starts_ms)
+			credential->starts_ms = ms;
 	}
 	return true;
 }
@@ -104,8 +107,14 @@ static bool read_dates(struct wallet_credential *held, struct fault *why)
 bool wallet_credential_parse(struct slice text, const char *disclose, struct wallet_credential *out,
 			     struct fault *why)
 {
+	bool ok;
+
 	text = slice_trim(text);
-	if (!(slice_starts(text, "{") ? read_json : read_token)(text, disclose, out, why))
+	if (slice_starts(text, "{"))
+		ok = read_json(text, disclose, out, why);
+	else
+		ok = read_token(text, disclose, out, why);
+	if (!ok)
 		return false;
 	json_t *inner = json_object_get(out->claims, "vc");
 	out->body = out->token.len > 0 && json_is_object(inner) ? inner : out->claims;
@@ -115,7 +124,7 @@ bool wallet_credential_parse(struct slice text, const char *disclose, struct wal
 	return read_dates(out, why);
 }
 
-static struct slice last_word(struct slice iri)
+static struct slice last_segment(struct slice iri)
 {
 	struct slice dropped;
 
@@ -125,33 +134,37 @@ static struct slice last_word(struct slice iri)
 	return iri;
 }
 
-/* Only its contexts say which IRI a word stands for, and a holder need not have them. */
-enum wallet_credential_match wallet_credential_has_type(const struct wallet_credential *held,
+/*
+ * Only the credential's JSON-LD contexts say which IRI a type stands for, and the holder may not
+ * have them. A match on the IRI's last part is therefore only likely.
+ */
+enum wallet_credential_match wallet_credential_has_type(const struct wallet_credential *credential,
 							struct slice type)
 {
-	json_t *types = json_object_get(held->body, "type");
+	json_t *types = json_object_get(credential->body, "type");
 	enum wallet_credential_match match = WALLET_CREDENTIAL_OTHER_TYPE;
 
-	if (slice_equal(json_member(held->claims, "vct"), type))
+	if (slice_equal(json_member(credential->claims, "vct"), type))
 		return WALLET_CREDENTIAL_SAME_TYPE;
 	for (size_t i = 0; i < json_count(types); i++) {
 		struct slice name = json_slice(json_item(types, i));
 
 		if (slice_equal(name, type))
 			return WALLET_CREDENTIAL_SAME_TYPE;
-		if (name.len > 0 && slice_equal(name, last_word(type)))
+		if (name.len > 0 && slice_equal(name, last_segment(type)))
 			match = WALLET_CREDENTIAL_LIKELY_TYPE;
 	}
 	return match;
 }
 
-bool wallet_credential_is_bound(const struct wallet_credential *held)
+bool wallet_credential_is_bound(const struct wallet_credential *credential)
 {
-	return slice_has(buffer_slice(&held->token), '~') &&
-	       json_object_get(held->claims, "cnf") != NULL;
+	return slice_has(buffer_slice(&credential->token), '~') &&
+	       json_object_get(credential->claims, "cnf") != NULL;
 }
 
-static bool confirms(const json_t *cnf, const char *did, const struct public_key *key)
+/* Whether the "cnf" claim (RFC 7800) names our key or our DID. */
+static bool confirmation_matches(const json_t *cnf, const char *did, const struct public_key *key)
 {
 	const json_t *jwk = json_object_get(cnf, "jwk");
 	struct slice kid = json_member(cnf, "kid");
@@ -166,11 +179,12 @@ static bool confirms(const json_t *cnf, const char *did, const struct public_key
 	       (slice_starts(kid, "did:") && did_url_suffix(slice_of(did), kid, &suffix));
 }
 
-bool wallet_credential_is_about(const struct wallet_credential *held, const char *did,
+bool wallet_credential_is_about(const struct wallet_credential *credential, const char *did,
 				const struct public_key *key)
 {
-	json_t *subjects = json_object_get(held->body, "credentialSubject");
-	struct slice sub = held->token.len > 0 ? json_member(held->claims, "sub") : SLICE("");
+	json_t *subjects = json_object_get(credential->body, "credentialSubject");
+	struct slice sub =
+		credential->token.len > 0 ? json_member(credential->claims, "sub") : SLICE("");
 	bool names_ours = slice_is(sub, did);
 	bool names_a_did = slice_starts(sub, "did:");
 
@@ -180,14 +194,14 @@ bool wallet_credential_is_about(const struct wallet_credential *held, const char
 		names_ours = names_ours || slice_is(id, did);
 		names_a_did = names_a_did || slice_starts(id, "did:");
 	}
-	if (!wallet_credential_is_bound(held))
+	if (!wallet_credential_is_bound(credential))
 		return names_ours;
-	return confirms(json_object_get(held->claims, "cnf"), did, key) &&
+	return confirmation_matches(json_object_get(credential->claims, "cnf"), did, key) &&
 	       (names_ours || !names_a_did);
 }
 
-bool wallet_credential_is_old_model(const struct wallet_credential *held)
+bool wallet_credential_is_old_model(const struct wallet_credential *credential)
 {
-	return held->body != held->claims ||
-	       json_includes(json_object_get(held->body, "@context"), CREDENTIALS_V1_URL);
+	return credential->body != credential->claims ||
+	       json_includes(json_object_get(credential->body, "@context"), CREDENTIALS_V1_URL);
 }

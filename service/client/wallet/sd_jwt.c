@@ -1,3 +1,10 @@
+/*
+ * Selective disclosure (RFC 9901). An SD-JWT holds digests in place of some claims, and is followed
+ * by a disclosure for each digest. To present one, we walk the claims from the top and keep a
+ * disclosure only if the user named its claim, or if the verifier needs it to judge the credential,
+ * as it does the expiry and the status. To issue one, we replace each claim of the subject by a
+ * digest.
+ */
 #include "client/wallet/sd_jwt.h"
 
 #include <sodium.h>
@@ -10,17 +17,17 @@ enum {
 	SALT_BYTES = 16
 };
 
-/* Where a value stands, which decides what is disclosed of it. */
-enum place {
-	PLACE_WITHHELD,
-	PLACE_MODEL, /* the top of a W3C credential: all but the subject's claims may limit it */
-	PLACE_SUBJECT,
-	PLACE_FLAT, /* the top of an SD-JWT VC, where the claims stand among the limits */
-	PLACE_DISCLOSED
+/* Where a value is in the credential, which decides how much of it is disclosed. */
+enum claim_position {
+	POSITION_WITHHELD,
+	POSITION_W3C_TOP, /* the top of a W3C credential: all but the subject is disclosed */
+	POSITION_SUBJECT,
+	POSITION_SD_JWT_VC_TOP, /* the top of an SD-JWT VC, which mixes claims with validity data */
+	POSITION_DISCLOSED
 };
 
-struct choice {
-	json_t *unopened; /* disclosures by their digests */
+struct disclosure_selection {
+	json_t *unused; /* disclosures by their digests */
 	struct slice names;
 	struct buffer *out;
 	struct fault *why;
@@ -36,49 +43,54 @@ static bool is_named(struct slice names, struct slice name)
 	return false;
 }
 
-static enum place place_of(const struct choice *c, enum place parent, struct slice name)
+static enum claim_position position_of(const struct disclosure_selection *s,
+				       enum claim_position parent, struct slice name)
 {
-	struct slice needed =
-		parent == PLACE_FLAT ? SLICE("vct iss sub cnf nbf exp status") : SLICE("id");
+	struct slice needed = parent == POSITION_SD_JWT_VC_TOP
+				      ? SLICE("vct iss sub cnf nbf exp status")
+				      : SLICE("id");
 
-	if (parent == PLACE_MODEL && slice_is(name, "credentialSubject"))
-		return PLACE_SUBJECT;
-	if (parent == PLACE_MODEL && slice_is(name, "vc"))
-		return PLACE_MODEL;
-	if (parent == PLACE_MODEL || parent == PLACE_DISCLOSED)
-		return PLACE_DISCLOSED;
-	return slice_lists(needed, name) || is_named(c->names, name) ? PLACE_DISCLOSED
-								     : PLACE_WITHHELD;
+	if (parent == POSITION_W3C_TOP && slice_is(name, "credentialSubject"))
+		return POSITION_SUBJECT;
+	if (parent == POSITION_W3C_TOP && slice_is(name, "vc"))
+		return POSITION_W3C_TOP;
+	if (parent == POSITION_W3C_TOP || parent == POSITION_DISCLOSED)
+		return POSITION_DISCLOSED;
+	if (slice_lists(needed, name) || is_named(s->names, name))
+		return POSITION_DISCLOSED;
+	return POSITION_WITHHELD;
 }
 
 /*
- * Gives [salt, name, value] or [salt, value], by `size`, and discloses it. *out stays NULL for a
- * decoy and for what is withheld. Each opens once, so digests cannot multiply the work.
+ * Looks up a digest's disclosure, which must be [salt, name, value] or [salt, value] according to
+ * `size`, and appends it to the output. *out stays NULL for a decoy and for a withheld claim. A
+ * disclosure is used only once, so repeated digests cannot multiply the work.
  */
-static bool open_digest(struct choice *c, const json_t *digest, size_t size, enum place place,
-			json_t **out)
+static bool disclose_digest(struct disclosure_selection *s, const json_t *digest, size_t size,
+			    enum claim_position position, json_t **out)
 {
 	const char *key = json_string_value(digest);
-	SCOPED_JSON text = json_incref(json_object_get(c->unopened, key));
+	SCOPED_JSON text = json_incref(json_object_get(s->unused, key));
 
 	if (text == NULL)
 		return true;
-	json_object_del(c->unopened, key);
-	SCOPED_JSON parts = json_decode(json_slice(text), c->why);
+	json_object_del(s->unused, key);
+	SCOPED_JSON parts = json_decode(json_slice(text), s->why);
 	if (parts == NULL)
-		return refuse_within(c->why, "a disclosure");
+		return refuse_within(s->why, "a disclosure");
 
 	const json_t *name = json_array_get(parts, 1);
 	if (json_array_size(parts) != size || (size == 3 && !json_is_string(name)))
-		return refuse(c->why, FAULT_MALFORMED, "a disclosure is damaged");
-	if (size == 3 && place_of(c, place, json_slice(name)) == PLACE_WITHHELD)
+		return refuse(s->why, FAULT_MALFORMED, "a disclosure is damaged");
+	if (size == 3 && position_of(s, position, json_slice(name)) == POSITION_WITHHELD)
 		return true;
-	buffer_printf(c->out, "%s~", json_string_value(text));
+	buffer_printf(s->out, "%s~", json_string_value(text));
 	*out = json_incref(parts);
 	return true;
 }
 
-static bool open_members(struct choice *c, json_t *object, enum place place)
+static bool disclose_members(struct disclosure_selection *s, json_t *object,
+			     enum claim_position position)
 {
 	SCOPED_JSON digests = json_incref(json_object_get(object, "_sd"));
 
@@ -86,43 +98,47 @@ static bool open_members(struct choice *c, json_t *object, enum place place)
 	for (size_t i = 0; i < json_array_size(digests); i++) {
 		SCOPED_JSON parts = NULL;
 
-		if (!open_digest(c, json_array_get(digests, i), 3, place, &parts))
+		if (!disclose_digest(s, json_array_get(digests, i), 3, position, &parts))
 			return false;
 		if (parts != NULL &&
 		    json_object_set(object, json_string_value(json_array_get(parts, 1)),
 				    json_array_get(parts, 2)) != 0)
-			return out_of_memory(c->why);
+			return out_of_memory(s->why);
 	}
 	return true;
 }
 
-static bool open_element(struct choice *c, json_t *array, size_t index, enum place place)
+static bool disclose_element(struct disclosure_selection *s, json_t *array, size_t index,
+			     enum claim_position position)
 {
 	SCOPED_JSON parts = NULL;
 
-	return open_digest(c, json_object_get(json_array_get(array, index), "..."), 2, place,
-			   &parts) &&
-	       (parts == NULL || json_array_set(array, index, json_array_get(parts, 1)) == 0 ||
-		out_of_memory(c->why));
+	if (!disclose_digest(s, json_object_get(json_array_get(array, index), "..."), 2, position,
+			     &parts))
+		return false;
+	if (parts != NULL && json_array_set(array, index, json_array_get(parts, 1)) != 0)
+		return out_of_memory(s->why);
+	return true;
 }
 
-static bool open_value(struct choice *c, json_t *value, enum place place, unsigned depth)
+static bool disclose_value(struct disclosure_selection *s, json_t *value,
+			   enum claim_position position, unsigned depth)
 {
 	const char *name;
 	json_t *member;
 
-	if (place == PLACE_WITHHELD)
+	if (position == POSITION_WITHHELD)
 		return true;
 	if (depth > json_depth_limit())
-		return refuse(c->why, FAULT_TOO_LARGE, "its disclosures are nested too deeply");
+		return refuse(s->why, FAULT_TOO_LARGE, "its disclosures are nested too deeply");
 	for (size_t i = 0; i < json_array_size(value); i++)
-		if (!open_element(c, value, i, place) ||
-		    !open_value(c, json_array_get(value, i), place, depth + 1))
+		if (!disclose_element(s, value, i, position) ||
+		    !disclose_value(s, json_array_get(value, i), position, depth + 1))
 			return false;
-	if (!open_members(c, value, place))
+	if (!disclose_members(s, value, position))
 		return false;
 	json_object_foreach (value, name, member)
-		if (!open_value(c, member, place_of(c, place, slice_of(name)), depth + 1))
+		if (!disclose_value(s, member, position_of(s, position, slice_of(name)), depth + 1))
 			return false;
 	return true;
 }
@@ -130,9 +146,12 @@ static bool open_value(struct choice *c, json_t *value, enum place place, unsign
 bool wallet_sd_jwt_choose(struct buffer *out, json_t *claims, struct slice disclosures,
 			  const char *names, struct fault *why)
 {
-	SCOPED_JSON unopened = json_object();
-	struct choice choice = { unopened, slice_of(names), out, why };
-	enum place top = json_object_get(claims, "vct") != NULL ? PLACE_FLAT : PLACE_MODEL;
+	SCOPED_JSON unused = json_object();
+	struct disclosure_selection selection = {
+		.unused = unused, .names = slice_of(names), .out = out, .why = why
+	};
+	enum claim_position top =
+		json_object_get(claims, "vct") != NULL ? POSITION_SD_JWT_VC_TOP : POSITION_W3C_TOP;
 	struct slice text;
 
 	while (slice_take_next(&disclosures, '~', &text)) {
@@ -140,14 +159,14 @@ bool wallet_sd_jwt_choose(struct buffer *out, json_t *claims, struct slice discl
 
 		if (!sd_jwt_digest(&digest, claims, text, why))
 			return false;
-		if (json_object_set_new(unopened, buffer_text(&digest), json_from_slice(text)) != 0)
+		if (json_object_set_new(unused, buffer_text(&digest), json_from_slice(text)) != 0)
 			return out_of_memory(why);
 	}
-	return open_value(&choice, claims, names != NULL ? top : PLACE_DISCLOSED, 0) &&
+	return disclose_value(&selection, claims, names != NULL ? top : POSITION_DISCLOSED, 0) &&
 	       buffer_check(out, why);
 }
 
-/* The digests are kept in order, so that their places say nothing of the claims. */
+/* The digests are sorted, so that their order reveals nothing about the claims. */
 static bool conceal_member(struct buffer *out, json_t *digests, const char *name, json_t *value,
 			   struct fault *why)
 {
@@ -168,8 +187,9 @@ static bool conceal_member(struct buffer *out, json_t *digests, const char *name
 	while (at < json_array_size(digests) &&
 	       strcmp(json_string_value(json_array_get(digests, at)), buffer_text(&digest)) < 0)
 		at++;
-	return json_array_insert_new(digests, at, json_string(buffer_text(&digest))) == 0 ||
-	       out_of_memory(why);
+	if (json_array_insert_new(digests, at, json_string(buffer_text(&digest))) != 0)
+		return out_of_memory(why);
+	return true;
 }
 
 bool wallet_sd_jwt_conceal(struct buffer *out, json_t *subject, struct fault *why)
@@ -187,6 +207,7 @@ bool wallet_sd_jwt_conceal(struct buffer *out, json_t *subject, struct fault *wh
 			return false;
 		json_object_del(subject, name);
 	}
-	return (json_object_set(subject, "_sd", digests) == 0 || out_of_memory(why)) &&
-	       buffer_check(out, why);
+	if (json_object_set(subject, "_sd", digests) != 0)
+		return out_of_memory(why);
+	return buffer_check(out, why);
 }

@@ -4,8 +4,9 @@
 #include "base/json.h"
 
 /*
- * Of the disclosures "A~B~", appends those that every verifier needs and those of the named claims,
- * and opens them within `claims`. The names stand between blanks or commas; NULL names all.
+ * Takes the disclosures "A~B~", and appends those that every verifier needs and those of the named
+ * claims. Their values replace their digests within `claims`. The names are separated by spaces or
+ * commas; NULL selects every claim.
  */
 MUST_USE bool wallet_sd_jwt_choose(struct buffer *out, json_t *claims, struct slice disclosures,
 				   const char *names, struct fault *why);

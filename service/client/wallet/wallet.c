@@ -14,109 +14,113 @@ enum {
 	MAX_QUOTE = 100
 };
 
-/* Why a file was passed over. The higher, the more it is worth telling. */
-enum miss {
-	MISS_NONE,
-	MISS_UNREADABLE,
-	MISS_OTHER_SUBJECT,
-	MISS_OUT_OF_DATE
+/* Why a file was skipped. The error message reports the highest of these. */
+enum skip_reason {
+	SKIP_NONE,
+	SKIP_UNREADABLE,
+	SKIP_OTHER_SUBJECT,
+	SKIP_OUT_OF_DATE
 };
 
-struct search {
+struct wallet_search {
 	const struct signer *signer;
 	struct slice type;
 	struct wallet_credential *best;
 	struct buffer *best_path;
 	enum wallet_credential_match best_match;
-	enum miss miss;
-	struct fault missed;
+	enum skip_reason skipped;
+	struct fault skip_detail;
 };
 
-static void note_miss(struct search *s, enum miss miss, const char *path, const char *reason)
+static void note_skipped(struct wallet_search *s, enum skip_reason skipped, const char *path,
+			 const char *reason)
 {
-	if (miss <= s->miss)
+	if (skipped <= s->skipped)
 		return;
-	s->miss = miss;
-	fault_set(&s->missed, FAULT_CREDENTIAL_REQUIRED, "; %s: %s", basename(path), reason);
+	s->skipped = skipped;
+	fault_set(&s->skip_detail, FAULT_CREDENTIAL_REQUIRED, "; %s: %s", basename(path), reason);
 }
 
-static bool is_usable(struct search *s, const struct wallet_credential *held, const char *path)
+static bool is_usable(struct wallet_search *s, const struct wallet_credential *credential,
+		      const char *path)
 {
 	int64_t now = clock_wall_ms();
 
-	if (!wallet_credential_is_about(held, s->signer->did, &s->signer->public))
-		note_miss(s, MISS_OTHER_SUBJECT, path, "it is about another DID or key");
-	else if (held->ends_ms <= now)
-		note_miss(s, MISS_OUT_OF_DATE, path, "it has expired");
-	else if (held->starts_ms > now + SKEW_MS)
-		note_miss(s, MISS_OUT_OF_DATE, path, "it is not valid yet");
+	if (!wallet_credential_is_about(credential, s->signer->did, &s->signer->public))
+		note_skipped(s, SKIP_OTHER_SUBJECT, path, "it is about another DID or key");
+	else if (credential->ends_ms <= now)
+		note_skipped(s, SKIP_OUT_OF_DATE, path, "it has expired");
+	else if (credential->starts_ms > now + SKEW_MS)
+		note_skipped(s, SKIP_OUT_OF_DATE, path, "it is not valid yet");
 	else
 		return true;
 	return false;
 }
 
-/* The name settles a tie, so that the order of the folder never does. */
-static bool is_better(const struct search *s, const struct wallet_credential *held,
+/* The file name breaks a tie, so that the order of the directory's entries never matters. */
+static bool is_better(const struct wallet_search *s, const struct wallet_credential *credential,
 		      enum wallet_credential_match match, const char *path)
 {
 	if (match != s->best_match)
 		return match > s->best_match;
-	if (held->starts_ms != s->best->starts_ms)
-		return held->starts_ms > s->best->starts_ms;
+	if (credential->starts_ms != s->best->starts_ms)
+		return credential->starts_ms > s->best->starts_ms;
 	return strcmp(path, buffer_text(s->best_path)) > 0;
 }
 
-static void consider(struct search *s, const char *path)
+static void consider_file(struct wallet_search *s, const char *path)
 {
-	struct stat facts;
+	struct stat st;
 	struct fault why;
 	SCOPED_BUFFER(text);
-	SCOPED_WALLET_CREDENTIAL(held);
+	SCOPED_WALLET_CREDENTIAL(credential);
 
 	/* Reading a pipe would never end. */
-	if (stat(path, &facts) == 0 && !S_ISREG(facts.st_mode))
+	if (stat(path, &st) == 0 && !S_ISREG(st.st_mode))
 		return;
 	if (!file_read_text(path, WALLET_CREDENTIAL_MAX_BYTES, &text, &why) ||
 	    !wallet_credential_parse(buffer_slice(&text),
-				     s->signer->profile.values[PROFILE_DISCLOSE], &held, &why)) {
+				     s->signer->profile.values[PROFILE_DISCLOSE], &credential,
+				     &why)) {
 		struct slice reason = slice_of(why.detail);
 
 		if (slice_skip(&reason, path))
 			slice_skip(&reason, ": ");
-		note_miss(s, MISS_UNREADABLE, path, (const char *)reason.ptr);
+		note_skipped(s, SKIP_UNREADABLE, path, (const char *)reason.ptr);
 		return;
 	}
-	enum wallet_credential_match match = wallet_credential_has_type(&held, s->type);
-	if (match == WALLET_CREDENTIAL_OTHER_TYPE || !is_usable(s, &held, path) ||
-	    !is_better(s, &held, match, path))
+	enum wallet_credential_match match = wallet_credential_has_type(&credential, s->type);
+	if (match == WALLET_CREDENTIAL_OTHER_TYPE || !is_usable(s, &credential, path) ||
+	    !is_better(s, &credential, match, path))
 		return;
 	wallet_credential_free(s->best);
-	*s->best = held;
-	held = (struct wallet_credential){ 0 };
+	*s->best = credential;
+	credential = (struct wallet_credential){ 0 };
 	s->best_match = match;
 	buffer_truncate(s->best_path, 0);
 	buffer_add_text(s->best_path, path);
 }
 
-static void close_folder(DIR **folder)
+static void close_directory(DIR **directory)
 {
-	if (*folder != NULL)
-		closedir(*folder);
+	if (*directory != NULL)
+		closedir(*directory);
 }
 
-static bool search_folder(struct search *s, const char *name, struct fault *why)
+static bool search_directory(struct wallet_search *s, const char *name, struct fault *why)
 {
-	SCOPED(close_folder) DIR *folder = opendir(name);
+	SCOPED(close_directory) DIR *directory = opendir(name);
 	size_t count = 0;
 
-	if (folder == NULL) {
+	if (directory == NULL) {
 		if (errno == ENOTDIR)
-			consider(s, name);
+			consider_file(s, name);
 		else
-			fault_set(&s->missed, FAULT_CREDENTIAL_REQUIRED, ": %s", strerror(errno));
+			fault_set(&s->skip_detail, FAULT_CREDENTIAL_REQUIRED, ": %s",
+				  strerror(errno));
 		return true;
 	}
-	for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
+	for (const struct dirent *entry; (entry = readdir(directory)) != NULL;) {
 		SCOPED_BUFFER(path);
 
 		if (entry->d_name[0] == '.')
@@ -128,7 +132,7 @@ static bool search_folder(struct search *s, const char *name, struct fault *why)
 		buffer_printf(&path, "%s/%s", name, entry->d_name);
 		if (!buffer_check(&path, why))
 			return false;
-		consider(s, buffer_text(&path));
+		consider_file(s, buffer_text(&path));
 	}
 	return true;
 }
@@ -136,20 +140,22 @@ static bool search_folder(struct search *s, const char *name, struct fault *why)
 bool wallet_choose(const struct signer *signer, struct slice type, struct wallet_credential *out,
 		   struct buffer *path, struct fault *why)
 {
-	const char *folder = signer->profile.values[PROFILE_CREDENTIALS];
-	struct search search = { signer, type, out, path };
+	const char *directory = signer->profile.values[PROFILE_CREDENTIALS];
+	struct wallet_search search = {
+		.signer = signer, .type = type, .best = out, .best_path = path
+	};
 
-	if (folder == NULL)
-		folder = signer->profile.default_credentials;
-	if (folder != NULL && !search_folder(&search, folder, why))
+	if (directory == NULL)
+		directory = signer->profile.default_credentials;
+	if (directory != NULL && !search_directory(&search, directory, why))
 		return false;
 	if (search.best_match != WALLET_CREDENTIAL_OTHER_TYPE)
 		return buffer_check(path, why);
 	return refuse(why, FAULT_CREDENTIAL_REQUIRED,
 		      "the server asks for a credential of the type %.*s, and none fits in %s%s",
 		      SLICE_ARG(slice_head(type, MAX_QUOTE)),
-		      folder != NULL
-			      ? folder
+		      directory != NULL
+			      ? directory
 			      : "any folder; name one with --credentials or DIDAUTH_CREDENTIALS",
-		      search.missed.detail);
+		      search.skip_detail.detail);
 }

@@ -1,12 +1,13 @@
-/* A person's folder of credentials, a file each. */
+/* The user's wallet: a directory with one credential in each file. */
 #pragma once
 
 #include "client/keys/signer.h"
 #include "client/wallet/credential.h"
 
 /*
- * Of those that have the type, are about the signer and are in date, gives the one that starts
- * last, and appends its path. FAULT_CREDENTIAL_REQUIRED, naming the nearest miss, if none does.
+ * Chooses among the credentials that have the type, are about the signer and are valid now. Gives
+ * the one whose validity starts last, and appends its path. If there is none, the fault is
+ * FAULT_CREDENTIAL_REQUIRED, and says why the nearest match did not fit.
  */
 MUST_USE bool wallet_choose(const struct signer *signer, struct slice type,
 			    struct wallet_credential *out, struct buffer *path, struct fault *why);
