@@ -1,10 +1,15 @@
+/*
+ * An arena hands out memory from a list of chunks, each twice the size of the last up to a limit,
+ * and never frees a single allocation. Whatever one request needs comes from one arena, so no error
+ * path has anything to free, and the secrets in it are all wiped in one place.
+ */
 #include "base/arena.h"
 
 #include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* In sanitized builds these make an overrun from one piece into the next visible. */
+/* In sanitized builds these expose an overrun from one allocation into the next. */
 #if __has_include(<sanitizer/asan_interface.h>)
 #include <sanitizer/asan_interface.h>
 #else

@@ -1,4 +1,4 @@
-/* Memory that is handed out piece by piece, then wiped and freed at once. Zero is empty. */
+/* Many allocations that are wiped and freed together. Zero is an empty arena. */
 #pragma once
 
 #include "base/buffer.h"

@@ -5,13 +5,13 @@
 
 #include "base/buffer.h"
 
-/* Set the first member with SPOOL(). */
+/* Initialise it with ASYNC_WRITER(). */
 struct async_writer {
 	/*
-	 * `dropped` lines were lost since the last call. Runs on the spool's
-	 * thread, once started.
+	 * `dropped` lines were lost since the last call. Runs on the writer's thread, once that has
+	 * started.
 	 */
-	void (*write)(struct async_writer *spool, struct slice lines, size_t dropped);
+	void (*write)(struct async_writer *writer, struct slice lines, size_t dropped);
 
 	pthread_mutex_t lock;
 	pthread_cond_t wake;
@@ -21,15 +21,16 @@ struct async_writer {
 	size_t dropped;
 };
 
-#define ASYNC_WRITER(write)                                                \
-	{                                                                  \
-		write, PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER \
+#define ASYNC_WRITER(function)                                          \
+	{                                                               \
+		.write = (function), .lock = PTHREAD_MUTEX_INITIALIZER, \
+		.wake = PTHREAD_COND_INITIALIZER                        \
 	}
 
 /* Harmless if it is running. Until then, or if no thread can be had, lines are written at once. */
-void async_writer_start(struct async_writer *spool);
+void async_writer_start(struct async_writer *writer);
 /* Writes what is waiting. False if that takes over two seconds: the thread then still lives. */
-bool async_writer_stop(struct async_writer *spool);
+bool async_writer_stop(struct async_writer *writer);
 
 /* From any thread. False if the line was dropped, for want of memory or with 4 MiB waiting. */
-bool async_writer_add(struct async_writer *spool, const struct buffer *line);
+bool async_writer_add(struct async_writer *writer, const struct buffer *line);

@@ -1,4 +1,4 @@
-/* What an operator writes who takes a list, or another text setting, for a switch. */
+/* Words that an operator writes after mistaking a list or text setting for a boolean. */
 #pragma once
 
 #include "base/slice.h"

@@ -37,7 +37,8 @@ static const uint8_t *values_of(size_t alphabet)
 	return digit_values[alphabet];
 }
 
-static bool undo(struct buffer *out, size_t start, const char *encoding, struct fault *why)
+static bool refuse_encoding(struct buffer *out, size_t start, const char *encoding,
+			    struct fault *why)
 {
 	buffer_truncate(out, start);
 	return refuse(why, FAULT_MALFORMED, "not valid %s", encoding);
@@ -73,7 +74,7 @@ bool base64_decode(struct buffer *out, struct slice text, enum base64_kind kind,
 	unsigned seen = 0;
 
 	if (kind == BASE64_STANDARD && text.len % 4 != 0)
-		return undo(out, start, encoding, why);
+		return refuse_encoding(out, start, encoding, why);
 	if (kind == BASE64_STANDARD && slice_ends(text, "="))
 		text.len -= slice_ends(text, "==") ? 2 : 1;
 	uint8_t *bytes = buffer_extend(out, text.len * 3 / 4);
@@ -101,7 +102,9 @@ bool base64_decode(struct buffer *out, struct slice text, enum base64_kind kind,
 		}
 	}
 	bool spare_bits_clear = bits < 6 && (pending & ((1U << bits) - 1)) == 0;
-	return (seen != NOT_A_DIGIT && spare_bits_clear) || undo(out, start, encoding, why);
+	if (seen == NOT_A_DIGIT || !spare_bits_clear)
+		return refuse_encoding(out, start, encoding, why);
+	return true;
 }
 
 static bool is_nul(uint8_t c)
@@ -177,7 +180,7 @@ bool base58_decode(struct buffer *out, struct slice text, struct fault *why)
 	n.count = 0;
 	while (text.len > 0 && slice_take(&text, slice_head(text, 5).len, &digits))
 		if (!shift_in_base58(&n, digits))
-			return undo(out, out->len, "base58", why);
+			return refuse_encoding(out, out->len, "base58", why);
 
 	size_t len =
 		n.count == 0 ? 0 : n.count * 4 - (size_t)__builtin_clz(n.limbs[n.count - 1]) / 8;
@@ -205,10 +208,10 @@ bool hex_decode(struct buffer *out, struct slice text, struct fault *why)
 
 	if (bytes == NULL)
 		return out_of_memory(why);
-	return text.len == 0 ||
-	       sodium_hex2bin(bytes, text.len / 2, (const char *)text.ptr, text.len, NULL, NULL,
-			      NULL) == 0 ||
-	       undo(out, start, "hexadecimal", why);
+	if (text.len != 0 && sodium_hex2bin(bytes, text.len / 2, (const char *)text.ptr, text.len,
+					    NULL, NULL, NULL) != 0)
+		return refuse_encoding(out, start, "hexadecimal", why);
+	return true;
 }
 
 static bool is_unreserved(uint8_t c)
@@ -234,8 +237,11 @@ bool percent_decode(struct buffer *out, struct slice text, struct fault *why)
 
 	while (slice_take_until(&text, '%', &part)) {
 		buffer_add(out, part);
-		if (!slice_take(&text, 2, &part) || !hex_decode(out, part, why))
-			return buffer_check(out, why) && undo(out, start, "percent-encoding", why);
+		if (slice_take(&text, 2, &part) && hex_decode(out, part, why))
+			continue;
+		if (!buffer_check(out, why))
+			return false;
+		return refuse_encoding(out, start, "percent-encoding", why);
 	}
 	buffer_add(out, text);
 	return buffer_check(out, why);

@@ -1,9 +1,9 @@
 /*
- * The one way that anything here says why it failed.
+ * How every function reports why it failed.
  *
- * A function that can fail returns false (or NULL) and fills in a `struct fault`. Each code
- * is either a refusal ("no") or temporary ("not now"): hosts defer mail on the second kind.
- * The names appear in logs, metrics and the HTTP API, and never change once released.
+ * A function that can fail returns false (or NULL) and fills in a `struct fault`. Each code is
+ * either a refusal or a temporary failure, on which mail servers defer mail. The names appear in
+ * logs, metrics and the HTTP API, and never change once released.
  */
 #pragma once
 
@@ -98,7 +98,7 @@ void fault_set(struct fault *why, enum fault_code code, const char *format, ...)
 /* Puts "context: " before the detail. */
 void fault_prefix(struct fault *why, const char *format, ...) PRINTF_LIKE(2, 3);
 
-/* Lets the macros below be statements as well as values, in plain sight of analysers. */
+/* Lets the macros below be statements as well as values, and shows analysers their result. */
 static inline bool fault_false(void)
 {
 	return false;

@@ -124,8 +124,11 @@ bool file_read_text(const char *path, size_t max, struct buffer *out, struct fau
 {
 	SCOPED_BUFFER(bytes);
 
-	return file_read(path, max, &bytes, why) &&
-	       (file_decode_text(buffer_slice(&bytes), out, why) || refuse_within(why, "%s", path));
+	if (!file_read(path, max, &bytes, why))
+		return false;
+	if (!file_decode_text(buffer_slice(&bytes), out, why))
+		return refuse_within(why, "%s", path);
+	return true;
 }
 
 bool file_read_operand(const char *operand, size_t max, struct buffer *out, struct fault *why)
@@ -154,18 +157,18 @@ bool file_read_secret(const char *path, struct buffer *out, struct fault *why)
 
 bool file_write_all(int fd, struct slice bytes)
 {
-	struct slice sent;
-
 	while (bytes.len > 0) {
 		ssize_t n = write(fd, bytes.ptr, bytes.len);
 
-		if (n < 0 ? errno != EINTR : !slice_take(&bytes, (size_t)n, &sent))
+		if (n >= 0)
+			bytes = slice_after(bytes, (size_t)n);
+		else if (errno != EINTR)
 			return false;
 	}
 	return true;
 }
 
-/* Makes a new name last. Some file systems cannot, and the file is whole either way. */
+/* Makes a new name durable. Some file systems cannot, and the file is whole either way. */
 static void sync_directory_of(char *path)
 {
 	SCOPED(file_close) int fd = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -182,16 +185,19 @@ bool file_write(const char *path, struct slice bytes, mode_t mode, enum file_clo
 	buffer_printf(&name, "%s.XXXXXX", path);
 	if (!buffer_check(&name, why))
 		return false;
-	char *draft = (char *)name.ptr;
-	SCOPED(file_close) int fd = mkostemp(draft, O_CLOEXEC);
+	char *temporary = (char *)name.ptr;
+	SCOPED(file_close) int fd = mkostemp(temporary, O_CLOEXEC);
 	if (fd < 0)
 		return file_error(path, why);
 
-	bool written = fchmod(fd, mode) == 0 && file_write_all(fd, bytes) && fsync(fd) == 0 &&
-		       (clobber == FILE_MAY_REPLACE ? rename(draft, path) : link(draft, path)) == 0;
+	bool written = fchmod(fd, mode) == 0 && file_write_all(fd, bytes) && fsync(fd) == 0;
+	if (written && clobber == FILE_MAY_REPLACE)
+		written = rename(temporary, path) == 0;
+	else if (written)
+		written = link(temporary, path) == 0;
 	if (!written)
 		file_error(path, why);
-	unlink(draft);
-	sync_directory_of(draft);
+	unlink(temporary);
+	sync_directory_of(temporary);
 	return written;
 }

@@ -10,9 +10,9 @@ MUST_USE bool file_read(const char *path, size_t max, struct buffer *out, struct
 MUST_USE bool file_read_input(size_t max, struct buffer *out, struct fault *why);
 
 /*
- * For every file that a person writes. Takes UTF-8, or UTF-16 with its byte-order mark, with
- * any line ends, and gives UTF-8 with LF. Other encodings are refused, with the number of
- * the line that gives them away.
+ * For every file that a person writes. Takes UTF-8, or UTF-16 with its byte-order mark, with any
+ * line ends, and gives UTF-8 with LF. Other encodings are refused, with the number of the first
+ * line that is not valid.
  */
 MUST_USE bool file_read_text(const char *path, size_t max, struct buffer *out, struct fault *why);
 /* The same for a command's operand, where "-" is standard input. */
@@ -21,7 +21,7 @@ MUST_USE bool file_read_operand(const char *operand, size_t max, struct buffer *
 /* The decoding step of file_read_text(). */
 MUST_USE bool file_decode_text(struct slice bytes, struct buffer *out, struct fault *why);
 
-/* A file that holds one secret on one line; blanks around it are dropped. */
+/* A file that holds one secret on one line; white space around it is dropped. */
 MUST_USE bool file_read_secret(const char *path, struct buffer *out, struct fault *why);
 
 enum file_clobber {
@@ -39,5 +39,5 @@ MUST_USE bool file_write_all(int fd, struct slice bytes);
 /* Names the path and errno. Always false. */
 bool file_error(const char *path, struct fault *why);
 
-/* Closes *fd unless it is negative, and makes it so. Suits SCOPED(). */
+/* Closes *fd unless it is negative, and sets it to -1. Suits SCOPED(). */
 void file_close(int *fd);

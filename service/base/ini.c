@@ -7,7 +7,7 @@ enum {
 	MAX_FILE = 1024 * 1024
 };
 
-struct reader {
+struct ini_reader {
 	struct slice rest;
 	unsigned lines_read;
 	struct ini_entry entry;
@@ -24,7 +24,7 @@ static struct slice without_comment(struct slice text)
 	return slice_trim(text);
 }
 
-static bool take_line(struct reader *r, struct slice *line)
+static bool take_line(struct ini_reader *r, struct slice *line)
 {
 	r->lines_read++;
 	return slice_take_next(&r->rest, '\n', line);
@@ -39,10 +39,10 @@ static bool continues_value(struct slice line)
 	       !(slice_starts(content, "[") && slice_ends(content, "]"));
 }
 
-static bool read_plain_value(struct reader *r, struct slice text, struct buffer *value,
+static bool read_plain_value(struct ini_reader *r, struct slice text, struct buffer *value,
 			     struct fault *why)
 {
-	struct reader ahead = *r;
+	struct ini_reader ahead = *r;
 	struct slice line;
 
 	buffer_add(value, without_comment(text));
@@ -55,7 +55,8 @@ static bool read_plain_value(struct reader *r, struct slice text, struct buffer 
 	return buffer_check(value, why) && text_check_typed(r->entry.value, why);
 }
 
-static bool read_value(struct reader *r, struct slice text, struct buffer *value, struct fault *why)
+static bool read_value(struct ini_reader *r, struct slice text, struct buffer *value,
+		       struct fault *why)
 {
 	struct slice quoted = slice_trim(text);
 	uint8_t quote;
@@ -67,7 +68,7 @@ static bool read_value(struct reader *r, struct slice text, struct buffer *value
 	return true;
 }
 
-static bool read_heading(struct reader *r, struct slice inside, struct fault *why)
+static bool read_heading(struct ini_reader *r, struct slice inside, struct fault *why)
 {
 	struct slice name;
 
@@ -78,16 +79,19 @@ static bool read_heading(struct reader *r, struct slice inside, struct fault *wh
 	return text_check_typed(name, why);
 }
 
-static bool read_entry(struct reader *r, struct slice line, struct buffer *value, struct fault *why)
+static bool read_entry(struct ini_reader *r, struct slice line, struct buffer *value,
+		       struct fault *why)
 {
 	struct slice key;
 
 	r->entry = (struct ini_entry){ .line = r->lines_read, .section = r->entry.section };
 	if (slice_skip(&line, "["))
 		return read_heading(r, line, why);
-	if (!slice_take_until(&line, '=', &key) || slice_trim(key).len == 0)
-		return text_check_typed(line, why) &&
-		       refuse(why, FAULT_BAD_FILE, "expected KEY = VALUE or [SECTION]");
+	if (!slice_take_until(&line, '=', &key) || slice_trim(key).len == 0) {
+		if (!text_check_typed(line, why))
+			return false;
+		return refuse(why, FAULT_BAD_FILE, "expected KEY = VALUE or [SECTION]");
+	}
 	r->entry.key = slice_trim(key);
 	return text_check_typed(key, why) && read_value(r, line, value, why);
 }
@@ -95,15 +99,15 @@ static bool read_entry(struct reader *r, struct slice line, struct buffer *value
 bool ini_read_text(const char *name, struct slice text, ini_visit_fn *visit, void *caller,
 		   struct fault *why)
 {
-	struct reader r = { .rest = text };
+	struct ini_reader r = { .rest = text };
 	struct slice line;
 
 	while (take_line(&r, &line)) {
 		SCOPED_BUFFER(value);
 
-		if (without_comment(line).len > 0 &&
-		    !(read_entry(&r, slice_trim(line), &value, why) &&
-		      visit(caller, &r.entry, why)))
+		if (without_comment(line).len == 0)
+			continue;
+		if (!read_entry(&r, slice_trim(line), &value, why) || !visit(caller, &r.entry, why))
 			return refuse_within(why, "%s:%u", name, r.entry.line);
 	}
 	return true;

@@ -19,9 +19,9 @@ struct ini_entry {
 typedef bool ini_visit_fn(void *caller, const struct ini_entry *entry, struct fault *why);
 
 /*
- * "#" and ";" begin a comment at the start of a line or after a blank. A value in quotes is taken
- * as it stands. An indented line without "=" continues the value above. The first failure, the
- * visitor's included, ends the reading, with "NAME:LINE: " before its detail.
+ * "#" and ";" begin a comment at the start of a line or after white space. A value in quotes is
+ * taken as it stands. An indented line without "=" continues the value above. The first failure,
+ * the visitor's included, ends the reading, with "NAME:LINE: " before its detail.
  */
 MUST_USE bool ini_read_text(const char *name, struct slice text, ini_visit_fn *visit, void *caller,
 			    struct fault *why);

@@ -24,12 +24,12 @@ struct decimal {
 	int exponent;
 };
 
-struct member {
+struct jcs_member {
 	struct slice key;
 	const json_t *value;
 };
 
-struct writer {
+struct jcs_writer {
 	struct buffer *out;
 	struct arena arena;
 	struct fault *why;
@@ -122,7 +122,7 @@ static void write_double(struct buffer *out, double value)
 		buffer_printf(out, "0.%.*s%s", -point, zeros, digits);
 }
 
-static bool write_integer(struct writer *w, json_int_t value)
+static bool write_integer(struct jcs_writer *w, json_int_t value)
 {
 	char exact[NUMBER_SIZE];
 	size_t start = w->out->len;
@@ -133,10 +133,13 @@ static bool write_integer(struct writer *w, json_int_t value)
 		return true;
 	}
 	write_double(w->out, (double)value);
-	return buffer_check(w->out, w->why) &&
-	       (strcmp(buffer_text(w->out) + start, exact) == 0 ||
-		refuse(w->why, FAULT_MALFORMED,
-		       "the integer %s is too large to sign exactly; write it as a string", exact));
+	if (!buffer_check(w->out, w->why))
+		return false;
+	if (strcmp(buffer_text(w->out) + start, exact) != 0)
+		return refuse(w->why, FAULT_MALFORMED,
+			      "the integer %s is too large to sign exactly; write it as a string",
+			      exact);
+	return true;
 }
 
 /*
@@ -150,8 +153,8 @@ static int utf16_rank(uint8_t byte)
 
 static int compare_members(const void *first, const void *second)
 {
-	struct slice a = ((const struct member *)first)->key;
-	struct slice b = ((const struct member *)second)->key;
+	struct slice a = ((const struct jcs_member *)first)->key;
+	struct slice b = ((const struct jcs_member *)second)->key;
 
 	for (size_t i = 0; i < a.len && i < b.len; i++)
 		if (a.ptr[i] != b.ptr[i])
@@ -159,11 +162,12 @@ static int compare_members(const void *first, const void *second)
 	return (a.len > b.len) - (a.len < b.len);
 }
 
-static bool write_value(struct writer *w, const json_t *value, const char *omit);
+static bool write_value(struct jcs_writer *w, const json_t *value, const char *omit);
 
-static bool write_object(struct writer *w, json_t *object, const char *omit)
+static bool write_object(struct jcs_writer *w, json_t *object, const char *omit)
 {
-	struct member *members = arena_array(&w->arena, json_object_size(object), sizeof(*members));
+	struct jcs_member *members =
+		arena_array(&w->arena, json_object_size(object), sizeof(*members));
 	size_t count = 0;
 
 	if (members == NULL)
@@ -173,7 +177,7 @@ static bool write_object(struct writer *w, json_t *object, const char *omit)
 			slice_from(json_object_iter_key(at), json_object_iter_key_len(at));
 
 		if (omit == NULL || !slice_is(key, omit))
-			members[count++] = (struct member){ key, json_object_iter_value(at) };
+			members[count++] = (struct jcs_member){ key, json_object_iter_value(at) };
 	}
 	qsort(members, count, sizeof(*members), compare_members);
 
@@ -190,7 +194,7 @@ static bool write_object(struct writer *w, json_t *object, const char *omit)
 	return true;
 }
 
-static bool write_array(struct writer *w, const json_t *array)
+static bool write_array(struct jcs_writer *w, const json_t *array)
 {
 	buffer_add_u8(w->out, '[');
 	for (size_t i = 0; i < json_array_size(array); i++) {
@@ -203,7 +207,7 @@ static bool write_array(struct writer *w, const json_t *array)
 	return true;
 }
 
-static bool write_value(struct writer *w, const json_t *value, const char *omit)
+static bool write_value(struct jcs_writer *w, const json_t *value, const char *omit)
 {
 	if (value == NULL)
 		return out_of_memory(w->why);
@@ -226,7 +230,7 @@ static bool write_value(struct writer *w, const json_t *value, const char *omit)
 
 bool jcs_write_without(struct buffer *out, const json_t *value, const char *omit, struct fault *why)
 {
-	struct writer w = { .out = out, .why = why };
+	struct jcs_writer w = { .out = out, .why = why };
 	size_t start = out->len;
 	bool written = write_value(&w, value, omit) && buffer_check(out, why);
 

@@ -1,3 +1,8 @@
+/*
+ * All JSON is parsed and written here, so that the same rules hold everywhere: no duplicate keys,
+ * bounded nesting, and no input quoted in an error message. A parse that ran out of memory is
+ * reported as a temporary failure, and not as bad input.
+ */
 #include "base/json.h"
 
 #include <stdatomic.h>
@@ -70,13 +75,14 @@ json_t *json_parse(struct slice text, struct fault *why)
 	json_memory_begin_parse();
 	json_t *value = json_loadb(text.len > 0 ? (const char *)text.ptr : "", text.len,
 				   JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &error);
-	bool fed = json_memory_end_parse();
-	if (value != NULL && fed)
+	bool had_memory = json_memory_end_parse();
+	if (value != NULL && had_memory)
 		return value;
 	json_decref(value);
 
 	/* jansson's own message quotes the input, which may be a secret. */
-	if (!fed || error.text[0] == '\0' || json_error_code(&error) == json_error_out_of_memory)
+	if (!had_memory || error.text[0] == '\0' ||
+	    json_error_code(&error) == json_error_out_of_memory)
 		out_of_memory(why);
 	else
 		fault_set(why, FAULT_MALFORMED, "%s at line %d, column %d",
@@ -105,9 +111,9 @@ json_t *json_decode(struct slice text, struct fault *why)
 {
 	SCOPED_BUFFER(decoded);
 
-	return base64_decode(&decoded, text, BASE64_URL, why)
-		       ? json_parse(buffer_slice(&decoded), why)
-		       : NULL;
+	if (!base64_decode(&decoded, text, BASE64_URL, why))
+		return NULL;
+	return json_parse(buffer_slice(&decoded), why);
 }
 
 json_t *json_decode_object(struct slice text, struct fault *why)

@@ -1,4 +1,4 @@
-/* The one door through which JSON enters and leaves, on top of jansson. */
+/* Reading and writing JSON, on top of jansson. */
 #pragma once
 
 #include <jansson.h>

@@ -8,7 +8,7 @@
 static _Thread_local enum {
 	NOT_PARSING,
 	PARSING,
-	STARVED
+	OUT_OF_MEMORY
 } state;
 
 /*
@@ -17,10 +17,10 @@ static _Thread_local enum {
  */
 static void *allocate(size_t size)
 {
-	void *block = state == STARVED ? NULL : malloc(size);
+	void *block = state == OUT_OF_MEMORY ? NULL : malloc(size);
 
 	if (block == NULL && state == PARSING)
-		state = STARVED;
+		state = OUT_OF_MEMORY;
 	return block;
 }
 
@@ -43,8 +43,8 @@ void json_memory_begin_parse(void)
 
 bool json_memory_end_parse(void)
 {
-	bool fed = state != STARVED;
+	bool had_memory = state != OUT_OF_MEMORY;
 
 	state = NOT_PARSING;
-	return fed;
+	return had_memory;
 }

@@ -1,4 +1,7 @@
-/* The allocator that our programs give jansson. A plugin leaves its host's choice alone. */
+/*
+ * The allocator that our programs give jansson. A plugin must not install it, since the allocator
+ * belongs to the program that loaded the plugin.
+ */
 #pragma once
 
 #include <stdbool.h>

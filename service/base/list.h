@@ -17,7 +17,7 @@ struct list {
 
 static inline void list_init(struct list *head)
 {
-	*head = (struct list){ head, head };
+	*head = (struct list){ .prev = head, .next = head };
 }
 
 static inline bool list_is_empty(const struct list *head)
@@ -25,11 +25,11 @@ static inline bool list_is_empty(const struct list *head)
 	return head->next == head;
 }
 
-static inline void list_insert_after(struct list *place, struct list *node)
+static inline void list_insert_after(struct list *after, struct list *node)
 {
-	*node = (struct list){ place, place->next };
-	place->next->prev = node;
-	place->next = node;
+	*node = (struct list){ .prev = after, .next = after->next };
+	after->next->prev = node;
+	after->next = node;
 }
 
 static inline void list_append(struct list *head, struct list *node)

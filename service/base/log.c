@@ -1,3 +1,8 @@
+/*
+ * Each line is built whole by the thread that logs it, as text or as JSON, and then handed to an
+ * async_writer. Values often come from clients. They are therefore searched for tokens, cut to a
+ * fixed length and escaped here, and no caller has to remember to do so.
+ */
 #include "base/log.h"
 
 #include <stdarg.h>
@@ -22,7 +27,11 @@ enum {
 static const struct {
 	const char *name;
 	uint8_t priority;
-} levels[] = { { "error", LOG_ERR }, { "warning", LOG_WARNING }, { "info", LOG_INFO } };
+} levels[] = {
+	[LOG_LEVEL_ERROR] = { "error", LOG_ERR },
+	[LOG_LEVEL_WARNING] = { "warning", LOG_WARNING },
+	[LOG_LEVEL_INFO] = { "info", LOG_INFO },
+};
 
 static struct metric dropped_lines = {
 	.name = "didauthd_log_lines_dropped_total",
@@ -73,9 +82,9 @@ static bool send_to_stderr(struct slice lines, size_t *lost)
 	return false;
 }
 
-static void write_lines(struct async_writer *spool, struct slice lines, size_t dropped)
+static void write_lines(struct async_writer *writer, struct slice lines, size_t dropped)
 {
-	(void)spool;
+	(void)writer;
 	if (uses_syslog) {
 		for (struct slice line; slice_take_next(&lines, '\n', &line);)
 			send_to_syslog(line);
@@ -86,17 +95,17 @@ static void write_lines(struct async_writer *spool, struct slice lines, size_t d
 		log_say(LOG_LEVEL_WARNING, "%zu log lines were dropped", dropped);
 }
 
-static struct async_writer spool = ASYNC_WRITER(write_lines);
+static struct async_writer log_writer = ASYNC_WRITER(write_lines);
 
 void log_start(void)
 {
 	metric_add(&dropped_lines, NULL, NULL, 0); /* an alert needs the zero, to see it rise */
-	async_writer_start(&spool);
+	async_writer_start(&log_writer);
 }
 
 void log_stop(void)
 {
-	async_writer_stop(&spool);
+	async_writer_stop(&log_writer);
 }
 
 static const char *time_now(void)
@@ -127,7 +136,7 @@ static void begin_line(struct buffer *line, enum log_level level)
 static void end_line(struct buffer *line)
 {
 	buffer_add_text(line, uses_json ? "}\n" : "\n");
-	if (!async_writer_add(&spool, line))
+	if (!async_writer_add(&log_writer, line))
 		metric_add(&dropped_lines, NULL, NULL, 1);
 }
 

@@ -31,5 +31,5 @@ void log_stop(void);
 
 /* From now on, each line is a JSON object. */
 void log_as_json(void);
-/* From now on, lines go to syslog's auth facility. `name` must last. */
+/* From now on, lines go to syslog's auth facility. `name` must stay valid. */
 void log_to_syslog(const char *name);

@@ -1,3 +1,8 @@
+/*
+ * Each metric has a linked list of series, one for each combination of label values. A series is
+ * created under a lock when it is first used, and never removed. After that, counting is a walk of
+ * a short list and one atomic addition.
+ */
 #include "base/metrics.h"
 
 #include <inttypes.h>
@@ -127,8 +132,12 @@ static void write_metric(struct buffer *out, const struct metric *m)
 
 	buffer_printf(out, "# HELP %s %s\n# TYPE %s %s\n", m->name, m->help, m->name,
 		      is_histogram ? "histogram" : type);
-	for (struct metric_series *s = m->series; s != NULL; s = s->next)
-		(is_histogram ? write_histogram : write_series)(out, m, s);
+	for (struct metric_series *s = m->series; s != NULL; s = s->next) {
+		if (is_histogram)
+			write_histogram(out, m, s);
+		else
+			write_series(out, m, s);
+	}
 }
 
 void metrics_write(struct buffer *out)

@@ -1,3 +1,9 @@
+/*
+ * This is the generic cell rate algorithm, which behaves as a token bucket but needs only one
+ * number for each key: the time until which the key is busy. Each event moves that time on by one
+ * interval, and is refused if it would then lie more than a burst of intervals ahead. One
+ * compare-and-swap updates it, so there is no lock.
+ */
 #include "base/rate.h"
 
 #include "base/clock.h"
@@ -21,14 +27,14 @@ void rate_catch_up(struct rate_limiter *limiter, struct slice key, int64_t backl
 		   int64_t steady_ms)
 {
 	_Atomic int64_t *slot = slot_for(limiter, key);
-	int64_t booked = steady_ms * US_PER_MS + backlog_us;
+	int64_t new_busy_until = steady_ms * US_PER_MS + backlog_us;
 	int64_t busy_until = atomic_load(slot);
 
-	while (busy_until < booked && !atomic_compare_exchange_weak(slot, &busy_until, booked))
+	while (busy_until < new_busy_until &&
+	       !atomic_compare_exchange_weak(slot, &busy_until, new_busy_until))
 		continue;
 }
 
-/* Each event books one interval of the key's future; the burst is how far ahead it may book. */
 bool rate_allow(struct rate_limiter *limiter, struct rate rate, struct slice key, int64_t steady_ms)
 {
 	if (rate.per_second == 0)
@@ -38,12 +44,12 @@ bool rate_allow(struct rate_limiter *limiter, struct rate rate, struct slice key
 	int64_t now = steady_ms * US_PER_MS;
 	int64_t interval = rate_interval_us(rate);
 	int64_t busy_until = atomic_load(slot);
-	int64_t booked;
+	int64_t new_busy_until;
 
 	do {
-		booked = (busy_until > now ? busy_until : now) + interval;
-		if (booked - now > interval * rate.burst)
+		new_busy_until = (busy_until > now ? busy_until : now) + interval;
+		if (new_busy_until - now > interval * rate.burst)
 			return false;
-	} while (!atomic_compare_exchange_weak(slot, &busy_until, booked));
+	} while (!atomic_compare_exchange_weak(slot, &busy_until, new_busy_until));
 	return true;
 }

@@ -25,8 +25,8 @@ struct rate_limiter {
 MUST_USE bool rate_allow(struct rate_limiter *limiter, struct rate rate, struct slice key,
 			 int64_t steady_ms);
 
-/* How much of a key's future each event books. The rate must not be zero. */
+/* The time between two events at this rate, which must not be zero. */
 int64_t rate_interval_us(struct rate rate);
-/* Books the key's future at least this far ahead, for events that were counted elsewhere. */
+/* Keeps the key busy for at least `backlog_us`, for events that were counted elsewhere. */
 void rate_catch_up(struct rate_limiter *limiter, struct slice key, int64_t backlog_us,
 		   int64_t steady_ms);

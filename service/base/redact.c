@@ -1,9 +1,9 @@
 #include "base/redact.h"
 
 enum {
-	/* So much of a token must follow its prefix. Less is likelier a word, and opens nothing. */
+	/* This much must follow a prefix. Less is probably a word, and cannot authenticate. */
 	MIN_AFTER_PREFIX = 11,
-	MIN_PARTED_LETTERS = 10,
+	MIN_SEPARATED_LETTERS = 10,
 	MIN_HEADER = 31, /* {"typ":"did-login+jwt"} in base64url */
 	BITS_PER_DIGIT = 6,
 	BITS_PER_BYTE = 8,
@@ -14,7 +14,7 @@ static bool is_base64url(uint8_t c)
 	return byte_is_alnum(c) || c == '-' || c == '_';
 }
 
-/* The link also gives away an invitation that was made without a prefix. */
+/* An invitation that was made without a prefix is recognised by the path of its link. */
 static bool starts_with_prefix(struct slice text)
 {
 	if (!slice_skip_nocase(&text, DEVICE_SECRET_PREFIX "-") &&
@@ -25,8 +25,8 @@ static bool starts_with_prefix(struct slice text)
 }
 
 /*
- * A device token logs in however its groups are parted. If they are not parted at all it must be
- * whole, or a passphrase could pass for one.
+ * A device token is accepted with any separators between its groups. Without a separator it must be
+ * complete to count here, or a passphrase could be mistaken for one.
  */
 static bool starts_with_regrouped_token(struct slice text)
 {
@@ -34,8 +34,8 @@ static bool starts_with_regrouped_token(struct slice text)
 
 	if (!slice_skip_nocase(&text, DEVICE_SECRET_PREFIX))
 		return false;
-	bool is_parted = !slice_all(slice_head(text, 1), byte_is_alnum);
-	size_t needed = is_parted ? MIN_PARTED_LETTERS : DEVICE_SECRET_LETTERS;
+	bool has_separator = !slice_all(slice_head(text, 1), byte_is_alnum);
+	size_t needed = has_separator ? MIN_SEPARATED_LETTERS : DEVICE_SECRET_LETTERS;
 	for (uint8_t c; letters < needed && slice_take_u8(&text, &c);) {
 		if (!byte_is_alnum(c))
 			continue;

@@ -6,7 +6,7 @@ enum {
 	MAX_SERVICE_BYTES = 64
 };
 
-/* What hosts call one and the same service. */
+/* Each row has the names that applications use for one service. */
 static const char *const synonyms[] = {
 	"smtp smtps submission submissions",
 	"imap imaps",
@@ -16,7 +16,7 @@ static const char *const synonyms[] = {
 	"xmpp xmpps xmpp-client jabber",
 };
 
-/* Other names that well-known hosts give. */
+/* Other service names that well-known applications send. */
 static const char others[] = "lmtp nntp http ftp irc mupdate csync doveadm diasasl";
 
 static bool is_service_byte(uint8_t c)

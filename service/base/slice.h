@@ -42,7 +42,7 @@ bool slice_has(struct slice s, uint8_t byte);
 bool slice_has_any(struct slice s, const char *bytes);
 /* True for the empty slice too. */
 static inline bool slice_all(struct slice s, bool (*test)(uint8_t));
-/* Without leading and trailing blanks, CR and LF. */
+/* Without leading and trailing spaces, tabs, CR and LF. */
 struct slice slice_trim(struct slice s);
 /* At most the first n bytes. */
 static inline struct slice slice_head(struct slice s, size_t n);
@@ -67,7 +67,7 @@ MUST_USE bool slice_take_field32(struct slice *in, struct slice *out);
 MUST_USE bool slice_take_until(struct slice *in, uint8_t separator, struct slice *out);
 /* Like slice_take_until(), but the end of input ends a field too. False once *in is empty. */
 bool slice_take_next(struct slice *in, uint8_t separator, struct slice *out);
-/* The next run of bytes between blanks. False if only blanks remain. */
+/* The next run of bytes that are not white space. False if only white space remains. */
 bool slice_take_word(struct slice *in, struct slice *out);
 /* The longest prefix whose bytes pass the test, possibly empty. */
 static inline struct slice slice_take_while(struct slice *in, bool (*test)(uint8_t));
@@ -75,7 +75,7 @@ static inline struct slice slice_take_while(struct slice *in, bool (*test)(uint8
 static inline bool slice_skip(struct slice *in, const char *prefix);
 bool slice_skip_nocase(struct slice *in, const char *prefix);
 
-/* Whether a list of words between blanks, as settings hold them, has this one. */
+/* Whether a list of words between spaces, as settings hold them, has this one. */
 bool slice_lists(struct slice words, struct slice word);
 bool slice_lists_nocase(struct slice words, struct slice word);
 

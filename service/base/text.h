@@ -1,4 +1,4 @@
-/* UTF-8, and showing text that a stranger wrote. */
+/* UTF-8, and showing untrusted text safely. */
 #pragma once
 
 #include "base/buffer.h"

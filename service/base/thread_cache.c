@@ -6,120 +6,121 @@
 #include "base/list.h"
 #include "base/table.h"
 
-struct shelf {
-	const struct thread_cache *memo;
+struct local_cache {
+	const struct thread_cache *cache;
 	struct table table;
 	struct list by_age;
 	size_t bytes;
 };
 
-struct item {
+struct cached_value {
 	struct table_node node;
 	struct list link;
 	void *value;
 	uint8_t key[];
 };
 
-static void discard(struct shelf *shelf, struct item *item)
+static void discard(struct local_cache *local, struct cached_value *item)
 {
-	shelf->bytes -= item->node.key.len;
-	table_remove(&shelf->table, &item->node);
+	local->bytes -= item->node.key.len;
+	table_remove(&local->table, &item->node);
 	list_remove(&item->link);
-	shelf->memo->drop(item->value);
+	local->cache->drop(item->value);
 	free(item);
 }
 
-static void shrink(struct shelf *shelf, size_t bytes)
+static void shrink(struct local_cache *local, size_t bytes)
 {
-	LIST_EACH (link, &shelf->by_age) {
-		if (shelf->bytes <= bytes)
+	LIST_EACH (link, &local->by_age) {
+		if (local->bytes <= bytes)
 			return;
-		discard(shelf, CONTAINER_OF(link, struct item, link));
+		discard(local, CONTAINER_OF(link, struct cached_value, link));
 	}
 }
 
 /* When its thread ends. */
-static void free_shelf(void *any)
+static void free_local(void *any)
 {
-	struct shelf *shelf = any;
+	struct local_cache *local = any;
 
-	shrink(shelf, 0);
-	table_free(&shelf->table);
-	free(shelf);
+	shrink(local, 0);
+	table_free(&local->table);
+	free(local);
 }
 
-static bool make_ready(struct thread_cache *memo)
+static bool make_ready(struct thread_cache *cache)
 {
 	static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
 	pthread_mutex_lock(&lock);
-	if (!memo->ready)
-		memo->ready = pthread_key_create(&memo->shelves, free_shelf) == 0;
+	if (!cache->ready)
+		cache->ready = pthread_key_create(&cache->local_key, free_local) == 0;
 	pthread_mutex_unlock(&lock);
-	return memo->ready;
+	return cache->ready;
 }
 
-static struct shelf *find_shelf(const struct thread_cache *memo)
+static struct local_cache *find_local(const struct thread_cache *cache)
 {
-	return memo->ready ? pthread_getspecific(memo->shelves) : NULL;
+	return cache->ready ? pthread_getspecific(cache->local_key) : NULL;
 }
 
-static struct shelf *make_shelf(struct thread_cache *memo)
+static struct local_cache *make_local(struct thread_cache *cache)
 {
-	struct shelf *shelf = calloc(1, sizeof(*shelf));
+	struct local_cache *local = calloc(1, sizeof(*local));
 
-	if (shelf == NULL || !make_ready(memo) || pthread_setspecific(memo->shelves, shelf) != 0) {
-		free(shelf);
+	if (local == NULL || !make_ready(cache) ||
+	    pthread_setspecific(cache->local_key, local) != 0) {
+		free(local);
 		return NULL;
 	}
-	shelf->memo = memo;
-	list_init(&shelf->by_age);
-	return shelf;
+	local->cache = cache;
+	list_init(&local->by_age);
+	return local;
 }
 
-static struct item *find_item(const struct thread_cache *memo, struct slice key)
+static struct cached_value *find_item(const struct thread_cache *cache, struct slice key)
 {
-	const struct shelf *shelf = find_shelf(memo);
-	struct table_node *node = shelf == NULL ? NULL : table_find(&shelf->table, key);
+	const struct local_cache *local = find_local(cache);
+	struct table_node *node = local == NULL ? NULL : table_find(&local->table, key);
 
-	return node == NULL ? NULL : CONTAINER_OF(node, struct item, node);
+	return node == NULL ? NULL : CONTAINER_OF(node, struct cached_value, node);
 }
 
-void *thread_cache_find(struct thread_cache *memo, struct slice key)
+void *thread_cache_find(struct thread_cache *cache, struct slice key)
 {
-	const struct item *item = find_item(memo, key);
+	const struct cached_value *item = find_item(cache, key);
 
 	return item == NULL ? NULL : item->value;
 }
 
-bool thread_cache_keep(struct thread_cache *memo, struct slice key, void *value)
+bool thread_cache_keep(struct thread_cache *cache, struct slice key, void *value)
 {
-	struct shelf *shelf = find_shelf(memo);
+	struct local_cache *local = find_local(cache);
 
-	if (shelf == NULL)
-		shelf = make_shelf(memo);
-	if (shelf == NULL || key.len == 0 || key.len > memo->most_bytes)
+	if (local == NULL)
+		local = make_local(cache);
+	if (local == NULL || key.len == 0 || key.len > cache->most_bytes)
 		return false;
-	shrink(shelf, memo->most_bytes - key.len);
+	shrink(local, cache->most_bytes - key.len);
 
-	struct item *item = malloc(sizeof(*item) + key.len);
+	struct cached_value *item = malloc(sizeof(*item) + key.len);
 	if (item == NULL)
 		return false;
 	memcpy(item->key, key.ptr, key.len);
-	if (!table_insert(&shelf->table, &item->node, slice_from(item->key, key.len))) {
+	if (!table_insert(&local->table, &item->node, slice_from(item->key, key.len))) {
 		free(item);
 		return false;
 	}
 	item->value = value;
-	list_append(&shelf->by_age, &item->link);
-	shelf->bytes += key.len;
+	list_append(&local->by_age, &item->link);
+	local->bytes += key.len;
 	return true;
 }
 
-void thread_cache_forget(struct thread_cache *memo, struct slice key)
+void thread_cache_forget(struct thread_cache *cache, struct slice key)
 {
-	struct item *item = find_item(memo, key);
+	struct cached_value *item = find_item(cache, key);
 
 	if (item != NULL)
-		discard(find_shelf(memo), item);
+		discard(find_local(cache), item);
 }

@@ -1,6 +1,7 @@
 /*
- * What a thread has lately made from some bytes, such as their parsed form. A value is known by
- * those very bytes, so it cannot go stale, and each thread has its own, so nothing is locked.
+ * A per-thread cache of values that were computed from some bytes, such as their parsed form. The
+ * bytes themselves are the key, so a value cannot go stale. Each thread has its own entries, so
+ * nothing is locked.
  */
 #pragma once
 
@@ -9,17 +10,17 @@
 
 #include "base/slice.h"
 
-/* Define it statically, with its first two members. */
+/* Define it statically, and set `most_bytes` and `drop`. */
 struct thread_cache {
-	size_t most_bytes; /* of one thread's keys together; the oldest give way */
+	size_t most_bytes; /* of one thread's keys together; the oldest are evicted */
 	void (*drop)(void *value);
 
 	atomic_bool ready;
-	pthread_key_t shelves;
+	pthread_key_t local_key;
 };
 
-/* NULL if there is none. It lasts until this thread next keeps or forgets one. */
-void *thread_cache_find(struct thread_cache *memo, struct slice key);
+/* NULL if there is none. Valid until this thread next keeps or forgets a value. */
+void *thread_cache_find(struct thread_cache *cache, struct slice key);
 /* For a key that was not found. Takes over the value, unless it returns false. */
-MUST_USE bool thread_cache_keep(struct thread_cache *memo, struct slice key, void *value);
-void thread_cache_forget(struct thread_cache *memo, struct slice key);
+MUST_USE bool thread_cache_keep(struct thread_cache *cache, struct slice key, void *value);
+void thread_cache_forget(struct thread_cache *cache, struct slice key);

@@ -1,3 +1,8 @@
+/*
+ * Every entry is in a hash table, to be found by key, and in a binary min-heap ordered by due time.
+ * The map never reads a clock and never removes an entry by itself: its owner looks at
+ * ttl_map_first() to expire entries or to make room.
+ */
 #include "base/ttl_map.h"
 
 #include <stdlib.h>
@@ -39,94 +44,94 @@ size_t ttl_entry_cost(const struct ttl_entry *entry)
 	return sizeof(*entry) + ENTRY_OVERHEAD + entry->node.key.len + entry->value.len;
 }
 
-static void set_place(struct ttl_map *shelf, struct ttl_entry *entry, size_t place)
+static void put_in_heap(struct ttl_map *map, struct ttl_entry *entry, size_t heap_index)
 {
-	shelf->heap[place] = entry;
-	entry->place = place;
+	map->heap[heap_index] = entry;
+	entry->heap_index = heap_index;
 }
 
-/* Moves the hole at `place` up or down until the entry belongs in it. */
-static void sift(struct ttl_map *shelf, struct ttl_entry *entry, size_t place)
+/* Moves the hole at `heap_index` up or down until the entry belongs in it. */
+static void sift(struct ttl_map *map, struct ttl_entry *entry, size_t heap_index)
 {
-	struct ttl_entry **heap = shelf->heap;
-	size_t count = shelf->table.count;
+	struct ttl_entry **heap = map->heap;
+	size_t count = map->table.count;
 
-	while (place > 0 && heap[(place - 1) / 2]->due > entry->due) {
-		set_place(shelf, heap[(place - 1) / 2], place);
-		place = (place - 1) / 2;
+	while (heap_index > 0 && heap[(heap_index - 1) / 2]->due > entry->due) {
+		put_in_heap(map, heap[(heap_index - 1) / 2], heap_index);
+		heap_index = (heap_index - 1) / 2;
 	}
-	for (size_t child = 2 * place + 1; child < count; child = 2 * place + 1) {
+	for (size_t child = 2 * heap_index + 1; child < count; child = 2 * heap_index + 1) {
 		if (child + 1 < count && heap[child + 1]->due < heap[child]->due)
 			child++;
 		if (heap[child]->due >= entry->due)
 			break;
-		set_place(shelf, heap[child], place);
-		place = child;
+		put_in_heap(map, heap[child], heap_index);
+		heap_index = child;
 	}
-	set_place(shelf, entry, place);
+	put_in_heap(map, entry, heap_index);
 }
 
-static bool grow(struct ttl_map *shelf)
+static bool grow(struct ttl_map *map)
 {
-	size_t capacity = shelf->capacity == 0 ? FIRST_CAPACITY : shelf->capacity * 2;
-	struct ttl_entry **heap = reallocarray(shelf->heap, capacity, sizeof(struct ttl_entry *));
+	size_t capacity = map->capacity == 0 ? FIRST_CAPACITY : map->capacity * 2;
+	struct ttl_entry **heap = reallocarray(map->heap, capacity, sizeof(struct ttl_entry *));
 
 	if (heap == NULL)
 		return false;
-	shelf->heap = heap;
-	shelf->capacity = capacity;
+	map->heap = heap;
+	map->capacity = capacity;
 	return true;
 }
 
-bool ttl_map_add(struct ttl_map *shelf, struct ttl_entry *entry)
+bool ttl_map_add(struct ttl_map *map, struct ttl_entry *entry)
 {
-	if ((shelf->table.count == shelf->capacity && !grow(shelf)) ||
-	    !table_insert(&shelf->table, &entry->node, entry->node.key))
+	if ((map->table.count == map->capacity && !grow(map)) ||
+	    !table_insert(&map->table, &entry->node, entry->node.key))
 		return false;
-	sift(shelf, entry, shelf->table.count - 1);
-	shelf->bytes += ttl_entry_cost(entry);
+	sift(map, entry, map->table.count - 1);
+	map->bytes += ttl_entry_cost(entry);
 	return true;
 }
 
-struct ttl_entry *ttl_map_find(const struct ttl_map *shelf, struct slice key)
+struct ttl_entry *ttl_map_find(const struct ttl_map *map, struct slice key)
 {
-	struct table_node *node = table_find(&shelf->table, key);
+	struct table_node *node = table_find(&map->table, key);
 
 	return node == NULL ? NULL : CONTAINER_OF(node, struct ttl_entry, node);
 }
 
-struct ttl_entry *ttl_map_first(const struct ttl_map *shelf)
+struct ttl_entry *ttl_map_first(const struct ttl_map *map)
 {
-	return shelf->table.count == 0 ? NULL : shelf->heap[0];
+	return map->table.count == 0 ? NULL : map->heap[0];
 }
 
-void ttl_map_postpone(struct ttl_map *shelf, struct ttl_entry *entry, int64_t due)
+void ttl_map_postpone(struct ttl_map *map, struct ttl_entry *entry, int64_t due)
 {
 	entry->due = due;
-	sift(shelf, entry, entry->place);
+	sift(map, entry, entry->heap_index);
 }
 
-void ttl_map_remove(struct ttl_map *shelf, struct ttl_entry *entry)
+void ttl_map_remove(struct ttl_map *map, struct ttl_entry *entry)
 {
-	table_remove(&shelf->table, &entry->node);
-	shelf->bytes -= ttl_entry_cost(entry);
+	table_remove(&map->table, &entry->node);
+	map->bytes -= ttl_entry_cost(entry);
 
-	struct ttl_entry *last = shelf->heap[shelf->table.count];
+	struct ttl_entry *last = map->heap[map->table.count];
 	if (last != entry)
-		sift(shelf, last, entry->place);
+		sift(map, last, entry->heap_index);
 }
 
-void ttl_map_drop(struct ttl_map *shelf, struct ttl_entry *entry)
+void ttl_map_drop(struct ttl_map *map, struct ttl_entry *entry)
 {
-	ttl_map_remove(shelf, entry);
+	ttl_map_remove(map, entry);
 	ttl_entry_free(entry);
 }
 
-void ttl_map_free(struct ttl_map *shelf)
+void ttl_map_free(struct ttl_map *map)
 {
-	for (size_t i = 0; i < shelf->table.count; i++)
-		ttl_entry_free(shelf->heap[i]);
-	free(shelf->heap);
-	table_free(&shelf->table);
-	*shelf = (struct ttl_map){ 0 };
+	for (size_t i = 0; i < map->table.count; i++)
+		ttl_entry_free(map->heap[i]);
+	free(map->heap);
+	table_free(&map->table);
+	*map = (struct ttl_map){ 0 };
 }

@@ -19,9 +19,11 @@ static bool malformed(enum key_type type, struct fault *why)
 static bool add_der(struct buffer *out, const ECDSA_SIG *signature, struct fault *why)
 {
 	int len = i2d_ECDSA_SIG(signature, NULL);
-	uint8_t *place = len > 0 ? buffer_extend(out, (size_t)len) : NULL;
+	uint8_t *room = len > 0 ? buffer_extend(out, (size_t)len) : NULL;
 
-	return (place != NULL && i2d_ECDSA_SIG(signature, &place) == len) || out_of_memory(why);
+	if (room == NULL || i2d_ECDSA_SIG(signature, &room) != len)
+		return out_of_memory(why);
+	return true;
 }
 
 bool ecdsa_raw_to_der(struct buffer *der, enum key_type type, struct slice raw, struct fault *why)
@@ -61,11 +63,11 @@ bool ecdsa_der_to_raw(struct buffer *raw, enum key_type type, struct slice der, 
 	    BN_num_bytes(s) > width)
 		return malformed(type, why);
 
-	uint8_t *place = buffer_extend(raw, 2 * (size_t)width);
-	if (place == NULL)
+	uint8_t *room = buffer_extend(raw, 2 * (size_t)width);
+	if (room == NULL)
 		return out_of_memory(why);
-	BN_bn2binpad(r, place, width);
-	BN_bn2binpad(s, place + width, width);
+	BN_bn2binpad(r, room, width);
+	BN_bn2binpad(s, room + width, width);
 	return true;
 }
 

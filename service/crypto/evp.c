@@ -1,3 +1,9 @@
+/*
+ * Conversions between our keys and OpenSSL's. OpenSSL fails in the same way for bad input as for
+ * lack of memory, yet the first must refuse a login and the second must only defer it. So each
+ * operation clears errno with evp_watch_memory() before it calls OpenSSL, and asks
+ * evp_ran_out_of_memory() when a call has failed.
+ */
 #include "crypto/evp.h"
 
 #include <errno.h>
@@ -29,18 +35,20 @@ void evp_watch_memory(void)
 	errno = 0;
 }
 
-/* OpenSSL's own queue often lacks the failure, or has it behind others. */
-bool evp_was_starved(void)
+/*
+ * This reads errno, because OpenSSL's error queue often lacks the failure or has it behind others.
+ */
+bool evp_ran_out_of_memory(void)
 {
-	bool starved = errno == ENOMEM;
+	bool ran_out = errno == ENOMEM;
 
 	ERR_clear_error();
-	return starved;
+	return ran_out;
 }
 
 static bool invalid(enum key_type type, struct fault *why)
 {
-	if (evp_was_starved())
+	if (evp_ran_out_of_memory())
 		return out_of_memory(why);
 	return refuse(why, FAULT_MALFORMED, "not a valid %s public key", key_type_name(type));
 }
@@ -102,13 +110,14 @@ bool evp_verify(EVP_PKEY *key, const char *digest, struct slice message, struct 
 						    message.ptr, message.len) == 1;
 
 	EVP_MD_CTX_free(context);
-	if (evp_was_starved() && !verified)
+	if (evp_ran_out_of_memory() && !verified)
 		return out_of_memory(why);
 	if (!started)
 		return refuse(why, FAULT_INTERNAL, "OpenSSL cannot verify with %s keys",
 			      EVP_PKEY_get0_type_name(key));
-	return verified ||
-	       refuse(why, FAULT_BAD_SIGNATURE, "the signature was not made by the key");
+	if (!verified)
+		return refuse(why, FAULT_BAD_SIGNATURE, "the signature was not made by the key");
+	return true;
 }
 
 static const struct key_kind *kind_of(const EVP_PKEY *key)
@@ -160,7 +169,10 @@ bool evp_export(const EVP_PKEY *key, enum key_type *type, struct buffer *bytes, 
 		return refuse(why, FAULT_UNSUPPORTED,
 			      "the key is not Ed25519, P-256, P-384, P-521, secp256k1 or RSA");
 	*type = kind->type;
-	if (!(kind->type == KEY_RSA ? add_rsa_der(bytes, key) : add_point(bytes, key)))
+
+	bool added = kind->type == KEY_RSA ? add_rsa_der(bytes, key) : add_point(bytes, key);
+
+	if (!added)
 		return invalid(kind->type, why);
 	return buffer_check(bytes, why);
 }
@@ -218,16 +230,16 @@ static bool add_number(struct buffer *out, const EVP_PKEY *key, const char *name
 
 	if (!EVP_PKEY_get_bn_param(key, name, &number))
 		return false;
-	uint8_t *place = buffer_extend(out, (size_t)BN_num_bytes(number));
-	if (place != NULL)
-		BN_bn2bin(number, place);
+	uint8_t *room = buffer_extend(out, (size_t)BN_num_bytes(number));
+	if (room != NULL)
+		BN_bn2bin(number, room);
 	BN_free(number);
 	return true;
 }
 
 bool rsa_split(struct slice der, struct buffer *modulus, struct buffer *exponent, struct fault *why)
 {
-	SCOPED_EVP key = evp_from_key(&(struct public_key){ KEY_RSA, der }, why);
+	SCOPED_EVP key = evp_from_key(&(struct public_key){ .type = KEY_RSA, .bytes = der }, why);
 	SCOPED_BUFFER(again);
 
 	if (key == NULL)

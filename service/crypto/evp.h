@@ -29,10 +29,11 @@ MUST_USE bool rsa_join(struct buffer *der, struct slice modulus, struct slice ex
 MUST_USE bool rsa_split(struct slice der, struct buffer *modulus, struct buffer *exponent,
 			struct fault *why);
 
-/* Before calling OpenSSL, so that evp_was_starved() sees no earlier failure. */
+/* Before calling OpenSSL, so that evp_ran_out_of_memory() sees no earlier failure. */
 void evp_watch_memory(void);
 /*
- * After OpenSSL, or a library on top of it, has said no: whether that was for want of memory.
- * It forgets the error, which this thread's next TLS call would otherwise find.
+ * After a call to OpenSSL, or to a library on top of it, has failed: whether memory ran out since
+ * evp_watch_memory(). Clears OpenSSL's error queue, which would otherwise confuse this thread's
+ * next TLS call.
  */
-bool evp_was_starved(void);
+bool evp_ran_out_of_memory(void);

@@ -16,6 +16,7 @@ bool jcs_digest(struct buffer *out, const json_t *value, const char *omit, enum 
 		*length = text.len;
 
 	uint8_t *digest = buffer_extend(out, (size_t)EVP_MD_get_size(hash));
-	return (digest != NULL && EVP_Digest(text.ptr, text.len, digest, NULL, hash, NULL) == 1) ||
-	       out_of_memory(why);
+	if (digest == NULL || EVP_Digest(text.ptr, text.len, digest, NULL, hash, NULL) != 1)
+		return out_of_memory(why);
+	return true;
 }

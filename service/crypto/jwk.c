@@ -52,9 +52,11 @@ bool jwk_decode(struct arena *a, const json_t *jwk, struct public_key *out, stru
 		       key_from_rsa(a, buffer_slice(&bytes), buffer_slice(&exponent), out, why);
 	if (kind->curve != 0)
 		buffer_add_text(&bytes, "\4");
-	return add_member(&bytes, jwk, "x", kind->width, why) &&
-	       (kind->curve == 0 || add_member(&bytes, jwk, "y", kind->width, why)) &&
-	       key_import(a, kind->type, buffer_slice(&bytes), out, why);
+	if (!add_member(&bytes, jwk, "x", kind->width, why))
+		return false;
+	if (kind->curve != 0 && !add_member(&bytes, jwk, "y", kind->width, why))
+		return false;
+	return key_import(a, kind->type, buffer_slice(&bytes), out, why);
 }
 
 static json_t *encode_rsa(struct slice der)

@@ -62,8 +62,9 @@ bool jws_parse(struct slice text, struct jws *out, struct fault *why)
 	if (out->claims == NULL)
 		return false;
 	out->signed_part = slice_head(text, text.len - rest.len - 1);
-	return base64_decode(&out->signature, rest, BASE64_URL, why) ||
-	       refuse_within(why, "the JWS signature");
+	if (!base64_decode(&out->signature, rest, BASE64_URL, why))
+		return refuse_within(why, "the JWS signature");
+	return true;
 }
 
 bool jws_verify(const struct jws *jws, const struct public_key *key, struct fault *why)

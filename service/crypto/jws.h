@@ -18,7 +18,7 @@ void jws_free(struct jws *jws);
 
 /* The header alone, to tell what a text is meant to be. NULL if it has no JWS header. */
 MUST_USE json_t *jws_header(struct slice text, struct fault *why);
-/* Whether "typ" or "cty" is one of the types between blanks: RFC 7515, section 4.1.9. */
+/* Whether "typ" or "cty" is one of the types between spaces: RFC 7515, section 4.1.9. */
 bool jws_names_type(const json_t *header, const char *member, const char *types);
 /* Checks no signature. Refuses a header without "alg", or with "crit". Free *out either way. */
 MUST_USE bool jws_parse(struct slice text, struct jws *out, struct fault *why);

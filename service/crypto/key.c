@@ -1,3 +1,9 @@
+/*
+ * Importing and verifying public keys. key_import() brings each key into one encoding, so keys can
+ * be compared and stored as bytes. Ed25519 signatures are verified by libsodium, secp256k1 by
+ * libsecp256k1, and the NIST curves and RSA by OpenSSL. A signature that does not match is a
+ * refusal; a library that runs out of memory is a temporary failure.
+ */
 #include "crypto/key.h"
 
 #include <secp256k1.h>
@@ -120,7 +126,7 @@ static bool ed25519_verifies(struct slice key, struct slice message, struct slic
 	       crypto_sign_verify_detached(signature.ptr, message.ptr, message.len, key.ptr) == 0;
 }
 
-static bool koblitz_verifies(struct slice key, struct slice message, struct slice signature)
+static bool k256_verifies(struct slice key, struct slice message, struct slice signature)
 {
 	const secp256k1_context *context = secp256k1_context_static;
 	uint8_t digest[crypto_hash_sha256_BYTES];
@@ -141,11 +147,12 @@ static bool verify_with_openssl(const struct public_key *key, struct slice messa
 {
 	SCOPED_EVP imported = evp_from_key(key, why);
 
-	if (imported == NULL)
-		return fault_is_temporary(why->code) ? false : mismatch(key, why);
-	if (evp_verify(imported, evp_digest_name(key->type), message, signature, why))
+	if (imported != NULL &&
+	    evp_verify(imported, evp_digest_name(key->type), message, signature, why))
 		return true;
-	return fault_is_temporary(why->code) ? false : mismatch(key, why);
+	if (fault_is_temporary(why->code))
+		return false;
+	return mismatch(key, why);
 }
 
 bool key_verify(const struct public_key *key, struct slice message, struct slice signature,
@@ -162,7 +169,7 @@ bool key_verify(const struct public_key *key, struct slice message, struct slice
 	if (key->type == KEY_ED25519)
 		return ed25519_verifies(key->bytes, message, signature) || mismatch(key, why);
 	if (key->type == KEY_SECP256K1)
-		return koblitz_verifies(key->bytes, message, signature) || mismatch(key, why);
+		return k256_verifies(key->bytes, message, signature) || mismatch(key, why);
 	return ecdsa_raw_to_der(&der, key->type, signature, why) &&
 	       verify_with_openssl(key, message, buffer_slice(&der), why);
 }

@@ -1,4 +1,4 @@
-/* The facts about each type of key, for the files of this folder. */
+/* The properties of each type of key. */
 #pragma once
 
 #include "crypto/key.h"

@@ -3,6 +3,8 @@
 
 #include "base/json.h"
 
-/* Puts that key under authentication and assertionMethod, or sees that it is under neither. */
-MUST_USE bool did_relate_atproto(json_t *document, struct slice did, bool counts,
+/*
+ * Lists that key under authentication and assertionMethod if `is_usable`, and otherwise removes it.
+ */
+MUST_USE bool did_relate_atproto(json_t *document, struct slice did, bool is_usable,
 				 struct fault *why);

@@ -10,7 +10,7 @@
 
 void did_cache_encode(struct buffer *out, const struct did_document *doc)
 {
-	buffer_add_u8(out, DID_PACKED_VERSION);
+	buffer_add_u8(out, DID_CACHE_VERSION);
 	buffer_add_u16(out, (uint16_t)doc->key_count);
 	for (size_t i = 0; i < doc->key_count; i++) {
 		const struct did_key *key = &doc->keys[i];
@@ -47,21 +47,21 @@ static bool take_key(struct arena *a, struct slice did, struct slice *in, struct
 	return did_key_name(a, out, did, suffix, why) && arena_copy(a, bytes, &out->key.bytes, why);
 }
 
-bool did_cache_decode(struct arena *a, struct slice did, struct slice packed,
+bool did_cache_decode(struct arena *a, struct slice did, struct slice encoded,
 		      struct did_document *out, struct fault *why)
 {
 	uint8_t version;
 	uint16_t count;
 
 	*out = (struct did_document){ .id = did };
-	if (!slice_take_u8(&packed, &version) || version != DID_PACKED_VERSION ||
-	    !slice_take_u16(&packed, &count) || count > 2 * DID_MAX_ENTRIES)
+	if (!slice_take_u8(&encoded, &version) || version != DID_CACHE_VERSION ||
+	    !slice_take_u16(&encoded, &count) || count > 2 * DID_MAX_ENTRIES)
 		return damaged(why);
 	out->keys = arena_array(a, count, sizeof(*out->keys));
 	if (out->keys == NULL)
 		return out_of_memory(why);
 	for (; out->key_count < count; out->key_count++)
-		if (!take_key(a, did, &packed, &out->keys[out->key_count], why))
+		if (!take_key(a, did, &encoded, &out->keys[out->key_count], why))
 			return false;
-	return packed.len == 0 || damaged(why);
+	return encoded.len == 0 || damaged(why);
 }

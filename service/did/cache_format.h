@@ -4,10 +4,10 @@
 #include "did/document.h"
 
 enum {
-	DID_PACKED_VERSION = 1
+	DID_CACHE_VERSION = 1
 };
 
 void did_cache_encode(struct buffer *out, const struct did_document *doc);
 /* *out lives in the arena, and points at `did`. Damaged bytes are FAULT_INTERNAL. */
-MUST_USE bool did_cache_decode(struct arena *a, struct slice did, struct slice packed,
+MUST_USE bool did_cache_decode(struct arena *a, struct slice did, struct slice encoded,
 			       struct did_document *out, struct fault *why);

@@ -19,7 +19,7 @@ struct did_method {
 	json_t *(*document)(const struct did_context *context, const struct did *did,
 			    struct fault *why);
 	/*
-	 * For a method whose document() blocks, which then runs beside the loop and is cached.
+	 * For a method whose document() blocks, which then runs on a pool's thread and is cached.
 	 * Checks the DID without I/O, and appends the host or service that it would wait for.
 	 */
 	bool (*host)(const struct did *did, struct buffer *out, struct fault *why);

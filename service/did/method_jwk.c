@@ -3,7 +3,7 @@
 #include "did/method.h"
 #include "did/single_key.h"
 
-/* A key of a type that we do not know makes a sound DID, though one that can sign nothing. */
+/* A key of an unknown type makes a valid DID, though one that can sign nothing. */
 static bool decode(struct slice text, json_t **jwk, struct fault *why)
 {
 	struct public_key key;
@@ -29,7 +29,7 @@ static json_t *document(const struct did_context *context, const struct did *did
 		return NULL;
 	}
 
-	struct single_key key = {
+	struct did_single_key key = {
 		.fragment = SLICE("0"),
 		.context = "https://w3id.org/security/suites/jws-2020/v1",
 		.type = "JsonWebKey2020",

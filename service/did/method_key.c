@@ -30,7 +30,7 @@ static bool keys(struct arena *a, const struct did *did, struct did_document *ou
 	if (!multikey_decode(a, did->specific, &key->key, why)) {
 		if (why->code == FAULT_MALFORMED)
 			why->code = FAULT_INVALID_DID;
-		/* That makes a sound DID, though one that can sign nothing. */
+		/* An X25519 key makes a valid DID, though one that can sign nothing. */
 		return is_x25519(did->specific);
 	}
 	out->key_count = 1;
@@ -51,7 +51,7 @@ static json_t *document(const struct did_context *context, const struct did *did
 	if (!keys(&a, did, &doc, why))
 		return NULL;
 
-	struct single_key key = {
+	struct did_single_key key = {
 		.fragment = did->specific,
 		.context = "https://w3id.org/security/multikey/v1",
 		.type = "Multikey",

@@ -27,10 +27,11 @@ static json_t *document(const struct did_context *context, const struct did *did
 					.accept = "application/did+ld+json, application/json" };
 	SCOPED_JSON reply = NULL;
 
-	if (did_remote_ask(context, &directory, did, &reply, why))
-		return did_relate_atproto(reply, did->text, plc->atproto_key, why)
-			       ? json_incref(reply)
-			       : NULL;
+	if (did_remote_ask(context, &directory, did, &reply, why)) {
+		if (!did_relate_atproto(reply, did->text, plc->atproto_key, why))
+			return NULL;
+		return json_incref(reply);
+	}
 	/* The reference server tells a tombstone from an unknown DID only in words. */
 	if (why->code == FAULT_NOT_FOUND &&
 	    slice_starts(json_member(reply, "message"), "DID not available"))

@@ -4,7 +4,7 @@
 #include "did/webvh/id.h"
 #include "did/webvh/log.h"
 
-struct site {
+struct log_source {
 	struct fetcher *fetcher;
 	struct slice location;
 };
@@ -19,11 +19,11 @@ static bool host(const struct did *did, struct buffer *out, struct fault *why)
 static bool download(void *context, const struct webvh_file *file, struct buffer *out,
 		     struct fault *why)
 {
-	const struct site *site = context;
+	const struct log_source *source = context;
 	SCOPED_RESPONSE(response);
 	SCOPED_BUFFER(url);
 
-	if (!did_web_url(site->location, file->name, &url, why))
+	if (!did_web_url(source->location, file->name, &url, why))
 		return false;
 
 	struct fetch_request request = {
@@ -32,7 +32,7 @@ static bool download(void *context, const struct webvh_file *file, struct buffer
 		.max_bytes = file->max_bytes,
 		.deadline_ms = file->deadline_ms,
 	};
-	if (fetcher_get(site->fetcher, &request, &response, why)) {
+	if (fetcher_get(source->fetcher, &request, &response, why)) {
 		buffer_add(out, buffer_slice(&response.body));
 		return buffer_check(out, why);
 	}
@@ -48,8 +48,8 @@ static json_t *document(const struct did_context *context, const struct did *did
 	if (!webvh_parse_id(did->text, &id, why))
 		return NULL;
 
-	struct site site = { context->fetcher, id.location };
-	SCOPED_JSON entry = webvh_resolve(context->options, did->text, download, &site, why);
+	struct log_source source = { .fetcher = context->fetcher, .location = id.location };
+	SCOPED_JSON entry = webvh_resolve(context->options, did->text, download, &source, why);
 	return json_incref(json_object_get(entry, "state"));
 }
 

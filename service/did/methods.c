@@ -49,7 +49,7 @@ static bool check_remote(const struct remote_options *remote, struct fault *why)
 	struct slice token = slice_of(remote->token);
 	bool has_url = slice_of(remote->url).len > 0;
 
-	if (has_url ? list.len == 0 : list.len + token.len > 0)
+	if ((has_url && list.len == 0) || (!has_url && list.len + token.len > 0))
 		return refuse(why, FAULT_BAD_SETTING, "[resolver] needs both url and methods");
 	for (struct slice name; slice_take_word(&list, &name);)
 		if (!did_is_method_name(name))
@@ -57,9 +57,11 @@ static bool check_remote(const struct remote_options *remote, struct fault *why)
 				why, FAULT_BAD_SETTING,
 				"[resolver] methods: \"%.*s\" is not a name such as ion or ethr",
 				SLICE_ARG(slice_head(name, 40)));
-	return slice_all(token, byte_is_graphic) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "[resolver] token must be ASCII without blanks, and without \"Bearer\"");
+	if (!slice_all(token, byte_is_graphic))
+		return refuse(
+			why, FAULT_BAD_SETTING,
+			"[resolver] token must be ASCII without blanks, and without \"Bearer\"");
+	return true;
 }
 
 bool did_methods_check(const struct resolver_options *options, struct fault *why)

@@ -1,13 +1,22 @@
+/*
+ * Extracts the keys from a DID document. Only the relationships "authentication" and
+ * "assertionMethod" are read. Each entry is a verification method or a reference to one in the same
+ * document; references to other documents are never followed.
+ *
+ * Documents often list keys of types that we do not support, so an unusable entry is skipped and
+ * the others still count. An ambiguous id makes the whole document invalid, since two verifiers
+ * could disagree on which key it means.
+ */
 #include "did/reader.h"
 
 #include "did/syntax.h"
 #include "did/verification_method.h"
 
-/* Where methods stand to be referred to. The second is the name in early documents. */
+/* The lists of methods that a relationship can refer to. Early documents use the second. */
 static const char *const method_lists[] = { "verificationMethod", "publicKey" };
 static const enum did_purpose purposes[] = { DID_AUTHENTICATION, DID_ASSERTION };
 
-struct reading {
+struct document_parser {
 	const struct did_reader *reader;
 	struct arena *arena;
 	const json_t *json;
@@ -28,7 +37,7 @@ static bool ambiguous(struct slice suffix, struct fault *why)
 }
 
 /* Leaves *out as it is if the lists have no such method. */
-static bool find_method(const struct reading *r, struct slice suffix, const json_t **out,
+static bool find_method(const struct document_parser *r, struct slice suffix, const json_t **out,
 			struct fault *why)
 {
 	for (size_t l = 0; l < COUNT_OF(method_lists); l++) {
@@ -47,7 +56,7 @@ static bool find_method(const struct reading *r, struct slice suffix, const json
 	return true;
 }
 
-static bool add_key(const struct reading *r, struct did_key *key, struct slice suffix,
+static bool add_key(const struct document_parser *r, struct did_key *key, struct slice suffix,
 		    struct fault *why)
 {
 	struct did_document *doc = r->out;
@@ -83,8 +92,8 @@ struct slice did_entry_id(const json_t *entry)
 }
 
 /* An entry of a relationship is a method, or the id of one. */
-static bool read_entry(const struct reading *r, enum did_purpose purpose, const json_t *entry,
-		       struct fault *why)
+static bool read_entry(const struct document_parser *r, enum did_purpose purpose,
+		       const json_t *entry, struct fault *why)
 {
 	const json_t *method = json_is_object(entry) ? entry : NULL;
 	struct slice suffix;
@@ -108,7 +117,8 @@ static bool read_entry(const struct reading *r, enum did_purpose purpose, const 
 	return add_key(r, &key, suffix, why);
 }
 
-static bool read_relationship(const struct reading *r, enum did_purpose purpose, struct fault *why)
+static bool read_relationship(const struct document_parser *r, enum did_purpose purpose,
+			      struct fault *why)
 {
 	json_t *list = json_object_get(r->json, did_purpose_name(purpose));
 
@@ -129,13 +139,14 @@ static bool count_entries(const json_t *document, const char *name, size_t *coun
 			  struct fault *why)
 {
 	*count = json_count(json_object_get(document, name));
-	return *count <= DID_MAX_ENTRIES ||
-	       refuse(why, FAULT_TOO_LARGE, "the document's %s has more than %d entries", name,
-		      DID_MAX_ENTRIES);
+	if (*count > DID_MAX_ENTRIES)
+		return refuse(why, FAULT_TOO_LARGE, "the document's %s has more than %d entries",
+			      name, DID_MAX_ENTRIES);
+	return true;
 }
 
 /* Bounds the lists, and makes room for every key that they could give. */
-static bool make_room(const struct reading *r, struct fault *why)
+static bool make_room(const struct document_parser *r, struct fault *why)
 {
 	size_t total = 0;
 	size_t count;
@@ -155,7 +166,7 @@ static bool make_room(const struct reading *r, struct fault *why)
 bool did_read(const struct did_reader *reader, struct arena *a, struct slice did,
 	      const json_t *document, struct did_document *out, struct fault *why)
 {
-	struct reading r = { reader, a, document, out };
+	struct document_parser r = { .reader = reader, .arena = a, .json = document, .out = out };
 	struct slice id = json_member(document, "id");
 
 	*out = (struct did_document){ .id = did };

@@ -1,4 +1,4 @@
-/* From a DID document in JSON, which a stranger wrote, to its usable keys. */
+/* From an untrusted DID document in JSON to its usable keys. */
 #pragma once
 
 #include "did/document.h"
@@ -9,8 +9,8 @@ enum {
 };
 
 struct did_reader {
-	unsigned max_keys; /* for one purpose; later ones are passed over */
-	/* Optional. Hears of each entry of a relationship that gives no key. */
+	unsigned max_keys; /* for one purpose; later ones are skipped */
+	/* Optional. Called for each entry of a relationship that gives no key. */
 	void (*passed_over)(enum did_purpose purpose, struct slice id, const struct fault *why);
 };
 
@@ -19,7 +19,7 @@ struct slice did_entry_id(const json_t *entry);
 
 /*
  * The document's id must be the DID. An entry that is unknown, broken, ended or in another DID's
- * document is passed over, so there may be no keys. *out lives in the arena, and points at `did`.
+ * document is skipped, so there may be no keys. *out lives in the arena, and points at `did`.
  */
 MUST_USE bool did_read(const struct did_reader *reader, struct arena *a, struct slice did,
 		       const json_t *document, struct did_document *out, struct fault *why);

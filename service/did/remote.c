@@ -45,9 +45,12 @@ bool did_remote_ask(const struct did_context *context, const struct did_remote *
 
 	if (response.status != HTTP_UNAUTHORIZED && response.status != HTTP_FORBIDDEN)
 		*reply = json_parse_object(buffer_slice(&response.body), &unparsed);
-	if (fetched)
-		return *reply != NULL ||
-		       refuse(why, FAULT_FETCH_FAILED, "%.200s: %s", request.url, unparsed.detail);
+	if (fetched) {
+		if (*reply == NULL)
+			return refuse(why, FAULT_FETCH_FAILED, "%.200s: %s", request.url,
+				      unparsed.detail);
+		return true;
+	}
 	if (response.status == FETCH_STATUS_GONE)
 		why->code = FAULT_DEACTIVATED;
 	else if (why->code == FAULT_FETCH_REFUSED)

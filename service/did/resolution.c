@@ -2,16 +2,20 @@
 
 #include <string.h>
 
-/* Any other error is the resolver's trouble, and may pass. */
+/* Any other error is the resolver's own, and counts as temporary. */
 static const struct {
 	const char *name;
 	const char *older_name;
 	enum fault_code code;
 } refusals[] = {
-	{ "NOT_FOUND", "notFound", FAULT_NOT_FOUND },
-	{ "INVALID_DID", "invalidDid", FAULT_INVALID_DID },
-	{ "INVALID_DID_DOCUMENT", "invalidDidDocument", FAULT_INVALID_DOCUMENT },
-	{ "METHOD_NOT_SUPPORTED", "methodNotSupported", FAULT_UNSUPPORTED },
+	{ .name = "NOT_FOUND", .older_name = "notFound", .code = FAULT_NOT_FOUND },
+	{ .name = "INVALID_DID", .older_name = "invalidDid", .code = FAULT_INVALID_DID },
+	{ .name = "INVALID_DID_DOCUMENT",
+	  .older_name = "invalidDidDocument",
+	  .code = FAULT_INVALID_DOCUMENT },
+	{ .name = "METHOD_NOT_SUPPORTED",
+	  .older_name = "methodNotSupported",
+	  .code = FAULT_UNSUPPORTED },
 };
 
 static enum fault_code code_of(struct slice type)

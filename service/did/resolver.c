@@ -1,3 +1,13 @@
+/*
+ * The resolver turns a DID into the keys that may sign for it. It first checks the DID's length and
+ * syntax, and that its method is allowed.
+ *
+ * A method such as did:key holds its keys in the DID, and is resolved at once on the caller's loop.
+ * A method that must fetch a document goes through the store's cache. On a miss, a pool thread
+ * fetches the document, reader.c extracts the usable keys, and only those are cached, in the form
+ * of cache_format.c. Fetches are limited for each host, so that a slow host delays only its own
+ * DIDs.
+ */
 #include "did/resolver.h"
 
 #include <stdlib.h>
@@ -19,14 +29,14 @@ struct resolver {
 	struct buffer cache_prefix;
 };
 
-/* A DID that the resolver admits. */
-struct target {
+/* A DID that has passed check_did(), with its method. */
+struct checked_did {
 	struct did did;
 	const struct did_method *method;
 	struct buffer host; /* empty unless the method blocks */
 };
 
-struct lookup {
+struct did_lookup {
 	struct slice did;
 	struct arena *arena;
 	struct did_document doc;
@@ -34,14 +44,14 @@ struct lookup {
 	void *caller;
 };
 
-static void target_free(struct target *target)
+static void target_free(struct checked_did *target)
 {
 	buffer_free(&target->host);
 }
-#define SCOPED_TARGET(name) SCOPED(target_free) struct target name = { 0 }
+#define SCOPED_TARGET(name) SCOPED(target_free) struct checked_did name = { 0 }
 
-static bool admit(const struct resolver *resolver, struct slice text, struct target *out,
-		  struct fault *why)
+static bool check_did(const struct resolver *resolver, struct slice text, struct checked_did *out,
+		      struct fault *why)
 {
 	const struct resolver_options *options = &resolver->options;
 
@@ -60,20 +70,20 @@ bool resolver_admits(const struct resolver *resolver, struct slice did, struct f
 {
 	SCOPED_TARGET(target);
 
-	return admit(resolver, did, &target, why);
+	return check_did(resolver, did, &target, why);
 }
 
 json_t *resolver_document(struct resolver *resolver, struct slice did, struct fault *why)
 {
 	SCOPED_TARGET(target);
 
-	if (!admit(resolver, did, &target, why))
+	if (!check_did(resolver, did, &target, why))
 		return NULL;
 	return target.method->document(&resolver->context, &target.did, why);
 }
 
-static bool read_keys(const struct resolver *resolver, const struct target *target, struct arena *a,
-		      struct did_document *out, struct fault *why)
+static bool read_keys(const struct resolver *resolver, const struct checked_did *target,
+		      struct arena *a, struct did_document *out, struct fault *why)
 {
 	struct did_reader reader = { .max_keys = resolver->options.max_keys };
 
@@ -89,10 +99,10 @@ bool resolver_read(struct resolver *resolver, struct slice did, struct arena *a,
 {
 	SCOPED_TARGET(target);
 
-	return admit(resolver, did, &target, why) && read_keys(resolver, &target, a, out, why);
+	return check_did(resolver, did, &target, why) && read_keys(resolver, &target, a, out, why);
 }
 
-static bool produce(void *resolver, struct slice did, struct buffer *out, struct fault *why)
+static bool fetch_keys(void *resolver, struct slice did, struct buffer *out, struct fault *why)
 {
 	struct did_document doc;
 	SCOPED_ARENA(a);
@@ -103,42 +113,24 @@ static bool produce(void *resolver, struct slice did, struct buffer *out, struct
 	return true;
 }
 
-static void on_cached(void *caller, struct slice packed, const struct fault *failure)
+static void on_cached(void *caller, struct slice encoded, const struct fault *failure)
 {
-	struct lookup *lookup = caller;
+	struct did_lookup *lookup = caller;
 	struct fault why;
 
 	if (failure != NULL)
 		lookup->done(lookup->caller, NULL, failure);
-	else if (!did_cache_decode(lookup->arena, lookup->did, packed, &lookup->doc, &why))
+	else if (!did_cache_decode(lookup->arena, lookup->did, encoded, &lookup->doc, &why))
 		lookup->done(lookup->caller, NULL, &why);
 	else
 		lookup->done(lookup->caller, &lookup->doc, NULL);
 }
 
-/* False if the lookup has failed, and `done` is yet to be called. */
-static bool begin(struct resolver *resolver, struct store_link *store, struct lookup *lookup,
-		  struct fault *why)
-{
-	SCOPED_TARGET(target);
-
-	if (!admit(resolver, lookup->did, &target, why))
-		return false;
-	if (target.method->host != NULL) {
-		store_cache_get(resolver->cache, store, lookup->did, buffer_slice(&target.host),
-				on_cached, lookup);
-		return true;
-	}
-	if (!read_keys(resolver, &target, lookup->arena, &lookup->doc, why))
-		return false;
-	lookup->done(lookup->caller, &lookup->doc, NULL);
-	return true;
-}
-
 void resolver_lookup(struct resolver *resolver, struct store_link *store, struct slice did,
 		     struct arena *a, resolver_done_fn *done, void *caller)
 {
-	struct lookup *lookup = arena_alloc(a, sizeof(*lookup));
+	struct did_lookup *lookup = arena_alloc(a, sizeof(*lookup));
+	SCOPED_TARGET(target);
 	struct fault why;
 
 	if (lookup == NULL) {
@@ -146,8 +138,17 @@ void resolver_lookup(struct resolver *resolver, struct store_link *store, struct
 		done(caller, NULL, &why);
 		return;
 	}
-	*lookup = (struct lookup){ .did = did, .arena = a, .done = done, .caller = caller };
-	if (!begin(resolver, store, lookup, &why))
+	*lookup = (struct did_lookup){ .did = did, .arena = a, .done = done, .caller = caller };
+	if (!check_did(resolver, did, &target, &why)) {
+		done(caller, NULL, &why);
+		return;
+	}
+	if (target.method->host != NULL)
+		store_cache_get(resolver->cache, store, did, buffer_slice(&target.host), on_cached,
+				lookup);
+	else if (read_keys(resolver, &target, a, &lookup->doc, &why))
+		done(caller, &lookup->doc, NULL);
+	else
 		done(caller, NULL, &why);
 }
 
@@ -155,12 +156,15 @@ bool resolver_can_purge(const struct resolver *resolver, struct slice did, struc
 {
 	SCOPED_TARGET(target);
 
-	return admit(resolver, did, &target, why) &&
-	       (target.method->host != NULL ||
-		refuse(why, FAULT_UNSUPPORTED,
-		       "a did:%.*s holds its own keys, so nothing is cached and a purge would not "
-		       "stop it; take it off its account",
-		       SLICE_ARG(target.did.method)));
+	if (!check_did(resolver, did, &target, why))
+		return false;
+	if (target.method->host == NULL)
+		return refuse(
+			why, FAULT_UNSUPPORTED,
+			"a did:%.*s holds its own keys, so nothing is cached and a purge would not "
+			"stop it; take it off its account",
+			SLICE_ARG(target.did.method));
+	return true;
 }
 
 void resolver_purge(struct resolver *resolver, struct store_link *store, struct slice did,
@@ -198,13 +202,13 @@ static bool open_cache(struct resolver *resolver, struct fault *why)
 			   .max_running = MAX_FETCHES_PER_HOST,
 			   .max_waiting = MAX_WAITING_PER_HOST,
 			   .max_wait_ms = options->fetch.timeout_ms },
-		.produce = produce,
+		.produce = fetch_keys,
 		.context = resolver,
 		.mark_prefix = "purged/",
 	};
 
-	/* Replicas that might resolve a DID differently keep apart. */
-	buffer_printf(&resolver->cache_prefix, "keys/%d/", DID_PACKED_VERSION);
+	/* Replicas whose settings might resolve a DID differently use different cache keys. */
+	buffer_printf(&resolver->cache_prefix, "keys/%d/", DID_CACHE_VERSION);
 	did_methods_digest(&resolver->cache_prefix, options);
 	buffer_add_text(&resolver->cache_prefix, "/");
 	if (!buffer_check(&resolver->cache_prefix, why))

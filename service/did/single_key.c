@@ -5,7 +5,8 @@ static bool relate(json_t *document, const char *relationship, json_t *id)
 	return json_object_set_new(document, relationship, json_pack("[O]", id)) == 0;
 }
 
-json_t *did_single_document(const struct did *did, const struct single_key *key, struct fault *why)
+json_t *did_single_document(const struct did *did, const struct did_single_key *key,
+			    struct fault *why)
 {
 	static const char *const signing[] = { "authentication", "assertionMethod",
 					       "capabilityInvocation", "capabilityDelegation" };

@@ -4,7 +4,7 @@
 #include "base/json.h"
 #include "did/syntax.h"
 
-struct single_key {
+struct did_single_key {
 	struct slice fragment; /* without the "#" */
 	const char *context;
 	const char *type;
@@ -15,5 +15,5 @@ struct single_key {
 };
 
 /* Leaves the caller's reference to `value` alone. NULL on failure. */
-MUST_USE json_t *did_single_document(const struct did *did, const struct single_key *key,
+MUST_USE json_t *did_single_document(const struct did *did, const struct did_single_key *key,
 				     struct fault *why);

@@ -40,14 +40,15 @@ bool did_parse(struct slice text, struct did *out, struct fault *why)
 	    !did_is_method_name(method))
 		return refuse(why, FAULT_INVALID_DID,
 			      "a DID starts with \"did:\", a method in lower case, and a colon");
-	if (!is_specific_id(rest))
-		return refuse(
-			why, FAULT_INVALID_DID, "%s",
-			slice_has_any(rest, "/?#")
-				? "a DID has no path, query or fragment"
-				: "a DID's method is followed by letters, digits, \".-_\" and "
-				  "%XX escapes, with colons between parts");
-	*out = (struct did){ text, method, rest };
+	if (!is_specific_id(rest)) {
+		if (slice_has_any(rest, "/?#"))
+			return refuse(why, FAULT_INVALID_DID,
+				      "a DID has no path, query or fragment");
+		return refuse(why, FAULT_INVALID_DID,
+			      "a DID's method is followed by letters, digits, \".-_\" and "
+			      "%%XX escapes, with colons between parts");
+	}
+	*out = (struct did){ .text = text, .method = method, .specific = rest };
 	return true;
 }
 

@@ -28,15 +28,15 @@ static const struct method_type {
 	{ "RsaVerificationKey2018", KEY_RSA },
 };
 
-/* One spelling of a key being read. */
-struct reading {
+/* The state of reading one key, in whichever encoding. */
+struct key_parser {
 	struct arena *arena;
 	const json_t *value;
 	int key_type;
 	struct public_key *out;
 };
 
-static bool read_jwk(const struct reading *r, struct fault *why)
+static bool read_jwk(const struct key_parser *r, struct fault *why)
 {
 	const json_t *algorithm = json_object_get(r->value, "alg");
 
@@ -46,12 +46,14 @@ static bool read_jwk(const struct reading *r, struct fault *why)
 		return refuse(why, FAULT_NO_KEY, "its \"use\" or \"key_ops\" rules out signatures");
 	if (!jwk_decode(r->arena, r->value, r->out, why))
 		return false;
-	return algorithm == NULL || key_has_algorithm(r->out->type, json_slice(algorithm)) ||
-	       refuse(why, FAULT_UNSUPPORTED, "its \"alg\" is not %s", key_algorithm(r->out->type));
+	if (algorithm != NULL && !key_has_algorithm(r->out->type, json_slice(algorithm)))
+		return refuse(why, FAULT_UNSUPPORTED, "its \"alg\" is not %s",
+			      key_algorithm(r->out->type));
+	return true;
 }
 
 /* A key without a multicodec prefix, whose type only the method's type can tell. */
-static bool read_bare(const struct reading *r, struct slice text,
+static bool read_bare(const struct key_parser *r, struct slice text,
 		      bool (*decode)(struct buffer *, struct slice, struct fault *),
 		      struct fault *why)
 {
@@ -65,18 +67,18 @@ static bool read_bare(const struct reading *r, struct slice text,
 	       key_import(r->arena, (enum key_type)r->key_type, buffer_slice(&bytes), r->out, why);
 }
 
-static bool read_base58(const struct reading *r, struct fault *why)
+static bool read_base58(const struct key_parser *r, struct fault *why)
 {
 	return read_bare(r, json_slice(r->value), base58_decode, why);
 }
 
-static bool read_hex(const struct reading *r, struct fault *why)
+static bool read_hex(const struct key_parser *r, struct fault *why)
 {
 	return read_bare(r, json_slice(r->value), hex_decode, why);
 }
 
 /* The older types are found both with and without the prefix. The lengths tell them apart. */
-static bool read_multibase(const struct reading *r, struct fault *why)
+static bool read_multibase(const struct key_parser *r, struct fault *why)
 {
 	struct slice text = json_slice(r->value);
 
@@ -86,10 +88,10 @@ static bool read_multibase(const struct reading *r, struct fault *why)
 	       read_bare(r, text, base58_decode, why);
 }
 
-static const struct spelling {
+static const struct key_encoding {
 	const char *member;
-	bool (*read)(const struct reading *r, struct fault *why);
-} spellings[] = {
+	bool (*read)(const struct key_parser *r, struct fault *why);
+} encodings[] = {
 	{ "publicKeyMultibase", read_multibase },
 	{ "publicKeyJwk", read_jwk },
 	{ "publicKeyBase58", read_base58 },
@@ -97,16 +99,16 @@ static const struct spelling {
 };
 
 /* NULL unless there is exactly one. */
-static const struct spelling *spelling_of(const json_t *method)
+static const struct key_encoding *encoding_of(const json_t *method)
 {
-	const struct spelling *found = NULL;
+	const struct key_encoding *found = NULL;
 
-	for (size_t i = 0; i < COUNT_OF(spellings); i++) {
-		if (json_object_get(method, spellings[i].member) == NULL)
+	for (size_t i = 0; i < COUNT_OF(encodings); i++) {
+		if (json_object_get(method, encodings[i].member) == NULL)
 			continue;
 		if (found != NULL)
 			return NULL;
-		found = &spellings[i];
+		found = &encodings[i];
 	}
 	return found;
 }
@@ -152,22 +154,26 @@ bool did_read_verification_method(struct arena *a, const json_t *method, struct 
 				  struct fault *why)
 {
 	const struct method_type *type = type_of(method);
-	const struct spelling *spelling = spelling_of(method);
+	const struct key_encoding *encoding = encoding_of(method);
 
 	*out = (struct did_key){ 0 };
 	if (type == NULL)
 		return refuse(why, FAULT_UNSUPPORTED, "type \"%.*s\" is not a known signing key",
 			      SLICE_ARG(slice_head(json_member(method, "type"), 80)));
-	if (spelling == NULL)
+	if (encoding == NULL)
 		return refuse(why, FAULT_MALFORMED,
 			      "it needs exactly one of publicKeyMultibase, publicKeyJwk, "
 			      "publicKeyBase58 and publicKeyHex");
 	if (publishes_secret(method))
 		return refuse(why, FAULT_NO_KEY, "its private key is published");
 
-	struct reading r = { a, json_object_get(method, spelling->member), type->key_type,
-			     &out->key };
-	if (!spelling->read(&r, why))
+	struct key_parser r = {
+		.arena = a,
+		.value = json_object_get(method, encoding->member),
+		.key_type = type->key_type,
+		.out = &out->key,
+	};
+	if (!encoding->read(&r, why))
 		return false;
 	if (type->key_type != ANY_KEY && type->key_type != (int)out->key.type)
 		return refuse(why, FAULT_MALFORMED, "%s does not go with a %s key", type->name,

@@ -1,4 +1,4 @@
-/* The key inside one verification method of a DID document, in any of its spellings. */
+/* The key inside one verification method of a DID document, in any of its encodings. */
 #pragma once
 
 #include "did/document.h"

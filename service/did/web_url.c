@@ -24,8 +24,9 @@ static bool check_name(struct slice name, struct fault *why)
 	if (slice_take_while(&last, byte_is_digit).len > 0)
 		return refuse(why, FAULT_INVALID_DID,
 			      "the DID's host must be a name, not an IP address");
-	return host_is_dns_name(name) ||
-	       refuse(why, FAULT_INVALID_DID, "the DID's host is not a valid domain name");
+	if (!host_is_dns_name(name))
+		return refuse(why, FAULT_INVALID_DID, "the DID's host is not a valid domain name");
+	return true;
 }
 
 static bool add_host(struct buffer *out, struct slice host, struct fault *why)

@@ -13,7 +13,7 @@ enum {
 	MAX_DNS_LABEL = 63
 };
 
-static const struct ip_address mapped_prefix = { { [10] = 0xff, [11] = 0xff } };
+static const struct ip_address mapped_prefix = { .bytes = { [10] = 0xff, [11] = 0xff } };
 
 struct network {
 	struct ip_address base;
@@ -185,10 +185,13 @@ bool endpoint_parse(struct slice text, struct endpoint *out, struct fault *why)
 	uint64_t port;
 
 	*out = (struct endpoint){ 0 };
-	if (slice_skip(&rest, "unix:"))
-		return (rest.len > 0 && slice_to_text(rest, out->path, sizeof(out->path))) ||
-		       refuse(why, FAULT_MALFORMED, "a socket's path must have 1 to %zu bytes",
-			      sizeof(out->path) - 1);
+	if (slice_skip(&rest, "unix:")) {
+		if (rest.len == 0 || !slice_to_text(rest, out->path, sizeof(out->path)))
+			return refuse(why, FAULT_MALFORMED,
+				      "a socket's path must have 1 to %zu bytes",
+				      sizeof(out->path) - 1);
+		return true;
+	}
 	if (!take_host(&rest, &host) || host.len == 0 ||
 	    !slice_to_text(host, out->host, sizeof(out->host)) ||
 	    !slice_to_number(rest, UINT16_MAX, &port) || port == 0)

@@ -27,7 +27,7 @@ bool ip_is_loopback(const struct ip_address *ip);
 /* What a rate is counted by: an IPv4 address, or an IPv6 /64. It lies within `ip`. */
 struct slice ip_rate_key(const struct ip_address *ip);
 
-/* A list is addresses or CIDR networks between blanks, as a setting holds it. */
+/* A list is addresses or CIDR networks between spaces, as a setting holds it. */
 MUST_USE bool ip_check_networks(struct slice list, struct fault *why);
 bool ip_in_networks(const struct ip_address *ip, struct slice list);
 
@@ -56,8 +56,8 @@ struct endpoint_text {
 /* The bare path, or host and port as a URL has them. */
 struct endpoint_text endpoint_format(const struct endpoint *endpoint);
 
-/* The endpoints of Redis servers, as other servers name them. */
+/* TCP endpoints from a host and a port that come separately, as in Redis's replies. */
 
-/* False unless the host is a name or an IP address, and the port is one. */
+/* False unless the host is a name or an IP address, and the port is from 1 to 65535. */
 MUST_USE bool endpoint_make(struct slice host, uint64_t port, struct endpoint *out);
 bool endpoint_equal(const struct endpoint *a, const struct endpoint *b);

@@ -16,7 +16,7 @@
 enum {
 	BACKLOG = 4096, /* with a short queue, Postfix answers 454 under bursts */
 	SOCKET_KIND = SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC,
-	FOLDER_MODE = 0755,
+	DIRECTORY_MODE = 0755,
 };
 
 static bool system_error(const char *doing, struct fault *why)
@@ -27,15 +27,17 @@ static bool system_error(const char *doing, struct fault *why)
 static bool find_owner(const char *name, uid_t *out, struct fault *why)
 {
 	*out = (uid_t)-1;
-	return *name == '\0' || unix_user_id(name, out) ||
-	       refuse(why, FAULT_BAD_SETTING, "there is no user named \"%s\"", name);
+	if (*name != '\0' && !unix_user_id(name, out))
+		return refuse(why, FAULT_BAD_SETTING, "there is no user named \"%s\"", name);
+	return true;
 }
 
 static bool find_group(const char *name, gid_t *out, struct fault *why)
 {
 	*out = (gid_t)-1;
-	return *name == '\0' || unix_group_id(name, out) ||
-	       refuse(why, FAULT_BAD_SETTING, "there is no group named \"%s\"", name);
+	if (*name != '\0' && !unix_group_id(name, out))
+		return refuse(why, FAULT_BAD_SETTING, "there is no group named \"%s\"", name);
+	return true;
 }
 
 bool bind_check_access(const struct socket_access *access, struct fault *why)
@@ -53,18 +55,19 @@ static bool set_access(const char *path, const struct socket_access *access, str
 
 	if (!find_owner(access->owner, &owner, why) || !find_group(access->group, &group, why))
 		return false;
-	return (lchown(path, owner, group) == 0 &&
-		fchmodat(AT_FDCWD, path, access->mode, AT_SYMLINK_NOFOLLOW) == 0) ||
-	       system_error("set the socket's owner, group and mode", why);
+	if (lchown(path, owner, group) != 0 ||
+	    fchmodat(AT_FDCWD, path, access->mode, AT_SYMLINK_NOFOLLOW) != 0)
+		return system_error("set the socket's owner, group and mode", why);
+	return true;
 }
 
-/* Folders under /run vanish at each boot. If this fails, bind() says why. */
-static void make_folder_of(struct sockaddr_un address)
+/* Directories under /run vanish at each boot. If this fails, bind() says why. */
+static void make_directory_of(struct sockaddr_un address)
 {
-	const char *folder = dirname(address.sun_path);
+	const char *directory = dirname(address.sun_path);
 
-	if (mkdir(folder, FOLDER_MODE) == 0)
-		chmod(folder, FOLDER_MODE);
+	if (mkdir(directory, DIRECTORY_MODE) == 0)
+		chmod(directory, DIRECTORY_MODE);
 }
 
 static bool remove_dead_socket(const struct sockaddr_un *address, struct fault *why)
@@ -82,11 +85,12 @@ static bool remove_dead_socket(const struct sockaddr_un *address, struct fault *
 	if (connect(probe, (const struct sockaddr *)address, sizeof(*address)) == 0 ||
 	    errno == EAGAIN)
 		return refuse(why, FAULT_BAD_SETTING, "another process is listening there");
-	return (errno == ECONNREFUSED && unlink(address->sun_path) == 0) ||
-	       system_error("replace the old socket", why);
+	if (errno != ECONNREFUSED || unlink(address->sun_path) != 0)
+		return system_error("replace the old socket", why);
+	return true;
 }
 
-static bool hand_over(int *fd, bind_found_fn *found, void *caller, struct fault *why)
+static bool start_listening(int *fd, bind_found_fn *found, void *caller, struct fault *why)
 {
 	int listening = *fd;
 
@@ -103,20 +107,20 @@ static bool bind_path(const struct endpoint *endpoint, const struct socket_acces
 	struct sockaddr_un address = { .sun_family = AF_UNIX };
 
 	memcpy(address.sun_path, endpoint->path, sizeof(address.sun_path));
-	make_folder_of(address);
+	make_directory_of(address);
 	if (!remove_dead_socket(&address, why))
 		return false;
 
 	SCOPED(file_close) int fd = socket(AF_UNIX, SOCKET_KIND, 0);
 	if (fd < 0 || bind(fd, (const struct sockaddr *)&address, sizeof(address)) != 0)
 		return system_error("bind", why);
-	if (set_access(endpoint->path, access, why) && hand_over(&fd, found, caller, why))
+	if (set_access(endpoint->path, access, why) && start_listening(&fd, found, caller, why))
 		return true;
 	unlink(endpoint->path);
 	return false;
 }
 
-static bool switch_on(int fd, int level, int option)
+static bool enable_option(int fd, int level, int option)
 {
 	const int on = 1;
 
@@ -129,17 +133,18 @@ static bool bind_address(const struct addrinfo *a, bind_found_fn *found, void *c
 	SCOPED(file_close) int fd = socket(a->ai_family, SOCKET_KIND, 0);
 
 	/* Accepted sockets inherit the last two. */
-	if (fd < 0 || (a->ai_family == AF_INET6 && !switch_on(fd, IPPROTO_IPV6, IPV6_V6ONLY)) ||
-	    !switch_on(fd, SOL_SOCKET, SO_REUSEADDR) || !switch_on(fd, SOL_SOCKET, SO_KEEPALIVE) ||
-	    !switch_on(fd, IPPROTO_TCP, TCP_NODELAY))
+	if (fd < 0 || (a->ai_family == AF_INET6 && !enable_option(fd, IPPROTO_IPV6, IPV6_V6ONLY)) ||
+	    !enable_option(fd, SOL_SOCKET, SO_REUSEADDR) ||
+	    !enable_option(fd, SOL_SOCKET, SO_KEEPALIVE) ||
+	    !enable_option(fd, IPPROTO_TCP, TCP_NODELAY))
 		return system_error("make a socket", why);
 	if (bind(fd, a->ai_addr, a->ai_addrlen) != 0)
 		return system_error("bind", why);
-	return hand_over(&fd, found, caller, why);
+	return start_listening(&fd, found, caller, why);
 }
 
 /* A hosts file may list one address twice. */
-static bool came_earlier(const struct addrinfo *list, const struct addrinfo *a)
+static bool is_duplicate(const struct addrinfo *list, const struct addrinfo *a)
 {
 	for (; list != a; list = list->ai_next)
 		if (slice_equal(slice_from(list->ai_addr, list->ai_addrlen),
@@ -163,7 +168,7 @@ static bool bind_host(const struct endpoint *endpoint, bind_found_fn *found, voi
 
 	const struct addrinfo *a = list;
 	for (; a != NULL; a = a->ai_next) {
-		if (came_earlier(list, a) || bind_address(a, found, caller, why))
+		if (is_duplicate(list, a) || bind_address(a, found, caller, why))
 			any = true;
 		else if (errno != EAFNOSUPPORT && errno != EADDRNOTAVAIL)
 			break; /* but "localhost" may name ::1 on a machine without IPv6 */

@@ -20,6 +20,11 @@ static bool unavailable(int error, struct fault *why)
 	return refuse(why, FAULT_SERVER_UNAVAILABLE, "%s", strerror(error));
 }
 
+static bool connection_broke(int error, struct fault *why)
+{
+	return refuse(why, FAULT_SERVER_UNAVAILABLE, "the connection broke: %s", strerror(error));
+}
+
 static bool timed_out(const struct dial *d, struct fault *why)
 {
 	return refuse(why, FAULT_TIMEOUT, "no answer within %g s",
@@ -29,7 +34,7 @@ static bool timed_out(const struct dial *d, struct fault *why)
 static bool wait_for(const struct dial *d, short events, int64_t deadline_ms, struct fault *why)
 {
 	for (int64_t left; (left = deadline_ms - clock_steady_ms()) > 0;) {
-		int ready = poll(&(struct pollfd){ d->fd, events }, 1,
+		int ready = poll(&(struct pollfd){ .fd = d->fd, .events = events }, 1,
 				 left < INT_MAX ? (int)left : INT_MAX);
 
 		if (ready > 0)
@@ -76,7 +81,7 @@ static bool connect_unix(struct dial *d, const struct endpoint *to, struct fault
 
 static bool connect_address(struct dial *d, const struct addrinfo *to, struct fault *why)
 {
-	/* A silent address leaves half of the time to those after it. */
+	/* An address that does not answer must leave half of the time to those after it. */
 	int64_t reserve_ms = to->ai_next != NULL ? (d->deadline_ms - clock_steady_ms()) / 2 : 0;
 	struct ip_address ip;
 	int error = 0;
@@ -144,16 +149,14 @@ void dial_renew(struct dial *d)
 
 bool dial_socket_send(struct dial *d, struct slice bytes, struct fault *why)
 {
-	struct slice sent;
-
 	while (bytes.len > 0) {
 		if (!wait_for(d, POLLOUT, d->deadline_ms, why))
 			return false;
 		ssize_t n = send(d->fd, bytes.ptr, bytes.len, MSG_NOSIGNAL);
-		if (n < 0 ? errno != EINTR && errno != EAGAIN
-			  : !slice_take(&bytes, (size_t)n, &sent))
-			return unavailable(errno, why) ||
-			       refuse_within(why, "the connection broke");
+		if (n >= 0)
+			bytes = slice_after(bytes, (size_t)n);
+		else if (errno != EINTR && errno != EAGAIN)
+			return connection_broke(errno, why);
 	}
 	return true;
 }
@@ -174,8 +177,7 @@ bool dial_socket_receive(struct dial *d, struct buffer *out, struct fault *why)
 			return refuse(why, FAULT_SERVER_UNAVAILABLE,
 				      "the server closed the connection");
 		if (error != EINTR && error != EAGAIN)
-			return unavailable(error, why) ||
-			       refuse_within(why, "the connection broke");
+			return connection_broke(error, why);
 	}
 	return false;
 }

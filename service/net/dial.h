@@ -2,8 +2,8 @@
  * A blocking connection to a server, under a deadline. Never for an event loop's thread.
  *
  * Safe inside another program: it prints nothing, keeps no global state and raises no SIGPIPE.
- * A server that is away or hangs up is FAULT_SERVER_UNAVAILABLE, and a slow one FAULT_TIMEOUT.
- * net/dial_tls.h adds TLS, apart so that only its users link OpenSSL.
+ * A server that is unreachable or hangs up is FAULT_SERVER_UNAVAILABLE, and a slow one
+ * FAULT_TIMEOUT. net/dial_tls.h adds TLS, apart so that only its users link OpenSSL.
  */
 #pragma once
 

@@ -18,14 +18,16 @@ static bool flush(struct dial *d, struct fault *why)
 	return true;
 }
 
-static bool feed(struct dial *d, struct fault *why)
+static bool receive_records(struct dial *d, struct fault *why)
 {
 	SCOPED_BUFFER(records);
 	size_t count;
 
-	return flush(d, why) && dial_socket_receive(d, &records, why) &&
-	       (BIO_write_ex(SSL_get_rbio(d->layer_state), records.ptr, records.len, &count) == 1 ||
-		out_of_memory(why));
+	if (!flush(d, why) || !dial_socket_receive(d, &records, why))
+		return false;
+	if (BIO_write_ex(SSL_get_rbio(d->layer_state), records.ptr, records.len, &count) != 1)
+		return out_of_memory(why);
+	return true;
 }
 
 /* After a call that did not finish: true if it is worth repeating. */
@@ -33,25 +35,24 @@ static bool resume(struct dial *d, int result, struct fault *why)
 {
 	SSL *tls = d->layer_state;
 	int error = SSL_get_error(tls, result);
-	long verdict = SSL_get_verify_result(tls);
+	long verify_result = SSL_get_verify_result(tls);
 	const char *reason = ERR_reason_error_string(ERR_peek_last_error());
 
 	ERR_clear_error();
 	if (error == SSL_ERROR_WANT_READ)
-		return feed(d, why);
+		return receive_records(d, why);
 	if (error == SSL_ERROR_ZERO_RETURN)
 		return refuse(why, FAULT_SERVER_UNAVAILABLE, "the server closed the connection");
-	if (verdict != X509_V_OK)
+	if (verify_result != X509_V_OK)
 		return refuse(why, FAULT_INSECURE_CONNECTION,
 			      "the server's certificate is not trusted: %s",
-			      X509_verify_cert_error_string(verdict));
+			      X509_verify_cert_error_string(verify_result));
 	return refuse(why, FAULT_SERVER_UNAVAILABLE, "TLS failed: %s",
 		      reason != NULL ? reason : "no reason given");
 }
 
 static bool tls_send(struct dial *d, struct slice bytes, struct fault *why)
 {
-	struct slice sent;
 	size_t count;
 
 	ERR_clear_error();
@@ -59,8 +60,13 @@ static bool tls_send(struct dial *d, struct slice bytes, struct fault *why)
 		int result = SSL_write_ex(d->layer_state, bytes.ptr,
 					  slice_head(bytes, DIAL_CHUNK).len, &count);
 
-		if (result == 1 ? !slice_take(&bytes, count, &sent) || !flush(d, why)
-				: !resume(d, result, why))
+		if (result != 1) {
+			if (!resume(d, result, why))
+				return false;
+			continue;
+		}
+		bytes = slice_after(bytes, count);
+		if (!flush(d, why))
 			return false;
 	}
 	return true;
@@ -86,19 +92,23 @@ static bool tls_receive(struct dial *d, struct buffer *out, struct fault *why)
 
 static void tls_release(struct dial *d)
 {
-	uint8_t farewell[256];
+	uint8_t alert[256];
 	size_t count;
 
-	/* A courtesy, which is not worth a wait. */
+	/* Send close_notify if the socket takes it at once; it is not worth waiting for. */
 	if (SSL_is_init_finished(d->layer_state))
 		SSL_shutdown(d->layer_state);
-	if (BIO_read_ex(SSL_get_wbio(d->layer_state), farewell, sizeof(farewell), &count) == 1)
-		(void)send(d->fd, farewell, count, MSG_NOSIGNAL);
+	if (BIO_read_ex(SSL_get_wbio(d->layer_state), alert, sizeof(alert), &count) == 1)
+		(void)send(d->fd, alert, count, MSG_NOSIGNAL);
 	SSL_free(d->layer_state);
 	ERR_clear_error();
 }
 
-static const struct dial_layer tls_layer = { tls_send, tls_receive, tls_release };
+static const struct dial_layer tls_layer = {
+	.send = tls_send,
+	.receive = tls_receive,
+	.release = tls_release,
+};
 
 static void context_drop(SSL_CTX **context)
 {
@@ -117,8 +127,11 @@ static bool add_layer(struct dial *d, const char *host, const char *ca_file, str
 	if (tls == NULL)
 		return out_of_memory(why);
 	SSL_set_bio(tls, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
-	bool has_memory = SSL_get_rbio(tls) != NULL && SSL_get_wbio(tls) != NULL;
-	if (!(has_memory ? tls_expect_host(tls, host, why) : out_of_memory(why))) {
+	if (SSL_get_rbio(tls) == NULL || SSL_get_wbio(tls) == NULL) {
+		SSL_free(tls);
+		return out_of_memory(why);
+	}
+	if (!tls_expect_host(tls, host, why)) {
 		SSL_free(tls);
 		return false;
 	}

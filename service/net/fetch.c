@@ -1,3 +1,9 @@
+/*
+ * HTTPS fetches with libcurl. A client can make us fetch any URL by naming a DID, so this must not
+ * become a way into the private network (SSRF). The address is checked in the callback that opens
+ * the socket, after the name lookup, which also defeats DNS rebinding. Redirects, proxies and
+ * reused connections are all off, and time, size and rate are limited.
+ */
 #include "net/fetch.h"
 
 #include <curl/curl.h>
@@ -28,12 +34,12 @@ static struct metric fetches = {
 
 struct fetcher {
 	struct fetch_options options;
-	struct buffer authorities; /* PEM */
+	struct buffer ca_certificates; /* PEM */
 	struct rate_limiter by_host;
 	struct rate_limiter in_total;
 };
 
-struct transfer {
+struct fetch_transfer {
 	const struct fetcher *fetcher;
 	const struct fetch_request *request;
 	struct fetch_response *response;
@@ -62,30 +68,27 @@ static bool holds_certificates(struct slice pem)
 	return found;
 }
 
-static bool load_authorities(const char *path, struct buffer *out, struct fault *why)
+static bool load_ca_certificates(const char *path, struct buffer *out, struct fault *why)
 {
 	if (slice_of(path).len == 0)
 		return true;
 	if (!file_read_text(path, MAX_CA_FILE_BYTES, out, why))
 		return false;
-	return holds_certificates(buffer_slice(out)) ||
-	       refuse(why, FAULT_BAD_FILE, "%s: not a file of PEM certificates", path);
-}
-
-static bool check_options(const struct fetch_options *options, struct fault *why)
-{
-	if (options->timeout_ms == 0)
-		return refuse(why, FAULT_BAD_SETTING, "a fetch needs a timeout above zero");
-	if (ip_check_networks(slice_of(options->allow_networks), why))
-		return true;
-	why->code = FAULT_BAD_SETTING;
-	return false;
+	if (!holds_certificates(buffer_slice(out)))
+		return refuse(why, FAULT_BAD_FILE, "%s: not a file of PEM certificates", path);
+	return true;
 }
 
 struct fetcher *fetcher_new(const struct fetch_options *options, struct fault *why)
 {
-	if (!check_options(options, why))
+	if (options->timeout_ms == 0) {
+		fault_set(why, FAULT_BAD_SETTING, "a fetch needs a timeout above zero");
 		return NULL;
+	}
+	if (!ip_check_networks(slice_of(options->allow_networks), why)) {
+		why->code = FAULT_BAD_SETTING;
+		return NULL;
+	}
 
 	struct fetcher *fetcher = calloc(1, sizeof(*fetcher));
 	if (fetcher == NULL || curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK) {
@@ -94,7 +97,7 @@ struct fetcher *fetcher_new(const struct fetch_options *options, struct fault *w
 		return NULL;
 	}
 	fetcher->options = *options;
-	if (load_authorities(options->ca_file, &fetcher->authorities, why))
+	if (load_ca_certificates(options->ca_file, &fetcher->ca_certificates, why))
 		return fetcher;
 	fetcher_free(fetcher);
 	return NULL;
@@ -104,7 +107,7 @@ void fetcher_free(struct fetcher *fetcher)
 {
 	if (fetcher == NULL)
 		return;
-	buffer_free(&fetcher->authorities);
+	buffer_free(&fetcher->ca_certificates);
 	free(fetcher);
 	curl_global_cleanup();
 }
@@ -114,16 +117,16 @@ void fetch_response_free(struct fetch_response *response)
 	buffer_free(&response->body);
 }
 
-static struct fault *stop(struct transfer *t)
+static struct fault *stop(struct fetch_transfer *t)
 {
 	t->is_stopped = true;
 	return &t->stopped;
 }
 
-/* The guard. It sees the very address that is about to be dialled, whatever the URL called it. */
+/* The SSRF guard. It sees the address that is about to be dialled, whatever the URL called it. */
 static curl_socket_t open_socket(void *context, curlsocktype purpose, struct curl_sockaddr *to)
 {
-	struct transfer *t = context;
+	struct fetch_transfer *t = context;
 	struct ip_address ip;
 
 	(void)purpose;
@@ -146,7 +149,7 @@ static curl_socket_t open_socket(void *context, curlsocktype purpose, struct cur
 
 static size_t count_header(char *bytes, size_t size, size_t count, void *context)
 {
-	struct transfer *t = context;
+	struct fetch_transfer *t = context;
 
 	(void)bytes;
 	t->header_bytes += size * count;
@@ -159,7 +162,7 @@ static size_t count_header(char *bytes, size_t size, size_t count, void *context
 /* libcurl's own limit trusts Content-Length, which a server may leave out. */
 static size_t keep_body(char *bytes, size_t size, size_t count, void *context)
 {
-	struct transfer *t = context;
+	struct fetch_transfer *t = context;
 	struct buffer *body = &t->response->body;
 
 	if (size * count > t->request->max_bytes - body->len) {
@@ -173,19 +176,23 @@ static size_t keep_body(char *bytes, size_t size, size_t count, void *context)
 
 #define SET(option, value) (curl_easy_setopt(t->curl, CURLOPT_##option, value) == CURLE_OK)
 
-/* From a hashed folder OpenSSL reads one certificate; a bundle it would parse whole, each time. */
-static bool set_trust(struct transfer *t)
+/*
+ * OpenSSL reads one certificate from a hashed directory, but would parse a whole bundle for every
+ * fetch. So the system's bundle is turned off where there is a directory.
+ */
+static bool set_trust(struct fetch_transfer *t)
 {
-	const struct buffer *own = &t->fetcher->authorities;
-	struct curl_blob blob = { own->ptr, own->len, CURL_BLOB_NOCOPY };
-	bool has_folder = curl_version_info(CURLVERSION_NOW)->capath != NULL;
+	const struct buffer *own = &t->fetcher->ca_certificates;
+	struct curl_blob blob = { .data = own->ptr, .len = own->len, .flags = CURL_BLOB_NOCOPY };
+	bool has_ca_directory = curl_version_info(CURLVERSION_NOW)->capath != NULL;
 
-	return (!has_folder || SET(CAINFO, NULL)) && (own->len == 0 || SET(CAINFO_BLOB, &blob)) &&
+	return (!has_ca_directory || SET(CAINFO, NULL)) &&
+	       (own->len == 0 || SET(CAINFO_BLOB, &blob)) &&
 	       SET(SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2);
 }
 
 /* Never zero, which to libcurl means no limit. */
-static long time_left_ms(const struct transfer *t)
+static long time_left_ms(const struct fetch_transfer *t)
 {
 	int64_t timeout = t->fetcher->options.timeout_ms;
 	int64_t left = t->request->deadline_ms - clock_steady_ms();
@@ -200,7 +207,7 @@ static long time_left_ms(const struct transfer *t)
  * connection would skip the guard, and so would a proxy. QUICK_EXIT lets the timeout end a DNS
  * lookup too, whose thread then finishes alone.
  */
-static bool set_options(struct transfer *t)
+static bool set_options(struct fetch_transfer *t)
 {
 	return SET(CURLU, t->url) && SET(PROTOCOLS_STR, "https") && SET(PROXY, "") &&
 	       SET(DISALLOW_USERNAME_IN_URL, 1L) &&
@@ -220,8 +227,9 @@ static bool parse_url(CURLU *out, const char *url, struct fault *why)
 		code = curl_url_set(out, CURLUPART_URL, url, CURLU_DISALLOW_USER);
 	if (code == CURLUE_OUT_OF_MEMORY)
 		return out_of_memory(why);
-	return code == CURLUE_OK ||
-	       refuse(why, FAULT_FETCH_REFUSED, "not a plain https:// URL with a host");
+	if (code != CURLUE_OK)
+		return refuse(why, FAULT_FETCH_REFUSED, "not a plain https:// URL with a host");
+	return true;
 }
 
 bool fetch_check_base_url(struct slice url, struct fault *why)
@@ -236,12 +244,14 @@ bool fetch_check_base_url(struct slice url, struct fault *why)
 	bool is_sound = parsed != NULL && slice_all(url, byte_is_graphic) &&
 			!slice_has_any(url, "?#") && parse_url(parsed, buffer_text(&text), why);
 	curl_url_cleanup(parsed);
-	return is_sound ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "expected https://HOST[:PORT][/PATH], without a user, query or fragment");
+	if (!is_sound)
+		return refuse(
+			why, FAULT_BAD_SETTING,
+			"expected https://HOST[:PORT][/PATH], without a user, query or fragment");
+	return true;
 }
 
-static bool add_header(struct transfer *t, const char *start, const char *value)
+static bool add_header(struct fetch_transfer *t, const char *start, const char *value)
 {
 	SCOPED_BUFFER(line);
 
@@ -264,15 +274,18 @@ static void free_headers(struct curl_slist *headers)
 	curl_slist_free_all(headers);
 }
 
-static bool prepare(struct transfer *t, struct fault *why)
+static bool prepare(struct fetch_transfer *t, struct fault *why)
 {
 	t->curl = curl_easy_init();
 	t->url = curl_url();
 	if (t->curl == NULL || t->url == NULL || !add_header(t, "Accept: ", t->request->accept) ||
 	    !add_header(t, "Authorization: Bearer ", t->request->bearer))
 		return out_of_memory(why);
-	return parse_url(t->url, t->request->url, why) &&
-	       (set_options(t) || refuse(why, FAULT_INTERNAL, "libcurl refused an option"));
+	if (!parse_url(t->url, t->request->url, why))
+		return false;
+	if (!set_options(t))
+		return refuse(why, FAULT_INTERNAL, "libcurl refused an option");
+	return true;
 }
 
 /* The host's rate comes first, so that one host cannot use up the total. */
@@ -288,8 +301,9 @@ static bool within_rates(struct fetcher *fetcher, CURLU *url, struct fault *why)
 	curl_free(host);
 	if (!allowed)
 		return refuse(why, FAULT_RATE_LIMITED, "too many fetches from this host");
-	return rate_allow(&fetcher->in_total, fetcher->options.total_rate, SLICE("all"), now) ||
-	       refuse(why, FAULT_RATE_LIMITED, "too many fetches in total");
+	if (!rate_allow(&fetcher->in_total, fetcher->options.total_rate, SLICE("all"), now))
+		return refuse(why, FAULT_RATE_LIMITED, "too many fetches in total");
+	return true;
 }
 
 static bool refuse_status(long status, struct fault *why)
@@ -302,7 +316,7 @@ static bool refuse_status(long status, struct fault *why)
 		      status / 100 == 3 ? ", and redirects are not followed" : "");
 }
 
-static bool perform(struct transfer *t, struct fault *why)
+static bool perform(struct fetch_transfer *t, struct fault *why)
 {
 	CURLcode code = curl_easy_perform(t->curl);
 
@@ -326,7 +340,7 @@ static bool perform(struct transfer *t, struct fault *why)
 bool fetcher_get(struct fetcher *fetcher, const struct fetch_request *request,
 		 struct fetch_response *out, struct fault *why)
 {
-	struct transfer t = { .fetcher = fetcher, .request = request, .response = out };
+	struct fetch_transfer t = { .fetcher = fetcher, .request = request, .response = out };
 
 	*out = (struct fetch_response){ 0 };
 	bool fetched = prepare(&t, why) && within_rates(fetcher, t.url, why) && perform(&t, why);

@@ -57,7 +57,10 @@ struct host_lookup *host_lookup_start(struct pool *pool, struct loop *loop,
 		return NULL;
 	}
 	*lookup = (struct host_lookup){
-		{ .work = resolve, .done = finish }, *endpoint, done, caller
+		.job = { .work = resolve, .done = finish },
+		.endpoint = *endpoint,
+		.done = done,
+		.caller = caller,
 	};
 	if (pool_submit(pool, loop, &lookup->job, why))
 		return lookup;

@@ -1,4 +1,4 @@
-/* Finds a host's addresses beside the loop; hiredis would block it to do so. */
+/* Resolves a host name on a pool's thread, since hiredis would block the loop to do so. */
 #pragma once
 
 #include "net/address.h"

@@ -3,5 +3,5 @@
 
 #include "base/slice.h"
 
-/* Whether it begins with a code of RFC 5530 that blames the server, and judges no credential. */
+/* Whether it begins with an RFC 5530 code for a server problem, and not for bad credentials. */
 bool imap_reports_outage(struct slice text);

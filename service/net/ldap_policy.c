@@ -1,6 +1,6 @@
 #include "net/ldap_policy.h"
 
-/* A warning, or a login of grace, is no restriction: the server keeps count of those itself. */
+/* A warning or a grace login is no restriction: the server counts those itself. */
 static int read_control(LDAP *ld, LDAPControl **controls, const char **restriction)
 {
 	LDAPControl *control =
@@ -21,7 +21,7 @@ int ldap_policy_bind(LDAP *ld, const char *dn, struct berval *password, const ch
 	LDAPControl *requests[] = { &request, NULL };
 	LDAPControl **controls = NULL;
 	LDAPMessage *reply = NULL;
-	int verdict = LDAP_OTHER;
+	int result_code = LDAP_OTHER;
 	int id;
 
 	*restriction = NULL;
@@ -39,10 +39,11 @@ int ldap_policy_bind(LDAP *ld, const char *dn, struct berval *password, const ch
 		ldap_msgfree(reply);
 		return LDAP_PROTOCOL_ERROR;
 	}
-	status = ldap_parse_result(ld, reply, &verdict, NULL, NULL, NULL, &controls, true);
+	status = ldap_parse_result(ld, reply, &result_code, NULL, NULL, NULL, &controls, true);
 	if (status == LDAP_SUCCESS)
-		status =
-			verdict == LDAP_SUCCESS ? read_control(ld, controls, restriction) : verdict;
+		status = result_code;
+	if (status == LDAP_SUCCESS)
+		status = read_control(ld, controls, restriction);
 	ldap_controls_free(controls);
 	return status;
 }

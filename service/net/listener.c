@@ -1,3 +1,8 @@
+/*
+ * A listener binds every endpoint of one setting, and polls those sockets on one loop. Each
+ * accepted connection is checked against allow_from and passed to a callback. When the process runs
+ * out of descriptors, accepting pauses briefly and the connections wait in the kernel's queue.
+ */
 #include "net/listener.h"
 
 #include <errno.h>
@@ -11,7 +16,7 @@
 enum {
 	ACCEPTS_PER_TURN = 64,
 	ACCEPTS_AT_CLOSE = 4096,
-	REST_MS = 100,
+	BACKOFF_MS = 100,
 };
 
 struct listener {
@@ -20,18 +25,18 @@ struct listener {
 	listener_accept_fn *accepted;
 	void *caller;
 	struct timeouts *timeouts;
-	struct list ports;
+	struct list sockets;
 	struct endpoint binding; /* the one being bound */
 	_Atomic int64_t quiet_until;
 };
 
-struct port {
+struct listening_socket {
 	struct list link;
 	struct listener *listener;
 	struct endpoint endpoint;
 	int fd;
 	uv_poll_t poll;
-	struct timeout rest;
+	struct timeout backoff;
 };
 
 static bool admits(struct listener *listener, const struct sockaddr *peer)
@@ -47,14 +52,14 @@ static bool admits(struct listener *listener, const struct sockaddr *peer)
 }
 
 /* False if the process has run out of descriptors or memory. */
-static bool accept_some(struct port *port, int most)
+static bool accept_some(struct listening_socket *sock, int most)
 {
-	struct listener *listener = port->listener;
+	struct listener *listener = sock->listener;
 
 	for (; most > 0; most--) {
 		struct sockaddr_storage peer = { 0 };
 		socklen_t len = sizeof(peer);
-		int fd = accept4(port->fd, (struct sockaddr *)&peer, &len,
+		int fd = accept4(sock->fd, (struct sockaddr *)&peer, &len,
 				 SOCK_NONBLOCK | SOCK_CLOEXEC);
 
 		if (fd < 0)
@@ -68,40 +73,41 @@ static bool accept_some(struct port *port, int most)
 	return true;
 }
 
-static void on_rested(struct timeout *rest);
+static void on_backoff_ended(struct timeout *backoff);
 
 static void on_readable(uv_poll_t *poll, int status, int events)
 {
-	struct port *port = CONTAINER_OF(poll, struct port, poll);
+	struct listening_socket *sock = CONTAINER_OF(poll, struct listening_socket, poll);
 
 	(void)events;
-	if (status == 0 && accept_some(port, ACCEPTS_PER_TURN))
+	if (status == 0 && accept_some(sock, ACCEPTS_PER_TURN))
 		return;
-	log_seldom(&port->listener->quiet_until, "cannot accept connections: %s", strerror(errno));
-	/* The socket stays readable, so without a rest the loop would spin. */
+	log_seldom(&sock->listener->quiet_until, "cannot accept connections: %s", strerror(errno));
+	/* The socket stays readable, so without a pause the loop would spin. */
 	uv_poll_stop(poll);
-	timeout_start(port->listener->timeouts, &port->rest, REST_MS, on_rested);
+	timeout_start(sock->listener->timeouts, &sock->backoff, BACKOFF_MS, on_backoff_ended);
 }
 
-static void on_rested(struct timeout *rest)
+static void on_backoff_ended(struct timeout *backoff)
 {
-	uv_poll_start(&CONTAINER_OF(rest, struct port, rest)->poll, UV_READABLE, on_readable);
+	uv_poll_start(&CONTAINER_OF(backoff, struct listening_socket, backoff)->poll, UV_READABLE,
+		      on_readable);
 }
 
-static bool add_port(void *caller, int fd, struct fault *why)
+static bool add_socket(void *caller, int fd, struct fault *why)
 {
 	struct listener *listener = caller;
-	struct port *port = calloc(1, sizeof(*port));
+	struct listening_socket *sock = calloc(1, sizeof(*sock));
 
-	if (port == NULL || uv_poll_init(&listener->loop->uv, &port->poll, fd) != 0) {
-		free(port);
+	if (sock == NULL || uv_poll_init(&listener->loop->uv, &sock->poll, fd) != 0) {
+		free(sock);
 		close(fd);
 		return out_of_memory(why);
 	}
-	port->listener = listener;
-	port->endpoint = listener->binding;
-	port->fd = fd;
-	list_append(&listener->ports, &port->link);
+	sock->listener = listener;
+	sock->endpoint = listener->binding;
+	sock->fd = fd;
+	list_append(&listener->sockets, &sock->link);
 	return true;
 }
 
@@ -112,7 +118,7 @@ static bool bind_all(struct listener *listener, struct fault *why)
 
 	while (slice_take_word(&list, &word))
 		if (!endpoint_parse(word, &listener->binding, why) ||
-		    !bind_endpoint(&listener->binding, &listener->options->access, add_port,
+		    !bind_endpoint(&listener->binding, &listener->options->access, add_socket,
 				   listener, why))
 			return refuse_within(why, "%.*s", SLICE_ARG(word));
 	return true;
@@ -127,9 +133,17 @@ struct listener *listener_open(struct loop *loop, const struct listener_options 
 		out_of_memory(why);
 		return NULL;
 	}
-	*listener = (struct listener){ loop, options, accepted, caller, timeouts_new(loop) };
-	list_init(&listener->ports);
-	if (listener->timeouts != NULL ? bind_all(listener, why) : out_of_memory(why))
+	*listener = (struct listener){
+		.loop = loop,
+		.options = options,
+		.accepted = accepted,
+		.caller = caller,
+		.timeouts = timeouts_new(loop),
+	};
+	list_init(&listener->sockets);
+	if (listener->timeouts == NULL)
+		out_of_memory(why);
+	else if (bind_all(listener, why))
 		return listener;
 	listener_close(listener);
 	return NULL;
@@ -137,14 +151,14 @@ struct listener *listener_open(struct loop *loop, const struct listener_options 
 
 void listener_start(struct listener *listener)
 {
-	LIST_EACH (link, &listener->ports)
-		uv_poll_start(&CONTAINER_OF(link, struct port, link)->poll, UV_READABLE,
+	LIST_EACH (link, &listener->sockets)
+		uv_poll_start(&CONTAINER_OF(link, struct listening_socket, link)->poll, UV_READABLE,
 			      on_readable);
 }
 
-static void free_port(uv_handle_t *poll)
+static void free_socket(uv_handle_t *poll)
 {
-	free(CONTAINER_OF(poll, struct port, poll));
+	free(CONTAINER_OF(poll, struct listening_socket, poll));
 }
 
 void listener_close(struct listener *listener)
@@ -152,14 +166,14 @@ void listener_close(struct listener *listener)
 	if (listener == NULL)
 		return;
 	timeouts_free(listener->timeouts);
-	LIST_EACH (link, &listener->ports) {
-		struct port *port = CONTAINER_OF(link, struct port, link);
+	LIST_EACH (link, &listener->sockets) {
+		struct listening_socket *sock = CONTAINER_OF(link, struct listening_socket, link);
 
-		if (port->endpoint.path[0] != '\0')
-			unlink(port->endpoint.path);
-		accept_some(port, ACCEPTS_AT_CLOSE);
-		uv_close((uv_handle_t *)&port->poll, free_port);
-		close(port->fd);
+		if (sock->endpoint.path[0] != '\0')
+			unlink(sock->endpoint.path);
+		accept_some(sock, ACCEPTS_AT_CLOSE);
+		uv_close((uv_handle_t *)&sock->poll, free_socket);
+		close(sock->fd);
 	}
 	free(listener);
 }

@@ -5,7 +5,7 @@
 #include "net/loop.h"
 
 struct listener_options {
-	const char *listen;	/* endpoints between blanks */
+	const char *listen;	/* endpoints between spaces */
 	const char *allow_from; /* networks admitted over TCP, beside loopback */
 	struct socket_access access;
 };

@@ -1,4 +1,4 @@
-/* One thread's event loop, with a mailbox through which other threads hand it work. */
+/* One thread's event loop, with a queue through which other threads hand it work. */
 #pragma once
 
 #include <pthread.h>
@@ -17,9 +17,9 @@ struct loop {
 	uv_loop_t uv;
 	uv_idle_t next_turn;
 	struct list deferred;
-	uv_async_t doorbell;
+	uv_async_t wakeup;
 	pthread_mutex_t lock;
-	struct list mailbox;
+	struct list posted;
 	size_t holds;
 };
 

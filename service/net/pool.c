@@ -1,3 +1,8 @@
+/*
+ * A queue of jobs and the threads that run them. A thread is started when a job finds none idle, up
+ * to a limit, and lives until the pool is freed. A finished job is posted back to the loop that
+ * submitted it. The queue is bounded, so overload is reported at once as a temporary failure.
+ */
 #include "net/pool.h"
 
 #include <stdlib.h>

@@ -1,3 +1,11 @@
+/*
+ * Buffered I/O on a non-blocking socket. Input collects in a buffer, from which the owner takes
+ * whole requests. Output is written once for each turn of the loop. Reading stops while too much
+ * output is unsent, so a peer that does not read cannot use up our memory.
+ *
+ * One timeout runs while the peer owes us something: its first request, the rest of a request, or
+ * reading a reply. An idle connection has none, because mail servers keep theirs open.
+ */
 #include "net/stream.h"
 
 #include <errno.h>
@@ -66,7 +74,7 @@ static void consume(struct stream *stream, struct buffer *b, size_t n)
 	if (b->len == 0 && b->capacity > MAX_IDLE_BUFFER)
 		buffer_free(b);
 	/* Replies alone are no progress while a request stays unfinished. */
-	if (n > 0 && stream->heard && (b == &stream->in || stream->in.len == 0))
+	if (n > 0 && stream->has_request && (b == &stream->in || stream->in.len == 0))
 		timeout_stop(&stream->stall);
 }
 
@@ -79,7 +87,7 @@ static void deliver(struct stream *stream, struct slice bytes)
 	}
 	struct slice unread = buffer_slice(&stream->in);
 	stream->owner->input(stream, &unread);
-	stream->heard = stream->heard || unread.len < stream->in.len;
+	stream->has_request = stream->has_request || unread.len < stream->in.len;
 	consume(stream, &stream->in, stream->in.len - unread.len);
 }
 
@@ -119,10 +127,10 @@ static void watch(struct stream *stream)
 		uv_poll_start(&stream->poll, events, on_events);
 	stream->events = events;
 
-	if (stream->heard && stream->in.len == 0 && stream->out.len == 0)
+	if (stream->has_request && stream->in.len == 0 && stream->out.len == 0)
 		timeout_stop(&stream->stall);
 	else if (!timeout_is_running(&stream->stall))
-		timeout_start(stream->timeouts, &stream->stall, stream->patience_ms, on_stall);
+		timeout_start(stream->timeouts, &stream->stall, stream->stall_ms, on_stall);
 }
 
 static bool transmit(struct stream *stream)
@@ -160,7 +168,7 @@ void stream_finish(struct stream *stream)
 }
 
 bool stream_open(struct stream *stream, const struct stream_owner *owner, struct loop *loop, int fd,
-		 struct timeouts *timeouts, unsigned patience_ms)
+		 struct timeouts *timeouts, unsigned stall_ms)
 {
 	*stream = (struct stream){
 		.owner = owner,
@@ -168,7 +176,7 @@ bool stream_open(struct stream *stream, const struct stream_owner *owner, struct
 		.fd = fd,
 		.flush.run = flush,
 		.timeouts = timeouts,
-		.patience_ms = patience_ms,
+		.stall_ms = stall_ms,
 	};
 	if (uv_poll_init(&loop->uv, &stream->poll, fd) != 0) {
 		close_socket(stream);

@@ -29,8 +29,8 @@ struct stream {
 	struct task flush;
 	struct timeouts *timeouts;
 	struct timeout stall;
-	unsigned patience_ms;
-	bool heard; /* the peer has sent a whole request */
+	unsigned stall_ms;
+	bool has_request; /* the peer has sent a whole request */
 	bool has_sent;
 	bool input_ended;
 	bool finishing;
@@ -38,12 +38,11 @@ struct stream {
 };
 
 /*
- * Takes over a non-blocking socket, even on failure. The peer has `patience_ms` to send its first
+ * Takes over a non-blocking socket, even on failure. The peer has `stall_ms` to send its first
  * request, to finish each one that it begins, and to read what is waiting for it.
  */
 MUST_USE bool stream_open(struct stream *stream, const struct stream_owner *owner,
-			  struct loop *loop, int fd, struct timeouts *timeouts,
-			  unsigned patience_ms);
+			  struct loop *loop, int fd, struct timeouts *timeouts, unsigned stall_ms);
 
 /* All three are harmless once the stream is closed. */
 

@@ -70,10 +70,10 @@ void timeout_start(struct timeouts *queue, struct timeout *timeout, int64_t ms,
 	timeout->due = uv_now(queue->timer.loop) + (ms > 0 ? (uint64_t)ms : 1);
 	timeout->expire = expire;
 
-	struct list *place = queue->running.prev;
-	while (place != &queue->running && timeout_at(place)->due > timeout->due)
-		place = place->prev;
-	list_insert_after(place, &timeout->link);
+	struct list *after = queue->running.prev;
+	while (after != &queue->running && timeout_at(after)->due > timeout->due)
+		after = after->prev;
+	list_insert_after(after, &timeout->link);
 
 	/* A timer left over from a stopped timeout fires early and rearms itself. */
 	if (!uv_is_active((uv_handle_t *)&queue->timer) || timeout->due < queue->armed_for)

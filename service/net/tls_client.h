@@ -5,7 +5,7 @@
 
 #include "base/fault.h"
 
-/* Trusts the system's authorities if `ca_file` is NULL. NULL on failure. */
+/* Trusts the system's CA certificates if `ca_file` is NULL. NULL on failure. */
 MUST_USE SSL_CTX *tls_client_context(const char *ca_file, struct fault *why);
 /* Refuses what OpenSSL would take for any name, or for any subdomain. */
 MUST_USE bool tls_check_host(const char *host, struct fault *why);

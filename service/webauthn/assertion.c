@@ -51,15 +51,18 @@ bool assertion_check(const struct assertion *assertion, const struct relying_par
 	       authenticator_data_check(&ceremony->data, party, why);
 }
 
-/* Zero twice over is an authenticator that does not count. Zero after more is not. */
+/* An authenticator without a counter always sends zero. Zero after a higher count is a clone. */
 static bool check_counter(uint32_t received, uint32_t stored, struct fault *why)
 {
-	return received > stored || (received == 0 && stored == 0) ||
-	       refuse(why, FAULT_CLONED_PASSKEY, "the passkey's counter went from %u to %u", stored,
-		      received);
+	if (received == 0 && stored == 0)
+		return true;
+	if (received <= stored)
+		return refuse(why, FAULT_CLONED_PASSKEY, "the passkey's counter went from %u to %u",
+			      stored, received);
+	return true;
 }
 
-/* The backup flags are not held against the record: real passkeys change both after enrolment. */
+/* The backup flags are not compared with the record: real passkeys change both after enrolment. */
 bool assertion_verify(const struct assertion *assertion, const struct relying_party *party,
 		      const struct credential_record *record, struct fault *why)
 {

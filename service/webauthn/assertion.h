@@ -1,8 +1,8 @@
 /*
  * Verifying an authentication assertion (WebAuthn Level 3, section 7.2).
  *
- * The steps that need no credential record come first, so that their refusals cannot tell a
- * stranger which credentials exist.
+ * The steps that need no credential record come first, so that their refusals cannot tell an
+ * unauthenticated client which credentials exist.
  */
 #pragma once
 
@@ -15,7 +15,7 @@ struct assertion {
 	struct signed_ceremony ceremony;
 };
 
-/* What enrolment and earlier logins left. */
+/* What is stored of a passkey, from its enrolment and earlier logins. */
 struct credential_record {
 	struct slice public_key;
 	struct slice user_handle;

@@ -30,8 +30,9 @@ bool authenticator_data_read(struct slice bytes, struct authenticator_data *out,
 		return false;
 	if ((out->flags & HAS_EXTENSIONS) && !cbor_take_map(&bytes, &extensions, why))
 		return refuse_within(why, "extensions");
-	return bytes.len == 0 ||
-	       refuse(why, FAULT_MALFORMED, "bytes follow the authenticator data");
+	if (bytes.len != 0)
+		return refuse(why, FAULT_MALFORMED, "bytes follow the authenticator data");
+	return true;
 }
 
 bool authenticator_data_check(const struct authenticator_data *data,

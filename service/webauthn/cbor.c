@@ -31,7 +31,8 @@ static bool take_head(struct slice *in, struct head *out)
 		return false;
 
 	unsigned info = byte & 31U;
-	*out = (struct head){ (enum major)(byte >> 5), info < ONE_BYTE_FOLLOWS ? info : 0 };
+	*out = (struct head){ .major = (enum major)(byte >> 5),
+			      .argument = info < ONE_BYTE_FOLLOWS ? info : 0 };
 	if (info < ONE_BYTE_FOLLOWS)
 		return true;
 	if (info > EIGHT_BYTES_FOLLOW)

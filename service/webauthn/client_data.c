@@ -12,18 +12,21 @@ static bool check_challenge(const json_t *data, struct slice challenge, struct f
 	SCOPED_BUFFER(expected);
 
 	base64_encode(&expected, challenge, BASE64_URL);
-	return buffer_check(&expected, why) &&
-	       (slice_equal(json_member(data, "challenge"), buffer_slice(&expected)) ||
-		refuse(why, FAULT_WRONG_CHALLENGE, "the passkey answered another challenge"));
+	if (!buffer_check(&expected, why))
+		return false;
+	if (!slice_equal(json_member(data, "challenge"), buffer_slice(&expected)))
+		return refuse(why, FAULT_WRONG_CHALLENGE, "the passkey answered another challenge");
+	return true;
 }
 
 /* As strings: an app's origin is no URL. */
 static bool check_listed(const json_t *origin, const char *list, const char *setting,
 			 struct fault *why)
 {
-	return slice_lists(slice_of(list), json_slice(origin)) ||
-	       refuse(why, FAULT_WRONG_ORIGIN, "\"%.*s\" is not among the %s",
-		      SLICE_ARG(slice_head(json_slice(origin), QUOTED_BYTES)), setting);
+	if (!slice_lists(slice_of(list), json_slice(origin)))
+		return refuse(why, FAULT_WRONG_ORIGIN, "\"%.*s\" is not among the %s",
+			      SLICE_ARG(slice_head(json_slice(origin), QUOTED_BYTES)), setting);
+	return true;
 }
 
 static bool check_framing(const json_t *data, const struct relying_party *party, struct fault *why)

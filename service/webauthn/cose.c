@@ -17,9 +17,12 @@ enum label {
 
 /* ES256 leads, since some authenticators garble Ed25519 keys. Windows Hello needs RS256. */
 static const struct cose_algorithm algorithms[] = {
-	{ -7, COSE_FAMILY_EC2, 1, 32, KEY_P256 },  { -8, COSE_FAMILY_OKP, 6, 32, KEY_ED25519 },
-	{ -35, COSE_FAMILY_EC2, 2, 48, KEY_P384 }, { -36, COSE_FAMILY_EC2, 3, 66, KEY_P521 },
-	{ -53, COSE_FAMILY_OKP, 7, 57, 0 },	   { -257, COSE_FAMILY_RSA, 0, 0, KEY_RSA },
+	{ .number = -7, .family = COSE_FAMILY_EC2, .curve = 1, .width = 32, .type = KEY_P256 },
+	{ .number = -8, .family = COSE_FAMILY_OKP, .curve = 6, .width = 32, .type = KEY_ED25519 },
+	{ .number = -35, .family = COSE_FAMILY_EC2, .curve = 2, .width = 48, .type = KEY_P384 },
+	{ .number = -36, .family = COSE_FAMILY_EC2, .curve = 3, .width = 66, .type = KEY_P521 },
+	{ .number = -53, .family = COSE_FAMILY_OKP, .curve = 7, .width = 57 },
+	{ .number = -257, .family = COSE_FAMILY_RSA, .type = KEY_RSA },
 };
 
 const struct cose_algorithm *cose_algorithm(size_t index)
@@ -64,9 +67,11 @@ bool cose_key_read(struct slice bytes, struct cose_key *out, struct fault *why)
 			out->algorithm = &algorithms[i];
 	if (out->algorithm == NULL)
 		return refuse(why, FAULT_UNSUPPORTED, "the key's algorithm is not one on offer");
-	return (bytes.len == 0 && read_numbers(&map, out)) ||
-	       refuse(why, FAULT_MALFORMED, "the public key does not suit its algorithm, %d",
-		      out->algorithm->number);
+	if (bytes.len != 0 || !read_numbers(&map, out))
+		return refuse(why, FAULT_MALFORMED,
+			      "the public key does not suit its algorithm, %d",
+			      out->algorithm->number);
+	return true;
 }
 
 static EVP_PKEY *import_ed448(struct slice point, struct fault *why)

@@ -30,9 +30,9 @@ bool member_bytes(const json_t *object, const char *name, struct arena *a, struc
 		return refuse(why, FAULT_MALFORMED, "%s is not a string", name);
 	if (json_string_length(value) / 4 * 3 > MEMBER_MAX_BYTES)
 		return refuse(why, FAULT_TOO_LARGE, "%s is over %d bytes", name, MEMBER_MAX_BYTES);
-	return (decode_any_base64(&bytes, json_slice(value), why) &&
-		arena_keep(a, &bytes, out, why)) ||
-	       refuse_within(why, "%s", name);
+	if (!decode_any_base64(&bytes, json_slice(value), why) || !arena_keep(a, &bytes, out, why))
+		return refuse_within(why, "%s", name);
+	return true;
 }
 
 bool member_credential_id(const json_t *credential, struct arena *a, struct slice *out,

@@ -28,10 +28,11 @@ static bool is_within(struct slice host, const char *domain)
 
 bool party_check_id(struct slice id, struct fault *why)
 {
-	return id.len == 0 || is_domain(id) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "expected a domain in lower case, such as example.org: "
-		      "no https://, no port, no IP address");
+	if (id.len != 0 && !is_domain(id))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "expected a domain in lower case, such as example.org: "
+			      "no https://, no port, no IP address");
+	return true;
 }
 
 /* Only as browsers spell an origin, since any other spelling would match none. */
@@ -85,7 +86,9 @@ bool party_origin_of(const char *id, struct slice url, struct slice *out, struct
 			      "without :443; only localhost may use http://",
 			      id);
 	*out = slice_head(url, url.len - path.len);
-	return is_within(host, id) ||
-	       refuse(why, FAULT_BAD_SETTING, "browsers do not let %.*s use the passkeys of %s",
-		      SLICE_ARG(host), id);
+	if (!is_within(host, id))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "browsers do not let %.*s use the passkeys of %s", SLICE_ARG(host),
+			      id);
+	return true;
 }

@@ -10,7 +10,7 @@ enum {
 
 struct relying_party {
 	const char *id;
-	const char *origins;	 /* between blanks; matched exactly */
+	const char *origins;	 /* between spaces; matched exactly */
 	const char *top_origins; /* pages that may frame those; "" refuses all cross-origin use */
 	bool verifies_user;
 };

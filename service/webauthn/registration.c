@@ -70,7 +70,10 @@ static bool check_key(struct slice bytes, struct fault *why)
 		return refuse(why, FAULT_MALFORMED, "the public key is over %d bytes",
 			      MAX_KEY_BYTES);
 
-	SCOPED_EVP imported = cose_key_read(bytes, &key, why) ? cose_key_import(&key, why) : NULL;
+	if (!cose_key_read(bytes, &key, why))
+		return false;
+
+	SCOPED_EVP imported = cose_key_import(&key, why);
 	return imported != NULL;
 }
 

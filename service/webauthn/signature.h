@@ -1,4 +1,4 @@
-/* An assertion's signature: by libfido2 wherever it can, and otherwise by OpenSSL. */
+/* Verifying the signature of an assertion. */
 #pragma once
 
 #include "webauthn/authenticator_data.h"

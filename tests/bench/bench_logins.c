@@ -33,7 +33,8 @@ static void add_did_key(struct buffer *out, const uint8_t bytes[crypto_sign_PUBL
 {
 	buffer_add_text(out, "did:key:");
 	multikey_encode(out,
-			&(struct public_key){ KEY_ED25519, { bytes, crypto_sign_PUBLICKEYBYTES } });
+			&(struct public_key){ .type = KEY_ED25519,
+					      .bytes = { bytes, crypto_sign_PUBLICKEYBYTES } });
 }
 
 static void make_user(struct user *user, unsigned number, struct slice prefix)
@@ -62,14 +63,14 @@ static void respond(size_t login, struct slice challenge, struct buffer *out)
 
 static void measure_bare(uint64_t count)
 {
-	double start = load_thread_seconds();
+	double start = load_cpu_seconds();
 
 	for (uint64_t i = 0; i < count; i++)
 		if (crypto_sign_verify_detached(users[i % KEY_COUNT].signature,
 						(const uint8_t *)sample, sizeof(sample) - 1,
 						users[i % KEY_COUNT].public_key) != 0)
 			errx(EXIT_FAILURE, "a good signature failed");
-	printf("{\"per_cpu_second\": %.0f}\n", (double)count / (load_thread_seconds() - start));
+	printf("{\"per_cpu_second\": %.0f}\n", (double)count / (load_cpu_seconds() - start));
 }
 
 static void send_password(size_t login, struct buffer *out)
@@ -91,8 +92,10 @@ static void print_dids(uint64_t count)
 
 int main(int argc, char **argv)
 {
-	static const struct load_client by_key = { "DID-CHALLENGE", NULL, respond };
-	static const struct load_client by_password = { "PLAIN", send_password, NULL };
+	static const struct load_client by_key = { .mechanism = "DID-CHALLENGE",
+						   .respond = respond };
+	static const struct load_client by_password = { .mechanism = "PLAIN",
+							.begin = send_password };
 	uint64_t count = 0;
 
 	if (argc < 3 || sodium_init() < 0)

@@ -3,8 +3,7 @@
  *
  *   bench_passkeys keys               prints each user's private number, in hex
  *   bench_passkeys bare COUNT         fido_assert_verify() per CPU second
- *   bench_passkeys load COUNTER ...   see support/load.h; counters rise from COUNTER, unless it is
- * 0
+ *   bench_passkeys load COUNTER ...   see support/load.h; counters rise from COUNTER, or stay at 0
  */
 #define OPENSSL_SUPPRESS_DEPRECATED /* EC_KEY makes a key from a number in the fewest steps */
 
@@ -156,12 +155,12 @@ static void measure_bare(uint64_t count)
 			"import a key");
 	}
 
-	double start = load_thread_seconds();
+	double start = load_cpu_seconds();
 	for (uint64_t i = 0; i < count; i++)
 		require(fido_assert_verify(assertions[i % KEY_COUNT], 0, COSE_ES256,
 					   keys[i % KEY_COUNT]) == FIDO_OK,
 			"verify a good signature");
-	printf("{\"per_cpu_second\": %.0f}\n", (double)count / (load_thread_seconds() - start));
+	printf("{\"per_cpu_second\": %.0f}\n", (double)count / (load_cpu_seconds() - start));
 }
 
 static void print_keys(void)
@@ -177,7 +176,9 @@ static void print_keys(void)
 
 int main(int argc, char **argv)
 {
-	static const struct load_client client = { "PASSKEY", begin, respond };
+	static const struct load_client client = { .mechanism = "PASSKEY",
+						   .begin = begin,
+						   .respond = respond };
 	struct slice mode = slice_of(argv[1]);
 	uint64_t number = 0;
 	bool has_number = argc > 2 && slice_to_number(slice_of(argv[2]), UINT32_MAX, &number);

@@ -41,7 +41,9 @@ static bool no_list(void *resolver, struct slice url, struct buffer *out, struct
 static bool measure(const struct vc_request *request, struct resolver *resolver, struct slice text,
 		    uint64_t count, struct fault *why)
 {
-	const struct vc_sources sources = { resolve, no_list, resolver };
+	const struct vc_sources sources = { .document = resolve,
+					    .list = no_list,
+					    .context = resolver };
 	double start = 0;
 
 	for (uint64_t i = 0; i <= count; i++) {
@@ -52,9 +54,9 @@ static bool measure(const struct vc_request *request, struct resolver *resolver,
 		if (!verifier_finish(v, &sources, why))
 			return false;
 		if (i == 0) /* OpenSSL has now started */
-			start = load_thread_seconds();
+			start = load_cpu_seconds();
 	}
-	printf("{\"per_cpu_second\": %.0f}\n", (double)count / (load_thread_seconds() - start));
+	printf("{\"per_cpu_second\": %.0f}\n", (double)count / (load_cpu_seconds() - start));
 	return true;
 }
 
@@ -66,19 +68,20 @@ static bool run(char **words, uint64_t count, const struct config *defaults, str
 	SCOPED_BUFFER(text);
 
 	if (contexts == NULL || !file_read("/dev/stdin", MAX_BYTES, &text, why) ||
-	    !jsonld_expand_name(&type_iri, contexts, (struct jsonld_scope){ SLICE(CONTEXT_URLS) },
+	    !jsonld_expand_name(&type_iri, contexts,
+				(struct jsonld_scope){ .urls = SLICE(CONTEXT_URLS) },
 				slice_of(words[4]), why))
 		return false;
 
 	const struct vc_request request = {
-		contexts,
-		clock_wall_ms(),
+		.contexts = contexts,
+		.now_ms = clock_wall_ms(),
 		.max_credentials = 1,
 		.holder = slice_of(words[0]),
 		.challenge = slice_of(words[1]),
 		.domain = slice_of(words[2]),
 		.issuers = slice_of(words[3]),
-		.type = &(struct vc_name){ words[4], { buffer_text(&type_iri) } },
+		.type = &(struct vc_name){ .json = words[4], .iris = { buffer_text(&type_iri) } },
 	};
 	struct resolver *resolver = resolver_new(&defaults->resolver, why);
 	bool is_done =

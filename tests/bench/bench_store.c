@@ -1,23 +1,23 @@
 /*
- * What lasting data costs this process:
+ * What persistent data costs this process:
  *
  *     bench_store URL STATE_DIR RECORDS
  */
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 #include "base/clock.h"
 #include "store/store.h"
+#include "support/load.h"
 
 enum {
 	VALUE_BYTES = 400,
 	LOADS = 200000,
-	STRIDE = 7919 /* a prime, so that neighbours in time are strangers on the disk */
+	STRIDE = 7919 /* a prime, so that successive keys lie far apart on the disk */
 };
 
-struct run {
+struct bench_run {
 	struct loop loop;
 	struct store_link *link;
 	uint64_t records;
@@ -33,21 +33,13 @@ static void require(bool condition, const struct fault *why)
 	exit(EXIT_FAILURE);
 }
 
-static double cpu_us(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &now);
-	return (double)now.tv_sec * 1e6 + (double)now.tv_nsec / 1e3;
-}
-
 static void on_done(void *run, const struct store_result *result)
 {
 	require(result->status != STORE_FAILED, result->why);
-	((struct run *)run)->finished++;
+	((struct bench_run *)run)->finished++;
 }
 
-static struct slice next_key(struct run *run, uint64_t key[4], uint64_t family)
+static struct slice next_key(struct bench_run *run, uint64_t key[4], uint64_t family)
 {
 	uint64_t stride = run->cursor < run->records ? 1 : STRIDE;
 
@@ -56,32 +48,34 @@ static struct slice next_key(struct run *run, uint64_t key[4], uint64_t family)
 	return slice_from(key, 4 * sizeof(*key));
 }
 
-static void miss(struct run *run)
+static void miss(struct bench_run *run)
 {
 	store_load(run->link, next_key(run, (uint64_t[4]){ 0 }, 1), on_done, run);
 }
 
-static void hit(struct run *run)
+static void hit(struct bench_run *run)
 {
 	store_load(run->link, next_key(run, (uint64_t[4]){ 0 }, 0), on_done, run);
 }
 
-static void swap(struct run *run)
+static void swap(struct bench_run *run)
 {
 	uint8_t before[VALUE_BYTES] = { (uint8_t)(run->cursor / run->records) };
 	uint8_t after[VALUE_BYTES] = { (uint8_t)(before[0] + 1) };
 	uint64_t key[4] = { 0 };
-	struct store_change change = { next_key(run, key, 0),
-				       slice_from(before, before[0] == 0 ? 0 : VALUE_BYTES),
-				       slice_from(after, VALUE_BYTES) };
+	struct store_change change = {
+		.key = next_key(run, key, 0),
+		.expected = slice_from(before, before[0] == 0 ? 0 : VALUE_BYTES),
+		.value = slice_from(after, VALUE_BYTES),
+	};
 
 	store_swap(run->link, &change, on_done, run);
 }
 
-static void measure(struct run *run, const char *name, void (*operation)(struct run *),
+static void measure(struct bench_run *run, const char *name, void (*operation)(struct bench_run *),
 		    uint64_t count, uint64_t at_once)
 {
-	double cpu = cpu_us();
+	double cpu = load_cpu_seconds();
 	int64_t began = clock_steady_ms();
 
 	run->finished = 0;
@@ -92,11 +86,11 @@ static void measure(struct run *run, const char *name, void (*operation)(struct 
 			uv_run(&run->loop.uv, UV_RUN_ONCE);
 	}
 	printf("%-8s %4u at once: %7.2f us of CPU each, %9.0f a second\n", name, (unsigned)at_once,
-	       (cpu_us() - cpu) / (double)count,
+	       (load_cpu_seconds() - cpu) * 1e6 / (double)count,
 	       (double)count * MS_PER_SECOND / (double)(clock_steady_ms() - began + 1));
 }
 
-static void attach(struct run *run, struct store *store, const struct fault *failure)
+static void attach(struct bench_run *run, struct store *store, const struct fault *failure)
 {
 	struct fault why;
 
@@ -114,12 +108,20 @@ static void attach(struct run *run, struct store *store, const struct fault *fai
 int main(int argc, char **argv)
 {
 	struct fault why = { .detail = "usage: bench_store URL STATE_DIR RECORDS" };
-	struct run run = { 0 };
+	struct bench_run run = { 0 };
 
 	require(argc == 4 && slice_to_number(slice_of(argv[3]), UINT32_MAX, &run.records) &&
 			run.records > 0 && sodium_init() >= 0,
 		&why);
-	struct store_options options = { argv[1], "", "", "bench:", argv[2], 30000, 1 << 20 };
+	struct store_options options = {
+		.url = argv[1],
+		.user = "",
+		.password = "",
+		.prefix = "bench:",
+		.state_dir = argv[2],
+		.timeout_ms = 30000,
+		.memory_bytes = 1 << 20,
+	};
 	struct store *store = store_open(&options, &why);
 
 	attach(&run, store, &why);

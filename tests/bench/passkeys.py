@@ -25,8 +25,8 @@ def logins(servers, scratch, keys, counts, redis=None):
         enrol(daemon, f"user{number}@{RP_ID}", key)
     pids = [each.server.process.pid for each in (daemon, redis) if each]
     counters = itertools.count(1, LOGINS) if counts else itertools.repeat(0)
-    return lambda: bench.measure(
-        PROGRAM, "load", next(counters), f"dovecot:{daemon.auth}", LOGINS, 8, 16, *pids)
+    return lambda: bench.generate_load(
+        [PROGRAM, "load", next(counters)], f"dovecot:{daemon.auth}", pids, 8, 16, LOGINS)
 
 
 def other_library(keys):

@@ -41,12 +41,7 @@ class Saslauthd:
         servers.started.append(self)
 
     def load(self, logins, others):
-        def case():
-            before = sum(map(bench.cpu_seconds, [self.pid, *others]))
-            result = bench.load(f"saslauthd:{self.mux}", [self.pid], 4, 1, logins, "passwords")()
-            spent = sum(map(bench.cpu_seconds, [self.pid, *others])) - before
-            return {**result, "per_cpu_second": logins / spent}
-        return case
+        return bench.load(f"saslauthd:{self.mux}", [self.pid, *others], 4, 1, logins, "passwords")
 
     def stop(self):
         for pid in self.pid, *children_of(self.pid):

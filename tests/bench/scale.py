@@ -57,12 +57,12 @@ def many_accounts(servers, scratch):
 def open_exchanges(daemon):
     """Gives the bytes that each takes."""
     before = resident_kb(daemon)
-    hosts = [daemon.dovecot() for _ in range(OPEN_EXCHANGES // 500)]
-    for number, host in enumerate(hosts):
+    connections = [daemon.dovecot() for _ in range(OPEN_EXCHANGES // 500)]
+    for number, connection in enumerate(connections):
         for login in range(1, 501):
-            host.send(f"AUTH\t{login}\tDID-CHALLENGE\tservice=smtp\tsecured"
-                      f"\trip=127.2.{number}.{login % 256}")
-        assert all(host.read_line()[0] == "CONT" for _ in range(500))
+            connection.send(f"AUTH\t{login}\tDID-CHALLENGE\tservice=smtp\tsecured"
+                            f"\trip=127.2.{number}.{login % 256}")
+        assert all(connection.read_line()[0] == "CONT" for _ in range(500))
     return (resident_kb(daemon) - before) * 1024 / OPEN_EXCHANGES
 
 

@@ -1,4 +1,4 @@
-"""The cost of loading and changing lasting data, with a million records on the disk."""
+"""The cost of loading and changing persistent data, with a million records on the disk."""
 import pathlib
 import subprocess
 import tempfile

@@ -13,6 +13,7 @@ def verifying(folder, entries):
     command = [paths.BUILD / "didauth", "resolve", "--log", log.save(folder), log.did]
 
     def case():
+        # bench.cpu_seconds() counts ended processes in clock ticks: too coarse for a short log.
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         run(*command)
         return {"per_cpu_second":

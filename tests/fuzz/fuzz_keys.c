@@ -22,7 +22,8 @@ static void check_key(struct arena *a, const struct public_key *key)
 
 static void check_jws(struct slice text)
 {
-	struct public_key key = { KEY_ED25519, SLICE("thirty-two bytes that play a key") };
+	struct public_key key = { .type = KEY_ED25519,
+				  .bytes = SLICE("thirty-two bytes that play a key") };
 	SCOPED(jws_free) struct jws jws = { 0 };
 	struct fault why;
 

@@ -23,7 +23,7 @@ static bool read_file(void *context, const struct webvh_file *file, struct buffe
 
 static void try_parts(struct webvh_parameters *active, const json_t *entry)
 {
-	struct webvh_budget budget = { 1, INT64_MAX };
+	struct webvh_budget budget = { .signatures = 1, .deadline_ms = INT64_MAX };
 	json_t *given = json_object_get(entry, "parameters");
 	const json_t *proof = json_item(json_object_get(entry, "proof"), 0);
 	struct slice signer;
@@ -38,9 +38,14 @@ static void try_parts(struct webvh_parameters *active, const json_t *entry)
 
 FUZZ_TARGET(input)
 {
-	static const struct resolver_options options = { .max_document_bytes = 1 << 16,
-							 .fetch.timeout_ms = 60000,
-							 .webvh = { 1 << 16, 4, 4, 8 } };
+	static const struct resolver_options options = {
+		.max_document_bytes = 1 << 16,
+		.fetch.timeout_ms = 60000,
+		.webvh = { .max_log_bytes = 1 << 16,
+			   .max_entries = 4,
+			   .max_witnesses = 4,
+			   .max_signatures = 8 },
+	};
 	SCOPED(webvh_parameters_free) struct webvh_parameters active = { 0 };
 	struct files files = { .witnesses = input };
 	SCOPED_JSON id = NULL;

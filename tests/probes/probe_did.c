@@ -114,8 +114,11 @@ static json_t *op_url(const json_t *request, struct fault *why)
 
 static json_t *op_fetch(const json_t *request, struct fault *why)
 {
-	struct fetch_request get = { json_string_value(json_object_get(request, "url")),
-				     "text/plain", options.max_document_bytes };
+	struct fetch_request get = {
+		.url = json_string_value(json_object_get(request, "url")),
+		.accept = "text/plain",
+		.max_bytes = options.max_document_bytes,
+	};
 	SCOPED_RESPONSE(response);
 
 	if (!fetcher_get(fetcher, &get, &response, why))
@@ -225,7 +228,15 @@ static void serve(const char *line)
 
 static bool start(json_t *settings, struct fault *why)
 {
-	struct store_options kept = { "", "", "", "test:", "", 20000, 1 << 24 };
+	struct store_options kept = {
+		.url = "",
+		.user = "",
+		.password = "",
+		.prefix = "test:",
+		.state_dir = "",
+		.timeout_ms = 20000,
+		.memory_bytes = 1 << 24,
+	};
 	struct fetch_options *net = &options.fetch;
 
 	if (json_unpack(settings, "{ss ss si si si si si ss ss si si si}", "store", &kept.url,

@@ -9,7 +9,7 @@ import tempfile
 import time
 
 from . import paths
-from .daemon import Daemon
+from .daemon import API_TOKEN, Daemon
 from .processes import Group, run
 from .system import children_of
 
@@ -24,14 +24,14 @@ def program(name):
     return paths.BUILD / "tests/bench" / name
 
 
-def measure(*command):
+def measure(*command, env=None):
     """The JSON that a benchmark program prints."""
-    return json.loads(run(*command, timeout=600).stdout)
+    return json.loads(run(*command, env=env, timeout=600).stdout)
 
 
 @contextlib.contextmanager
 def site():
-    """Yields a process group and a scratch folder."""
+    """Yields a process group and a scratch directory."""
     with tempfile.TemporaryDirectory(prefix="dad-") as folder, Group() as servers:
         pathlib.Path(folder).chmod(0o755)
         yield servers, pathlib.Path(folder)
@@ -60,10 +60,18 @@ def cpu_seconds(pid):
             + sum(map(cpu_seconds, children_of(pid))))
 
 
+def generate_load(command, address, counted, connections, window, logins):
+    """Runs a load generator, and adds the logins per CPU second of the `counted` processes."""
+    before = sum(map(cpu_seconds, counted))
+    result = measure(*command, address, logins, connections, window,
+                     env={"LOAD_API_TOKEN": API_TOKEN})
+    return {**result, "per_cpu_second": logins / (sum(map(cpu_seconds, counted)) - before)}
+
+
 def load(address, counted, connections=8, window=32, logins=LOGINS, mode="did:key"):
     """A case for compare(): logins at PROTOCOL:ADDRESS, with the CPU time of some processes."""
-    return lambda: measure(program("bench_logins"), mode, address, logins, connections, window,
-                           *counted)
+    return lambda: generate_load([program("bench_logins"), mode], address, counted, connections,
+                                 window, logins)
 
 
 def score(label, ratio, target):

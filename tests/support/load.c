@@ -14,8 +14,8 @@
 
 enum {
 	MAX_CONNECTIONS = 1024,
-	PATIENCE_MS = 20000,
-	FIRST_PID_ARGUMENT = 4
+	REPLY_TIMEOUT_MS = 20000,
+	ARGUMENT_COUNT = 4
 };
 
 struct load {
@@ -42,24 +42,9 @@ static double seconds_on(clockid_t clock)
 	return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
-double load_thread_seconds(void)
+double load_cpu_seconds(void)
 {
-	return seconds_on(CLOCK_THREAD_CPUTIME_ID);
-}
-
-static double cpu_seconds_of(int count, char **pids)
-{
-	double sum = 0;
-
-	for (int i = 0; i < count; i++) {
-		clockid_t clock;
-
-		if (clock_getcpuclockid((pid_t)load_number(slice_of(pids[i]), INT32_MAX), &clock) !=
-		    0)
-			errx(EXIT_FAILURE, "no process %s", pids[i]);
-		sum += seconds_on(clock);
-	}
-	return sum;
+	return seconds_on(CLOCK_PROCESS_CPUTIME_ID);
 }
 
 static void begin_login(struct load *load, size_t index, struct buffer *out)
@@ -89,7 +74,8 @@ static void send_all(int fd, const struct buffer *out)
 static int connect_to(struct slice address)
 {
 	struct sockaddr_un path = { .sun_family = AF_UNIX };
-	struct sockaddr_in tcp = { AF_INET, 0, { htonl(INADDR_LOOPBACK) } };
+	struct sockaddr_in tcp = { .sin_family = AF_INET,
+				   .sin_addr.s_addr = htonl(INADDR_LOOPBACK) };
 	bool is_port = slice_all(address, byte_is_digit);
 	int fd = socket(is_port ? AF_INET : AF_UNIX, SOCK_STREAM, 0);
 
@@ -156,7 +142,7 @@ static void serve_connection(struct load *load, size_t index)
 static void run_to_end(struct load *load)
 {
 	while (load->ended < load->total) {
-		if (poll(load->sockets, load->connection_count, PATIENCE_MS) <= 0)
+		if (poll(load->sockets, load->connection_count, REPLY_TIMEOUT_MS) <= 0)
 			errx(EXIT_FAILURE, "the daemon has stopped answering");
 		for (size_t i = 0; i < load->connection_count; i++)
 			if (load->sockets[i].revents != 0)
@@ -174,8 +160,8 @@ int load_run(const struct load_client *client, int argc, char **argv)
 {
 	static struct load load;
 
-	if (argc <= FIRST_PID_ARGUMENT)
-		errx(EXIT_FAILURE, "expected PROTOCOL:ADDRESS LOGINS CONNECTIONS WINDOW PID...");
+	if (argc != ARGUMENT_COUNT)
+		errx(EXIT_FAILURE, "expected PROTOCOL:ADDRESS LOGINS CONNECTIONS WINDOW");
 	load.client = client;
 	load.address = slice_of(argv[0]);
 	load.protocol = load_take_protocol(&load.address);
@@ -186,19 +172,16 @@ int load_run(const struct load_client *client, int argc, char **argv)
 	if (load.total == 0 || load.times == NULL)
 		errx(EXIT_FAILURE, "no logins, or no memory for them");
 
-	double cpu = cpu_seconds_of(argc - FIRST_PID_ARGUMENT, argv + FIRST_PID_ARGUMENT);
 	double wall = seconds_on(CLOCK_MONOTONIC);
 	for (size_t i = 0; i < load.connection_count; i++)
 		open_connection(&load, i);
 	run_to_end(&load);
 	wall = seconds_on(CLOCK_MONOTONIC) - wall;
-	cpu = cpu_seconds_of(argc - FIRST_PID_ARGUMENT, argv + FIRST_PID_ARGUMENT) - cpu;
 
 	qsort(load.times, load.total, sizeof(double), by_size);
-	printf("{\"per_cpu_second\": %.0f, \"per_second\": %.0f, \"median_ms\": %.2f, "
+	printf("{\"per_second\": %.0f, \"median_ms\": %.2f, "
 	       "\"p99_ms\": %.2f, \"longest_ms\": %.2f}\n",
-	       (double)load.total / cpu, (double)load.total / wall,
-	       load.times[load.total / 2] * 1e3, load.times[load.total * 99 / 100] * 1e3,
-	       load.times[load.total - 1] * 1e3);
+	       (double)load.total / wall, load.times[load.total / 2] * 1e3,
+	       load.times[load.total * 99 / 100] * 1e3, load.times[load.total - 1] * 1e3);
 	return EXIT_SUCCESS;
 }

@@ -11,12 +11,12 @@ struct load_client {
 };
 
 /*
- * Takes PROTOCOL:ADDRESS LOGINS CONNECTIONS WINDOW PID... from the arguments, and keeps WINDOW
- * logins open on each connection. The first is dovecot:PATH, saslauthd:PATH or http:PORT. Prints
- * JSON with the wall time, latencies, and the CPU time that the processes spent. Any login that
- * fails ends it with an error. Returns an exit status.
+ * Takes PROTOCOL:ADDRESS LOGINS CONNECTIONS WINDOW from the arguments, and keeps WINDOW logins open
+ * on each connection. The first is dovecot:PATH, saslauthd:PATH or http:PORT; HTTP needs the API
+ * token in $LOAD_API_TOKEN. Prints JSON with the rate and the latencies. Any login that fails ends
+ * it with an error. Returns an exit status.
  */
 int load_run(const struct load_client *client, int argc, char **argv);
 
-/* Seconds of this thread's CPU time, for a baseline. */
-double load_thread_seconds(void);
+/* The CPU time of this process. support/bench.py measures that of the servers. */
+double load_cpu_seconds(void);

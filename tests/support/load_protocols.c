@@ -5,8 +5,6 @@
 
 #include "base/codec.h"
 
-/* As in daemon.py. */
-#define API_TOKEN "token-for-hosts-0123456789abcdef"
 /* Many addresses, so that the rate limit does its work and refuses nobody. */
 #define ADDRESS_FORMAT "127.1.%zu.%zu"
 #define ADDRESS_OF(login) (login) / 256 % 256, (login) % 256
@@ -77,11 +75,15 @@ static enum load_reply dovecot_take(const struct load_client *client, struct sli
 
 static void http_post(struct slice id, const struct buffer *body, struct buffer *out)
 {
+	const char *token = getenv("LOAD_API_TOKEN");
+
+	if (token == NULL)
+		errx(EXIT_FAILURE, "LOAD_API_TOKEN is not set");
 	buffer_printf(out,
 		      "POST /v1/exchanges%s%.*s HTTP/1.1\r\nHost: localhost\r\n"
-		      "Authorization: Bearer " API_TOKEN "\r\nContent-Type: application/json\r\n"
+		      "Authorization: Bearer %s\r\nContent-Type: application/json\r\n"
 		      "Content-Length: %zu\r\n\r\n",
-		      id.len > 0 ? "/" : "", SLICE_ARG(id), body->len);
+		      id.len > 0 ? "/" : "", SLICE_ARG(id), token, body->len);
 	buffer_add(out, buffer_slice(body));
 }
 
@@ -159,10 +161,17 @@ static enum load_reply saslauthd_take(const struct load_client *client, struct s
 const struct load_protocol *load_take_protocol(struct slice *address)
 {
 	static const struct load_protocol protocols[] = {
-		{ "dovecot:", "VERSION\t1\t2\nCPID\t1\n", true, false, dovecot_begin,
-		  dovecot_take },
-		{ "http:", "", false, false, http_begin, http_take },
-		{ "saslauthd:", "", false, true, saslauthd_begin, saslauthd_take },
+		{ .prefix = "dovecot:",
+		  .greeting = "VERSION\t1\t2\nCPID\t1\n",
+		  .interleaves = true,
+		  .begin = dovecot_begin,
+		  .take = dovecot_take },
+		{ .prefix = "http:", .greeting = "", .begin = http_begin, .take = http_take },
+		{ .prefix = "saslauthd:",
+		  .greeting = "",
+		  .reconnects = true,
+		  .begin = saslauthd_begin,
+		  .take = saslauthd_take },
 	};
 
 	for (size_t i = 0; i < COUNT_OF(protocols); i++)

@@ -1,4 +1,4 @@
-/* The host's half of each front end's protocol, as much of it as a good login needs. */
+/* The mail server's half of each front end's protocol, as far as a successful login needs it. */
 #pragma once
 
 #include "support/load.h"

@@ -119,7 +119,8 @@ static int allowed_at(struct rate_limiter *limiter, int64_t ms)
 	int allowed = 0;
 
 	for (int i = 0; i < 1000; i++)
-		allowed += rate_allow(limiter, (struct rate){ 50, 500 }, SLICE("key"), ms);
+		allowed += rate_allow(limiter, (struct rate){ .per_second = 50, .burst = 500 },
+				      SLICE("key"), ms);
 	return allowed;
 }
 

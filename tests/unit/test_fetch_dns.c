@@ -22,7 +22,9 @@ __attribute__((visibility("default"))) int getaddrinfo(const char *name, const c
 
 TEST(a_hanging_lookup_is_left_behind)
 {
-	struct fetch_request request = { "https://name.invalid/", "*/*", 100 };
+	struct fetch_request request = { .url = "https://name.invalid/",
+					 .accept = "*/*",
+					 .max_bytes = 100 };
 	struct fault why;
 	struct fetcher *fetcher = fetcher_new(&(struct fetch_options){ .timeout_ms = 200 }, &why);
 	SCOPED_RESPONSE(response);

@@ -7,32 +7,31 @@ static void count_drop(void *drops)
 	++*(int *)drops;
 }
 
-TEST(the_oldest_give_way)
+TEST(the_oldest_are_evicted)
 {
-	static struct thread_cache memo = { 6, count_drop };
+	static struct thread_cache cache = { .most_bytes = 6, .drop = count_drop };
 	static int drops[3];
 
-	assert_null(thread_cache_find(&memo, SLICE("aa")));
-	assert_true(thread_cache_keep(&memo, SLICE("aa"), &drops[0]));
-	assert_true(thread_cache_keep(&memo, SLICE("bbb"), &drops[1]));
-	assert_false(thread_cache_keep(&memo, SLICE("too long"), &drops[2]));
-	assert_ptr_equal(thread_cache_find(&memo, SLICE("aa")), &drops[0]);
-	assert_true(thread_cache_keep(&memo, SLICE("ccc"), &drops[2]));
-	assert_null(thread_cache_find(&memo, SLICE("aa")));
-	thread_cache_forget(&memo, SLICE("ccc"));
-	thread_cache_forget(&memo, SLICE("ccc"));
-	assert_ptr_equal(thread_cache_find(&memo, SLICE("bbb")), &drops[1]);
+	assert_null(thread_cache_find(&cache, SLICE("aa")));
+	assert_true(thread_cache_keep(&cache, SLICE("aa"), &drops[0]));
+	assert_true(thread_cache_keep(&cache, SLICE("bbb"), &drops[1]));
+	assert_false(thread_cache_keep(&cache, SLICE("too long"), &drops[2]));
+	assert_ptr_equal(thread_cache_find(&cache, SLICE("aa")), &drops[0]);
+	assert_true(thread_cache_keep(&cache, SLICE("ccc"), &drops[2]));
+	assert_null(thread_cache_find(&cache, SLICE("aa")));
+	thread_cache_forget(&cache, SLICE("ccc"));
+	thread_cache_forget(&cache, SLICE("ccc"));
+	assert_ptr_equal(thread_cache_find(&cache, SLICE("bbb")), &drops[1]);
 	assert_memory_equal(drops, ((int[]){ 1, 0, 1 }), sizeof(drops));
 }
 
-static struct thread_cache shared = { 100, count_drop };
+static struct thread_cache shared = { .most_bytes = 100, .drop = count_drop };
 
 static void *keep_own(void *drops)
 {
-	return thread_cache_find(&shared, SLICE("a")) == NULL &&
-			       thread_cache_keep(&shared, SLICE("a"), drops)
-		       ? drops
-		       : NULL;
+	if (thread_cache_find(&shared, SLICE("a")) != NULL)
+		return NULL;
+	return thread_cache_keep(&shared, SLICE("a"), drops) ? drops : NULL;
 }
 
 TEST(each_thread_has_its_own_until_it_ends)
@@ -51,7 +50,7 @@ TEST(each_thread_has_its_own_until_it_ends)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(the_oldest_give_way),
+		cmocka_unit_test(the_oldest_are_evicted),
 		cmocka_unit_test(each_thread_has_its_own_until_it_ends),
 	};
 

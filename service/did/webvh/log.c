@@ -1,10 +1,21 @@
+/*
+ * A did:webvh log has one JSON entry on each line, and the last entry holds the current document.
+ * The web server is not trusted, so the log is verified from its start. The first entry must hash
+ * to the SCID in the DID. The versionId of each entry must hold a hash that covers the one before,
+ * and the entry must be signed by a key that the log has authorised. If the log names witnesses,
+ * their approvals are then fetched and counted.
+ *
+ * Whoever controls the DID chooses all of this input, so its size, the number of signatures and the
+ * time taken are all limited.
+ */
 #include "did/webvh/log.h"
 
 #include "base/clock.h"
 #include "base/datetime.h"
 #include "base/file.h"
+#include "base/jcs.h"
 #include "crypto/jcs_digest.h"
-#include "did/webvh/chain.h"
+#include "did/multihash.h"
 #include "did/webvh/id.h"
 #include "did/webvh/parameters.h"
 #include "did/webvh/witness.h"
@@ -14,7 +25,7 @@ enum {
 	MAX_AHEAD_MS = 5 * 60 * MS_PER_SECOND
 };
 
-struct log {
+struct verified_log {
 	const struct resolver_options *options;
 	struct slice did;
 	struct slice scid;
@@ -31,7 +42,7 @@ struct log {
 	struct webvh_approvals approvals;
 };
 
-static void log_free(struct log *log)
+static void log_free(struct verified_log *log)
 {
 	json_release(&log->last);
 	webvh_parameters_free(&log->active);
@@ -45,26 +56,101 @@ static struct slice id_in(const json_t *entry)
 
 static bool check_shape(const json_t *entry, struct fault *why)
 {
-	return (json_object_size(entry) == ENTRY_MEMBERS &&
-		json_is_string(json_object_get(entry, "versionId")) &&
-		json_is_string(json_object_get(entry, "versionTime")) &&
-		json_is_object(json_object_get(entry, "parameters")) &&
-		json_is_object(json_object_get(entry, "state")) &&
-		json_count(json_object_get(entry, "proof")) > 0) ||
-	       refuse(why, FAULT_MALFORMED,
-		      "an entry consists of versionId, versionTime, parameters, state and proof");
+	if (json_object_size(entry) != ENTRY_MEMBERS ||
+	    !json_is_string(json_object_get(entry, "versionId")) ||
+	    !json_is_string(json_object_get(entry, "versionTime")) ||
+	    !json_is_object(json_object_get(entry, "parameters")) ||
+	    !json_is_object(json_object_get(entry, "state")) ||
+	    json_count(json_object_get(entry, "proof")) == 0)
+		return refuse(
+			why, FAULT_MALFORMED,
+			"an entry consists of versionId, versionTime, parameters, state and proof");
+	return true;
 }
 
-static bool check_hashes(const struct log *log, json_t *entry, struct fault *why)
+/* The canonical entry as it was before it had a proof and a versionId of its own. */
+static bool add_unsigned_entry(struct buffer *out, json_t *entry, struct slice version_id,
+			       struct fault *why)
+{
+	SCOPED_JSON unsigned_entry = json_copy(entry);
+
+	if (json_object_size(unsigned_entry) != json_object_size(entry) ||
+	    json_object_set_new(unsigned_entry, "versionId", json_from_slice(version_id)) != 0)
+		return out_of_memory(why);
+	return jcs_write_without(out, unsigned_entry, "proof", why);
+}
+
+static void add_with_placeholders(struct buffer *out, struct slice text, struct slice scid)
+{
+	struct slice taken;
+
+	while (text.len > 0) {
+		bool is_scid = slice_equal(slice_head(text, scid.len), scid);
+
+		if (slice_take(&text, is_scid ? scid.len : 1, &taken))
+			buffer_add(out, is_scid ? SLICE("{SCID}") : taken);
+	}
+}
+
+/* The SCID in the DID is the hash of the first entry, with a placeholder wherever it occurs. */
+static bool check_scid(json_t *entry, struct slice scid, struct fault *why)
+{
+	SCOPED_BUFFER(unsigned_entry);
+	SCOPED_BUFFER(text);
+	SCOPED_BUFFER(hash);
+
+	if (!slice_equal(json_member(json_object_get(entry, "parameters"), "scid"), scid))
+		return refuse(why, FAULT_MALFORMED, "its scid is not the DID's");
+	if (!add_unsigned_entry(&unsigned_entry, entry, scid, why))
+		return false;
+	add_with_placeholders(&text, buffer_slice(&unsigned_entry), scid);
+	if (!buffer_check(&text, why))
+		return false;
+
+	/* Canonicalise again: in a member's name, the placeholder sorts differently. */
+	SCOPED_JSON original = json_parse(buffer_slice(&text), why);
+	buffer_truncate(&text, 0);
+	if (original == NULL || !jcs_write(&text, original, why))
+		return false;
+	multihash_add(&hash, buffer_slice(&text));
+	if (!buffer_check(&hash, why))
+		return false;
+	if (!slice_equal(buffer_slice(&hash), scid))
+		return refuse(why, FAULT_MALFORMED, "the SCID is not the hash of this entry");
+	return true;
+}
+
+/* `previous` is the versionId of the entry before, or for the first entry the SCID. */
+static bool check_version_id(json_t *entry, unsigned number, struct slice previous,
+			     struct fault *why)
+{
+	struct slice version_id = json_member(entry, "versionId");
+	SCOPED_BUFFER(expected);
+	SCOPED_BUFFER(unsigned_entry);
+
+	buffer_printf(&expected, "%u-", number);
+	if (!slice_starts(version_id, buffer_text(&expected)))
+		return refuse(why, FAULT_MALFORMED, "its versionId does not start with \"%u-\"",
+			      number);
+	if (!add_unsigned_entry(&unsigned_entry, entry, previous, why))
+		return false;
+	multihash_add(&expected, buffer_slice(&unsigned_entry));
+	if (!buffer_check(&expected, why))
+		return false;
+	if (!slice_equal(buffer_slice(&expected), version_id))
+		return refuse(why, FAULT_MALFORMED, "the hash in its versionId is not the entry's");
+	return true;
+}
+
+static bool check_hashes(const struct verified_log *log, json_t *entry, struct fault *why)
 {
 	if (log->count == 0)
-		return webvh_check_scid(entry, log->scid, why) &&
-		       webvh_check_version_id(entry, 1, log->scid, why);
-	return webvh_check_version_id(entry, log->count + 1, json_member(log->last, "versionId"),
-				      why);
+		return check_scid(entry, log->scid, why) &&
+		       check_version_id(entry, 1, log->scid, why);
+	return check_version_id(entry, log->count + 1, json_member(log->last, "versionId"), why);
 }
 
-static bool advance_time(struct log *log, const json_t *entry, struct fault *why)
+static bool advance_time(struct verified_log *log, const json_t *entry, struct fault *why)
 {
 	struct slice text = json_member(entry, "versionTime");
 	int64_t ms;
@@ -89,7 +175,7 @@ static bool is_listed(const json_t *keys, struct slice multikey)
 	return false;
 }
 
-static bool check_proofs(struct log *log, const json_t *entry, struct fault *why)
+static bool check_proofs(struct verified_log *log, const json_t *entry, struct fault *why)
 {
 	const json_t *keys = webvh_parameters_signers(
 		&log->active, json_object_get(entry, "parameters"), log->count == 0);
@@ -115,7 +201,7 @@ static bool check_proofs(struct log *log, const json_t *entry, struct fault *why
 }
 
 /* Once the entry's parameters are in force. */
-static bool check_id(const struct log *log, const json_t *entry, struct fault *why)
+static bool check_id(const struct verified_log *log, const json_t *entry, struct fault *why)
 {
 	const json_t *aliases = json_object_get(json_object_get(entry, "state"), "alsoKnownAs");
 	struct webvh_id id;
@@ -128,11 +214,13 @@ static bool check_id(const struct log *log, const json_t *entry, struct fault *w
 		return true;
 	if (!log->active.is_portable)
 		return refuse(why, FAULT_MALFORMED, "it moves a DID that is not portable");
-	return is_listed(aliases, id_in(log->last)) ||
-	       refuse(why, FAULT_MALFORMED, "it moves the DID, but alsoKnownAs lacks the old one");
+	if (!is_listed(aliases, id_in(log->last)))
+		return refuse(why, FAULT_MALFORMED,
+			      "it moves the DID, but alsoKnownAs lacks the old one");
+	return true;
 }
 
-static bool add_entry(struct log *log, json_t *entry, struct fault *why)
+static bool add_entry(struct verified_log *log, json_t *entry, struct fault *why)
 {
 	json_t *given = json_object_get(entry, "parameters");
 
@@ -158,7 +246,7 @@ static bool add_entry(struct log *log, json_t *entry, struct fault *why)
 	return true;
 }
 
-static bool add_line(struct log *log, struct slice line, struct fault *why)
+static bool add_line(struct verified_log *log, struct slice line, struct fault *why)
 {
 	const struct resolver_options *options = log->options;
 
@@ -174,7 +262,7 @@ static bool add_line(struct log *log, struct slice line, struct fault *why)
 	return add_entry(log, entry, why);
 }
 
-static bool verify_entries(struct log *log, struct slice text, struct fault *why)
+static bool verify_entries(struct verified_log *log, struct slice text, struct fault *why)
 {
 	for (struct slice line; slice_take_next(&text, '\n', &line);)
 		if (slice_trim(line).len > 0 && !add_line(log, line, why))
@@ -182,13 +270,13 @@ static bool verify_entries(struct log *log, struct slice text, struct fault *why
 	return log->has_named_did || refuse(why, FAULT_MALFORMED, "no entry has the DID as its id");
 }
 
-static bool verify_witnesses(struct log *log, struct slice text, struct fault *why)
+static bool verify_witnesses(struct verified_log *log, struct slice text, struct fault *why)
 {
 	return webvh_approvals_verify(&log->approvals, text, &log->budget, why);
 }
 
-static bool verify_file(struct log *log, struct webvh_file file,
-			bool (*verify)(struct log *, struct slice, struct fault *),
+static bool verify_file(struct verified_log *log, struct webvh_file file,
+			bool (*verify)(struct verified_log *, struct slice, struct fault *),
 			struct fault *why)
 {
 	SCOPED_BUFFER(bytes);
@@ -205,41 +293,50 @@ static bool verify_file(struct log *log, struct webvh_file file,
 	return refuse_within(why, "%s", file.name);
 }
 
-/* Whoever holds the old host could go on serving the log as it was at the move, for ever. */
-static bool check_current(const struct log *log, struct fault *why)
+/*
+ * A DID that has moved is refused, because whoever controls the old host could go on serving the
+ * log as it was at the move, for ever.
+ */
+static bool check_current(const struct verified_log *log, struct fault *why)
 {
 	if (log->active.is_deactivated)
 		return refuse(why, FAULT_DEACTIVATED, "the DID was deactivated in version %.*s",
 			      SLICE_ARG(json_member(log->last, "versionId")));
-	return slice_equal(id_in(log->last), log->did) ||
-	       refuse(why, FAULT_NOT_FOUND, "the DID has moved to %.*s",
-		      SLICE_ARG(slice_head(id_in(log->last), 300)));
+	if (!slice_equal(id_in(log->last), log->did))
+		return refuse(why, FAULT_NOT_FOUND, "the DID has moved to %.*s",
+			      SLICE_ARG(slice_head(id_in(log->last), 300)));
+	return true;
 }
 
 json_t *webvh_resolve(const struct resolver_options *options, struct slice did, webvh_read_fn *read,
 		      void *context, struct fault *why)
 {
-	struct webvh_file entries = { "did.jsonl", true, options->webvh.max_log_bytes };
-	struct webvh_file proofs = { "did-witness.json", false, options->max_document_bytes };
+	struct webvh_file entries = { .name = "did.jsonl",
+				      .is_log = true,
+				      .max_bytes = options->webvh.max_log_bytes };
+	struct webvh_file proofs = { .name = "did-witness.json",
+				     .max_bytes = options->max_document_bytes };
 	struct webvh_id id;
 
 	if (!webvh_parse_id(did, &id, why))
 		return NULL;
 
 	SCOPED(log_free)
-	struct log log = {
+	struct verified_log log = {
 		.options = options,
 		.did = did,
 		.scid = id.scid,
 		.read = read,
 		.context = context,
-		.budget = { options->webvh.max_signatures,
-			    clock_steady_ms() + options->fetch.timeout_ms },
+		.budget = { .signatures = options->webvh.max_signatures,
+			    .deadline_ms = clock_steady_ms() + options->fetch.timeout_ms },
 	};
-	if (!verify_file(&log, entries, verify_entries, why) ||
-	    (webvh_approvals_needed(&log.approvals) &&
-	     !verify_file(&log, proofs, verify_witnesses, why)) ||
-	    !check_current(&log, why))
+	if (!verify_file(&log, entries, verify_entries, why))
+		return NULL;
+	if (webvh_approvals_needed(&log.approvals) &&
+	    !verify_file(&log, proofs, verify_witnesses, why))
+		return NULL;
+	if (!check_current(&log, why))
 		return NULL;
 	return json_incref(log.last);
 }

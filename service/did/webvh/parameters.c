@@ -50,25 +50,34 @@ static const struct parameter {
 	const char *expected;
 	bool is_needed_first;
 } known[] = {
-	{ "method", is_known_version, "\"did:webvh:1.0\"", true },
-	{ "scid", is_hash, "a hash", true },
-	{ "updateKeys", is_list, "a list of strings", true },
-	{ "nextKeyHashes", is_list, "a list of strings" },
-	{ "watchers", is_list, "a list of strings" },
-	{ "witness", is_object, "an object" },
-	{ "portable", is_flag, "true or false" },
-	{ "deactivated", is_flag, "true or false" },
-	{ "ttl", is_ttl, "a whole number from 0 to 2^31" },
+	{ .name = "method",
+	  .is_valid = is_known_version,
+	  .expected = "\"did:webvh:1.0\"",
+	  .is_needed_first = true },
+	{ .name = "scid", .is_valid = is_hash, .expected = "a hash", .is_needed_first = true },
+	{ .name = "updateKeys",
+	  .is_valid = is_list,
+	  .expected = "a list of strings",
+	  .is_needed_first = true },
+	{ .name = "nextKeyHashes", .is_valid = is_list, .expected = "a list of strings" },
+	{ .name = "watchers", .is_valid = is_list, .expected = "a list of strings" },
+	{ .name = "witness", .is_valid = is_object, .expected = "an object" },
+	{ .name = "portable", .is_valid = is_flag, .expected = "true or false" },
+	{ .name = "deactivated", .is_valid = is_flag, .expected = "true or false" },
+	{ .name = "ttl", .is_valid = is_ttl, .expected = "a whole number from 0 to 2^31" },
 };
 
 static bool check_one(const char *name, const json_t *value, struct fault *why)
 {
 	if (json_array_size(value) > MAX_LIST)
 		return refuse(why, FAULT_TOO_LARGE, "%.40s has over %d items", name, MAX_LIST);
-	for (const struct parameter *p = known; p < known + COUNT_OF(known); p++)
-		if (slice_is(slice_of(name), p->name))
-			return p->is_valid(value) ||
-			       refuse(why, FAULT_MALFORMED, "%s is not %s", name, p->expected);
+	for (const struct parameter *p = known; p < known + COUNT_OF(known); p++) {
+		if (!slice_is(slice_of(name), p->name))
+			continue;
+		if (!p->is_valid(value))
+			return refuse(why, FAULT_MALFORMED, "%s is not %s", name, p->expected);
+		return true;
+	}
 	return refuse(why, FAULT_MALFORMED, "\"%.40s\" is not a parameter of did:webvh:1.0", name);
 }
 

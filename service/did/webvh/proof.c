@@ -20,8 +20,10 @@ static const struct {
 
 static bool check_deadline(const struct webvh_budget *budget, struct fault *why)
 {
-	return clock_steady_ms() < budget->deadline_ms ||
-	       refuse(why, FAULT_TIMEOUT, "fetching and verifying took over [fetch] timeout");
+	if (clock_steady_ms() >= budget->deadline_ms)
+		return refuse(why, FAULT_TIMEOUT,
+			      "fetching and verifying took over [fetch] timeout");
+	return true;
 }
 
 bool webvh_decode_key(struct arena *a, struct slice multikey, struct public_key *out,
@@ -29,9 +31,10 @@ bool webvh_decode_key(struct arena *a, struct slice multikey, struct public_key 
 {
 	if (!multikey_decode(a, multikey, out, why))
 		return false;
-	return out->type == KEY_ED25519 ||
-	       refuse(why, FAULT_MALFORMED, "\"%.*s\" is not an Ed25519 key",
-		      SLICE_ARG(slice_head(multikey, 60)));
+	if (out->type != KEY_ED25519)
+		return refuse(why, FAULT_MALFORMED, "\"%.*s\" is not an Ed25519 key",
+			      SLICE_ARG(slice_head(multikey, 60)));
+	return true;
 }
 
 bool webvh_proof_signer(const json_t *proof, struct slice *multikey, struct fault *why)
@@ -42,13 +45,15 @@ bool webvh_proof_signer(const json_t *proof, struct slice *multikey, struct faul
 		if (!slice_is(json_member(proof, required[i].member), required[i].value))
 			return refuse(why, FAULT_MALFORMED, "the proof's %s is not %s",
 				      required[i].member, required[i].value);
-	return (slice_skip(&url, "did:key:") && slice_take_until(&url, '#', multikey) &&
-		slice_equal(url, *multikey)) ||
-	       refuse(why, FAULT_MALFORMED,
-		      "the proof's verificationMethod is not did:key:KEY#KEY, with one key twice");
+	if (!slice_skip(&url, "did:key:") || !slice_take_until(&url, '#', multikey) ||
+	    !slice_equal(url, *multikey))
+		return refuse(why, FAULT_MALFORMED,
+			      "the proof's verificationMethod is not did:key:KEY#KEY, with one key "
+			      "twice");
+	return true;
 }
 
-static bool spend_signature(struct webvh_budget *budget, struct fault *why)
+static bool count_signature(struct webvh_budget *budget, struct fault *why)
 {
 	if (budget->signatures == 0)
 		return refuse(why, FAULT_TOO_LARGE, "more signatures than [webvh] signatures");
@@ -65,7 +70,7 @@ bool webvh_proof_verify(const json_t *proof, struct slice multikey, struct slice
 	SCOPED_BUFFER(message);
 	SCOPED_ARENA(a);
 
-	if (!spend_signature(budget, why))
+	if (!count_signature(budget, why))
 		return false;
 	if (!slice_skip(&value, "z") || value.len > MAX_SIGNATURE_TEXT)
 		return refuse(why, FAULT_MALFORMED, "the proofValue is not an Ed25519 signature");

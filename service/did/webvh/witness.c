@@ -57,7 +57,11 @@ static bool add_need(struct webvh_approvals *approvals, unsigned number, json_t 
 	const json_t *list = json_object_get(witness, "witnesses");
 
 	if (!webvh_approvals_needed(approvals))
-		*approvals = (struct webvh_approvals){ json_object(), json_array(), json_object() };
+		*approvals = (struct webvh_approvals){
+			.numbers = json_object(),
+			.needs = json_array(),
+			.latest = json_object(),
+		};
 	for (size_t i = 0; i < json_array_size(list); i++)
 		if (json_object_set_new(approvals->latest, (const char *)key_of(list, i).ptr,
 					json_integer(0)) != 0)
@@ -71,9 +75,10 @@ bool webvh_approvals_add(struct webvh_approvals *approvals, unsigned number, con
 {
 	if (witness != NULL && !add_need(approvals, number, witness))
 		return out_of_memory(why);
-	return !webvh_approvals_needed(approvals) ||
-	       json_object_set_new(approvals->numbers, version_id, json_integer(number)) == 0 ||
-	       out_of_memory(why);
+	if (webvh_approvals_needed(approvals) &&
+	    json_object_set_new(approvals->numbers, version_id, json_integer(number)) != 0)
+		return out_of_memory(why);
+	return true;
 }
 
 static json_t *find(const json_t *map, struct slice key)
@@ -81,7 +86,10 @@ static json_t *find(const json_t *map, struct slice key)
 	return key.len == 0 ? NULL : json_object_getn(map, (const char *)key.ptr, key.len);
 }
 
-/* A proof that is unsound, or a stranger's, is passed over. Only our own troubles are failures. */
+/*
+ * A proof that is invalid, or not by a listed witness, is skipped. Only an exceeded limit or a
+ * temporary failure ends the resolution.
+ */
 static bool read_proof(struct webvh_approvals *approvals, const json_t *proof, json_int_t number,
 		       struct slice digest, struct webvh_budget *budget, struct fault *why)
 {
@@ -133,10 +141,11 @@ static bool check_need(const struct webvh_approvals *approvals, const json_t *ne
 
 	for (size_t i = 0; i < json_array_size(list); i++)
 		count += json_integer_value(find(approvals->latest, key_of(list, i))) >= number;
-	return count >= threshold ||
-	       refuse(why, FAULT_MALFORMED,
-		      "entry %lld has %lld of the %lld approvals that it needs", number, count,
-		      threshold);
+	if (count < threshold)
+		return refuse(why, FAULT_MALFORMED,
+			      "entry %lld has %lld of the %lld approvals that it needs", number,
+			      count, threshold);
+	return true;
 }
 
 bool webvh_approvals_verify(struct webvh_approvals *approvals, struct slice file,
@@ -148,7 +157,7 @@ bool webvh_approvals_verify(struct webvh_approvals *approvals, struct slice file
 		return false;
 	if (!json_is_array(records))
 		return refuse(why, FAULT_MALFORMED, "the JSON is not a list");
-	/* The newest come last, and spare us the older ones. */
+	/* The newest come last. Reading them first makes the older signatures unnecessary. */
 	for (size_t i = json_array_size(records); i > 0; i--)
 		if (!read_record(approvals, json_array_get(records, i - 1), budget, why))
 			return false;

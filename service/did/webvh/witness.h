@@ -18,6 +18,6 @@ MUST_USE bool webvh_witness_check(const json_t *witness, unsigned max_witnesses,
 MUST_USE bool webvh_approvals_add(struct webvh_approvals *approvals, unsigned number,
 				  const char *version_id, json_t *witness, struct fault *why);
 bool webvh_approvals_needed(const struct webvh_approvals *approvals);
-/* Holds the log's needs against the contents of did-witness.json. */
+/* Checks that did-witness.json has every approval that the log needs. */
 MUST_USE bool webvh_approvals_verify(struct webvh_approvals *approvals, struct slice file,
 				     struct webvh_budget *budget, struct fault *why);
