@@ -4,7 +4,7 @@
 #include "policy/domains.h"
 
 /* One word of account_domains. */
-struct grant {
+struct domain_grant {
 	struct slice domain; /* without a final dot; or "*" */
 	bool names_issuer;
 	struct slice issuers;
@@ -17,7 +17,7 @@ enum rank {
 };
 
 static bool take_grant(const struct credential_section *section, struct slice *list,
-		       struct grant *out)
+		       struct domain_grant *out)
 {
 	struct slice word;
 
@@ -38,7 +38,7 @@ static enum rank rank_in(const struct credential_section *section, struct slice 
 	struct slice list = slice_of(section->account_domains);
 	enum rank rank = RANK_UNLISTED;
 
-	for (struct grant grant; take_grant(section, &list, &grant);) {
+	for (struct domain_grant grant; take_grant(section, &list, &grant);) {
 		if (!slice_equal_nocase(grant.domain, domain) ||
 		    (issuer != NULL && !slice_lists(grant.issuers, *issuer)))
 			continue;
@@ -89,7 +89,7 @@ bool credential_domains_check(const struct credential_section *section, struct f
 {
 	struct slice list = slice_of(section->account_domains);
 
-	for (struct grant grant; take_grant(section, &list, &grant);) {
+	for (struct domain_grant grant; take_grant(section, &list, &grant);) {
 		if (grant.domain.len == 0 ||
 		    (grant.names_issuer && !slice_lists(slice_of(section->issuers), grant.issuers)))
 			return refuse(why, FAULT_BAD_SETTING,
@@ -106,7 +106,7 @@ bool credential_domains_check(const struct credential_section *section, struct f
 }
 
 static void warn_of_grant(const struct credential_section *all,
-			  const struct credential_section *section, struct grant grant)
+			  const struct credential_section *section, struct domain_grant grant)
 {
 	for (struct slice issuer; slice_take_word(&grant.issuers, &issuer);)
 		if (belongs_to_others(all, grant.domain, issuer))
@@ -122,7 +122,7 @@ void credential_domains_warn(const struct credential_section *all)
 	for (const struct credential_section *s = all; s != NULL; s = s->next) {
 		struct slice list = slice_of(s->account_domains);
 
-		for (struct grant grant; take_grant(s, &list, &grant);)
+		for (struct domain_grant grant; take_grant(s, &list, &grant);)
 			if (!slice_is(grant.domain, "*"))
 				warn_of_grant(all, s, grant);
 	}

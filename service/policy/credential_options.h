@@ -3,7 +3,7 @@
 
 #include "vc/lookup.h"
 
-/* One [credential NAME]. Lists are words between blanks. */
+/* One [credential NAME]. Lists are words between spaces. */
 struct credential_section {
 	struct credential_section *next;
 	const char *name;

@@ -1,3 +1,12 @@
+/*
+ * The [credential NAME] sections: which services require which credentials, and what an accepted
+ * credential grants.
+ *
+ * Each section is checked and made into a rule when the configuration is loaded, and the rules do
+ * not change afterwards. During a login, vc/ verifies the proofs, the issuer and the status of a
+ * credential. credentials_grant() then checks its claims against the rule. Where a claim names the
+ * account, check_account() keeps the issuer from naming an account that is not its own to give.
+ */
 #include "policy/credential_rules.h"
 
 #include <sodium.h>
@@ -5,9 +14,94 @@
 
 #include "account/name.h"
 #include "base/log.h"
+#include "base/service_name.h"
 #include "policy/credential_domains.h"
+#include "vc/vocabulary.h"
 
-static bool take_digest(struct credentials *all, struct fault *why)
+static bool covers_service(const struct credential_rule *rule, struct slice service)
+{
+	return *rule->section->services == '\0' ||
+	       service_list_covers(rule->section->services, service);
+}
+
+static bool exempts_mechanism(const struct credential_rule *rule, struct slice mechanism)
+{
+	return slice_lists_nocase(slice_of(rule->section->exempt), mechanism);
+}
+
+static bool check_type(struct slice type, struct fault *why)
+{
+	if (type.len == 0)
+		return refuse(why, FAULT_BAD_SETTING, "type is not set");
+	return credential_type_check(type, why) || refuse_within(why, "type");
+}
+
+static bool check_issuers(struct slice list, const struct resolver *resolver, struct fault *why)
+{
+	if (slice_trim(list).len == 0)
+		return refuse(why, FAULT_BAD_SETTING, "issuers is not set");
+	for (struct slice did; slice_take_word(&list, &did);)
+		if (!resolver_admits(resolver, did, why))
+			return refuse_within(why, "issuers: %.*s", SLICE_ARG(slice_head(did, 120)));
+	return true;
+}
+
+static bool check_account_settings(const struct credential_section *s, struct fault *why)
+{
+	if (*s->account_claim == '\0' && (*s->account_domains != '\0' || s->allows_listed_accounts))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "account_domains and allow_listed_accounts need an account_claim");
+	return credential_domains_check(s, why) || refuse_within(why, "account_domains");
+}
+
+static bool read_claims(struct credential_rule *rule, const struct credential_names *names,
+			struct fault *why)
+{
+	const struct credential_section *s = rule->section;
+	struct credential_claim *list = NULL;
+
+	if (!credential_claims_parse(names, slice_of(s->account_claim), false, &list, why))
+		return refuse_within(why, "account_claim");
+	if (list != NULL && list->next != NULL)
+		return refuse(why, FAULT_BAD_SETTING, "account_claim: expected one name");
+	rule->account = list;
+	if (!credential_claims_parse(names, slice_of(s->claims), true, &list, why))
+		return refuse_within(why, "claims");
+	if (!credential_claims_parse(names, slice_of(s->reveal), false, &list, why))
+		return refuse_within(why, "reveal");
+	rule->claims = list;
+	return true;
+}
+
+static bool read_rule(struct credential_rule *rule, struct arena *a,
+		      const struct jsonld_contexts *contexts, const struct resolver *resolver,
+		      struct fault *why)
+{
+	const struct credential_section *s = rule->section;
+	struct credential_names names = {
+		.arena = a,
+		.installed = contexts,
+		.contexts = s->contexts,
+		.terms = s->terms,
+	};
+
+	if (exempts_mechanism(rule, SLICE("DID-CHALLENGE")) || exempts_mechanism(rule, SLICE("*")))
+		return refuse(
+			why, FAULT_BAD_SETTING,
+			"exempt: name each mechanism, of those that cannot present a credential");
+	if (!check_type(slice_of(s->type), why) ||
+	    !check_issuers(slice_of(s->issuers), resolver, why))
+		return false;
+	if (!service_list_check(slice_of(s->services), why))
+		return refuse_within(why, "services");
+	if (!check_account_settings(s, why) || !credential_names_check(&names, why))
+		return false;
+	if (!credential_name(&names, slice_of(s->type), &rule->type, why))
+		return refuse_within(why, "type");
+	return read_claims(rule, &names, why);
+}
+
+static bool compute_digest(struct credentials *all, struct fault *why)
 {
 	SCOPED_BUFFER(text);
 
@@ -28,7 +122,7 @@ static bool take_digest(struct credentials *all, struct fault *why)
 }
 
 /* Whether an issuer other than this one can name accounts too. */
-static bool has_rival(const struct credentials *all, struct slice issuer)
+static bool has_other_issuer(const struct credentials *all, struct slice issuer)
 {
 	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next) {
 		struct slice list = slice_of(rule->account != NULL ? rule->section->issuers : "");
@@ -47,7 +141,7 @@ static void warn_of_shared_names(const struct credentials *all)
 		struct slice first;
 
 		if (rule->account != NULL && *rule->section->account_domains == '\0' &&
-		    slice_take_word(&issuers, &first) && has_rival(all, first))
+		    slice_take_word(&issuers, &first) && has_other_issuer(all, first))
 			log_say(LOG_LEVEL_WARNING,
 				"[credential %s] may let one issuer name another's users; "
 				"set account_domains to keep them apart, or to * if that is meant",
@@ -57,7 +151,7 @@ static void warn_of_shared_names(const struct credentials *all)
 
 static bool read_rules(struct credentials *all, struct fault *why)
 {
-	struct credential_rule **place = &all->rules;
+	struct credential_rule **tail = &all->rules;
 
 	for (const struct credential_section *s = all->setup.options->sections; s != NULL;
 	     s = s->next) {
@@ -66,11 +160,10 @@ static bool read_rules(struct credentials *all, struct fault *why)
 		if (rule == NULL)
 			return out_of_memory(why);
 		rule->section = s;
-		if (!credential_rule_read(rule, &all->arena, all->contexts, all->setup.resolver,
-					  why))
+		if (!read_rule(rule, &all->arena, all->contexts, all->setup.resolver, why))
 			return refuse_within(why, "[credential %s]", s->name);
-		*place = rule;
-		place = &rule->next;
+		*tail = rule;
+		tail = &rule->next;
 	}
 	warn_of_shared_names(all);
 	credential_domains_warn(all->setup.options->sections);
@@ -92,7 +185,7 @@ static bool load(struct credentials *all, struct fault *why)
 			"proofs will be refused; run: make contexts install");
 	all->lists = status_source_new(&setup->options->status, setup->network, all->contexts,
 				       setup->skew_ms, why);
-	return all->lists != NULL && read_rules(all, why) && take_digest(all, why);
+	return all->lists != NULL && read_rules(all, why) && compute_digest(all, why);
 }
 
 struct credentials *credentials_new(const struct credentials_setup *setup, struct fault *why)
@@ -124,15 +217,15 @@ const struct credential_rule *credentials_rule(const struct credentials *all, st
 					       size_t index)
 {
 	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next)
-		if (credential_rule_covers(rule, service) && index-- == 0)
+		if (covers_service(rule, service) && index-- == 0)
 			return rule;
 	return NULL;
 }
 
-bool credentials_name_accounts(const struct credentials *all, struct slice service)
+bool credentials_can_name_account(const struct credentials *all, struct slice service)
 {
 	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next)
-		if (rule->account != NULL && credential_rule_covers(rule, service))
+		if (rule->account != NULL && covers_service(rule, service))
 			return true;
 	return false;
 }
@@ -141,8 +234,7 @@ bool credentials_waive(const struct credentials *all, struct slice service, stru
 		       struct fault *why)
 {
 	for (const struct credential_rule *rule = all->rules; rule != NULL; rule = rule->next)
-		if (credential_rule_covers(rule, service) &&
-		    !credential_rule_exempts(rule, mechanism))
+		if (covers_service(rule, service) && !exempts_mechanism(rule, mechanism))
 			return refuse(
 				why, FAULT_CREDENTIAL_REQUIRED,
 				"[credential %s] covers this service, and does not exempt %.*s",
@@ -151,7 +243,7 @@ bool credentials_waive(const struct credentials *all, struct slice service, stru
 }
 
 /*
- * Whether one host or another could read the domain as a second spelling of some other. Lenient
+ * Whether some application could read the domain as a second spelling of some other. Lenient
  * decoders of Punycode turn a label that ends in a hyphen, such as xn--example-, into plain ASCII.
  */
 static bool is_ambiguous_domain(struct slice domain)
@@ -173,7 +265,7 @@ static bool check_account(const struct credentials *all, const struct credential
 
 	if (!account_name_check(account, why))
 		return refuse_within(why, "the claim %s", rule->account->label);
-	/* Hosts that normalise Unicode read full-width letters, and "@", as ASCII ones. */
+	/* Applications that normalise Unicode read full-width letters, and "@", as ASCII ones. */
 	if (!slice_all(account, byte_is_graphic))
 		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is not ASCII", SLICE_ARG(account));
 	if (!slice_take_until(&domain, '@', &local))
@@ -188,18 +280,19 @@ static bool check_account(const struct credentials *all, const struct credential
 	if (accounts_is_derived(all->setup.accounts, account))
 		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is a name that admit_any gives out",
 			      SLICE_ARG(account));
-	return rule->section->allows_listed_accounts ||
-	       !accounts_file_lists(all->setup.accounts, account) ||
-	       refuse(why, FAULT_WRONG_CLAIM,
-		      "%.*s is in the accounts file, and allow_listed_accounts is off",
-		      SLICE_ARG(account));
+	if (!rule->section->allows_listed_accounts &&
+	    accounts_file_lists(all->setup.accounts, account))
+		return refuse(why, FAULT_WRONG_CLAIM,
+			      "%.*s is in the accounts file, and allow_listed_accounts is off",
+			      SLICE_ARG(account));
+	return true;
 }
 
 static bool grant_account(const struct credentials *all, const struct credential_rule *rule,
 			  const struct vc_accepted *credential, struct arena *a,
 			  struct credential_grant *grant, struct fault *why)
 {
-	SCOPED_JSON values = claim_values(rule->account, credential->subject, why);
+	SCOPED_JSON values = credential_claim_values(rule->account, credential->subject, why);
 	struct slice account = json_slice(json_array_get(values, 0));
 
 	if (values == NULL)
@@ -225,11 +318,11 @@ bool credentials_grant(const struct credentials *all, const struct credential_ru
 	const struct vc_accepted *credential;
 
 	for (size_t i = 0; (credential = verifier_accepted(v, i)) != NULL; i++) {
-		if (claims_match(rule->claims, credential->subject, why) &&
+		if (credential_claims_match(rule->claims, credential->subject, why) &&
 		    (rule->account == NULL || grant->has_own_account ||
 		     grant_account(all, rule, credential, a, grant, why)))
-			return claims_collect(grant->claims, rule->claims, credential->subject,
-					      why);
+			return credential_claims_collect(grant->claims, rule->claims,
+							 credential->subject, why);
 		if (fault_is_temporary(why->code))
 			break;
 	}

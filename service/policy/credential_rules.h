@@ -2,10 +2,19 @@
 #pragma once
 
 #include "account/accounts.h"
-#include "policy/credential_rule.h"
+#include "policy/credential_claims.h"
 
 enum {
 	CREDENTIALS_DIGEST_BYTES = 32
+};
+
+/* One [credential NAME] section, checked and ready for use. */
+struct credential_rule {
+	struct credential_rule *next;
+	const struct credential_section *section;
+	struct vc_name type;
+	const struct credential_claim *claims;	/* all that it names */
+	const struct credential_claim *account; /* among them; NULL if it names no account */
 };
 
 /* All that this points to must outlive the result. */
@@ -39,20 +48,23 @@ void credentials_free(struct credentials *all);
 const struct credential_rule *credentials_rule(const struct credentials *all, struct slice service,
 					       size_t index);
 /* Whether a credential could give an account to a DID that has none. */
-bool credentials_name_accounts(const struct credentials *all, struct slice service);
-/* For a login that has presented nothing. */
+bool credentials_can_name_account(const struct credentials *all, struct slice service);
+/*
+ * For a login that has presented no credential: whether every rule that covers the service exempts
+ * its mechanism.
+ */
 MUST_USE bool credentials_waive(const struct credentials *all, struct slice service,
 				struct slice mechanism, struct fault *why);
 
 /* What the credentials of one login have granted so far. */
 struct credential_grant {
-	bool has_own_account; /* the operator gave the DID one, so no claim is asked to */
+	bool has_own_account; /* the DID has an account already, so no claim names one */
 	struct slice account; /* named by a claim; empty until then */
-	json_t *claims;	      /* an object; see claims_collect() */
+	json_t *claims;	      /* an object; see credential_claims_collect() */
 };
 
 /*
- * Adds the first of the verifier's credentials that meets the rule. The
+ * Adds to `grant` what the first of the verifier's credentials that meets the rule gives. The
  * account lives in the arena.
  */
 MUST_USE bool credentials_grant(const struct credentials *all, const struct credential_rule *rule,

@@ -1,3 +1,10 @@
+/*
+ * The names of realms, and the rules on which other realms may vouch for their users here.
+ *
+ * A realm that vouches for a user gives them the account USER@REALM. The danger is that it names
+ * one of our own accounts. So a realm is refused if any source of accounts could have one in that
+ * domain, and a user name is refused if a mail server could read a domain into it.
+ */
 #include "policy/realms.h"
 
 #include <string.h>
@@ -54,11 +61,13 @@ bool realm_check(struct slice text, struct fault *why)
 		return refuse(why, FAULT_BAD_SETTING,
 			      "%.*s is not a realm; expected a name such as example.org",
 			      SLICE_ARG(text));
-	return text.len == 0 || realm_parse(text, &realm) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "\"%.*s\" is not a name such as example.org (in ASCII, without a last dot) "
-		      "or an international number",
-		      SLICE_ARG(text));
+	if (text.len > 0 && !realm_parse(text, &realm))
+		return refuse(
+			why, FAULT_BAD_SETTING,
+			"\"%.*s\" is not a name such as example.org (in ASCII, without a last dot) "
+			"or an international number",
+			SLICE_ARG(text));
+	return true;
 }
 
 bool realms_check_patterns(struct slice list, struct fault *why)
@@ -113,28 +122,31 @@ bool realms_name(const char *patterns, const struct realm *in_dns)
 	return false;
 }
 
-/* "*" passes over a single label, such as localhost, which hosts take for their own. */
+/* "*" does not match a single label, such as localhost, which applications take as their own. */
 bool realms_match(const char *patterns, const struct realm *realm)
 {
 	struct slice name = slice_of(realm->text);
 	struct slice list = slice_of(patterns);
 	struct slice word;
 
-	while (slice_take_word(&list, &word))
-		if (slice_is(word, "*") ? slice_has(name, '.') || is_number(name)
-					: slice_skip(&word, "*.") && lies_under(name, word))
+	while (slice_take_word(&list, &word)) {
+		if (slice_is(word, "*") && (slice_has(name, '.') || is_number(name)))
 			return true;
+		if (slice_skip(&word, "*.") && lies_under(name, word))
+			return true;
+	}
 	return lists(patterns, realm);
 }
 
 bool realm_check_no_accounts(const struct realm_policy *policy, const struct realm *realm,
 			     struct fault *why)
 {
-	return !(lists(policy->node_realm, realm) || lists(policy->key_realm, realm) ||
-		 realms_match(policy->options->local, realm) ||
-		 accounts_has_domain(policy->accounts, slice_of(realm->text))) ||
-	       refuse(why, FAULT_WRONG_REALM, "%s has accounts here, so no peer may vouch for it",
-		      realm->text);
+	if (lists(policy->node_realm, realm) || lists(policy->key_realm, realm) ||
+	    realms_match(policy->options->local, realm) ||
+	    accounts_has_domain(policy->accounts, slice_of(realm->text)))
+		return refuse(why, FAULT_WRONG_REALM,
+			      "%s has accounts here, so no peer may vouch for it", realm->text);
+	return true;
 }
 
 /* The users of mail.example.org are most likely at example.org. */
@@ -153,7 +165,7 @@ bool realm_check_admitted(const struct realm_policy *policy, const struct realm 
 	if (lists(policy->server_realm, realm) ||
 	    (is_likely_ours(policy, name) && !lists(policy->options->admitted, realm)))
 		return refuse(why, FAULT_WRONG_REALM, "%s is this server's own", realm->text);
-	/* Under a second name, it would pass the rules that were set for its number. */
+	/* Under its e164.arpa name, a number would escape the rules that were set for it. */
 	if (lies_under(name, SLICE(ENUM_DOMAIN)))
 		return refuse(why, FAULT_WRONG_REALM, "%s must be named by its number",
 			      realm->text);
@@ -166,12 +178,12 @@ bool realm_check_admitted(const struct realm_policy *policy, const struct realm 
 /* Mail servers also find a domain before "!", and NFKC makes "@" and "!" of these others. */
 static bool could_name_domain(struct slice user)
 {
-	static const uint32_t marks[] = { '@',	  0xfe6b, 0xff20, '!',	  0x203c,
-					  0x2048, 0x2049, 0xfe15, 0xfe57, 0xff01 };
+	static const uint32_t separators[] = { '@',    0xfe6b, 0xff20, '!',    0x203c,
+					       0x2048, 0x2049, 0xfe15, 0xfe57, 0xff01 };
 
 	for (uint32_t c; text_take_char(&user, &c);)
-		for (size_t i = 0; i < COUNT_OF(marks); i++)
-			if (c == marks[i])
+		for (size_t i = 0; i < COUNT_OF(separators); i++)
+			if (c == separators[i])
 				return true;
 	return false;
 }

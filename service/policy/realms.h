@@ -13,7 +13,7 @@ MUST_USE bool realm_parse(struct slice text, struct realm *out);
 /* Its name in DNS and Diameter, which for a number lies under e164.arpa (RFC 6116, 3.2). */
 struct realm realm_in_dns(const struct realm *realm);
 
-/* For settings: nothing or one realm; and a list of realms, "*.DOMAIN" and "*" between blanks. */
+/* For settings: nothing or one realm; and a list of realms, "*.DOMAIN" and "*" between spaces. */
 MUST_USE bool realm_check(struct slice text, struct fault *why);
 MUST_USE bool realms_check_patterns(struct slice list, struct fault *why);
 bool realms_match(const char *patterns, const struct realm *realm);

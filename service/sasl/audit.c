@@ -26,7 +26,7 @@ static struct metric lost_lines = {
 };
 
 struct audit {
-	struct async_writer spool;
+	struct async_writer writer;
 	bool failing;
 	char path[];
 };
@@ -50,9 +50,9 @@ static bool append(const char *path, struct slice lines)
 	return false;
 }
 
-static void write_lines(struct async_writer *spool, struct slice lines, size_t dropped)
+static void write_lines(struct async_writer *writer, struct slice lines, size_t dropped)
 {
-	struct audit *audit = CONTAINER_OF(spool, struct audit, spool);
+	struct audit *audit = CONTAINER_OF(writer, struct audit, writer);
 	bool written = append(audit->path, lines);
 
 	if ((!written || dropped > 0) && !audit->failing)
@@ -73,14 +73,14 @@ struct audit *audit_new(const char *path, struct fault *why)
 		return NULL;
 	}
 	metric_add(&lost_lines, NULL, NULL, 0);
-	*audit = (struct audit){ ASYNC_WRITER(write_lines) };
+	*audit = (struct audit){ .writer = ASYNC_WRITER(write_lines) };
 	memcpy(audit->path, path, strlen(path) + 1);
 	return audit;
 }
 
 void audit_free(struct audit *audit)
 {
-	if (audit == NULL || async_writer_stop(&audit->spool))
+	if (audit == NULL || async_writer_stop(&audit->writer))
 		free(audit);
 	else
 		log_say(LOG_LEVEL_ERROR, "the audit log %s is too slow: its last lines still wait",
@@ -138,6 +138,6 @@ void audit_proof(struct exchange *ex, const struct did_document *doc, struct sli
 
 	json_write(&line, record);
 	buffer_add_u8(&line, '\n');
-	async_writer_start(&audit->spool);
-	async_writer_add(&audit->spool, &line);
+	async_writer_start(&audit->writer);
+	async_writer_add(&audit->writer, &line);
 }

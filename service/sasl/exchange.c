@@ -1,10 +1,24 @@
-/* How a round lives and ends: its deadline, its place in the store, and its answer. */
+/*
+ * The life of a round, and every way out of one.
+ *
+ * round_open() makes a struct exchange in an arena of its own, and starts the deadline. The round
+ * then ends in one of three ways:
+ *
+ *   exchange_challenge()  saves the exchange in the store under a fresh id, and sends a challenge
+ *   exchange_fail()       logs the reason, and refuses or defers the login
+ *   round_admit()         logs the success, and tells the application the account
+ *
+ * Only admission.c calls the last, after the checks that apply to all mechanisms. Each of the three
+ * comes to finish(), which answers the application and frees the arena. Nothing of the exchange
+ * stays in memory between rounds, so the next round can run on any replica.
+ */
 #include "sasl/private.h"
 
 #include "base/clock.h"
 #include "base/codec.h"
+#include "base/log.h"
+#include "base/metrics.h"
 #include "base/nonce.h"
-#include "sasl/outcome.h"
 
 enum {
 	ID_BYTES = 16,
@@ -13,14 +27,87 @@ enum {
 	GRACE_MS = 5000,
 };
 
-/* The message travels outside any tunnel, so a mechanism within one has no say in it. */
-static struct sasl_step failure(const struct exchange *ex, enum fault_code code)
-{
-	const struct mechanism *mechanism =
-		ex != NULL && ex->wrapper == NULL ? ex->mechanism : NULL;
+static struct metric logins = {
+	.name = "didauthd_logins_total",
+	.help = "Exchanges that have ended, by mechanism and by outcome: ok or a fault's code.",
+	.labels = { "mechanism", "code" },
+};
 
-	if (mechanism != NULL && mechanism->word_failure != NULL)
-		return (struct sasl_step){ .code = code, .message = mechanism->word_failure(code) };
+static struct metric round_times = {
+	.name = "didauthd_round_duration_seconds",
+	.help = "From a host's message to the answer, by mechanism.",
+	.labels = { "mechanism" },
+};
+
+static const char *mechanism_label(const struct exchange *ex)
+{
+	return ex->mechanism == NULL ? "none" : ex->mechanism->name;
+}
+
+static const char *result_of(const struct fault *why)
+{
+	if (why == NULL)
+		return "ok";
+	return fault_is_temporary(why->code) ? "retry" : "fail";
+}
+
+/* A did:jwk that is refused may hold a private key, which a careless client put there. */
+static struct slice loggable_identity(const struct exchange *ex, const struct fault *why)
+{
+	if (why != NULL && (ex->account.len == 0 || why->code == FAULT_INVALID_DID) &&
+	    slice_starts(ex->identity, "did:jwk:"))
+		return SLICE("did:jwk:...");
+	return ex->identity;
+}
+
+static bool is_tunnelled(const struct exchange *ex)
+{
+	return ex->tunnel != NULL && !slice_is(ex->record.mechanism, ex->tunnel->name);
+}
+
+/* Logs and counts how an exchange ended, once. `why` is NULL for a success. */
+static void log_outcome(struct exchange *ex, const struct fault *why)
+{
+	const struct sasl_origin *origin = &ex->record.origin;
+	const char *code = why == NULL ? "ok" : fault_name(why->code);
+	struct ip_text address = { "-" };
+
+	if (ex->reported)
+		return;
+	ex->reported = true;
+	if (origin->has_address)
+		address = ip_format(&origin->address);
+
+	/* Our own fields come first, so that log filters need not read past a client's text. */
+	const struct log_field fields[] = {
+		{ "result", slice_of(result_of(why)) },
+		{ "address", slice_of(address.text) },
+		{ "code", slice_of(code) },
+		{ "peer", origin->peer },
+		{ "service", origin->service },
+		{ "mechanism", ex->record.mechanism },
+		{ "tunnel", slice_of(is_tunnelled(ex) ? ex->tunnel->name : NULL) },
+		{ "task", ex->record.task },
+		{ "account", ex->record.task.len > 0 ? ex->record.account : ex->account },
+		{ slice_starts(ex->identity, "did:") ? "did" : "identity",
+		  loggable_identity(ex, why) },
+		{ "name", slice_equal(ex->login, ex->account) ? SLICE("") : ex->login },
+		{ "realm", origin->user_realm },
+		{ "detail", slice_of(why == NULL ? NULL : why->detail) },
+	};
+	log_event(why != NULL && fault_is_temporary(why->code) ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO,
+		  "login", fields, COUNT_OF(fields));
+	metric_add(&logins, mechanism_label(ex), code, 1);
+}
+
+/* The message is sent outside any tunnel, so a mechanism within one does not choose it. */
+static struct sasl_step failure_step(const struct exchange *ex, enum fault_code code)
+{
+	const struct mechanism *mechanism = ex != NULL && ex->tunnel == NULL ? ex->mechanism : NULL;
+
+	if (mechanism != NULL && mechanism->failure_message != NULL)
+		return (struct sasl_step){ .code = code,
+					   .message = mechanism->failure_message(code) };
 	return (struct sasl_step){
 		.code = code,
 		.message = fault_is_temporary(code) ? "Temporary authentication failure"
@@ -36,7 +123,7 @@ static void answer(struct exchange *ex, const struct sasl_step *step)
 	timeout_stop(&ex->deadline);
 	if (done == NULL)
 		return;
-	outcome_time_round(ex);
+	metric_observe(&round_times, mechanism_label(ex), clock_steady_us() - ex->begun_us);
 	done(ex->caller, step);
 }
 
@@ -46,23 +133,26 @@ static void finish(struct exchange *ex, const struct sasl_step *step)
 	struct arena arena = ex->arena; /* the exchange lies within it */
 
 	answer(ex, step);
-	if (ex->wrapper != NULL)
-		ex->wrapper->release(ex);
+	if (ex->tunnel != NULL)
+		ex->tunnel->release(ex);
 	json_decref(ex->claims);
 	sasl_setup_release(ex->setup);
 	arena_free(&arena);
 	sasl_server_end_round(server);
 }
 
-/* The host is answered now; the exchange stays until what it waits for calls back. */
+/*
+ * The application is answered at once. The exchange stays in memory until the operation that it
+ * waits for calls back.
+ */
 static void on_deadline(struct timeout *deadline)
 {
 	struct exchange *ex = CONTAINER_OF(deadline, struct exchange, deadline);
 	struct fault why;
 
 	fault_set(&why, FAULT_TIMEOUT, "no verdict within %u ms", ex->setup->options->round_ms);
-	outcome_report(ex, &why);
-	struct sasl_step step = failure(ex, why.code);
+	log_outcome(ex, &why);
+	struct sasl_step step = failure_step(ex, why.code);
 	answer(ex, &step);
 }
 
@@ -72,7 +162,7 @@ struct exchange *round_open(struct sasl_server *server, sasl_step_fn *done, void
 	struct exchange *ex = arena_alloc(&arena, sizeof(*ex));
 
 	if (ex == NULL) {
-		struct sasl_step step = failure(NULL, FAULT_NO_MEMORY);
+		struct sasl_step step = failure_step(NULL, FAULT_NO_MEMORY);
 
 		if (done != NULL)
 			done(caller, &step);
@@ -92,19 +182,19 @@ struct exchange *round_open(struct sasl_server *server, sasl_step_fn *done, void
 
 void exchange_fail(struct exchange *ex, const struct fault *why)
 {
-	struct sasl_step step = failure(ex, why->code);
+	struct sasl_step step = failure_step(ex, why->code);
 
-	outcome_report(ex, why);
+	log_outcome(ex, why);
 	finish(ex, &step);
 }
 
 void round_admit(struct exchange *ex)
 {
-	if (ex->wrapper != NULL && !ex->wrapper->wrap_success(ex)) {
+	if (ex->tunnel != NULL && !ex->tunnel->wrap_success(ex)) {
 		exchange_fail(ex, &ex->why);
 		return;
 	}
-	outcome_report(ex, NULL);
+	log_outcome(ex, NULL);
 	finish(ex, &(struct sasl_step){
 			   .status = SASL_STEP_OK,
 			   .account = ex->account,
@@ -122,16 +212,16 @@ static bool count_record(struct exchange *ex, size_t size, int sign)
 	struct sasl_load *load = ex->server->load;
 	int64_t expires = ex->record.expires_ms;
 	int64_t now = clock_wall_ms();
-	bool few = expiring_counter_add(&load->exchanges, sign, expires, now) <=
-		   options->max_exchanges;
-	bool light = size <= SMALL_RECORD ||
-		     expiring_counter_add(&load->bulk_bytes, sign * (int64_t)size, expires, now) <=
-			     options->max_bulk_bytes;
+	bool count_fits = expiring_counter_add(&load->exchanges, sign, expires, now) <=
+			  options->max_exchanges;
+	bool bytes_fit = size <= SMALL_RECORD ||
+			 expiring_counter_add(&load->bulk_bytes, sign * (int64_t)size, expires,
+					      now) <= options->max_bulk_bytes;
 
-	return few && light;
+	return count_fits && bytes_fit;
 }
 
-/* With the realm in the key, a site that shares the store cannot finish our exchanges. */
+/* With the realm in the key, another realm that shares the store cannot finish our exchanges. */
 static void write_key(struct buffer *key, const struct exchange *ex, struct slice id)
 {
 	buffer_add_text(key, ex->setup->options->realm);
@@ -139,7 +229,7 @@ static void write_key(struct buffer *key, const struct exchange *ex, struct slic
 	buffer_add(key, id);
 }
 
-static void on_parked(void *caller, const struct store_result *result)
+static void on_saved(void *caller, const struct store_result *result)
 {
 	struct exchange *ex = caller;
 
@@ -159,16 +249,7 @@ static void on_parked(void *caller, const struct store_result *result)
 		   });
 }
 
-static bool reserve(struct exchange *ex, size_t size)
-{
-	ex->stored_size = size;
-	if (count_record(ex, size, +1))
-		return true;
-	count_record(ex, size, -1);
-	return refuse(&ex->why, FAULT_OVERLOADED, "too many exchanges, or their pieces, are open");
-}
-
-/* The store's stamp ends the key, and so the id. */
+/* The id is 128 random bits and the store's epoch tag. The key is the realm and the id. */
 static void choose_id(struct exchange *ex, struct buffer *key)
 {
 	uint8_t random[ID_BYTES];
@@ -183,29 +264,41 @@ static void choose_id(struct exchange *ex, struct buffer *key)
 		key->failed = true;
 }
 
-static bool write_record(struct buffer *value, struct exchange *ex, struct slice *challenge)
-{
-	struct exchange_record outer;
-
-	if (ex->wrapper != NULL && !ex->wrapper->wrap_challenge(ex, challenge, &outer))
-		return false;
-	exchange_record_encode(value, ex->wrapper != NULL ? &outer : &ex->record);
-	return buffer_check(value, &ex->why);
-}
-
 void round_save(struct exchange *ex, struct slice challenge)
 {
+	const struct exchange_record *record = &ex->record;
+	struct exchange_record outer;
 	SCOPED_BUFFER(key);
 	SCOPED_BUFFER(value);
 
 	choose_id(ex, &key);
-	if (!buffer_check(&key, &ex->why) || !write_record(&value, ex, &challenge) ||
-	    !arena_copy(&ex->arena, challenge, &ex->message, &ex->why) || !reserve(ex, value.len)) {
+	if (!buffer_check(&key, &ex->why)) {
+		exchange_fail(ex, &ex->why);
+		return;
+	}
+	if (ex->tunnel != NULL) {
+		if (!ex->tunnel->wrap_challenge(ex, &challenge, &outer)) {
+			exchange_fail(ex, &ex->why);
+			return;
+		}
+		record = &outer;
+	}
+	exchange_record_encode(&value, record);
+	if (!buffer_check(&value, &ex->why) ||
+	    !arena_copy(&ex->arena, challenge, &ex->message, &ex->why)) {
+		exchange_fail(ex, &ex->why);
+		return;
+	}
+	ex->stored_size = value.len;
+	if (!count_record(ex, ex->stored_size, +1)) {
+		count_record(ex, ex->stored_size, -1);
+		fault_set(&ex->why, FAULT_OVERLOADED,
+			  "too many exchanges, or their pieces, are open");
 		exchange_fail(ex, &ex->why);
 		return;
 	}
 	store_put(ex->server->store, STORE_EXCHANGES, buffer_slice(&key), buffer_slice(&value),
-		  ex->record.expires_ms - clock_wall_ms() + GRACE_MS, on_parked, ex);
+		  ex->record.expires_ms - clock_wall_ms() + GRACE_MS, on_saved, ex);
 }
 
 void round_load(struct exchange *ex, struct slice id, store_done_fn *taken)
@@ -252,7 +345,7 @@ void exchange_explain(struct exchange *ex, const struct fault *why, struct slice
 		exchange_fail(ex, why);
 		return;
 	}
-	outcome_report(ex, why); /* now, since the client need not answer */
+	log_outcome(ex, why); /* now, since the client need not answer */
 	ex->record.verdict = slice_of(fault_name(why->code));
 	exchange_challenge(ex, explanation, SLICE(""), ex->setup->options->challenge_ms);
 }

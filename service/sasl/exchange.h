@@ -14,31 +14,31 @@ struct exchange;
 
 struct mechanism {
 	const char *name;
-	bool plaintext;	    /* whoever sees the message can use it */
-	bool in_pieces;	    /* responses may be split */
-	bool needs_binding; /* the host must give a channel binding */
-	const char *prompt; /* asks for a first message that did not come; NULL is empty */
+	bool plaintext;	       /* whoever sees the message can use it */
+	bool allows_fragments; /* responses may be split */
+	bool needs_binding;    /* the application must give a channel binding */
+	const char *prompt;    /* asks for a first message that did not come; NULL is empty */
 	size_t work_size;
 
 	/* Whether the settings that it needs are there. NULL if it needs none. */
-	bool (*can_work)(const struct sasl_setup *setup);
+	bool (*is_configured)(const struct sasl_setup *setup);
 	/* Makes the first challenge. Only server-first mechanisms have it. */
 	void (*begin)(struct exchange *ex);
-	/* Reads a response into ex->work, before its age is judged. */
+	/* Reads a response into the exchange. It runs before the age of the response is checked. */
 	bool (*parse)(struct exchange *ex, struct slice response);
-	/* Judges a response that parsed, and came in time. */
+	/* Verifies a response that parsed and came in time, and ends the round. */
 	void (*step)(struct exchange *ex);
-	/* Optional: reads from a first message which realm is to judge it. */
+	/* Optional: reads from a first message which realm is to verify the login. */
 	bool (*home_realm)(struct slice first_message, struct slice *realm);
 	/* Optional: a constant text that tells the client of a failure, in the mechanism's form. */
-	const char *(*word_failure)(enum fault_code code);
+	const char *(*failure_message)(enum fault_code code);
 };
 
 /*
- * A tunnel, within which the exchange is another mechanism's. What the first two functions give
- * lies in the arena, and they fail into ex->why.
+ * An encrypted tunnel, within which another mechanism runs. The first two functions put their
+ * results in the arena, and on failure fill in ex->why.
  */
-struct wrapper {
+struct exchange_tunnel {
 	const char *name;
 	/* Replaces the challenge, and gives the record that the store is to hold. */
 	bool (*wrap_challenge)(struct exchange *ex, struct slice *challenge,
@@ -56,28 +56,29 @@ struct exchange {
 	struct arena arena;	       /* lasts for this round; holds the response */
 	void *work;		       /* work_size zeroed bytes */
 	struct fault why;
-	struct slice login;	       /* the name that the client gave, if any */
-	struct slice identity;	       /* claimed, and on success proved */
-	struct slice account;	       /* the one that policy gives that identity */
-	json_t *claims;		       /* for the host on success; the exchange releases it */
-	struct slice success_data;     /* for the client on success */
-	struct sasl_keys keys;	       /* for the host on success */
-	const struct wrapper *wrapper; /* NULL outside a tunnel */
+	struct slice login;	   /* the name that the client gave, if any */
+	struct slice secret;	   /* the password or token that the client gave, if any */
+	struct slice identity;	   /* claimed, and on success proved */
+	struct slice account;	   /* the account of that identity */
+	json_t *claims;		   /* for the application; the exchange releases it */
+	struct slice success_data; /* for the client on success */
+	struct sasl_keys keys;	   /* for the application on success */
+	const struct exchange_tunnel *tunnel; /* NULL outside a tunnel */
 	bool found_enabled; /* this round has read the account's record, and may trust it */
 
-	/* For the exchange itself. */
+	/* For request.c, exchange.c and admission.c. */
 	const struct mechanism *mechanism;
 	struct slice message; /* the response, and later the challenge */
 	char id[SASL_ID_SIZE];
-	struct slice from_peer; /* if this round came from one */
+	struct slice from_peer; /* the peer that sent this round, if one did */
 	size_t stored_size;
 	sasl_step_fn *done;
 	void *caller;
 	int64_t begun_us;
 	struct timeout deadline;
 	bool aborting;
-	bool starting_task; /* the message is its name */
-	bool reported;	    /* its outcome is in the log */
+	bool starting_task; /* `message` is the name of the task */
+	bool reported;	    /* the outcome is in the log */
 };
 
 /* Sends a challenge. The next round finds `state` in ex->record, and has `answer_ms` to come. */

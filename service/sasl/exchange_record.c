@@ -34,8 +34,8 @@ void exchange_record_encode(struct buffer *out, const struct exchange_record *re
 	buffer_add_u64(out, (uint64_t)record->issued_ms);
 	buffer_add_u64(out, (uint64_t)record->expires_ms);
 	buffer_add_field32(out, record->state);
-	buffer_add_field32(out, record->pieces);
-	buffer_add_u16(out, record->piece_count);
+	buffer_add_field32(out, record->fragments);
+	buffer_add_u16(out, record->fragment_count);
 	buffer_add_field16(out, origin->channel_binding);
 	buffer_add_field16(out, origin->external_identity);
 	buffer_add_u16(out, record->progress);
@@ -95,18 +95,22 @@ bool exchange_record_decode(struct slice bytes, struct exchange_record *out, str
 	uint8_t version;
 
 	*out = (struct exchange_record){ 0 };
-	return (slice_take_u8(&bytes, &version) && version == RECORD_VERSION &&
+	bool is_valid =
+		slice_take_u8(&bytes, &version) && version == RECORD_VERSION &&
 		slice_take_field16(&bytes, &out->mechanism) && take_origin(&bytes, &out->origin) &&
 		take_time(&bytes, &out->issued_ms) && take_time(&bytes, &out->expires_ms) &&
 		slice_take_field32(&bytes, &out->state) &&
-		slice_take_field32(&bytes, &out->pieces) &&
-		slice_take_u16(&bytes, &out->piece_count) &&
+		slice_take_field32(&bytes, &out->fragments) &&
+		slice_take_u16(&bytes, &out->fragment_count) &&
 		slice_take_field16(&bytes, &out->origin.channel_binding) &&
 		slice_take_field16(&bytes, &out->origin.external_identity) &&
 		slice_take_u16(&bytes, &out->progress) && slice_take_field16(&bytes, &out->task) &&
 		slice_take_field16(&bytes, &out->verdict) &&
 		slice_take_field16(&bytes, &out->account) &&
 		slice_take_field16(&bytes, &out->identity) &&
-		slice_take_field32(&bytes, &out->claims) && take_crossover(&bytes, out)) ||
-	       refuse(why, FAULT_INTERNAL, "the stored exchange is not in a format that we read");
+		slice_take_field32(&bytes, &out->claims) && take_crossover(&bytes, out);
+	if (!is_valid)
+		return refuse(why, FAULT_INTERNAL,
+			      "the stored exchange is not in a format that we read");
+	return true;
 }

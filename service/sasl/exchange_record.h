@@ -9,28 +9,31 @@ enum exchange_progress {
 	CREDENTIALS_PRESENTED = 2,
 	PASSKEY_SHOWN = 4,
 	DID_BOUND = 8,
-	LISTED_FOR_PASSKEY = 16 /* under one of the names that the password opens */
+	LISTED_FOR_PASSKEY = 16 /* passkey_accounts lists one of the names of the user */
 };
 
-/* Verdicts, beside the names of faults. */
+/* A verdict is one of these, or the name of a fault. */
 #define VERDICT_ADMITTED "ok"
 #define VERDICT_TASK_OFFERED "task"
 
 struct exchange_record {
 	struct slice mechanism;
 	struct sasl_origin origin;
-	bool relayed;	     /* another realm runs the mechanism */
-	int64_t issued_ms;   /* when the last challenge, other than a "+", was made */
-	int64_t expires_ms;  /* by when it must be answered */
-	struct slice state;  /* the mechanism's own */
-	struct slice pieces; /* of a response that is not yet whole */
-	uint16_t piece_count;
+	bool relayed;		/* another realm runs the mechanism */
+	int64_t issued_ms;	/* when the last challenge, other than a "+", was made */
+	int64_t expires_ms;	/* by when it must be answered */
+	struct slice state;	/* the mechanism's own */
+	struct slice fragments; /* of a response that is not yet whole */
+	uint16_t fragment_count;
 
 	uint16_t progress;
 	struct slice task; /* offered, or running in the mechanism's place */
-	/* Set if the last step asked for no proof: it gave data, a task or a refusal's reason. */
+	/*
+	 * Set if the last step asked for no proof, but sent success data, offered a task or
+	 * explained a refusal.
+	 */
 	struct slice verdict;
-	/* What the mechanism proved, for the host to get in the end. The claims are JSON text. */
+	/* What the mechanism proved, kept until the login ends. The claims are JSON text. */
 	struct slice account;
 	struct slice identity;
 	struct slice claims;

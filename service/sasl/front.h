@@ -1,9 +1,11 @@
 /*
- * The one exchange, as front ends see it.
+ * SASL exchanges, as front ends see them. A front end turns the bytes of its protocol into these
+ * calls. The application is the mail, directory or chat server that it speaks to, and the client is
+ * the program that is logging in there.
  *
- * Nothing of an exchange stays in memory between rounds. With each challenge it is put in the
- * store under a fresh id, and the response takes it out again, so a challenge is answered once,
- * and on any replica.
+ * Nothing of an exchange stays in memory between rounds. With each challenge it is put in the store
+ * under a fresh id, and the response takes it out again, so a challenge is answered once, and on
+ * any replica.
  */
 #pragma once
 
@@ -15,7 +17,7 @@
 struct sasl_server;
 
 enum {
-	SASL_ID_SIZE = 31, /* 128 bits in base64url, the store's stamp, and a NUL */
+	SASL_ID_SIZE = 31, /* 128 bits in base64url, the store's epoch tag, and a NUL */
 	SASL_MAX_MECHANISM = 20,
 	SASL_MAX_SERVICE = 64,
 	SASL_MAX_CHANNEL_BINDING = 256,
@@ -23,16 +25,16 @@ enum {
 
 #define SASL_DID_UPGRADE "UPGR-DID-CHALLENGE"
 
-/* What the host says of its client. */
+/* What the application says of its client. */
 struct sasl_origin {
 	struct slice service;
-	struct slice user_realm;      /* the domain, where the host splits it off the login name */
-	struct slice channel_binding; /* its type, ":" and its bytes; empty if the host has none */
-	struct slice external_identity; /* who the host itself found the client to be, if anyone */
+	struct slice user_realm;	/* the domain, if it was split off the login name */
+	struct slice channel_binding;	/* its type, ":" and its bytes; or empty */
+	struct slice external_identity; /* who the application found the client to be, if anyone */
 	struct slice peer; /* the server of another realm that relays the login, if one does */
 	bool secured;
 	bool takes_success_data; /* otherwise such data goes out as one more challenge */
-	bool does_tasks;	 /* host and client both; otherwise no step is SASL_STEP_TASK */
+	bool does_tasks;	 /* both ends can; otherwise no step is SASL_STEP_TASK */
 	bool wants_did_upgrade;
 	bool has_address;
 	struct ip_address address;
@@ -41,11 +43,11 @@ struct sasl_origin {
 enum sasl_status {
 	SASL_STEP_FAILED,
 	SASL_STEP_CONTINUE,
-	SASL_STEP_TASK, /* not in yet: go on with sasl_start_task() */
+	SASL_STEP_TASK, /* not yet logged in: go on with sasl_start_task() */
 	SASL_STEP_OK
 };
 
-/* A key that the client can derive too, for the host's own use. */
+/* A key that the client can derive too, for the application's own use. */
 struct sasl_key {
 	struct slice name;
 	struct slice material;
@@ -77,7 +79,7 @@ struct sasl_step {
 	struct sasl_keys keys;
 
 	/* SASL_STEP_FAILED */
-	enum fault_code code; /* for the host's operator */
+	enum fault_code code; /* for the application's operator */
 	const char *message;  /* fit for the client */
 };
 
@@ -97,7 +99,7 @@ void sasl_start_task(struct sasl_server *server, struct slice id, struct slice t
 /* The same, but only for an exchange whose origin has this peer. */
 void sasl_continue_from(struct sasl_server *server, struct slice peer, struct slice id,
 			struct slice response, sasl_step_fn *done, void *caller);
-/* Spends the challenge, and fails the exchange for the reason given. `done` may be NULL. */
+/* Uses the challenge up, and fails the exchange for the reason given. `done` may be NULL. */
 void sasl_abort(struct sasl_server *server, struct slice id, const struct fault *reason,
 		sasl_step_fn *done, void *caller);
 /* Fails an exchange whose first message the front end could not read. */
@@ -113,7 +115,7 @@ void sasl_check_password(struct sasl_server *server, const struct sasl_origin *o
 void sasl_check_token(struct sasl_server *server, const struct sasl_origin *origin,
 		      struct slice token, sasl_step_fn *done, void *caller);
 
-/* What a host may learn of an account that is not logging in. */
+/* What an application may learn of an account that is not logging in. */
 struct sasl_account_status {
 	bool known;	      /* to the accounts file, the directory or the store */
 	bool disabled;	      /* for at least one mechanism */
@@ -123,8 +125,8 @@ struct sasl_account_status {
 	bool credential_required;
 };
 
-/* One of `standing` and `why` is NULL. Both are gone when the callback returns. */
-typedef void sasl_account_status_fn(void *caller, const struct sasl_account_status *standing,
+/* One of `status` and `why` is NULL. Both are gone when the callback returns. */
+typedef void sasl_account_status_fn(void *caller, const struct sasl_account_status *status,
 				    const struct fault *why);
 
 /* Copies its arguments, and calls `done` exactly once, possibly before it returns. */
@@ -134,7 +136,7 @@ void sasl_look_up(struct sasl_server *server, struct slice account, struct slice
 struct sasl_offer {
 	const char *name;
 	bool plaintext;	    /* whoever sees the message can use it */
-	bool needs_binding; /* not for a host that cannot give a channel binding */
+	bool needs_binding; /* the application must give a channel binding */
 };
 
 /* RFC 4422, section 3.1. */
@@ -143,23 +145,22 @@ bool sasl_is_mechanism_name(struct slice name);
 bool sasl_name_is_bound(struct slice name);
 /* The mechanisms on offer, by index. False past the last. */
 bool sasl_offer(const struct sasl_server *server, size_t index, struct sasl_offer *out);
-/* Their names, between blanks, into an empty buffer. `wanted` may be NULL for all. */
+/* Their names, between spaces, into an empty buffer. `wanted` may be NULL for all. */
 void sasl_write_offers(struct buffer *out, const struct sasl_server *server,
 		       bool (*wanted)(struct slice name));
 /* Whether a client may ask for the task SASL_DID_UPGRADE. */
 bool sasl_offers_did_upgrade(const struct sasl_server *server);
 /* The most that a front end need read for one message in base64, with what surrounds it. */
 size_t sasl_max_request(const struct sasl_server *server);
-/* The way to passkeys, device tokens and invitations. Use it before returning to the loop. */
+/* Manages passkeys, device tokens and invitations. Use it before returning to the loop. */
 struct account_manager sasl_account_manager(const struct sasl_server *server, const char *via);
 bool sasl_is_ready(const struct sasl_server *server);
+/* Whether the daemon is about to stop, and wants load balancers to go elsewhere. */
 bool sasl_is_leaving(const struct sasl_server *server);
 /* Brings the metrics that describe the present up to date. */
 void sasl_update_gauges(const struct sasl_server *server);
 
-/* For the admin routes: an operator's changes to the short-lived data of every replica. */
-
-struct sasl_server;
+/* For the admin routes: an operator's changes to the temporary data of every replica. */
 
 /* `why` is NULL on success, and gone when this returns. */
 typedef void sasl_done_fn(void *caller, const struct fault *why);

@@ -17,7 +17,7 @@ static bool is_offered(const struct sasl_setup *setup, const struct mechanism *m
 {
 	struct slice list = slice_of(setup->options->mechanisms);
 
-	return (mechanism->can_work == NULL || mechanism->can_work(setup)) &&
+	return (mechanism->is_configured == NULL || mechanism->is_configured(setup)) &&
 	       (list.len == 0 || slice_lists_nocase(list, slice_of(mechanism->name)));
 }
 
@@ -34,7 +34,7 @@ static bool is_name_byte(uint8_t c)
 	return byte_is_alnum(c) || c == '-' || c == '_';
 }
 
-/* The list of those on offer is not asked, since the saslauthd socket counts as PLAIN anyway. */
+/* [server] mechanisms is ignored here, since the saslauthd socket uses PLAIN regardless. */
 static bool can_be_used(const struct sasl_setup *setup, struct slice name)
 {
 	const char *relayed;
@@ -44,7 +44,8 @@ static bool can_be_used(const struct sasl_setup *setup, struct slice name)
 			return true;
 	for (size_t i = 0; i < COUNT_OF(mechanisms); i++)
 		if (slice_equal_nocase(name, slice_of(mechanisms[i]->name)))
-			return mechanisms[i]->can_work == NULL || mechanisms[i]->can_work(setup);
+			return mechanisms[i]->is_configured == NULL ||
+			       mechanisms[i]->is_configured(setup);
 	return false;
 }
 
@@ -88,11 +89,14 @@ bool mechanisms_check(const struct sasl_setup *setup, struct fault *why)
 			    why);
 }
 
-/* Of one that we do not know, we assume the worst. */
+/* A relayed mechanism that we do not know is taken to be plaintext, which is the safe guess. */
 static bool offer_relayed(const char *name, struct sasl_offer *out)
 {
-	*out = (struct sasl_offer){ name, .plaintext = true,
-				    .needs_binding = sasl_name_is_bound(slice_of(name)) };
+	*out = (struct sasl_offer){
+		.name = name,
+		.plaintext = true,
+		.needs_binding = sasl_name_is_bound(slice_of(name)),
+	};
 	for (size_t i = 0; i < COUNT_OF(mechanisms); i++)
 		if (slice_is(slice_of(name), mechanisms[i]->name))
 			out->plaintext = mechanisms[i]->plaintext;
@@ -101,12 +105,15 @@ static bool offer_relayed(const char *name, struct sasl_offer *out)
 
 bool sasl_offer(const struct sasl_server *server, size_t index, struct sasl_offer *out)
 {
-	if (relay_takes_all(server))
+	if (relay_uses_backend(server))
 		return offer_relayed(relay_offer(server->setup->relay, index), out);
 	for (size_t i = 0; i < COUNT_OF(mechanisms); i++) {
 		if (is_offered(server->setup, mechanisms[i]) && index-- == 0) {
-			*out = (struct sasl_offer){ mechanisms[i]->name, mechanisms[i]->plaintext,
-						    mechanisms[i]->needs_binding };
+			*out = (struct sasl_offer){
+				.name = mechanisms[i]->name,
+				.plaintext = mechanisms[i]->plaintext,
+				.needs_binding = mechanisms[i]->needs_binding,
+			};
 			return true;
 		}
 	}

@@ -1,4 +1,7 @@
-/* The table of mechanisms. A new one is a file and a row, and then every front end has it. */
+/*
+ * The table of mechanisms. A new one is a file in mech/, a declaration here and a row in
+ * mechanisms.c, and then every front end has it.
+ */
 #pragma once
 
 #include "sasl/exchange.h"

@@ -1,14 +1,17 @@
-/* The life of a round, for the parts of the exchange that begin and conclude one. */
+/* What exchange.c and request.c offer to each other, to admission.c and to a tunnel. */
 #pragma once
 
 #include "sasl/exchange.h"
 
 /* NULL, after answering the caller, if memory has run out. */
 struct exchange *round_open(struct sasl_server *server, sasl_step_fn *done, void *caller);
-/* For a tunnel: these two hand the round to the mechanism within it. The bytes must last. */
+/*
+ * For a tunnel: these two hand the round to the mechanism within it. They do not copy the response,
+ * so it must last until the round ends.
+ */
 void round_begin(struct exchange *ex, struct slice mechanism, const struct slice *response);
 void round_resume(struct exchange *ex, struct slice response);
-/* Tells the host that ex->account is in. */
+/* Ends the round, and tells the application that ex->account has logged in. */
 void round_admit(struct exchange *ex);
 /* Puts ex->record back in the store as it stands, and sends the challenge. */
 void round_save(struct exchange *ex, struct slice challenge);

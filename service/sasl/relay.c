@@ -1,3 +1,11 @@
+/*
+ * Relaying a login to another realm, which runs the mechanism and tells us who the user is.
+ *
+ * request.c puts relayed_mechanism in the place of the mechanism that the client chose. In each
+ * round it sends the client's message through the relay_transport, and passes the realm's challenge
+ * back. The realm and its session id are saved as the state of the exchange. When the realm reports
+ * success, the account is USER@REALM, and admission.c checks it like any other.
+ */
 #include "sasl/relay.h"
 
 #include <stdlib.h>
@@ -8,7 +16,7 @@
 enum {
 	STATE_VERSION = 1,
 	MAX_OFFERS = 16,
-	MAX_ROUNDS = 128, /* the largest message takes 64, in the pieces that our client sends */
+	MAX_ROUNDS = 128, /* the largest message takes 64, in the fragments that our client sends */
 	LONGEST_ANSWER_MS = 300000,
 };
 
@@ -58,11 +66,14 @@ static bool check_realms(struct relay *relay, struct fault *why)
 	while (slice_take_word(&list, &word))
 		if (realm_parse(word, &realm) && !realm_check_admitted(&relay->policy, &realm, why))
 			return refuse_within(why, "realms");
-	if (!realm_parse(slice_of(relay->options->backend), &relay->backend))
-		return relay->options->backend_for[0] == '\0' ||
-		       refuse(why, FAULT_BAD_SETTING, "backend_for needs a backend");
-	return realm_check_no_accounts(&relay->policy, &relay->backend, why) ||
-	       refuse_within(why, "backend");
+	if (!realm_parse(slice_of(relay->options->backend), &relay->backend)) {
+		if (relay->options->backend_for[0] != '\0')
+			return refuse(why, FAULT_BAD_SETTING, "backend_for needs a backend");
+		return true;
+	}
+	if (!realm_check_no_accounts(&relay->policy, &relay->backend, why))
+		return refuse_within(why, "backend");
+	return true;
 }
 
 struct relay *relay_new(const struct relay_options *options, const struct realm_policy *policy,
@@ -75,7 +86,7 @@ struct relay *relay_new(const struct relay_options *options, const struct realm_
 		out_of_memory(why);
 		return NULL;
 	}
-	*relay = (struct relay){ options, *policy, transport };
+	*relay = (struct relay){ .options = options, .policy = *policy, .transport = transport };
 	if (read_offers(relay, why) && check_realms(relay, why))
 		return relay;
 	fault_prefix(why, "[relay]");
@@ -90,12 +101,12 @@ void relay_free(struct relay *relay)
 	free(relay);
 }
 
-bool relay_crosses(const struct relay *relay)
+bool relay_admits_realms(const struct relay *relay)
 {
 	return relay != NULL && relay->options->realms.admitted[0] != '\0';
 }
 
-bool relay_takes_all(const struct sasl_server *server)
+bool relay_uses_backend(const struct sasl_server *server)
 {
 	const struct relay *relay = server->setup->relay;
 
@@ -124,15 +135,17 @@ static bool read_state(struct exchange *ex, struct work *work)
 	struct slice realm;
 	uint8_t version;
 
-	return (slice_take_u8(&state, &version) && version == STATE_VERSION &&
-		slice_take_u8(&state, &work->rounds) && slice_take_field16(&state, &realm) &&
-		realm_parse(realm, &work->request.realm) &&
-		slice_take_field16(&state, &work->request.session)) ||
-	       refuse(&ex->why, FAULT_INTERNAL, "the stored relay is not in a format that we read");
+	if (!slice_take_u8(&state, &version) || version != STATE_VERSION ||
+	    !slice_take_u8(&state, &work->rounds) || !slice_take_field16(&state, &realm) ||
+	    !realm_parse(realm, &work->request.realm) ||
+	    !slice_take_field16(&state, &work->request.session))
+		return refuse(&ex->why, FAULT_INTERNAL,
+			      "the stored relay is not in a format that we read");
+	return true;
 }
 
 /* If memory runs out the state stays empty, and the round fails on reading it. */
-static void divert(struct exchange *ex, const struct realm *realm)
+static void mark_relayed(struct exchange *ex, const struct realm *realm)
 {
 	SCOPED_BUFFER(state);
 
@@ -150,7 +163,7 @@ bool relay_to_backend(struct exchange *ex)
 	for (size_t i = 0; i < relay->offer_count; i++) {
 		if (slice_equal_nocase(ex->record.mechanism, slice_of(relay->offers[i]))) {
 			ex->record.mechanism = slice_of(relay->offers[i]);
-			divert(ex, &relay->backend);
+			mark_relayed(ex, &relay->backend);
 			return true;
 		}
 	}
@@ -170,22 +183,22 @@ void relay_to_named_realm(struct exchange *ex, struct slice first_message)
 	struct realm realm;
 	struct fault why;
 
-	if (relay_crosses(relay) && ex->server->may_relay &&
+	if (relay_admits_realms(relay) && ex->server->may_relay &&
 	    ex->mechanism->home_realm(first_message, &name) && realm_parse(name, &realm) &&
 	    realm_check_admitted(&relay->policy, &realm, &why))
-		divert(ex, &realm);
+		mark_relayed(ex, &realm);
 }
 
-/* In every round, since a reload may have changed the answer. */
+/* This is checked in every round, since a reload may have changed the answer. */
 static bool check_realm(struct exchange *ex, const struct realm *realm)
 {
 	const struct relay *relay = ex->setup->relay;
 
 	if (relay == NULL)
 		return refuse(&ex->why, FAULT_WRONG_REALM, "logins are not relayed here");
-	return (relay_takes_all(ex->server) &&
-		slice_is(slice_of(realm->text), relay->backend.text)) ||
-	       realm_check_admitted(&relay->policy, realm, &ex->why);
+	if (relay_uses_backend(ex->server) && slice_is(slice_of(realm->text), relay->backend.text))
+		return true;
+	return realm_check_admitted(&relay->policy, realm, &ex->why);
 }
 
 static void pass_challenge(struct exchange *ex, const struct relay_transport_answer *answer)
@@ -218,8 +231,9 @@ static bool keep_keys(struct exchange *ex, struct sasl_keys keys)
 }
 
 /*
- * A host that gave a login name hears only yes or no, and goes on to use that name. So it must be
- * the account, or else the realm's own name for the user, which no account of ours may have.
+ * An application that gave a login name hears only yes or no, and goes on to use that name. So it
+ * must be the account, or else the realm's own name for the user, which no account of ours may
+ * have.
  */
 static bool check_login(struct exchange *ex, struct slice user)
 {
@@ -250,8 +264,10 @@ static void on_answer(void *caller, const struct relay_transport_answer *answer)
 		exchange_fail(ex, answer->why);
 	else if (answer->session.len > 0)
 		pass_challenge(ex, answer);
+	else if (take_success(ex, answer))
+		exchange_succeed(ex);
 	else
-		exchange_conclude(ex, take_success(ex, answer) ? NULL : &ex->why);
+		exchange_fail(ex, &ex->why);
 }
 
 static bool parse(struct exchange *ex, struct slice response)
@@ -265,8 +281,9 @@ static bool parse(struct exchange *ex, struct slice response)
 
 static bool check_rounds(struct exchange *ex, const struct work *work)
 {
-	return work->rounds < MAX_ROUNDS ||
-	       refuse(&ex->why, FAULT_TOO_LARGE, "more than %d relayed rounds", MAX_ROUNDS);
+	if (work->rounds >= MAX_ROUNDS)
+		return refuse(&ex->why, FAULT_TOO_LARGE, "more than %d relayed rounds", MAX_ROUNDS);
+	return true;
 }
 
 /* The draft's sections 4 and 5.1: a -PLUS mechanism goes with the binding that its header names. */
@@ -280,10 +297,13 @@ static bool check_binding(struct exchange *ex, const struct work *work)
 		return true;
 	if (!sxover_binding_type(ex->record.origin.channel_binding, &type))
 		return refuse(&ex->why, FAULT_CHANNEL_BINDING, "the host gave no channel binding");
-	return !slice_skip(&header, "p=") || !slice_take_until(&header, ',', &wanted) ||
-	       slice_equal(wanted, type) ||
-	       refuse(&ex->why, FAULT_CHANNEL_BINDING, "the client binds to %.*s, the host to %.*s",
-		      SLICE_ARG(wanted), SLICE_ARG(type));
+	if (!slice_skip(&header, "p=") || !slice_take_until(&header, ',', &wanted))
+		return true;
+	if (!slice_equal(wanted, type))
+		return refuse(&ex->why, FAULT_CHANNEL_BINDING,
+			      "the client binds to %.*s, the host to %.*s", SLICE_ARG(wanted),
+			      SLICE_ARG(type));
+	return true;
 }
 
 static void step(struct exchange *ex)
@@ -305,7 +325,12 @@ static void step(struct exchange *ex)
 void relay_begin(struct exchange *ex)
 {
 	ex->work = arena_alloc(&ex->arena, sizeof(struct work));
-	if (ex->work != NULL ? read_state(ex, ex->work) : out_of_memory(&ex->why))
+	if (ex->work == NULL) {
+		out_of_memory(&ex->why);
+		exchange_fail(ex, &ex->why);
+		return;
+	}
+	if (read_state(ex, ex->work))
 		step(ex);
 	else
 		exchange_fail(ex, &ex->why);

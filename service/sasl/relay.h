@@ -1,5 +1,5 @@
 /*
- * Logins that another realm judges (draft-vanrein-diameter-sasl-07, appendix B): all those of a
+ * Logins that another realm verifies (draft-vanrein-diameter-sasl-07, appendix B): all those of a
  * front end that has a fixed back end, and those whose first message names an admitted realm.
  *
  * The realm's name for the session is the exchange's state, so any replica can relay any round.
@@ -13,22 +13,22 @@
 extern const struct mechanism relayed_mechanism;
 
 bool relay_is_configured(const struct relay_options *options);
-/* Takes over the carrier, even on failure. What the others point to must outlive it. */
+/* Takes over the transport, even on failure. What the others point to must outlive it. */
 MUST_USE struct relay *relay_new(const struct relay_options *options,
 				 const struct realm_policy *policy,
 				 struct relay_transport *transport, struct fault *why);
 /* Takes NULL, as does the next. */
 void relay_free(struct relay *relay);
 /* Whether any realm that a client names could be admitted. */
-bool relay_crosses(const struct relay *relay);
+bool relay_admits_realms(const struct relay *relay);
 
 /* Whether this server's front end has a fixed back end, and by index what it then offers. */
-bool relay_takes_all(const struct sasl_server *server);
+bool relay_uses_backend(const struct sasl_server *server);
 const char *relay_offer(const struct relay *relay, size_t index);
 
 /* Each of these makes the exchange a relayed one, if that is what it should be. */
 MUST_USE bool relay_to_backend(struct exchange *ex);
-/* For a host that hears only yes or no: the back end must then vouch for this very name. */
+/* For an application that hears only yes or no: the back end must confirm this very name. */
 MUST_USE bool relay_login_to_backend(struct exchange *ex, struct slice login);
 void relay_to_named_realm(struct exchange *ex, struct slice first_message);
 

@@ -40,11 +40,11 @@ struct relay_transport {
 	void (*release)(struct relay_transport *transport);
 };
 
-/* Which logins are judged by another realm. */
+/* Which logins are verified by another realm. */
 
 struct relay_options {
 	struct realm_options realms;
-	const char *backend;		/* the realm that judges all logins of some front ends */
-	const char *backend_for;	/* their names between blanks; "" is all of them */
+	const char *backend;		/* the realm that gets all logins of some front ends */
+	const char *backend_for;	/* their names between spaces; "" is all of them */
 	const char *backend_mechanisms; /* what they offer */
 };

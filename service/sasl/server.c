@@ -1,4 +1,14 @@
+/*
+ * A struct sasl_server is what the exchanges of one front end on one event loop work with: the
+ * store, the settings, and the counts of load. It belongs to the thread of that loop.
+ *
+ * The settings are a struct sasl_setup, which is shared between threads and counts its references.
+ * A reload gives each server a new one, while the rounds under way finish with the old. This file
+ * also has the calls of front.h that are not part of an exchange.
+ */
 #include "sasl/server.h"
+
+#include <stdlib.h>
 
 #include "base/clock.h"
 #include "base/metrics.h"
@@ -10,12 +20,12 @@ enum {
 
 void sasl_setup_hold(struct sasl_setup *setup)
 {
-	setup->holders++;
+	setup->references++;
 }
 
 void sasl_setup_release(struct sasl_setup *setup)
 {
-	if (--setup->holders == 0)
+	if (--setup->references == 0)
 		setup->unused(setup);
 }
 
@@ -64,7 +74,11 @@ size_t sasl_max_request(const struct sasl_server *server)
 
 struct account_manager sasl_account_manager(const struct sasl_server *server, const char *via)
 {
-	return (struct account_manager){ server->store, server->setup->passkeys, via };
+	return (struct account_manager){
+		.store = server->store,
+		.options = server->setup->passkeys,
+		.via = via,
+	};
 }
 
 bool sasl_is_leaving(const struct sasl_server *server)
@@ -102,4 +116,64 @@ void sasl_update_gauges(const struct sasl_server *server)
 	metric_set(&exchanges, NULL, NULL,
 		   expiring_counter_add(&server->load->exchanges, 0, now, now));
 	metric_set(&accounts, NULL, NULL, (int64_t)accounts_count(server->setup->accounts));
+}
+
+static bool is_name_byte(uint8_t c)
+{
+	return (c >= 'A' && c <= 'Z') || byte_is_digit(c) || c == '-' || c == '_';
+}
+
+bool sasl_is_mechanism_name(struct slice name)
+{
+	return name.len > 0 && name.len <= SASL_MAX_MECHANISM && slice_all(name, is_name_byte);
+}
+
+bool sasl_name_is_bound(struct slice name)
+{
+	return slice_ends(name, "-PLUS");
+}
+
+/* Turns the store's result into a fault, since front ends do not know the store's types. */
+struct admin_call {
+	sasl_done_fn *done;
+	void *caller;
+};
+
+/* NULL, after answering the caller, if memory has run out. */
+static struct admin_call *begin_call(sasl_done_fn *done, void *caller)
+{
+	struct admin_call *call = malloc(sizeof(*call));
+	struct fault why;
+
+	if (call == NULL) {
+		out_of_memory(&why);
+		done(caller, &why);
+		return NULL;
+	}
+	*call = (struct admin_call){ .done = done, .caller = caller };
+	return call;
+}
+
+static void end_call(void *caller, const struct store_result *result)
+{
+	struct admin_call *call = caller;
+
+	call->done(call->caller, result->status == STORE_OK ? NULL : result->why);
+	free(call);
+}
+
+void sasl_purge_did(struct sasl_server *server, struct slice did, sasl_done_fn *done, void *caller)
+{
+	struct admin_call *call = begin_call(done, caller);
+
+	if (call != NULL)
+		resolver_purge(server->setup->resolver, server->store, did, end_call, call);
+}
+
+void sasl_resume_tokens(struct sasl_server *server, sasl_done_fn *done, void *caller)
+{
+	struct admin_call *call = begin_call(done, caller);
+
+	if (call != NULL)
+		store_resume_tokens(server->store, end_call, call);
 }

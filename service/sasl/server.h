@@ -12,9 +12,9 @@
 #include "sxover/realm_keys.h"
 
 struct task_options {
-	const char *passkey_services; /* lists: where, and of whom, a passkey is required as well */
-	const char *passkey_accounts;
-	const char *passkey_exempt; /* mechanisms */
+	const char *passkey_services; /* the services that also require a passkey */
+	const char *passkey_accounts; /* and the accounts that do */
+	const char *passkey_exempt;   /* mechanisms */
 	bool did_upgrade;
 	unsigned max_dids;
 };
@@ -26,14 +26,14 @@ struct external_options {
 
 struct sasl_options {
 	const char *realm;
-	const char *mechanisms; /* names between blanks; "" offers all that can work */
+	const char *mechanisms; /* names between spaces; "" offers all that can work */
 	unsigned challenge_ms;
 	unsigned clock_skew_ms;
 	unsigned token_lifetime_ms;
 	unsigned round_ms;
 	unsigned max_message_bytes;
 	unsigned max_exchanges;
-	unsigned max_bulk_bytes; /* held for exchanges that are receiving pieces */
+	unsigned max_bulk_bytes; /* held for exchanges that are receiving fragments */
 	struct rate address_rate;
 	struct task_options tasks;
 	struct external_options external;
@@ -50,10 +50,10 @@ struct sasl_setup {
 	struct credentials *credentials;
 	struct audit *audit; /* NULL if there is no audit log */
 	struct passwords *passwords;
-	struct relay *relay; /* NULL if no other realm judges logins */
+	struct relay *relay; /* NULL if no logins are relayed */
 
-	atomic_size_t holders;
-	void (*unused)(struct sasl_setup *setup); /* on the thread that let go last */
+	atomic_size_t references;
+	void (*unused)(struct sasl_setup *setup); /* runs on the thread that released it last */
 };
 
 void sasl_setup_hold(struct sasl_setup *setup);
@@ -84,7 +84,7 @@ struct sasl_server {
 MUST_USE bool sasl_server_open(struct sasl_server *server, struct store_link *store,
 			       struct sasl_load *load, struct sasl_setup *setup, struct fault *why);
 void sasl_server_use(struct sasl_server *server, struct sasl_setup *setup);
-/* For whatever has counted itself among the rounds. */
+/* Ends a round, or a lookup, that was counted in `rounds`. */
 void sasl_server_end_round(struct sasl_server *server);
 /* Runs the task on the loop as soon as no round is under way. */
 void sasl_server_when_idle(struct sasl_server *server, struct task *task);

@@ -24,7 +24,11 @@ static bool open_server(struct small_daemon *daemon, struct fault *why)
 void small_daemon_open(struct small_daemon *daemon, const char *const *settings, size_t count)
 {
 	static char *const no_variables[] = { NULL };
-	const struct config_sources sources = { NULL, no_variables, settings, count };
+	const struct config_sources sources = {
+		.environment = no_variables,
+		.assignments = settings,
+		.assignment_count = count,
+	};
 	struct fault why = { .detail = "libsodium would not start" };
 
 	if (sodium_init() < 0 || !config_load(&sources, &daemon->config, &why) ||

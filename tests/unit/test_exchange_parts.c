@@ -51,16 +51,16 @@ TEST(a_stored_exchange_of_version_1_opens)
 	assert_refused(exchange_record_decode(buffer_slice(&bytes), &record, &why), FAULT_INTERNAL);
 }
 
-TEST(a_tally_forgets_what_has_lapsed)
+TEST(a_counter_forgets_what_has_expired)
 {
-	static struct expiring_counter tally;
+	static struct expiring_counter counter;
 	const int64_t now = 1700000000000;
 
-	assert_int_equal(expiring_counter_add(&tally, 3, now + 30000, now), 3);
-	assert_int_equal(expiring_counter_add(&tally, 2, now + 120000, now), 5);
-	assert_int_equal(expiring_counter_add(&tally, -1, now + 30000, now + 1000), 4);
-	assert_int_equal(expiring_counter_add(&tally, -1, now + 30000, now + 31000), 2);
-	assert_int_equal(expiring_counter_add(&tally, 0, now, now + 121000), 0);
+	assert_int_equal(expiring_counter_add(&counter, 3, now + 30000, now), 3);
+	assert_int_equal(expiring_counter_add(&counter, 2, now + 120000, now), 5);
+	assert_int_equal(expiring_counter_add(&counter, -1, now + 30000, now + 1000), 4);
+	assert_int_equal(expiring_counter_add(&counter, -1, now + 30000, now + 31000), 2);
+	assert_int_equal(expiring_counter_add(&counter, 0, now, now + 121000), 0);
 }
 
 TEST(any_bytes_stay_one_dovecot_field)
@@ -146,7 +146,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_stored_exchange_of_version_1_opens),
-		cmocka_unit_test(a_tally_forgets_what_has_lapsed),
+		cmocka_unit_test(a_counter_forgets_what_has_expired),
 		cmocka_unit_test(any_bytes_stay_one_dovecot_field),
 		cmocka_unit_test(nothing_after_resp_is_a_parameter),
 		cmocka_unit_test(a_saslauthd_request_is_whole_or_not_there),

@@ -1,11 +1,18 @@
 /*
- * DID-CHALLENGE (draft-sabadello-did-challenge-sasl-01). The steps of section 3.6 run from top to
- * bottom. Its nonce and timestamp checks are the exchange's, between parse() and step().
- * Where the service requires credentials, further rounds follow: see presentation.h.
+ * DID-CHALLENGE (draft-sabadello-did-challenge-sasl-01). In the first round we send a challenge.
+ * The client answers with its DID and a signature, and the steps of section 3.6 follow:
+ *
+ *   parse()        reads the DID and the signature
+ *   step()         looks up the account of the DID
+ *   on_account()   resolves the DID to its document
+ *   on_document()  verifies the signature
+ *
+ * The checks of the nonce and the timestamp are in request.c: the challenge came out of the store,
+ * and its age is checked between parse() and step(). Where the service requires credentials, a
+ * round follows for each of them: see verify/presentation.c.
  */
 #include "sasl/mechanisms.h"
 #include "sasl/verify/did.h"
-#include "sasl/verify/identity.h"
 #include "sasl/verify/presentation.h"
 
 struct work {
@@ -26,9 +33,21 @@ static bool parse(struct exchange *ex, struct slice response)
 static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
 {
 	struct exchange *ex = caller;
+	const struct work *work = ex->work;
 
-	if (did_proof_verify(ex, doc, why, ((struct work *)ex->work)->signature))
-		presentation_begin(ex);
+	if (doc == NULL)
+		exchange_fail(ex, why);
+	else if (!did_proof_verify(ex, doc, work->signature))
+		exchange_fail(ex, &ex->why);
+	else
+		presentation_begin(ex); /* calls exchange_succeed() if no credential is required */
+}
+
+/* A DID that has no account may go on if a credential could give it one. */
+static bool may_get_account(const struct exchange *ex, const struct fault *why)
+{
+	return accounts_did_is_unknown(why) &&
+	       credentials_can_name_account(ex->setup->credentials, ex->record.origin.service);
 }
 
 static void on_account(void *caller, struct slice account, const struct fault *why)
@@ -37,24 +56,22 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 	const struct work *work = ex->work;
 
 	ex->account = account;
-	if (why != NULL &&
-	    (!accounts_did_is_unknown(why) ||
-	     !credentials_name_accounts(ex->setup->credentials, ex->record.origin.service)))
+	if (why != NULL && !may_get_account(ex, why))
 		exchange_fail(ex, why);
 	else if (work->presentation != NULL)
 		presentation_verify(ex, work->presentation);
 	else
-		identity_resolve(ex, on_document, ex);
+		did_proof_resolve(ex, on_document, ex);
 }
 
 static void step(struct exchange *ex)
 {
-	identity_find_account(ex, on_account, ex);
+	did_proof_find_account(ex, on_account, ex);
 }
 
 const struct mechanism did_challenge_mechanism = {
 	.name = "DID-CHALLENGE",
-	.in_pieces = true,
+	.allows_fragments = true,
 	.work_size = sizeof(struct work),
 	.begin = did_proof_challenge,
 	.parse = parse,

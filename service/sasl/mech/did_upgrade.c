@@ -3,7 +3,6 @@
 #include "base/log.h"
 #include "sasl/tasks.h"
 #include "sasl/verify/did.h"
-#include "sasl/verify/identity.h"
 
 struct work {
 	struct slice signature;
@@ -33,15 +32,20 @@ static void on_bound(void *caller, struct slice account, const struct fault *why
 	exchange_conclude(ex, why);
 }
 
-/* A listed DID must stop with its listing, so it gets no binding. */
+/*
+ * A DID that the file or the directory lists gets no binding, so that it stops working when it is
+ * removed from there.
+ */
 static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
 {
 	struct exchange *ex = caller;
 	const struct work *work = ex->work;
 
-	if (!did_proof_verify(ex, doc, why, work->signature))
-		return;
-	if (work->is_listed)
+	if (doc == NULL)
+		exchange_fail(ex, why);
+	else if (!did_proof_verify(ex, doc, work->signature))
+		exchange_fail(ex, &ex->why);
+	else if (work->is_listed)
 		exchange_succeed(ex);
 	else
 		source_store_add(ex->server->store, ex->identity, ex->account,
@@ -60,17 +64,17 @@ static void on_owner(void *caller, struct slice owner, const struct fault *why)
 	else if (work->is_listed && !slice_equal(owner, ex->account))
 		exchange_fail(ex, &taken);
 	else
-		identity_resolve(ex, on_document, ex);
+		did_proof_resolve(ex, on_document, ex);
 }
 
 static void step(struct exchange *ex)
 {
-	identity_find_listed_account(ex, on_owner, ex);
+	did_proof_find_listed_account(ex, on_owner, ex);
 }
 
 const struct mechanism did_upgrade_task = {
 	.name = SASL_DID_UPGRADE,
-	.in_pieces = true,
+	.allows_fragments = true,
 	.work_size = sizeof(struct work),
 	.begin = did_proof_challenge,
 	.parse = parse,

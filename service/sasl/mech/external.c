@@ -1,15 +1,17 @@
-/* EXTERNAL (RFC 4422, appendix A): the host has identified the client, as by a certificate. */
+/* EXTERNAL (RFC 4422, appendix A): the application has identified the client, as by a certificate.
+ */
 #include "account/name.h"
 #include "sasl/login_name.h"
 #include "sasl/mechanisms.h"
-#include "sasl/verify/identity.h"
+#include "sasl/verify/did.h"
 
-static bool can_work(const struct sasl_setup *setup)
+static bool is_configured(const struct sasl_setup *setup)
 {
 	return setup->options->external.enabled;
 }
 
-/* The message is only the identity to act as. Who the client is comes from the host alone. */
+/* The message is only the identity to act as. Who the client is comes from the application alone.
+ */
 static bool parse(struct exchange *ex, struct slice response)
 {
 	ex->identity = ex->record.origin.external_identity;
@@ -21,9 +23,12 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 	struct exchange *ex = caller;
 
 	ex->account = account;
-	if (why == NULL && ex->login.len > 0 && !login_name_check(ex))
-		why = &ex->why;
-	exchange_conclude(ex, why);
+	if (why != NULL)
+		exchange_fail(ex, why);
+	else if (ex->login.len > 0 && !login_name_check(ex))
+		exchange_fail(ex, &ex->why);
+	else
+		exchange_succeed(ex);
 }
 
 static bool is_at_trusted_domain(const struct exchange *ex)
@@ -45,9 +50,11 @@ static bool find_named_account(struct exchange *ex, struct slice *out)
 	if (out->len > 0)
 		return true;
 	*out = ex->identity;
-	return is_at_trusted_domain(ex) ||
-	       refuse(&ex->why, FAULT_NO_ACCOUNT,
-		      "the identity is neither in the accounts file nor at one of the domains");
+	if (!is_at_trusted_domain(ex))
+		return refuse(
+			&ex->why, FAULT_NO_ACCOUNT,
+			"the identity is neither in the accounts file nor at one of the domains");
+	return true;
 }
 
 static void step(struct exchange *ex)
@@ -55,7 +62,7 @@ static void step(struct exchange *ex)
 	struct slice account;
 
 	if (slice_starts(ex->identity, "did:"))
-		identity_find_account(ex, on_account, ex);
+		did_proof_find_account(ex, on_account, ex);
 	else if (find_named_account(ex, &account))
 		on_account(ex, account, NULL);
 	else
@@ -64,7 +71,7 @@ static void step(struct exchange *ex)
 
 const struct mechanism external_mechanism = {
 	.name = "EXTERNAL",
-	.can_work = can_work,
+	.is_configured = is_configured,
 	.parse = parse,
 	.step = step,
 };

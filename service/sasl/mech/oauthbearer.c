@@ -7,10 +7,6 @@ enum {
 	SEPARATOR = 1
 };
 
-struct work {
-	struct slice token;
-};
-
 static bool malformed(struct exchange *ex, const char *part)
 {
 	return refuse(&ex->why, FAULT_MALFORMED, "the %s is malformed", part);
@@ -44,12 +40,13 @@ static bool read_header(struct exchange *ex, struct slice header)
 		return malformed(ex, "GS2 header");
 	if (name.len == 0)
 		return true;
-	return slice_skip(&name, "a=") ? read_name(ex, name) : malformed(ex, "GS2 header");
+	if (!slice_skip(&name, "a="))
+		return malformed(ex, "GS2 header");
+	return read_name(ex, name);
 }
 
 static bool parse(struct exchange *ex, struct slice response)
 {
-	struct work *work = ex->work;
 	struct slice field;
 	struct slice scheme;
 	size_t auth_fields = 0;
@@ -62,11 +59,13 @@ static bool parse(struct exchange *ex, struct slice response)
 		if (!slice_skip(&field, "auth="))
 			continue;
 		auth_fields++;
-		/* An empty value asks how to log in, and the explanation answers that. */
+		/* A client sends an empty value to ask how to log in (RFC 7628, 4.3). */
 		if (slice_take_word(&field, &scheme) && slice_equal_nocase(scheme, SLICE("Bearer")))
-			work->token = field;
+			ex->secret = field;
 	}
-	return (auth_fields == 1 && response.len == 0) || malformed(ex, "list of pairs");
+	if (auth_fields != 1 || response.len > 0)
+		return malformed(ex, "list of pairs");
+	return true;
 }
 
 static void conclude(struct exchange *ex, const struct fault *why)
@@ -79,15 +78,12 @@ static void conclude(struct exchange *ex, const struct fault *why)
 
 static void step(struct exchange *ex)
 {
-	const struct work *work = ex->work;
-
-	login_token_verify(ex, work->token, conclude);
+	login_token_verify(ex, ex->secret, conclude);
 }
 
 const struct mechanism oauthbearer_mechanism = {
 	.name = "OAUTHBEARER",
 	.plaintext = true,
-	.work_size = sizeof(struct work),
 	.parse = parse,
 	.step = step,
 };

@@ -14,7 +14,7 @@
 #include "sasl/verify/enrolled.h"
 
 struct work {
-	struct enrolled_login holder;
+	struct enrolled_login login;
 	struct slice challenge; /* empty in the first round */
 	struct assertion assertion;
 	char secret[DEVICE_SECRET_SIZE];
@@ -74,46 +74,52 @@ static void list_credentials(struct exchange *ex)
 		exchange_fail(ex, &ex->why);
 }
 
-static bool prove(struct enrolled_login *holder, struct account_record *record, struct fault *why)
+static bool verify_passkey(struct enrolled_login *login, struct account_record *record,
+			   struct fault *why)
 {
-	const struct work *work = CONTAINER_OF(holder, struct work, holder);
+	const struct work *work = CONTAINER_OF(login, struct work, login);
 
-	return passkeys_use(record, &holder->ex->setup->passkeys->party, &work->assertion,
-			    slice_of(holder->hash.text), why) != NULL;
+	return passkeys_use(record, &login->ex->setup->passkeys->party, &work->assertion,
+			    slice_of(login->hash.text), why) != NULL;
 }
 
-/* In the same write as the counter. An account with no room still gets in, without a token. */
-static bool issue_token(struct enrolled_login *holder, struct account_record *record,
+/*
+ * The token is stored in the same write as the signature counter. An account that has no room for
+ * one still logs in, without a token.
+ */
+static bool issue_token(struct enrolled_login *login, struct account_record *record,
 			struct fault *why)
 {
-	const struct work *work = CONTAINER_OF(holder, struct work, holder);
-	const struct passkey_options *options = holder->ex->setup->passkeys;
+	const struct work *work = CONTAINER_OF(login, struct work, login);
+	const struct passkey_options *options = login->ex->setup->passkeys;
 	struct slice services = slice_of(options->issue_tokens);
 	const struct device_token_request request = {
 		.secret = slice_of(work->secret),
 		.name = SLICE("Issued at login"),
 		.services = slice_is(services, "*") ? SLICE("") : services,
-		.passkey = account_entry(record, ENTRY_PASSKEY, slice_of(holder->hash.text)),
+		.passkey = account_entry(record, ENTRY_PASSKEY, slice_of(login->hash.text)),
 		.automatic = true,
 	};
 	bool issued = device_tokens_add(record, options, &request, why) != NULL;
 
-	holder->ex->success_data = issued ? request.secret : SLICE("");
+	login->ex->success_data = issued ? request.secret : SLICE("");
 	return issued || !fault_is_temporary(why->code);
 }
 
-static void verify(struct exchange *ex, struct work *work)
+static void log_in(struct exchange *ex, struct work *work)
 {
-	work->holder = (struct enrolled_login){
-		.ex = ex, .hash = entry_hash_of(work->assertion.credential_id), .prove = prove
+	work->login = (struct enrolled_login){
+		.ex = ex,
+		.hash = entry_hash_of(work->assertion.credential_id),
+		.verify = verify_passkey,
 	};
 	/* A token may push out another, so none is made for a login that is bound to fail. */
 	if (service_list_includes(ex->setup->passkeys->issue_tokens, ex->record.origin.service) &&
 	    admission_check_credentials(ex)) {
 		device_tokens_secret_make(work->secret);
-		work->holder.reward = issue_token;
+		work->login.on_success = issue_token;
 	}
-	enrolled_log_in(&work->holder, ENTRY_PASSKEY);
+	enrolled_log_in(&work->login, ENTRY_PASSKEY);
 }
 
 static void step(struct exchange *ex)
@@ -128,15 +134,18 @@ static void step(struct exchange *ex)
 		send_options(ex, NULL, NULL);
 	else if (assertion_check(&work->assertion, &options->party, work->challenge, named,
 				 &ex->why))
-		verify(ex, work);
+		log_in(ex, work);
 	else
 		exchange_fail(ex, &ex->why);
 }
 
-/* Whatever a stranger could learn of an account or a credential falls to the last of these. */
-static const char *word_failure(enum fault_code code)
+/*
+ * Every failure that could tell an unauthenticated client about an account or a credential gets the
+ * default message.
+ */
+static const char *failure_message(enum fault_code code)
 {
-	const char *shared = enrolled_word_failure(code);
+	const char *shared = enrolled_failure_message(code);
 
 	if (shared != NULL)
 		return shared;
@@ -171,8 +180,8 @@ static const char *word_failure(enum fault_code code)
 const struct mechanism passkey_mechanism = {
 	.name = "PASSKEY",
 	.work_size = sizeof(struct work),
-	.can_work = enrolled_can_work,
+	.is_configured = enrolled_is_configured,
 	.parse = parse,
 	.step = step,
-	.word_failure = word_failure,
+	.failure_message = failure_message,
 };

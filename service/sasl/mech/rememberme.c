@@ -1,30 +1,21 @@
 /* REMEMBERME (draft-ietf-kitten-sasl-rememberme-00): one message, which is a device token. */
 #include "sasl/mechanisms.h"
-#include "sasl/verify/device_token.h"
 #include "sasl/verify/enrolled.h"
-
-struct work {
-	struct slice secret;
-};
 
 static bool parse(struct exchange *ex, struct slice response)
 {
-	struct work *work = ex->work;
-
-	work->secret = response;
+	ex->secret = response;
 	return true;
 }
 
 static void step(struct exchange *ex)
 {
-	const struct work *work = ex->work;
-
-	enrolled_verify_device_token(ex, work->secret);
+	enrolled_verify_device_token(ex, ex->secret);
 }
 
-static const char *word_failure(enum fault_code code)
+static const char *failure_message(enum fault_code code)
 {
-	const char *shared = enrolled_word_failure(code);
+	const char *shared = enrolled_failure_message(code);
 
 	if (shared != NULL)
 		return shared;
@@ -35,9 +26,8 @@ static const char *word_failure(enum fault_code code)
 const struct mechanism rememberme_mechanism = {
 	.name = "REMEMBERME",
 	.plaintext = true,
-	.work_size = sizeof(struct work),
-	.can_work = enrolled_can_work,
+	.is_configured = enrolled_is_configured,
 	.parse = parse,
 	.step = step,
-	.word_failure = word_failure,
+	.failure_message = failure_message,
 };

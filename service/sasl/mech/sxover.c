@@ -5,24 +5,80 @@
  * This file only decrypts each round's message and record on the way in, and has the exchange
  * call it to encrypt them on the way out.
  */
+#include <inttypes.h>
 #include <sodium.h>
 
-#include "sasl/mech/sxover_state.h"
 #include "sasl/mechanisms.h"
 #include "sasl/private.h"
 #include "sasl/relay.h"
 #include "sxover/keymap.h"
+#include "sxover/tunnel.h"
+
+enum {
+	STATE_VERSION = 1
+};
+
+/*
+ * Between rounds the store holds the tunnel's key and the record of the exchange within it,
+ * encrypted under the realm key that opened the client's keymap.
+ */
+struct sxover_state {
+	const struct realm_key *realm_key;
+	struct tunnel tunnel;
+};
 
 struct work {
-	struct wrapper wrapper;
+	struct exchange_tunnel hooks;
 	struct sxover_state state;
 	struct c2s_cont request;
 	struct slice s2c_init; /* encrypted; in the first round only */
 };
 
-static bool can_work(const struct sasl_setup *setup)
+static bool encrypt_state(const struct sxover_state *state, const struct exchange_record *inner,
+			  struct arena *a, struct slice *out, struct fault *why)
 {
-	return setup->realm_keys != NULL || relay_crosses(setup->relay);
+	SCOPED_BUFFER(plain);
+	SCOPED_BUFFER(encrypted);
+
+	tunnel_write(&plain, &state->tunnel);
+	exchange_record_encode(&plain, inner);
+	buffer_add_u8(&encrypted, STATE_VERSION);
+	buffer_add_u32(&encrypted, state->realm_key->keyno);
+	return buffer_check(&plain, why) &&
+	       cipher_encrypt(&state->realm_key->key, USAGE_STORED, buffer_slice(&plain),
+			      &encrypted, why) &&
+	       arena_keep(a, &encrypted, out, why);
+}
+
+/*
+ * Decrypts record->state, and replaces the record with the inner one. `keys` may be NULL. A missing
+ * key is a change of policy: it was there in the round before, and a client that starts again gets
+ * a clear answer.
+ */
+static bool decrypt_state(const struct realm_keys *keys, struct arena *a, struct sxover_state *out,
+			  struct exchange_record *record, struct fault *why)
+{
+	struct slice in = record->state;
+	uint8_t version;
+	uint32_t keyno;
+	SCOPED_BUFFER(plain);
+
+	if (!slice_take_u8(&in, &version) || version != STATE_VERSION ||
+	    !slice_take_u32(&in, &keyno))
+		return refuse(why, FAULT_INTERNAL,
+			      "the stored tunnel is not in a format that we read");
+	out->realm_key = keys != NULL ? realm_keys_find(keys, keyno, why) : NULL;
+	if (out->realm_key == NULL ||
+	    !cipher_decrypt(&out->realm_key->key, USAGE_STORED, in, &plain, why))
+		return refuse(why, FAULT_POLICY_CHANGED,
+			      "realm key %" PRIu32 " is gone, or differs between replicas", keyno);
+	return arena_keep(a, &plain, &in, why) && tunnel_take(&in, &out->tunnel, why) &&
+	       exchange_record_decode(in, record, why);
+}
+
+static bool is_configured(const struct sasl_setup *setup)
+{
+	return setup->realm_keys != NULL || relay_admits_realms(setup->relay);
 }
 
 /* The last challenge carried success data, and only the client's empty answer is due. */
@@ -33,17 +89,18 @@ static bool is_admitted(const struct exchange *ex)
 
 static struct work *work_of(const struct exchange *ex)
 {
-	return CONTAINER_OF(ex->wrapper, struct work, wrapper);
+	return CONTAINER_OF(ex->tunnel, struct work, hooks);
 }
 
 static bool send_token(struct exchange *ex, bool success, struct slice *token)
 {
 	SCOPED_BUFFER(der);
-	SCOPED_BUFFER(sealed);
+	SCOPED_BUFFER(encrypted);
 
-	s2c_cont_write(&der, &(struct s2c_cont){ success, true, *token });
-	return tunnel_send(&work_of(ex)->state.tunnel, &der, &sealed, &ex->why) &&
-	       arena_keep(&ex->arena, &sealed, token, &ex->why);
+	s2c_cont_write(
+		&der, &(struct s2c_cont){ .success = success, .has_token = true, .token = *token });
+	return tunnel_send(&work_of(ex)->state.tunnel, &der, &encrypted, &ex->why) &&
+	       arena_keep(&ex->arena, &encrypted, token, &ex->why);
 }
 
 /* What is left in the clear is for the log line of an exchange that is given up. */
@@ -61,7 +118,7 @@ static bool wrap_challenge(struct exchange *ex, struct slice *challenge,
 		.verdict = is_admitted(ex) ? SLICE("") : ex->record.verdict,
 	};
 	stored->origin.channel_binding = stored->origin.external_identity = SLICE("");
-	return sxover_state_seal(&work->state, &ex->record, &ex->arena, &stored->state, &ex->why) &&
+	return encrypt_state(&work->state, &ex->record, &ex->arena, &stored->state, &ex->why) &&
 	       (is_first || send_token(ex, is_admitted(ex), challenge));
 }
 
@@ -107,9 +164,11 @@ static bool check_header(struct exchange *ex, const struct sxover_header *header
 	if (!sxover_binding_type(ex->record.origin.channel_binding, &type))
 		return refuse(&ex->why, FAULT_CHANNEL_BINDING,
 			      "the host's channel binding is not a type, a colon and bytes");
-	return slice_equal(type, header->binding_type) ||
-	       refuse(&ex->why, FAULT_CHANNEL_BINDING, "the client binds to %.*s, the host to %.*s",
-		      SLICE_ARG(header->binding_type), SLICE_ARG(type));
+	if (!slice_equal(type, header->binding_type))
+		return refuse(&ex->why, FAULT_CHANNEL_BINDING,
+			      "the client binds to %.*s, the host to %.*s",
+			      SLICE_ARG(header->binding_type), SLICE_ARG(type));
+	return true;
 }
 
 static bool accept_keymap(struct exchange *ex, struct sxover_state *state, struct slice message)
@@ -138,15 +197,17 @@ static bool make_s2c_init(struct exchange *ex, struct work *work)
 	uint8_t salt[SXOVER_SALT_BYTES];
 	SCOPED_BUFFER(names);
 	SCOPED_BUFFER(der);
-	SCOPED_BUFFER(sealed);
+	SCOPED_BUFFER(encrypted);
 
 	sasl_write_offers(&names, ex->server, may_run_inside);
 	randombytes_buf(salt, sizeof(salt));
-	s2c_init_write(&der,
-		       &(struct s2c_init){ slice_from(salt, sizeof(salt)), buffer_slice(&names) });
+	s2c_init_write(&der, &(struct s2c_init){
+				     .srvrnd = slice_from(salt, sizeof(salt)),
+				     .mechlist = buffer_slice(&names),
+			     });
 	return buffer_check(&names, &ex->why) &&
-	       tunnel_send(&work->state.tunnel, &der, &sealed, &ex->why) &&
-	       arena_keep(&ex->arena, &sealed, &work->s2c_init, &ex->why) &&
+	       tunnel_send(&work->state.tunnel, &der, &encrypted, &ex->why) &&
+	       arena_keep(&ex->arena, &encrypted, &work->s2c_init, &ex->why) &&
 	       tunnel_bind(&work->state.tunnel, buffer_slice(&der),
 			   ex->record.origin.channel_binding, &ex->why);
 }
@@ -167,21 +228,26 @@ static bool read_request(struct exchange *ex, struct work *work, struct slice me
 		return false;
 	if (has_chosen(ex) == (work->request.mechsel.len > 0))
 		return refuse(&ex->why, FAULT_MALFORMED, "mechsel must come first, and once");
-	return !slice_equal_nocase(work->request.mechsel, SLICE(SXOVER_NAME)) ||
-	       refuse(&ex->why, FAULT_UNKNOWN_MECHANISM, "a tunnel cannot hold another");
+	if (slice_equal_nocase(work->request.mechsel, SLICE(SXOVER_NAME)))
+		return refuse(&ex->why, FAULT_UNKNOWN_MECHANISM, "a tunnel cannot hold another");
+	return true;
 }
 
 static bool parse(struct exchange *ex, struct slice response)
 {
 	struct work *work = ex->work;
 
-	work->wrapper = (struct wrapper){ SXOVER_NAME, wrap_challenge, wrap_success, release };
-	ex->wrapper = &work->wrapper;
+	work->hooks = (struct exchange_tunnel){
+		.name = SXOVER_NAME,
+		.wrap_challenge = wrap_challenge,
+		.wrap_success = wrap_success,
+		.release = release,
+	};
+	ex->tunnel = &work->hooks;
 	ex->record.origin.does_tasks = false; /* a tunnel has no message for one */
 	if (ex->record.state.len == 0)
 		return accept_keymap(ex, &work->state, response) && make_s2c_init(ex, work);
-	if (!sxover_state_open(ex->setup->realm_keys, &ex->arena, &work->state, &ex->record,
-			       &ex->why))
+	if (!decrypt_state(ex->setup->realm_keys, &ex->arena, &work->state, &ex->record, &ex->why))
 		return false;
 	/* Success data is acknowledged outside the tunnel, by an empty response. */
 	if (is_admitted(ex)) {
@@ -208,7 +274,7 @@ const struct mechanism sxover_mechanism = {
 	.name = SXOVER_NAME,
 	.needs_binding = true,
 	.work_size = sizeof(struct work),
-	.can_work = can_work,
+	.is_configured = is_configured,
 	.parse = parse,
 	.step = step,
 	.home_realm = sxover_home_realm,

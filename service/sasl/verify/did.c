@@ -1,19 +1,44 @@
+/*
+ * Proving a DID, in the order in which a login does it: send a challenge, read the response, find
+ * the account of the DID, resolve the DID to its keys, and verify the signature.
+ *
+ * The account is looked up before the DID is resolved, so that a client cannot make us fetch a
+ * document for a DID that could not log in. DID-CHALLENGE and the upgrade task use every step.
+ * Login tokens and EXTERNAL use only the lookups.
+ */
 #include "sasl/verify/did.h"
 
+#include <inttypes.h>
+
+#include "base/clock.h"
 #include "base/codec.h"
+#include "base/nonce.h"
 #include "sasl/audit.h"
-#include "sasl/verify/challenge.h"
 
 enum {
+	NONCE_BYTES = 16,
 	MAX_SIGNATURE_TEXT = 1400 /* RSA at 8192 bits */
 };
+
+void did_proof_write_challenge(struct buffer *out, const char *type, const char *realm)
+{
+	uint8_t nonce[NONCE_BYTES];
+
+	nonce_fill(nonce, sizeof(nonce));
+	buffer_add_u8(out, '<');
+	hex_encode(out, slice_from(nonce, sizeof(nonce)));
+	buffer_printf(out, ".%" PRId64, clock_wall_ms());
+	if (type != NULL)
+		buffer_printf(out, ".%s", type);
+	buffer_printf(out, "@%s>", realm);
+}
 
 void did_proof_challenge(struct exchange *ex)
 {
 	const struct sasl_options *options = ex->setup->options;
 	SCOPED_BUFFER(challenge);
 
-	did_challenge_write(&challenge, NULL, options->realm);
+	did_proof_write_challenge(&challenge, NULL, options->realm);
 	if (buffer_check(&challenge, &ex->why))
 		exchange_challenge(ex, buffer_slice(&challenge), buffer_slice(&challenge),
 				   options->challenge_ms);
@@ -21,7 +46,10 @@ void did_proof_challenge(struct exchange *ex)
 		exchange_fail(ex, &ex->why);
 }
 
-/* The draft percent-encodes the DID; its own Java client does not. Decoding twice would guess. */
+/*
+ * The draft percent-encodes the DID, but its own Java client does not. A DID may itself hold "%",
+ * so one that arrives unencoded is not decoded.
+ */
 static bool read_did(struct exchange *ex, struct slice field)
 {
 	SCOPED_BUFFER(decoded);
@@ -46,14 +74,38 @@ bool did_proof_parse(struct exchange *ex, struct slice response, struct slice *s
 	       arena_keep(&ex->arena, &decoded, signature, &ex->why);
 }
 
-bool did_proof_verify(struct exchange *ex, const struct did_document *doc, const struct fault *why,
-		      struct slice signature)
+static void find_account(struct exchange *ex, enum did_search search, account_done_fn *done,
+			 void *caller)
 {
-	if (doc == NULL ||
-	    !did_verify(doc, DID_AUTHENTICATION, ex->record.state, signature, &ex->why)) {
-		exchange_fail(ex, doc == NULL ? why : &ex->why);
+	if (resolver_admits(ex->setup->resolver, ex->identity, &ex->why))
+		accounts_find_by_did(ex->setup->accounts, ex->server->store, ex->identity, search,
+				     &ex->arena, done, caller);
+	else
+		done(caller, SLICE(""), &ex->why);
+}
+
+/* Only a server that lets users bind DIDs pays for the further read of the store. */
+void did_proof_find_account(struct exchange *ex, account_done_fn *done, void *caller)
+{
+	find_account(ex, ex->setup->options->tasks.did_upgrade ? SEARCH_ALL_AND_UNBIND : SEARCH_ALL,
+		     done, caller);
+}
+
+void did_proof_find_listed_account(struct exchange *ex, account_done_fn *done, void *caller)
+{
+	find_account(ex, SEARCH_LISTED_AND_UNBIND, done, caller);
+}
+
+void did_proof_resolve(struct exchange *ex, resolver_done_fn *done, void *caller)
+{
+	resolver_lookup(ex->setup->resolver, ex->server->store, ex->identity, &ex->arena, done,
+			caller);
+}
+
+bool did_proof_verify(struct exchange *ex, const struct did_document *doc, struct slice signature)
+{
+	if (!did_verify(doc, DID_AUTHENTICATION, ex->record.state, signature, &ex->why))
 		return false;
-	}
 	audit_proof(ex, doc, ex->record.state, signature);
 	return true;
 }

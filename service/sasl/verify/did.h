@@ -1,12 +1,24 @@
-/* A DID's signature over a challenge, as DID-CHALLENGE and the upgrade task both take it. */
+/* The steps by which a client proves a DID. did.c describes them. */
 #pragma once
 
 #include "sasl/exchange.h"
 
-/* Ends the round with a fresh challenge, which is also the state. */
+/*
+ * Appends a challenge with a fresh nonce (sections 3.3 and 5.2 of the DID-CHALLENGE draft). `type`
+ * is that of the credential asked for, or NULL.
+ */
+void did_proof_write_challenge(struct buffer *out, const char *type, const char *realm);
+/* Ends the round with a fresh challenge, which is also saved as the state. */
 void did_proof_challenge(struct exchange *ex);
 /* Sets ex->identity to the DID that the response claims. */
 MUST_USE bool did_proof_parse(struct exchange *ex, struct slice response, struct slice *signature);
-/* Takes a resolver's answer. False after failing the exchange. */
+
+/* These three look up ex->identity, and call `done` once, possibly before they return. */
+void did_proof_find_account(struct exchange *ex, account_done_fn *done, void *caller);
+/* Asks only the accounts file and the directory. */
+void did_proof_find_listed_account(struct exchange *ex, account_done_fn *done, void *caller);
+void did_proof_resolve(struct exchange *ex, resolver_done_fn *done, void *caller);
+
+/* Verifies the signature over the saved challenge, and writes a good one to the audit log. */
 MUST_USE bool did_proof_verify(struct exchange *ex, const struct did_document *doc,
-			       const struct fault *why, struct slice signature);
+			       struct slice signature);

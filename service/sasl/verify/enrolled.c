@@ -1,5 +1,14 @@
+/*
+ * Logging in with something that the user has enrolled: a passkey or a device token.
+ *
+ * Both are entries in the stored record of an account, and are found by a hash. One transaction
+ * reads that record, verifies the proof, checks the login name and that the account is enabled, and
+ * writes back what has changed, such as the signature counter. admission.c then need not read the
+ * record again.
+ */
 #include "sasl/verify/enrolled.h"
 
+#include "account/device_tokens.h"
 #include "sasl/login_name.h"
 #include "sasl/tasks.h"
 
@@ -10,24 +19,25 @@ static bool check_name(struct exchange *ex)
 	return ex->login.len == 0 || login_name_check(ex);
 }
 
-/* The proof comes first, so that only the holder learns how the account stands. */
-static bool judge(struct enrolled_login *holder, struct account_record *record, struct fault *why)
+/* The proof is verified first, so that only its owner learns whether the account is disabled. */
+static bool check_login(struct enrolled_login *login, struct account_record *record,
+			struct fault *why)
 {
-	struct exchange *ex = holder->ex;
+	struct exchange *ex = login->ex;
 
 	return arena_copy(&ex->arena, account_record_name(record), &ex->account, why) &&
-	       holder->prove(holder, record, why) && check_name(ex) &&
+	       login->verify(login, record, why) && check_name(ex) &&
 	       account_record_check_enabled(record, why) &&
-	       (holder->reward == NULL || holder->reward(holder, record, why));
+	       (login->on_success == NULL || login->on_success(login, record, why));
 }
 
 static bool apply(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	struct enrolled_login *holder = CONTAINER_OF(txn, struct enrolled_login, txn);
+	struct enrolled_login *login = CONTAINER_OF(txn, struct enrolled_login, txn);
 
-	if (judge(holder, record, &holder->ex->why))
+	if (check_login(login, record, &login->ex->why))
 		return true;
-	*why = holder->ex->why;
+	*why = login->ex->why;
 	return false;
 }
 
@@ -39,26 +49,55 @@ static void on_txn_done(struct account_txn *txn, const struct fault *why)
 	exchange_conclude(ex, why);
 }
 
-void enrolled_log_in(struct enrolled_login *holder, enum entry_kind kind)
+void enrolled_log_in(struct enrolled_login *login, enum entry_kind kind)
 {
-	struct exchange *ex = holder->ex;
+	struct exchange *ex = login->ex;
 	SCOPED_BUFFER(identity);
 
 	buffer_printf(&identity, "%s:%.*s", kind == ENTRY_PASSKEY ? "passkey" : "device-token",
-		      ENTRY_ID_DIGITS, holder->hash.text);
-	holder->txn = (struct account_txn){ ex->server->store, &ex->arena, apply, on_txn_done };
+		      ENTRY_ID_DIGITS, login->hash.text);
+	login->txn = (struct account_txn){
+		.store = ex->server->store,
+		.arena = &ex->arena,
+		.apply = apply,
+		.done = on_txn_done,
+	};
 	if (arena_keep(&ex->arena, &identity, &ex->identity, &ex->why))
-		account_txn_begin_owner(&holder->txn, kind, slice_of(holder->hash.text));
+		account_txn_begin_owner(&login->txn, kind, slice_of(login->hash.text));
 	else
 		exchange_fail(ex, &ex->why);
 }
 
-bool enrolled_can_work(const struct sasl_setup *setup)
+static bool verify_device_token(struct enrolled_login *login, struct account_record *record,
+				struct fault *why)
+{
+	return device_tokens_use(record, slice_of(login->hash.text),
+				 login->ex->record.origin.service, why);
+}
+
+void enrolled_verify_device_token(struct exchange *ex, struct slice secret)
+{
+	struct enrolled_login *login = arena_alloc(&ex->arena, sizeof(*login));
+
+	if (login == NULL) {
+		out_of_memory(&ex->why);
+		exchange_fail(ex, &ex->why);
+		return;
+	}
+	*login = (struct enrolled_login){
+		.ex = ex,
+		.hash = device_tokens_secret_hash(secret),
+		.verify = verify_device_token,
+	};
+	enrolled_log_in(login, ENTRY_TOKEN);
+}
+
+bool enrolled_is_configured(const struct sasl_setup *setup)
 {
 	return passkeys_are_on(setup->passkeys);
 }
 
-const char *enrolled_word_failure(enum fault_code code)
+const char *enrolled_failure_message(enum fault_code code)
 {
 	if (fault_is_temporary(code))
 		return "e=other-error,m=The server cannot check logins just now. Try again "

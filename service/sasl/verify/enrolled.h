@@ -1,7 +1,4 @@
-/*
- * What logins by passkey and by device token share: both come to an entry
- * in an account's record.
- */
+/* Logins by passkey and by device token. enrolled.c describes them. */
 #pragma once
 
 #include "account/txn.h"
@@ -11,19 +8,21 @@ struct enrolled_login {
 	struct account_txn txn;
 	struct exchange *ex;
 	struct entry_hash hash;
-	bool (*prove)(struct enrolled_login *holder, struct account_record *record,
-		      struct fault *why);
-	/* Optional: runs last, on a login that has passed every check here. */
-	bool (*reward)(struct enrolled_login *holder, struct account_record *record,
+	bool (*verify)(struct enrolled_login *login, struct account_record *record,
 		       struct fault *why);
+	/* Optional: runs last, on a login that has passed every check here. */
+	bool (*on_success)(struct enrolled_login *login, struct account_record *record,
+			   struct fault *why);
 };
 
 /*
- * Ends the round. The account that has the hash gets in if `prove` agrees, the login name is empty
- * or its own, and it is enabled. The holder must lie in the exchange's arena.
+ * Ends the round. The account that has the hash logs in if `verify` agrees, the login name is empty
+ * or its own, and it is enabled. `login` must lie in the arena of the exchange.
  */
-void enrolled_log_in(struct enrolled_login *holder, enum entry_kind kind);
+void enrolled_log_in(struct enrolled_login *login, enum entry_kind kind);
+/* The same for a device token, whichever mechanism carried it. */
+void enrolled_verify_device_token(struct exchange *ex, struct slice secret);
 
-/* Parts of a struct mechanism. The second is NULL where each has its own words. */
-bool enrolled_can_work(const struct sasl_setup *setup);
-const char *enrolled_word_failure(enum fault_code code);
+/* For a struct mechanism. The second returns NULL where each has a message of its own. */
+bool enrolled_is_configured(const struct sasl_setup *setup);
+const char *enrolled_failure_message(enum fault_code code);

@@ -1,3 +1,11 @@
+/*
+ * A login token is a short-lived JWT that the key of a DID has signed. It is sent in the place of a
+ * password, or as the bearer token of OAUTHBEARER.
+ *
+ * The checks run in this order, the cheapest first: the claims, the account of the DID, the
+ * signature, and last the replay cache in the store, which lets each token log in once. Only a
+ * token that has passed every other check is recorded there.
+ */
 #include "sasl/verify/login_token.h"
 
 #include <sodium.h>
@@ -5,13 +13,13 @@
 #include "base/clock.h"
 #include "sasl/audit.h"
 #include "sasl/login_name.h"
-#include "sasl/verify/identity.h"
+#include "sasl/verify/did.h"
 
 enum {
 	MAX_JTI = 256
 };
 
-struct token {
+struct token_login {
 	struct exchange *ex;
 	login_token_done_fn *done;
 	struct jws jws;
@@ -37,12 +45,15 @@ static bool read_date(const json_t *claims, const char *name, int64_t *out_ms, s
 {
 	static const int64_t latest_ms = INT64_C(100000000000000); /* stores count in doubles */
 
-	return (json_seconds_as_ms(json_object_get(claims, name), out_ms) && *out_ms >= 0 &&
-		*out_ms <= latest_ms) ||
-	       refuse(why, FAULT_MALFORMED, "the token's %s is not a date in seconds", name);
+	if (!json_seconds_as_ms(json_object_get(claims, name), out_ms) || *out_ms < 0 ||
+	    *out_ms > latest_ms)
+		return refuse(why, FAULT_MALFORMED, "the token's %s is not a date in seconds",
+			      name);
+	return true;
 }
 
-static bool check_dates(struct token *t, const struct sasl_options *options, struct fault *why)
+static bool check_dates(struct token_login *t, const struct sasl_options *options,
+			struct fault *why)
 {
 	const json_t *claims = t->jws.claims;
 	int64_t now = clock_wall_ms();
@@ -63,7 +74,7 @@ static bool check_dates(struct token *t, const struct sasl_options *options, str
 	return true;
 }
 
-static bool check_claims(struct token *t, struct fault *why)
+static bool check_claims(struct token_login *t, struct fault *why)
 {
 	struct exchange *ex = t->ex;
 	json_t *audience = json_object_get(t->jws.claims, "aud");
@@ -84,24 +95,27 @@ static bool check_claims(struct token *t, struct fault *why)
 	return check_dates(t, ex->setup->options, why);
 }
 
-static void conclude(struct token *t, const struct fault *why)
+static void conclude(struct token_login *t, const struct fault *why)
 {
 	jws_free(&t->jws);
 	t->done(t->ex, why);
 }
 
-static void on_spent(void *caller, const struct store_result *result)
+static void on_use_recorded(void *caller, const struct store_result *result)
 {
-	struct token *t = caller;
+	struct token_login *t = caller;
 
-	/* Only now is the token no longer a secret. */
+	/* Only a token that has been used is no secret, and may go in the audit log. */
 	if (result->status == STORE_OK)
 		audit_proof(t->ex, t->doc, t->jws.signed_part, buffer_slice(&t->jws.signature));
 	conclude(t, result->status == STORE_OK ? NULL : result->why);
 }
 
-/* Known by realm, issuer and jti, never by signature: ECDSA has two for each message. */
-static void spend(struct token *t)
+/*
+ * The replay cache knows a token by its realm, issuer and jti. The signature would not do, since
+ * ECDSA has two valid ones for each message.
+ */
+static void record_use(struct token_login *t)
 {
 	uint8_t digest[crypto_hash_sha256_BYTES];
 	SCOPED_BUFFER(name);
@@ -115,12 +129,12 @@ static void spend(struct token *t)
 	}
 	crypto_hash_sha256(digest, name.ptr, name.len);
 	store_use_once(t->ex->server->store, slice_from(digest, sizeof(digest)), t->dated_ms,
-		       t->expires_ms, on_spent, t);
+		       t->expires_ms, on_use_recorded, t);
 }
 
 static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
 {
-	struct token *t = caller;
+	struct token_login *t = caller;
 
 	t->doc = doc;
 	if (doc == NULL)
@@ -128,12 +142,12 @@ static void on_document(void *caller, const struct did_document *doc, const stru
 	else if (!did_verify_jws(doc, DID_AUTHENTICATION, &t->jws, &t->ex->why))
 		conclude(t, &t->ex->why);
 	else
-		spend(t);
+		record_use(t);
 }
 
 static void on_account(void *caller, struct slice account, const struct fault *why)
 {
-	struct token *t = caller;
+	struct token_login *t = caller;
 	struct exchange *ex = t->ex;
 
 	ex->account = account;
@@ -142,22 +156,22 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 	else if (ex->login.len > 0 && !login_name_check(ex))
 		conclude(t, &ex->why);
 	else
-		identity_resolve(ex, on_document, t);
+		did_proof_resolve(ex, on_document, t);
 }
 
 void login_token_verify(struct exchange *ex, struct slice text, login_token_done_fn *done)
 {
-	struct token *t = arena_alloc(&ex->arena, sizeof(*t));
+	struct token_login *t = arena_alloc(&ex->arena, sizeof(*t));
 
 	if (t == NULL) {
 		out_of_memory(&ex->why);
 		done(ex, &ex->why);
 		return;
 	}
-	*t = (struct token){ .ex = ex, .done = done };
+	*t = (struct token_login){ .ex = ex, .done = done };
 	/* A pasted token often ends in a line break. */
 	if (jws_parse(slice_trim(text), &t->jws, &ex->why) && check_claims(t, &ex->why))
-		identity_find_account(ex, on_account, t);
+		did_proof_find_account(ex, on_account, t);
 	else
 		conclude(t, &ex->why);
 }

@@ -9,5 +9,5 @@ bool login_token_is_meant(struct slice text);
 /* Ends the round. `why` is NULL for a good token, and then ex->account is set. */
 typedef void login_token_done_fn(struct exchange *ex, const struct fault *why);
 
-/* Verifies and spends the token. Unless ex->login is empty, it must be the DID's account. */
+/* Verifies the token and uses it up. Unless ex->login is empty, it must be the DID's account. */
 void login_token_verify(struct exchange *ex, struct slice text, login_token_done_fn *done);

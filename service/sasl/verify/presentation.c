@@ -1,9 +1,18 @@
+/*
+ * The rounds of DID-CHALLENGE in which credentials are presented (section 5 of the draft).
+ *
+ * Once the DID is proved, each [credential] section that covers the service takes one round. We
+ * send a challenge that names the type of credential, vc/ verifies the presentation, and policy/
+ * decides what it grants. The state between rounds holds the grants so far and a digest of the
+ * rules, so that a login fails if the rules change while it runs. When no section is left, the
+ * mechanism succeeds.
+ */
 #include "sasl/verify/presentation.h"
 
 #include <sodium.h>
 
 #include "base/clock.h"
-#include "sasl/verify/challenge.h"
+#include "sasl/verify/did.h"
 
 /* The first byte of the state between rounds. That of the DID's own challenge is "<". */
 enum {
@@ -17,13 +26,13 @@ struct presentation {
 
 	/* What passes from round to round. */
 	uint16_t rules_met;
-	struct slice seal;
+	struct slice digest;
 	struct slice challenge;
 	struct slice claims; /* as JSON text */
 	struct credential_grant grant;
 };
 
-struct seal {
+struct policy_digest {
 	uint8_t bytes[crypto_hash_sha256_BYTES];
 };
 
@@ -32,36 +41,40 @@ static bool has_own_account(const struct exchange *ex)
 	return ex->account.len > 0 && !accounts_is_derived(ex->setup->accounts, ex->account);
 }
 
-/* All that the earlier rounds were judged by. The next may run after a reload, or elsewhere. */
-static struct seal seal_of(const struct exchange *ex, const struct credential_grant *grant)
+/*
+ * Covers all that the earlier rounds depended on. The next round may run after a reload, or on
+ * another replica.
+ */
+static struct policy_digest policy_digest_of(const struct exchange *ex,
+					     const struct credential_grant *grant)
 {
 	const struct credentials *all = ex->setup->credentials;
 	uint8_t is_listed = accounts_file_lists(ex->setup->accounts, grant->account);
 	crypto_hash_sha256_state hash;
-	struct seal seal;
+	struct policy_digest digest;
 
 	crypto_hash_sha256_init(&hash);
 	crypto_hash_sha256_update(&hash, all->digest, sizeof(all->digest));
 	crypto_hash_sha256_update(&hash, &is_listed, sizeof(is_listed));
 	crypto_hash_sha256_update(&hash, ex->account.ptr, ex->account.len);
-	crypto_hash_sha256_final(&hash, seal.bytes);
-	return seal;
+	crypto_hash_sha256_final(&hash, digest.bytes);
+	return digest;
 }
 
-static void ask(struct exchange *ex, const struct credential_rule *rule, uint16_t rules_met,
-		const struct credential_grant *grant)
+static void send_challenge(struct exchange *ex, const struct credential_rule *rule,
+			   uint16_t rules_met, const struct credential_grant *grant)
 {
-	struct seal seal = seal_of(ex, grant);
+	struct policy_digest digest = policy_digest_of(ex, grant);
 	SCOPED_BUFFER(challenge);
 	SCOPED_BUFFER(claims);
 	SCOPED_BUFFER(state);
 
-	did_challenge_write(&challenge, rule->section->type, ex->setup->options->realm);
+	did_proof_write_challenge(&challenge, rule->section->type, ex->setup->options->realm);
 	if (grant->claims != NULL)
 		json_write(&claims, grant->claims);
 	buffer_add_u8(&state, STATE_VERSION);
 	buffer_add_u16(&state, rules_met);
-	buffer_add_field16(&state, slice_from(seal.bytes, sizeof(seal.bytes)));
+	buffer_add_field16(&state, slice_from(digest.bytes, sizeof(digest.bytes)));
 	buffer_add_field16(&state, buffer_slice(&challenge));
 	buffer_add_field16(&state, ex->identity);
 	buffer_add_field16(&state, grant->account);
@@ -91,7 +104,8 @@ struct presentation *presentation_parse(struct exchange *ex, struct slice respon
 	}
 	*round = (struct presentation){ .ex = ex, .response = response };
 	if (slice_take_u8(&state, &version) && version == STATE_VERSION &&
-	    slice_take_u16(&state, &round->rules_met) && slice_take_field16(&state, &round->seal) &&
+	    slice_take_u16(&state, &round->rules_met) &&
+	    slice_take_field16(&state, &round->digest) &&
 	    slice_take_field16(&state, &round->challenge) &&
 	    slice_take_field16(&state, &ex->identity) &&
 	    slice_take_field16(&state, &round->grant.account) &&
@@ -106,7 +120,10 @@ static const struct credential_rule *rule_at(const struct exchange *ex, size_t i
 	return credentials_rule(ex->setup->credentials, ex->record.origin.service, index);
 }
 
-/* They only kept a later section from filling in a name that an earlier one has. */
+/*
+ * A null claim only served to keep a later section from filling in a name that an earlier section
+ * has.
+ */
 static void drop_absent_claims(json_t *claims)
 {
 	const char *name;
@@ -120,12 +137,13 @@ static void drop_absent_claims(json_t *claims)
 	}
 }
 
-static void proceed(struct exchange *ex, uint16_t rules_met, const struct credential_grant *grant)
+static void ask_next_or_succeed(struct exchange *ex, uint16_t rules_met,
+				const struct credential_grant *grant)
 {
 	const struct credential_rule *rule = rule_at(ex, rules_met);
 
 	if (rule != NULL) {
-		ask(ex, rule, rules_met, grant);
+		send_challenge(ex, rule, rules_met, grant);
 		return;
 	}
 	if (grant->account.len > 0)
@@ -137,10 +155,10 @@ static void proceed(struct exchange *ex, uint16_t rules_met, const struct creden
 
 void presentation_begin(struct exchange *ex)
 {
-	proceed(ex, 0, &(struct credential_grant){ 0 });
+	ask_next_or_succeed(ex, 0, &(struct credential_grant){ 0 });
 }
 
-static void on_verdict(struct vc_lookup *lookup, const struct fault *why)
+static void on_verified(struct vc_lookup *lookup, const struct fault *why)
 {
 	struct presentation *round = CONTAINER_OF(lookup, struct presentation, lookup);
 	struct exchange *ex = round->ex;
@@ -153,7 +171,7 @@ static void on_verdict(struct vc_lookup *lookup, const struct fault *why)
 		ex->why = *why;
 	verifier_free(&lookup->verifier);
 	if (is_met) {
-		proceed(ex, round->rules_met + 1, &round->grant);
+		ask_next_or_succeed(ex, round->rules_met + 1, &round->grant);
 		return;
 	}
 	fault_prefix(&ex->why, "[credential %s]", rule->section->name);
@@ -183,9 +201,10 @@ static struct vc_request request_of(const struct presentation *round,
 static bool prepare(struct exchange *ex, struct presentation *round)
 {
 	const struct credential_rule *rule = rule_at(ex, round->rules_met);
-	struct seal seal = seal_of(ex, &round->grant);
+	struct policy_digest digest = policy_digest_of(ex, &round->grant);
 
-	if (rule == NULL || !slice_equal(round->seal, slice_from(seal.bytes, sizeof(seal.bytes))))
+	if (rule == NULL ||
+	    !slice_equal(round->digest, slice_from(digest.bytes, sizeof(digest.bytes))))
 		return refuse(&ex->why, FAULT_POLICY_CHANGED,
 			      "the credential settings or the account changed during the login");
 	ex->claims =
@@ -196,9 +215,13 @@ static bool prepare(struct exchange *ex, struct presentation *round)
 	round->grant.has_own_account = has_own_account(ex);
 
 	struct vc_request request = request_of(round, rule);
-	round->lookup =
-		(struct vc_lookup){ verifier_new(&request, round->response), ex->setup->resolver,
-				    ex->setup->credentials->lists, ex->server->store, on_verdict };
+	round->lookup = (struct vc_lookup){
+		.verifier = verifier_new(&request, round->response),
+		.resolver = ex->setup->resolver,
+		.lists = ex->setup->credentials->lists,
+		.store = ex->server->store,
+		.done = on_verified,
+	};
 	return round->lookup.verifier != NULL || out_of_memory(&ex->why);
 }
 

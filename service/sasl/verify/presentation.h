@@ -1,7 +1,4 @@
-/*
- * The rounds of DID-CHALLENGE in which credentials are presented (section 5 of the draft): one for
- * each [credential] section that covers the service.
- */
+/* Presenting credentials within DID-CHALLENGE. presentation.c describes the rounds. */
 #pragma once
 
 #include "sasl/exchange.h"
