@@ -1,3 +1,12 @@
+/*
+ * The one LDAP client, which both the password back end and the source of accounts use.
+ *
+ * A caller gives directory_client_run() an operation and a deadline. The operation runs on an idle
+ * connection if there is one, and otherwise on a new one. After a temporary failure it runs again
+ * on the next server, beginning with the one that worked last, and each server gets an equal share
+ * of the time that is left. Connections that are bound as the service are kept apart from those on
+ * which users bind, so that a search never runs with the rights of the last user.
+ */
 #include "ldap/client.h"
 
 #include <pthread.h>
@@ -18,8 +27,8 @@ enum {
 	ROLE_COUNT = LDAP_AS_USER + 1
 };
 
-struct idle_links {
-	struct directory_connection *links[MAX_IDLE];
+struct idle_connections {
+	struct directory_connection *connections[MAX_IDLE];
 	size_t count;
 };
 
@@ -31,14 +40,15 @@ struct directory_client {
 	atomic_size_t preferred; /* the server that worked last */
 	void *tls;
 	pthread_mutex_t lock;
-	struct idle_links idle[ROLE_COUNT];
+	struct idle_connections idle[ROLE_COUNT];
 };
 
-struct errand {
+/* One call of directory_client_run(). */
+struct operation {
 	struct directory_client *client;
 	enum directory_role role;
 	int64_t deadline_ms;
-	directory_op_fn *task;
+	directory_op_fn *run;
 	void *context;
 };
 
@@ -107,113 +117,121 @@ void directory_client_free(struct directory_client *client)
 		return;
 	for (size_t role = 0; role < ROLE_COUNT; role++)
 		for (size_t i = 0; i < client->idle[role].count; i++)
-			directory_connection_close(client->idle[role].links[i]);
+			directory_connection_close(client->idle[role].connections[i]);
 	directory_tls_context_free(client->tls);
 	arena_free(&client->arena);
 	free(client);
 }
 
-static struct directory_connection *take_idle(const struct errand *e)
+static struct directory_connection *take_idle(const struct operation *op)
 {
-	struct idle_links *idle = &e->client->idle[e->role];
+	struct idle_connections *idle = &op->client->idle[op->role];
 
 	for (;;) {
-		pthread_mutex_lock(&e->client->lock);
-		struct directory_connection *link =
-			idle->count > 0 ? idle->links[--idle->count] : NULL;
-		pthread_mutex_unlock(&e->client->lock);
-		if (link == NULL || (link->server == e->client->preferred &&
-				     clock_steady_ms() - link->idle_since_ms < MAX_IDLE_MS))
-			return link;
-		directory_connection_close(link);
+		pthread_mutex_lock(&op->client->lock);
+		struct directory_connection *conn =
+			idle->count > 0 ? idle->connections[--idle->count] : NULL;
+		pthread_mutex_unlock(&op->client->lock);
+		if (conn == NULL || (conn->server == op->client->preferred &&
+				     clock_steady_ms() - conn->idle_since_ms < MAX_IDLE_MS))
+			return conn;
+		directory_connection_close(conn);
 	}
 }
 
-static void keep_idle(const struct errand *e, struct directory_connection *link)
+static void keep_idle(const struct operation *op, struct directory_connection *conn)
 {
-	struct idle_links *idle = &e->client->idle[e->role];
+	struct idle_connections *idle = &op->client->idle[op->role];
 
-	link->idle_since_ms = clock_steady_ms();
-	pthread_mutex_lock(&e->client->lock);
+	conn->idle_since_ms = clock_steady_ms();
+	pthread_mutex_lock(&op->client->lock);
 	bool has_room = idle->count < MAX_IDLE;
 	if (has_room)
-		idle->links[idle->count++] = link;
-	pthread_mutex_unlock(&e->client->lock);
+		idle->connections[idle->count++] = conn;
+	pthread_mutex_unlock(&op->client->lock);
 	if (!has_room)
-		directory_connection_close(link);
+		directory_connection_close(conn);
 }
 
-/* Takes over the link. */
-static bool run_on(const struct errand *e, struct directory_connection *link, struct fault *why)
+/* Takes over the connection, and keeps it for the next caller unless it failed. */
+static bool run_on(const struct operation *op, struct directory_connection *conn, struct fault *why)
 {
-	bool done = e->task(link, e->context, why);
+	bool done = op->run(conn, op->context, why);
 
 	if (done || !fault_is_temporary(why->code)) {
-		e->client->preferred = link->server;
-		keep_idle(e, link);
+		op->client->preferred = conn->server;
+		keep_idle(op, conn);
 	} else {
-		directory_connection_close(link);
+		directory_connection_close(conn);
 	}
 	return done;
 }
 
-/* That our own password is refused says nothing of the user's. */
-static bool bind_as_service(struct directory_connection *link,
+/* If the password of the service is refused, that is an outage, and no verdict on the user's. */
+static bool bind_as_service(struct directory_connection *conn,
 			    const struct directory_client_options *options, struct fault *why)
 {
 	if (slice_of(options->bind_dn).len == 0 || slice_of(options->bind_password).len == 0 ||
-	    directory_connection_bind(link, options->bind_dn, options->bind_password, why))
+	    directory_connection_bind(conn, options->bind_dn, options->bind_password, why))
 		return true;
 	if (!fault_is_temporary(why->code))
 		why->code = FAULT_BACKEND_UNAVAILABLE;
 	return refuse_within(why, "as %s", options->bind_dn);
 }
 
-/* A silent server leaves those after it their share of the time. */
-static int64_t share_of(const struct errand *e, size_t servers_left)
+/* The deadline for one server, so that one that is silent leaves time for those after it. */
+static int64_t server_deadline(const struct operation *op, size_t servers_left)
 {
 	int64_t now = clock_steady_ms();
 
-	return now + (e->deadline_ms - now) / (int64_t)servers_left;
+	return now + (op->deadline_ms - now) / (int64_t)servers_left;
 }
 
-static bool run_afresh(const struct errand *e, size_t server, int64_t deadline_ms,
-		       struct fault *why)
+static bool run_on_new_connection(const struct operation *op, size_t server, int64_t deadline_ms,
+				  struct fault *why)
 {
-	const struct directory_client *client = e->client;
-	struct directory_connection *link = directory_connection_open(
+	const struct directory_client *client = op->client;
+	struct directory_connection *conn = directory_connection_open(
 		client->urls[server], &client->options, client->tls, deadline_ms, why);
 
-	if (link == NULL)
+	if (conn == NULL)
 		return false;
-	link->server = server;
-	if (e->role == LDAP_AS_USER || bind_as_service(link, &client->options, why))
-		return run_on(e, link, why);
-	directory_connection_close(link);
+	conn->server = server;
+	if (op->role == LDAP_AS_USER || bind_as_service(conn, &client->options, why))
+		return run_on(op, conn, why);
+	directory_connection_close(conn);
 	return false;
 }
 
 bool directory_client_run(struct directory_client *client, enum directory_role role,
-			  int64_t deadline_ms, directory_op_fn *task, void *context,
+			  int64_t deadline_ms, directory_op_fn *run, void *context,
 			  struct fault *why)
 {
-	const struct errand e = { client, role, deadline_ms, task, context };
+	const struct operation op = {
+		.client = client,
+		.role = role,
+		.deadline_ms = deadline_ms,
+		.run = run,
+		.context = context,
+	};
 	size_t count = client->url_count;
 	size_t first = client->preferred;
-	struct directory_connection *kept = take_idle(&e);
+	struct directory_connection *kept = take_idle(&op);
 
 	fault_set(why, FAULT_TIMEOUT, "no time is left to ask the LDAP server");
 	if (kept != NULL) {
-		kept->deadline_ms = share_of(&e, count);
-		if (run_on(&e, kept, why))
+		kept->deadline_ms = server_deadline(&op, count);
+		if (run_on(&op, kept, why))
 			return true;
-		first += why->code == FAULT_TIMEOUT; /* a mere hang-up is worth another try */
+		/* A server that only closed an idle connection is worth another try. */
+		if (why->code == FAULT_TIMEOUT)
+			first++;
 	}
 	for (size_t i = 0;
 	     i < count && fault_is_temporary(why->code) && clock_steady_ms() < deadline_ms; i++) {
 		size_t server = (first + i) % count;
 
-		if (run_afresh(&e, server, share_of(&e, count - i), why))
+		if (run_on_new_connection(&op, server, server_deadline(&op, count - i), why))
 			return true;
 		if (fault_is_temporary(why->code))
 			fault_prefix(why, "%s", client->urls[server]);

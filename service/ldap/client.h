@@ -1,6 +1,6 @@
 /*
  * Talking to LDAP servers, on top of libldap: failover, TLS, deadlines, and connections that are
- * kept for the next caller. It blocks, so it is never for a loop's thread.
+ * kept for the next caller. It blocks, so it is never called on the thread of an event loop.
  *
  * An outage is FAULT_BACKEND_UNAVAILABLE or FAULT_TIMEOUT.
  */
@@ -18,7 +18,7 @@ enum directory_trust {
 
 /* NULL and "" both mean unset. What is unset of TLS comes from ldap.conf(5). */
 struct directory_client_options {
-	const char *servers; /* URLs between blanks or commas, tried in turn */
+	const char *servers; /* URLs between spaces or commas, tried in turn */
 	const char *bind_dn;
 	const char *bind_password;
 	bool start_tls; /* on ldap:// servers */
@@ -46,13 +46,13 @@ void directory_client_free(struct directory_client *client);
 
 enum directory_role {
 	LDAP_AS_SERVICE, /* bound as bind_dn, or anonymous */
-	LDAP_AS_USER,	 /* bound as anyone, so the task begins with a bind of its own */
+	LDAP_AS_USER,	 /* bound as anyone, so the operation begins with a bind of its own */
 };
 
 struct directory_connection;
-typedef bool directory_op_fn(struct directory_connection *link, void *context, struct fault *why);
+typedef bool directory_op_fn(struct directory_connection *conn, void *context, struct fault *why);
 
-/* Runs the task on a connection. After a temporary fault, it runs it again on another. */
+/* Runs the operation on a connection. After a temporary fault, it runs it again on another. */
 MUST_USE bool directory_client_run(struct directory_client *client, enum directory_role role,
-				   int64_t deadline_ms, directory_op_fn *task, void *context,
+				   int64_t deadline_ms, directory_op_fn *operation, void *context,
 				   struct fault *why);

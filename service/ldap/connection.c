@@ -7,7 +7,7 @@
 #include <sys/socket.h>
 
 #include "base/clock.h"
-#include "net/ldap_policy.h"
+#include "ldap/password_policy.h"
 
 enum {
 	MAX_REPLY = 1024 * 1024,
@@ -20,8 +20,8 @@ enum {
  */
 static int time_left_ms(const Sockbuf_IO_Desc *layer)
 {
-	const struct directory_connection *link = layer->sbiod_pvt;
-	int64_t left = link->step_deadline_ms - clock_steady_ms();
+	const struct directory_connection *conn = layer->sbiod_pvt;
+	int64_t left = conn->step_deadline_ms - clock_steady_ms();
 
 	if (left > 0)
 		return (int)left;
@@ -29,10 +29,13 @@ static int time_left_ms(const Sockbuf_IO_Desc *layer)
 	return 0;
 }
 
-/* Tries first, since a socket is mostly ready. A late write gets that one try, to say goodbye. */
+/*
+ * Tries before it polls, since the socket is usually ready. A write after the deadline still gets
+ * that one try, so that the unbind request goes out.
+ */
 static ber_slen_t transfer(Sockbuf_IO_Desc *layer, short direction, void *bytes, size_t len)
 {
-	struct pollfd socket = { -1, direction };
+	struct pollfd socket = { .fd = -1, .events = direction };
 
 	ber_sockbuf_ctrl(layer->sbiod_sb, LBER_SB_OPT_GET_FD, &socket.fd);
 	for (;;) {
@@ -48,9 +51,9 @@ static ber_slen_t transfer(Sockbuf_IO_Desc *layer, short direction, void *bytes,
 	}
 }
 
-static int layer_setup(Sockbuf_IO_Desc *layer, void *link)
+static int layer_setup(Sockbuf_IO_Desc *layer, void *conn)
 {
-	layer->sbiod_pvt = link;
+	layer->sbiod_pvt = conn;
 	return 0;
 }
 
@@ -72,7 +75,12 @@ static ber_slen_t layer_write(Sockbuf_IO_Desc *layer, void *bytes, ber_len_t len
 static int on_connect(LDAP *ld, Sockbuf *socket, LDAPURLDesc *url, struct sockaddr *address,
 		      struct ldap_conncb *callback)
 {
-	static Sockbuf_IO layer = { layer_setup, NULL, layer_control, layer_read, layer_write };
+	static Sockbuf_IO layer = {
+		.sbi_setup = layer_setup,
+		.sbi_ctrl = layer_control,
+		.sbi_read = layer_read,
+		.sbi_write = layer_write,
+	};
 	ber_len_t max_reply = MAX_REPLY;
 
 	(void)ld, (void)url, (void)address;
@@ -88,41 +96,41 @@ static void on_disconnect(LDAP *ld, Sockbuf *socket, struct ldap_conncb *callbac
 	(void)ld, (void)socket, (void)callback;
 }
 
-static void begin_step(struct directory_connection *link)
+static void begin_step(struct directory_connection *conn)
 {
 	int64_t now = clock_steady_ms();
-	int64_t left = link->deadline_ms - now;
+	int64_t left = conn->deadline_ms - now;
 
 	left = left < 1 ? 1 : left;
-	left = left > link->step_ms ? link->step_ms : left;
-	link->step_deadline_ms = now + left;
+	left = left > conn->step_ms ? conn->step_ms : left;
+	conn->step_deadline_ms = now + left;
 
 	const struct timeval time = { left / MS_PER_SECOND, left % MS_PER_SECOND * US_PER_MS };
-	ldap_set_option(link->ld, LDAP_OPT_NETWORK_TIMEOUT, &time);
-	ldap_set_option(link->ld, LDAP_OPT_TIMEOUT, &time);
+	ldap_set_option(conn->ld, LDAP_OPT_NETWORK_TIMEOUT, &time);
+	ldap_set_option(conn->ld, LDAP_OPT_TIMEOUT, &time);
 }
 
-static bool fail_as(enum fault_code code, const struct directory_connection *link,
+static bool fail_as(enum fault_code code, const struct directory_connection *conn,
 		    const char *doing, int status, struct fault *why)
 {
-	char *said = NULL;
+	char *diagnostic = NULL;
 
-	if (status == LDAP_TIMEOUT || (status < 0 && clock_steady_ms() >= link->step_deadline_ms))
+	if (status == LDAP_TIMEOUT || (status < 0 && clock_steady_ms() >= conn->step_deadline_ms))
 		return refuse(why, FAULT_TIMEOUT, "%s: no answer in time", doing);
-	ldap_get_option(link->ld, LDAP_OPT_DIAGNOSTIC_MESSAGE, &said);
+	ldap_get_option(conn->ld, LDAP_OPT_DIAGNOSTIC_MESSAGE, &diagnostic);
 	fault_set(why, code, "%s: %s%s%.200s", doing, ldap_err2string(status),
-		  slice_of(said).len > 0 ? ": " : "", said != NULL ? said : "");
-	ldap_memfree(said);
+		  slice_of(diagnostic).len > 0 ? ": " : "", diagnostic != NULL ? diagnostic : "");
+	ldap_memfree(diagnostic);
 	return false;
 }
 
-static bool outage(const struct directory_connection *link, const char *doing, int status,
+static bool outage(const struct directory_connection *conn, const char *doing, int status,
 		   struct fault *why)
 {
-	return fail_as(FAULT_BACKEND_UNAVAILABLE, link, doing, status, why);
+	return fail_as(FAULT_BACKEND_UNAVAILABLE, conn, doing, status, why);
 }
 
-static bool configure(struct directory_connection *link,
+static bool configure(struct directory_connection *conn,
 		      const struct directory_client_options *options, void *tls)
 {
 	int version = options->version_2 && !options->start_tls ? LDAP_VERSION2 : LDAP_VERSION3;
@@ -133,67 +141,76 @@ static bool configure(struct directory_connection *link,
 		int name;
 		const void *value;
 	} settings[] = {
-		{ true, LDAP_OPT_PROTOCOL_VERSION, &version },
-		{ true, LDAP_OPT_REFERRALS, options->referrals ? LDAP_OPT_ON : LDAP_OPT_OFF },
-		{ true, LDAP_OPT_RESTART, LDAP_OPT_ON },
-		{ true, LDAP_OPT_DEREF, &options->deref },
-		{ true, LDAP_OPT_TIMELIMIT, &options->time_limit_s },
-		{ true, LDAP_OPT_CONNECT_CB, &link->on_connect },
-		{ tls != NULL, LDAP_OPT_X_TLS_CTX, tls },
-		{ options->trust != LDAP_TRUST_AS_SYSTEM, LDAP_OPT_X_TLS_REQUIRE_CERT, &demand },
+		{ .applies = true, .name = LDAP_OPT_PROTOCOL_VERSION, .value = &version },
+		{ .applies = true,
+		  .name = LDAP_OPT_REFERRALS,
+		  .value = options->referrals ? LDAP_OPT_ON : LDAP_OPT_OFF },
+		{ .applies = true, .name = LDAP_OPT_RESTART, .value = LDAP_OPT_ON },
+		{ .applies = true, .name = LDAP_OPT_DEREF, .value = &options->deref },
+		{ .applies = true, .name = LDAP_OPT_TIMELIMIT, .value = &options->time_limit_s },
+		{ .applies = true, .name = LDAP_OPT_CONNECT_CB, .value = &conn->on_connect },
+		{ .applies = tls != NULL, .name = LDAP_OPT_X_TLS_CTX, .value = tls },
+		{ .applies = options->trust != LDAP_TRUST_AS_SYSTEM,
+		  .name = LDAP_OPT_X_TLS_REQUIRE_CERT,
+		  .value = &demand },
 	};
 
-	link->on_connect = (struct ldap_conncb){ on_connect, on_disconnect, link };
+	conn->on_connect = (struct ldap_conncb){
+		.lc_add = on_connect,
+		.lc_del = on_disconnect,
+		.lc_arg = conn,
+	};
 	for (size_t i = 0; i < COUNT_OF(settings); i++)
 		if (settings[i].applies &&
-		    ldap_set_option(link->ld, settings[i].name, settings[i].value) != 0)
+		    ldap_set_option(conn->ld, settings[i].name, settings[i].value) != 0)
 			return false;
 	return true;
 }
 
-static bool establish(struct directory_connection *link, const char *url, bool start_tls,
+static bool establish(struct directory_connection *conn, const char *url, bool start_tls,
 		      struct fault *why)
 {
-	begin_step(link);
-	int status = ldap_connect(link->ld);
+	begin_step(conn);
+	int status = ldap_connect(conn->ld);
 	if (status != LDAP_SUCCESS)
-		return outage(link,
+		return outage(conn,
 			      ldap_is_ldaps_url(url) ? "connecting, or verifying its certificate"
 						     : "connecting",
 			      LDAP_SERVER_DOWN, why);
 	if (!start_tls || ldap_is_ldaps_url(url) || ldap_is_ldapi_url(url))
 		return true;
-	status = ldap_start_tls_s(link->ld, NULL, NULL);
-	return status == LDAP_SUCCESS ||
-	       outage(link, "starting TLS, or verifying its certificate", status, why);
+	status = ldap_start_tls_s(conn->ld, NULL, NULL);
+	if (status != LDAP_SUCCESS)
+		return outage(conn, "starting TLS, or verifying its certificate", status, why);
+	return true;
 }
 
 struct directory_connection *
 directory_connection_open(const char *url, const struct directory_client_options *options,
 			  void *tls, int64_t deadline_ms, struct fault *why)
 {
-	struct directory_connection *link = calloc(1, sizeof(*link));
+	struct directory_connection *conn = calloc(1, sizeof(*conn));
 
-	if (link == NULL || ldap_initialize(&link->ld, url) != LDAP_SUCCESS ||
-	    !configure(link, options, tls)) {
+	if (conn == NULL || ldap_initialize(&conn->ld, url) != LDAP_SUCCESS ||
+	    !configure(conn, options, tls)) {
 		out_of_memory(why);
 	} else {
-		link->step_ms = options->step_ms;
-		link->deadline_ms = deadline_ms;
-		if (establish(link, url, options->start_tls, why))
-			return link;
+		conn->step_ms = options->step_ms;
+		conn->deadline_ms = deadline_ms;
+		if (establish(conn, url, options->start_tls, why))
+			return conn;
 	}
-	directory_connection_close(link);
+	directory_connection_close(conn);
 	return NULL;
 }
 
-void directory_connection_close(struct directory_connection *link)
+void directory_connection_close(struct directory_connection *conn)
 {
-	if (link != NULL && link->ld != NULL) {
-		link->step_deadline_ms = 0; /* says goodbye, and waits for no answer */
-		ldap_unbind_ext(link->ld, NULL, NULL);
+	if (conn != NULL && conn->ld != NULL) {
+		conn->step_deadline_ms = 0; /* sends the unbind, and does not wait */
+		ldap_unbind_ext(conn->ld, NULL, NULL);
 	}
-	free(link);
+	free(conn);
 }
 
 /* Servers differ in how they say that an account is locked or unknown. */
@@ -205,7 +222,7 @@ static bool is_refusal(int status)
 	       status == LDAP_CONSTRAINT_VIOLATION;
 }
 
-bool directory_connection_bind(struct directory_connection *link, const char *dn,
+bool directory_connection_bind(struct directory_connection *conn, const char *dn,
 			       const char *password, struct fault *why)
 {
 	struct berval secret = { slice_of(password).len, (char *)password };
@@ -214,13 +231,15 @@ bool directory_connection_bind(struct directory_connection *link, const char *dn
 	/* RFC 4513, section 5.1: such a bind may succeed, and proves nothing. */
 	if (slice_of(dn).len == 0 || secret.bv_len == 0)
 		return refuse(why, FAULT_BAD_PASSWORD, "bind: the DN or the password is empty");
-	begin_step(link);
-	int status = ldap_policy_bind(link->ld, dn, &secret, &restriction);
+	begin_step(conn);
+	int status = directory_bind_with_policy(conn->ld, dn, &secret, &restriction);
 	if (status == LDAP_SUCCESS && restriction != NULL)
 		return refuse(why, FAULT_ACCOUNT_DISABLED, "bind: %s", restriction);
-	return status == LDAP_SUCCESS ||
-	       fail_as(is_refusal(status) ? FAULT_BAD_PASSWORD : FAULT_BACKEND_UNAVAILABLE, link,
-		       "bind", status, why);
+	if (status == LDAP_SUCCESS)
+		return true;
+	if (is_refusal(status))
+		return fail_as(FAULT_BAD_PASSWORD, conn, "bind", status, why);
+	return outage(conn, "bind", status, why);
 }
 
 void directory_entries_free(struct directory_entries *found)
@@ -242,36 +261,37 @@ struct slice directory_value_slice(const struct berval *value)
 	return slice_from(value->bv_val, value->bv_len);
 }
 
-bool directory_connection_search(struct directory_connection *link,
+bool directory_connection_search(struct directory_connection *conn,
 				 const struct directory_query *query, struct directory_entries *out,
 				 struct fault *why)
 {
-	begin_step(link);
-	int status = ldap_search_ext_s(link->ld, query->base, query->scope, query->filter,
+	begin_step(conn);
+	int status = ldap_search_ext_s(conn->ld, query->base, query->scope, query->filter,
 				       (char **)query->attributes, 0, NULL, NULL, NULL,
 				       query->max_entries, &out->result);
 
 	if (status == LDAP_NO_SUCH_OBJECT || status == LDAP_INVALID_DN_SYNTAX)
-		return fail_as(FAULT_NOT_FOUND, link, "the search base", status, why);
+		return fail_as(FAULT_NOT_FOUND, conn, "the search base", status, why);
 	if (status != LDAP_SUCCESS && status != LDAP_SIZELIMIT_EXCEEDED)
-		return outage(link, "search", status, why);
-	out->count = ldap_count_entries(link->ld, out->result);
+		return outage(conn, "search", status, why);
+	out->count = ldap_count_entries(conn->ld, out->result);
 	out->has_more = status == LDAP_SIZELIMIT_EXCEEDED || out->count > query->max_entries;
 	return true;
 }
 
-bool directory_connection_compare(struct directory_connection *link, const char *dn,
+bool directory_connection_compare(struct directory_connection *conn, const char *dn,
 				  const char *attribute, const char *value, bool *holds,
 				  struct fault *why)
 {
 	struct berval wanted = { strlen(value), (char *)value };
 
-	begin_step(link);
-	int status = ldap_compare_ext_s(link->ld, dn, attribute, &wanted, NULL, NULL);
+	begin_step(conn);
+	int status = ldap_compare_ext_s(conn->ld, dn, attribute, &wanted, NULL, NULL);
 	*holds = status == LDAP_COMPARE_TRUE;
 	if (status == LDAP_NO_SUCH_OBJECT)
-		return fail_as(FAULT_NOT_FOUND, link, "the group", status, why);
-	return *holds || status == LDAP_COMPARE_FALSE || LDAP_ATTR_ERROR(status) ||
-	       LDAP_NAME_ERROR(status) || status == LDAP_INSUFFICIENT_ACCESS ||
-	       outage(link, "compare", status, why);
+		return fail_as(FAULT_NOT_FOUND, conn, "the group", status, why);
+	if (*holds || status == LDAP_COMPARE_FALSE || LDAP_ATTR_ERROR(status) ||
+	    LDAP_NAME_ERROR(status) || status == LDAP_INSUFFICIENT_ACCESS)
+		return true;
+	return outage(conn, "compare", status, why);
 }

@@ -7,7 +7,7 @@ struct directory_connection {
 	LDAP *ld;
 	size_t server;
 	unsigned step_ms;
-	int64_t deadline_ms; /* of the task */
+	int64_t deadline_ms; /* of the whole operation */
 	int64_t step_deadline_ms;
 	int64_t idle_since_ms;
 	struct ldap_conncb on_connect;
@@ -18,13 +18,13 @@ MUST_USE struct directory_connection *
 directory_connection_open(const char *url, const struct directory_client_options *options,
 			  void *tls, int64_t deadline_ms, struct fault *why);
 /* Takes NULL. */
-void directory_connection_close(struct directory_connection *link);
+void directory_connection_close(struct directory_connection *conn);
 
 /*
  * A simple bind. The server's "no" is FAULT_BAD_PASSWORD, and so is an empty DN or password.
  * A "yes" that its password policy restricts is FAULT_ACCOUNT_DISABLED.
  */
-MUST_USE bool directory_connection_bind(struct directory_connection *link, const char *dn,
+MUST_USE bool directory_connection_bind(struct directory_connection *conn, const char *dn,
 					const char *password, struct fault *why);
 
 struct directory_query {
@@ -50,10 +50,10 @@ void directory_values_free(struct berval ***values);
 struct slice directory_value_slice(const struct berval *value);
 
 /* A base that does not exist is FAULT_NOT_FOUND. */
-MUST_USE bool directory_connection_search(struct directory_connection *link,
+MUST_USE bool directory_connection_search(struct directory_connection *conn,
 					  const struct directory_query *query,
 					  struct directory_entries *out, struct fault *why);
 /* A missing attribute does not hold the value. A missing entry is FAULT_NOT_FOUND. */
-MUST_USE bool directory_connection_compare(struct directory_connection *link, const char *dn,
+MUST_USE bool directory_connection_compare(struct directory_connection *conn, const char *dn,
 					   const char *attribute, const char *value, bool *holds,
 					   struct fault *why);

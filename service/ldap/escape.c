@@ -33,6 +33,7 @@ bool directory_check_filter(const char *filter, struct fault *why)
 	int status = ldap_create_assertion_control_value(ld, (char *)filter, &encoded);
 	ldap_memfree(encoded.bv_val);
 	ldap_unbind_ext(ld, NULL, NULL);
-	return status == LDAP_SUCCESS ||
-	       refuse(why, FAULT_BAD_SETTING, "not an LDAP filter such as (uid=alice)");
+	if (status != LDAP_SUCCESS)
+		return refuse(why, FAULT_BAD_SETTING, "not an LDAP filter such as (uid=alice)");
+	return true;
 }

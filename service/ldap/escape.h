@@ -1,4 +1,4 @@
-/* Putting a stranger's text into LDAP filters and DNs, so that it stays one value. */
+/* Putting a client's text into LDAP filters and DNs, so that it stays one value. */
 #pragma once
 
 #include "base/buffer.h"

@@ -29,16 +29,16 @@ static bool set_path(LDAP *ld, int option, const char *path, struct fault *why)
 	return ldap_set_option(ld, option, path) == 0 || out_of_memory(why);
 }
 
-static bool set_authorities(LDAP *ld, const struct directory_client_options *options,
-			    struct fault *why)
+static bool set_ca_certificates(LDAP *ld, const struct directory_client_options *options,
+				struct fault *why)
 {
 	if (slice_of(options->ca_file).len > 0 || slice_of(options->ca_dir).len > 0)
 		return set_path(ld, LDAP_OPT_X_TLS_CACERTFILE, options->ca_file, why) &&
 		       set_path(ld, LDAP_OPT_X_TLS_CACERTDIR, options->ca_dir, why);
 
 	bool has_file = inherit(ld, LDAP_OPT_X_TLS_CACERTFILE);
-	bool has_folder = inherit(ld, LDAP_OPT_X_TLS_CACERTDIR);
-	if (!has_file && !has_folder && access(X509_get_default_cert_file(), R_OK) == 0)
+	bool has_directory = inherit(ld, LDAP_OPT_X_TLS_CACERTDIR);
+	if (!has_file && !has_directory && access(X509_get_default_cert_file(), R_OK) == 0)
 		return set_path(ld, LDAP_OPT_X_TLS_CACERTFILE, X509_get_default_cert_file(), why);
 	return true;
 }
@@ -69,15 +69,18 @@ static bool fill(LDAP *ld, const struct directory_client_options *options, struc
 	for (size_t i = 0; i < COUNT_OF(inherited); i++)
 		inherit(ld, inherited[i]);
 	set_trust(ld, options);
-	if (!set_authorities(ld, options, why) ||
+	if (!set_ca_certificates(ld, options, why) ||
 	    !set_path(ld, LDAP_OPT_X_TLS_CERTFILE, options->cert_file, why) ||
 	    !set_path(ld, LDAP_OPT_X_TLS_KEYFILE, options->key_file, why))
 		return false;
-	return ((slice_of(options->ciphers).len == 0 ||
-		 ldap_set_option(ld, LDAP_OPT_X_TLS_CIPHER_SUITE, options->ciphers) == 0) &&
-		ldap_set_option(ld, LDAP_OPT_X_TLS_NEWCTX, &(int){ 0 }) == 0) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "libldap cannot use these TLS certificates, this key or these ciphers");
+	bool has_ciphers = slice_of(options->ciphers).len > 0;
+	if ((has_ciphers &&
+	     ldap_set_option(ld, LDAP_OPT_X_TLS_CIPHER_SUITE, options->ciphers) != 0) ||
+	    ldap_set_option(ld, LDAP_OPT_X_TLS_NEWCTX, &(int){ 0 }) != 0)
+		return refuse(
+			why, FAULT_BAD_SETTING,
+			"libldap cannot use these TLS certificates, this key or these ciphers");
+	return true;
 }
 
 void *directory_tls_context_new(const struct directory_client_options *options, struct fault *why)

@@ -1,4 +1,7 @@
-/* What a password back end is. Each is one file and one const table. */
+/*
+ * What a password back end is. Each is one file with one const table, a declaration here, and a row
+ * in passwords.c. Those that speak the protocol of a front end lie beside that front end.
+ */
 #pragma once
 
 #include "base/buffer.h"
@@ -13,7 +16,7 @@ struct password_options {
 	const char *backend;   /* "" for none */
 	const char *server;    /* an endpoint, for back ends that forward */
 	const char *ldap_file; /* in the format of saslauthd.conf */
-	const char *service;   /* replaces the host's name for the service, unless "" */
+	const char *service;   /* replaces the application's service name, unless "" */
 	bool imap_tls;
 	const char *imap_ca_file;
 	bool append_realm;
@@ -81,7 +84,7 @@ unsigned password_time_left_ms(const struct password_question *question);
 MUST_USE bool password_dial(struct dial *d, const struct password_source *source,
 			    const struct password_question *question, struct fault *why);
 /*
- * For a failed talk with such a server: its "no" is a bad password, a "yes" with a condition stays
- * FAULT_ACCOUNT_DISABLED, and all else is an outage.
+ * Classifies a failed exchange with such a server, and returns false. Its "no" is a bad password, a
+ * "yes" with a condition stays FAULT_ACCOUNT_DISABLED, and all else is an outage.
  */
 bool password_blame_server(struct fault *why);

@@ -9,8 +9,8 @@
 
 struct password_cache {
 	pthread_mutex_t lock;
-	struct ttl_map
-		shelf; /* from a user's digest to a proof's digest, followed by the details */
+	/* From the digest of a user to the digest of a proof, followed by the details. */
+	struct ttl_map map;
 	unsigned lifetime_ms;
 	size_t max_bytes;
 	uint8_t key[crypto_generichash_KEYBYTES];
@@ -38,7 +38,7 @@ void password_cache_free(struct password_cache *cache)
 {
 	if (cache == NULL)
 		return;
-	ttl_map_free(&cache->shelf);
+	ttl_map_free(&cache->map);
 	sodium_memzero(cache->key, sizeof(cache->key));
 	free(cache);
 }
@@ -71,9 +71,9 @@ static void trim(struct password_cache *cache, int64_t now)
 {
 	struct ttl_entry *oldest;
 
-	while ((oldest = ttl_map_first(&cache->shelf)) != NULL &&
-	       (oldest->due <= now || cache->shelf.bytes > cache->max_bytes))
-		ttl_map_drop(&cache->shelf, oldest);
+	while ((oldest = ttl_map_first(&cache->map)) != NULL &&
+	       (oldest->due <= now || cache->map.bytes > cache->max_bytes))
+		ttl_map_drop(&cache->map, oldest);
 }
 
 void password_cache_put(struct password_cache *cache, const struct password_question *question,
@@ -90,10 +90,10 @@ void password_cache_put(struct password_cache *cache, const struct password_ques
 							       steady_ms + cache->lifetime_ms);
 
 	pthread_mutex_lock(&cache->lock);
-	struct ttl_entry *old = ttl_map_find(&cache->shelf, user);
+	struct ttl_entry *old = ttl_map_find(&cache->map, user);
 	if (old != NULL)
-		ttl_map_drop(&cache->shelf, old);
-	if (fresh != NULL && !ttl_map_add(&cache->shelf, fresh))
+		ttl_map_drop(&cache->map, old);
+	if (fresh != NULL && !ttl_map_add(&cache->map, fresh))
 		ttl_entry_free(fresh);
 	trim(cache, steady_ms);
 	pthread_mutex_unlock(&cache->lock);
@@ -108,7 +108,7 @@ bool password_cache_get(struct password_cache *cache, const struct password_ques
 	pthread_mutex_lock(&cache->lock);
 	trim(cache, steady_ms);
 	const struct ttl_entry *entry =
-		ttl_map_find(&cache->shelf, slice_from(d.user, sizeof(d.user)));
+		ttl_map_find(&cache->map, slice_from(d.user, sizeof(d.user)));
 	struct slice value = entry != NULL ? entry->value : SLICE("");
 	bool known = slice_take(&value, sizeof(d.proof), &proof) &&
 		     slice_equal_secret(proof, slice_from(d.proof, sizeof(d.proof)));

@@ -15,8 +15,8 @@ void password_cache_free(struct password_cache *cache);
 void password_cache_put(struct password_cache *cache, const struct password_question *question,
 			struct slice details, int64_t steady_ms);
 /*
- * Appends what was put with it, if the password is known to be right. This
- * does not prolong its stay.
+ * If the password is known to be right, appends the details that were stored with it. This does not
+ * extend the life of the entry.
  */
 MUST_USE bool password_cache_get(struct password_cache *cache,
 				 const struct password_question *question, struct buffer *details,

@@ -7,30 +7,35 @@
 #include "base/arena.h"
 #include "base/codec.h"
 
-static const struct scheme {
+static const struct hash_scheme {
 	const char *name;
 	const EVP_MD *(*digest)(void); /* NULL for crypt(3) */
 } schemes[] = {
-	{ "CRYPT", NULL },   { "UNIX", NULL },	  { "MD5", EVP_md5 },
-	{ "SMD5", EVP_md5 }, { "SHA", EVP_sha1 }, { "SSHA", EVP_sha1 },
+	{ .name = "CRYPT" },
+	{ .name = "UNIX" },
+	{ .name = "MD5", .digest = EVP_md5 },
+	{ .name = "SMD5", .digest = EVP_md5 },
+	{ .name = "SHA", .digest = EVP_sha1 },
+	{ .name = "SSHA", .digest = EVP_sha1 },
 };
 
-static bool compare(struct slice stored, struct slice made, struct fault *why)
+static bool compare(struct slice stored, struct slice computed, struct fault *why)
 {
-	return slice_equal_secret(stored, made) ||
-	       refuse(why, FAULT_BAD_PASSWORD, "wrong password");
+	if (!slice_equal_secret(stored, computed))
+		return refuse(why, FAULT_BAD_PASSWORD, "wrong password");
+	return true;
 }
 
 bool password_hash_check_crypt(const char *stored, const char *password, struct fault *why)
 {
 	SCOPED_ARENA(a);
-	struct crypt_data *room = arena_alloc(&a, sizeof(*room));
+	struct crypt_data *scratch = arena_alloc(&a, sizeof(*scratch));
 
-	if (room == NULL)
+	if (scratch == NULL)
 		return out_of_memory(why);
-	const char *made = crypt_rn(password, stored, room, sizeof(*room));
-	if (made != NULL)
-		return compare(slice_of(stored), slice_of(made), why);
+	const char *computed = crypt_rn(password, stored, scratch, sizeof(*scratch));
+	if (computed != NULL)
+		return compare(slice_of(stored), slice_of(computed), why);
 	if (errno == ENOMEM)
 		return out_of_memory(why);
 	if (errno == ERANGE)
@@ -42,7 +47,7 @@ bool password_hash_check_crypt(const char *stored, const char *password, struct 
 static bool check_digest(const EVP_MD *kind, struct slice stored, const char *password,
 			 struct fault *why)
 {
-	uint8_t made[EVP_MAX_MD_SIZE];
+	uint8_t computed[EVP_MAX_MD_SIZE];
 	struct slice expected;
 	SCOPED_BUFFER(decoded);
 	SCOPED_BUFFER(salted);
@@ -56,13 +61,13 @@ static bool check_digest(const EVP_MD *kind, struct slice stored, const char *pa
 	buffer_add(&salted, salt);
 	if (!buffer_check(&salted, why))
 		return false;
-	if (EVP_Digest(salted.ptr, salted.len, made, NULL, kind, NULL) != 1)
+	if (EVP_Digest(salted.ptr, salted.len, computed, NULL, kind, NULL) != 1)
 		return refuse(why, FAULT_INTERNAL, "OpenSSL lacks %s", EVP_MD_get0_name(kind));
-	return compare(expected, slice_from(made, expected.len), why);
+	return compare(expected, slice_from(computed, expected.len), why);
 }
 
-static bool check_scheme(const struct scheme *scheme, struct slice stored, const char *password,
-			 struct fault *why)
+static bool check_scheme(const struct hash_scheme *scheme, struct slice stored,
+			 const char *password, struct fault *why)
 {
 	SCOPED_BUFFER(text);
 
@@ -83,7 +88,7 @@ bool password_hash_check_tagged(struct slice stored, const char *password, struc
 	for (size_t i = 0; i < COUNT_OF(schemes); i++)
 		if (slice_equal_nocase(name, slice_of(schemes[i].name)))
 			return check_scheme(&schemes[i], rest, password, why);
-	/* Read as a clear password, the hash itself would open the account. */
+	/* Read as a clear password, the hash itself would work as the password. */
 	return refuse(why, FAULT_UNSUPPORTED,
 		      "the stored password has an unknown scheme; use ldap_auth_method: bind");
 }

@@ -1,4 +1,4 @@
-/* Holding a password against a stored hash. A mismatch is FAULT_BAD_PASSWORD. */
+/* Checking a password against a stored hash. A mismatch is FAULT_BAD_PASSWORD. */
 #pragma once
 
 #include "base/fault.h"

@@ -50,15 +50,16 @@ bool helper_start(const struct helper_plan *plan, struct fault *why)
 	}
 	helper.pid = pid > 0 ? pid : 0;
 	helper.control = ends[0];
-	bool started = pid > 0 || unreachable(why);
+	if (pid < 0)
+		unreachable(why);
 	close(ends[1]);
-	return started;
+	return pid > 0;
 }
 
-void helper_stop(bool tidy)
+void helper_stop(bool clean_up)
 {
-	if (tidy && helper.pid != 0)
-		(void)!helper_send_order(helper.control, HELPER_TIDY, -1);
+	if (clean_up && helper.pid != 0)
+		(void)!helper_send_command(helper.control, HELPER_CLEAN_UP, -1);
 	shutdown(helper.control, SHUT_RDWR);
 	if (helper.pid != 0)
 		(void)TEMP_FAILURE_RETRY(waitpid(helper.pid, NULL, 0));
@@ -94,26 +95,27 @@ static void keep_idle(struct checker *checker)
 }
 
 /* A checker ends when its socket closes. */
-static void dismiss(struct checker *checker)
+static void close_checker(struct checker *checker)
 {
 	file_close(&checker->fd);
 }
 
-static bool hand_to_checker(const struct buffer *packet, struct checker *out, struct fault *why)
+static bool send_to_checker(const struct buffer *packet, struct checker *out, struct fault *why)
 {
 	int ends[2];
 
 	while (take_idle(out)) {
 		if (helper_send(out->fd, packet))
 			return true;
-		dismiss(out);
+		close_checker(out);
 	}
 	if (socketpair(AF_UNIX, SOCKET_KIND, 0, ends) != 0)
 		return unreachable(why);
-	*out = (struct checker){ ends[0] };
-	bool sent = (helper_send_order(helper.control, HELPER_SERVE, ends[1]) &&
-		     helper_send(out->fd, packet)) ||
-		    unreachable(why);
+	*out = (struct checker){ .fd = ends[0] };
+	bool sent = helper_send_command(helper.control, HELPER_SERVE, ends[1]) &&
+		    helper_send(out->fd, packet);
+	if (!sent)
+		unreachable(why);
 	close(ends[1]);
 	return sent;
 }
@@ -122,8 +124,9 @@ static bool await_answer(int fd, const struct password_question *question, struc
 			 struct fault *why)
 {
 	while (clock_steady_ms() < question->deadline_ms) {
-		if (poll(&(struct pollfd){ fd, POLLIN }, 1, (int)password_time_left_ms(question)) <=
-		    0)
+		struct pollfd readable = { .fd = fd, .events = POLLIN };
+
+		if (poll(&readable, 1, (int)password_time_left_ms(question)) <= 0)
 			continue;
 		if (helper_receive(fd, out))
 			return true;
@@ -136,12 +139,12 @@ static bool await_answer(int fd, const struct password_question *question, struc
 bool helper_ask(const struct password_question *question, struct password_finding *out,
 		struct fault *why)
 {
-	SCOPED(dismiss) struct checker checker = { -1 };
+	SCOPED(close_checker) struct checker checker = { .fd = -1 };
 	SCOPED_BUFFER(packet);
 	SCOPED_BUFFER(answer);
 
 	helper_write_question(&packet, question);
-	if (!buffer_check(&packet, why) || !hand_to_checker(&packet, &checker, why) ||
+	if (!buffer_check(&packet, why) || !send_to_checker(&packet, &checker, why) ||
 	    !await_answer(checker.fd, question, &answer, why))
 		return false;
 	keep_idle(&checker);

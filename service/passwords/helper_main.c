@@ -1,3 +1,11 @@
+/*
+ * All the code that runs as root once the daemon has dropped its privileges.
+ *
+ * The helper's main loop reads one-byte commands from the daemon. For each socket that it is sent,
+ * it forks a checker, which reads questions from that socket and puts them to the back end, such as
+ * PAM. Passwords reach only the checkers. Each arms a timer before a check, so that the kernel
+ * kills it if a module hangs.
+ */
 #include "passwords/helper_main.h"
 
 #include <fcntl.h>
@@ -29,7 +37,7 @@ static bool arm(timer_t timer, unsigned ms)
 	return timer_settime(timer, 0, &when, NULL) == 0;
 }
 
-static bool answer_one(int fd, password_check_fn *check, timer_t executioner)
+static bool answer_one(int fd, password_check_fn *check, timer_t kill_timer)
 {
 	SCOPED(password_finding_free) struct password_finding finding = { 0 };
 	struct password_question question;
@@ -40,18 +48,18 @@ static bool answer_one(int fd, password_check_fn *check, timer_t executioner)
 
 	if (!helper_receive(fd, &packet) ||
 	    !helper_read_question(buffer_slice(&packet), &a, &question) ||
-	    !arm(executioner, password_time_left_ms(&question)))
+	    !arm(kill_timer, password_time_left_ms(&question)))
 		return false;
-	bool opened = check(NULL, &question, &finding, &why);
-	helper_write_answer(&answer, &finding, opened ? NULL : &why);
-	return arm(executioner, 0) && helper_send(fd, &answer);
+	bool accepted = check(NULL, &question, &finding, &why);
+	helper_write_answer(&answer, &finding, accepted ? NULL : &why);
+	return arm(kill_timer, 0) && helper_send(fd, &answer);
 }
 
 /* The timer's signal is SIGKILL, which no module can block, catch or reset. */
 static _Noreturn void run_checker(int fd, password_check_fn *check)
 {
 	struct sigevent event = { .sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGKILL };
-	timer_t executioner;
+	timer_t kill_timer;
 	sigset_t none;
 
 	close(CONTROL);
@@ -59,14 +67,17 @@ static _Noreturn void run_checker(int fd, password_check_fn *check)
 	sigemptyset(&none);
 	if (sigprocmask(SIG_SETMASK, &none, NULL) != 0 || setpgid(0, 0) != 0 ||
 	    prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 ||
-	    timer_create(CLOCK_MONOTONIC, &event, &executioner) != 0)
+	    timer_create(CLOCK_MONOTONIC, &event, &kill_timer) != 0)
 		_exit(EXIT_FAILURE);
-	while (answer_one(fd, check, executioner))
+	while (answer_one(fd, check, kill_timer))
 		continue;
 	_exit(EXIT_SUCCESS);
 }
 
-/* What a killed checker had started goes with it. Until it is reaped, its id is nobody else's. */
+/*
+ * Returns how many checkers have ended. The process group of one that was killed is killed too,
+ * before it is reaped, since until then its id cannot be reused.
+ */
 static size_t reap(void)
 {
 	for (size_t count = 0;; count++) {
@@ -116,17 +127,18 @@ static bool isolate(int control)
 	       prctl(PR_SET_DUMPABLE, 0) == 0 && catch_signals();
 }
 
-static bool obey(const struct helper_plan *plan, size_t *checkers)
+/* False when the helper is to end. */
+static bool run_command(const struct helper_plan *plan, size_t *checkers)
 {
 	SCOPED(file_close) int fd = -1;
-	uint8_t order;
+	uint8_t command;
 
-	if (!helper_receive_order(CONTROL, &order, &fd))
+	if (!helper_receive_command(CONTROL, &command, &fd))
 		return false;
-	if (order == HELPER_TIDY)
+	if (command == HELPER_CLEAN_UP)
 		for (const char *const *path = plan->leftovers; *path != NULL; path++)
 			unlink(*path);
-	if (order != HELPER_SERVE)
+	if (command != HELPER_SERVE)
 		return false;
 	if (fd >= 0 && plan->check != NULL && *checkers < MAX_CHECKERS) {
 		pid_t child = fork();
@@ -146,8 +158,13 @@ void helper_main(int control, const struct helper_plan *plan)
 	if (!isolate(control))
 		_exit(EXIT_FAILURE);
 	sigemptyset(&none);
-	while (ppoll(&(struct pollfd){ CONTROL, POLLIN }, 1, NULL, &none) <= 0 ||
-	       obey(plan, &checkers))
+	for (;;) {
+		struct pollfd readable = { .fd = CONTROL, .events = POLLIN };
+
+		/* SIGCHLD is let through only here, and ends the wait. */
+		if (ppoll(&readable, 1, NULL, &none) > 0 && !run_command(plan, &checkers))
+			break;
 		checkers -= reap();
+	}
 	_exit(EXIT_SUCCESS);
 }

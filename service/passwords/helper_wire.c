@@ -6,17 +6,17 @@
 
 #include "base/clock.h"
 
-static const char opened[] = "ok";
+static const char verdict_ok[] = "ok";
 
-union fd_room {
+union fd_message {
 	struct cmsghdr header;
 	char bytes[CMSG_SPACE(sizeof(int))];
 };
 
-bool helper_send_order(int control, enum helper_order order, int fd)
+bool helper_send_command(int control, enum helper_command command, int fd)
 {
-	uint8_t byte = (uint8_t)order;
-	union fd_room room = { .bytes = { 0 } };
+	uint8_t byte = (uint8_t)command;
+	union fd_message room = { .bytes = { 0 } };
 	struct msghdr message = { .msg_iov = &(struct iovec){ &byte, 1 }, .msg_iovlen = 1 };
 
 	if (fd >= 0) {
@@ -30,10 +30,10 @@ bool helper_send_order(int control, enum helper_order order, int fd)
 	return sendmsg(control, &message, MSG_NOSIGNAL | MSG_DONTWAIT) == 1;
 }
 
-bool helper_receive_order(int control, uint8_t *order, int *fd)
+bool helper_receive_command(int control, uint8_t *command, int *fd)
 {
-	union fd_room room = { .bytes = { 0 } };
-	struct msghdr message = { .msg_iov = &(struct iovec){ order, 1 },
+	union fd_message room = { .bytes = { 0 } };
+	struct msghdr message = { .msg_iov = &(struct iovec){ command, 1 },
 				  .msg_iovlen = 1,
 				  .msg_control = &room,
 				  .msg_controllen = CMSG_LEN(sizeof(*fd)) };
@@ -98,7 +98,7 @@ bool helper_read_question(struct slice in, struct arena *a, struct password_ques
 void helper_write_answer(struct buffer *out, const struct password_finding *finding,
 			 const struct fault *why)
 {
-	buffer_add_field16(out, slice_of(why == NULL ? opened : fault_name(why->code)));
+	buffer_add_field16(out, slice_of(why == NULL ? verdict_ok : fault_name(why->code)));
 	buffer_add_field16(out, slice_of(why == NULL ? "" : why->detail));
 	buffer_add_u32(out, finding->delay_ms);
 	buffer_add_field16(out, buffer_slice(&finding->aliases));
@@ -116,7 +116,7 @@ bool helper_read_answer(struct slice in, struct password_finding *out, struct fa
 	    slice_take_u32(&in, &out->delay_ms) && slice_take_field16(&in, &aliases) &&
 	    in.len == 0) {
 		buffer_add(&out->aliases, aliases);
-		if (slice_is(verdict, opened))
+		if (slice_is(verdict, verdict_ok))
 			return true;
 		if (fault_from_name(verdict, &code))
 			return refuse(why, code, "%.*s", SLICE_ARG(detail));

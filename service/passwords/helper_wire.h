@@ -9,14 +9,14 @@ enum {
 };
 
 /* One byte, on the helper's own socket. */
-enum helper_order {
+enum helper_command {
 	HELPER_SERVE = 's', /* comes with a socket for a new checker */
-	HELPER_TIDY = 't',
+	HELPER_CLEAN_UP = 't',
 };
 
 /* `fd` is negative where no socket goes along. These set errno on failure. */
-MUST_USE bool helper_send_order(int control, enum helper_order order, int fd);
-MUST_USE bool helper_receive_order(int control, uint8_t *order, int *fd);
+MUST_USE bool helper_send_command(int control, enum helper_command command, int fd);
+MUST_USE bool helper_receive_command(int control, uint8_t *command, int *fd);
 MUST_USE bool helper_send(int fd, const struct buffer *packet);
 /* False at the end of input too. */
 MUST_USE bool helper_receive(int fd, struct buffer *packet);

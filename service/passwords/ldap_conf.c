@@ -9,8 +9,8 @@ enum {
 };
 
 /* The file's values that are not yet in the form that `conf` has them in. */
-struct reading {
-	struct ldap_conf conf;
+struct raw_conf {
+	struct password_ldap_conf conf;
 	int check_peer;
 	int start_tls;
 	int referrals;
@@ -21,56 +21,68 @@ struct reading {
 
 enum kind {
 	TEXT,
-	SECRET,	 /* text whose trailing blanks count */
+	SECRET,	 /* text whose trailing spaces count */
 	SECONDS, /* int */
-	SWITCH,	 /* int, 0 or 1 */
-	CHOICE,	 /* int: the place of the word among `choices` */
+	BOOLEAN, /* int, 0 or 1 */
+	CHOICE,	 /* int: the index of the word among `choices` */
 	UNUSED,	 /* what it tunes does not exist here, or only with ldap_use_sasl */
 };
 
-#define AT(member) offsetof(struct reading, member)
+#define AT(member) offsetof(struct raw_conf, member)
 
 /* The choices of scopes and of ldap_deref stand in the order of LDAP's own numbers. */
-static const struct key {
+static const struct conf_key {
 	const char *names; /* without "ldap_" */
 	enum kind kind;
 	size_t offset;
 	const char *choices;
 } keys[] = {
-	{ "servers", TEXT, AT(conf.client.servers) },
-	{ "bind_dn", TEXT, AT(conf.client.bind_dn) },
-	{ "bind_pw password", SECRET, AT(conf.client.bind_password) },
-	{ "version", CHOICE, AT(version), "3 2" },
-	{ "timeout", SECONDS, AT(timeout_s) },
-	{ "time_limit", SECONDS, AT(conf.client.time_limit_s) },
-	{ "deref", CHOICE, AT(conf.client.deref), "never search find always" },
-	{ "referrals", SWITCH, AT(referrals) },
-	{ "auth_method", CHOICE, AT(conf.method), "bind fastbind custom" },
-	{ "search_base", TEXT, AT(conf.base) },
-	{ "filter", TEXT, AT(conf.filter) },
-	{ "scope", CHOICE, AT(conf.scope), "base one sub" },
-	{ "password_attr", TEXT, AT(conf.password_attribute) },
-	{ "default_realm default_domain", TEXT, AT(conf.default_realm) },
-	{ "group_match_method", CHOICE, AT(conf.group_by_filter), "attr filter" },
-	{ "group_dn", TEXT, AT(conf.group_dn) },
-	{ "group_attr", TEXT, AT(conf.group_attribute) },
-	{ "group_search_base", TEXT, AT(conf.group_base) },
-	{ "group_filter", TEXT, AT(conf.group_filter) },
-	{ "group_scope", CHOICE, AT(conf.group_scope), "base one sub" },
-	{ "start_tls", SWITCH, AT(start_tls) },
-	{ "tls_check_peer", SWITCH, AT(check_peer) },
-	{ "tls_cacert_file", TEXT, AT(conf.client.ca_file) },
-	{ "tls_cacert_dir", TEXT, AT(conf.client.ca_dir) },
-	{ "tls_ciphers", TEXT, AT(conf.client.ciphers) },
-	{ "tls_cert", TEXT, AT(conf.client.cert_file) },
-	{ "tls_key", TEXT, AT(conf.client.key_file) },
-	{ "use_sasl", SWITCH, AT(use_sasl) },
-	{ "size_limit restart debug id sasl_authc_id authz_id sasl_authz_id realm sasl_realm mech "
-	  "sasl_mech sasl_secprops",
-	  UNUSED },
+	{ .names = "servers", .kind = TEXT, .offset = AT(conf.client.servers) },
+	{ .names = "bind_dn", .kind = TEXT, .offset = AT(conf.client.bind_dn) },
+	{ .names = "bind_pw password", .kind = SECRET, .offset = AT(conf.client.bind_password) },
+	{ .names = "version", .kind = CHOICE, .offset = AT(version), .choices = "3 2" },
+	{ .names = "timeout", .kind = SECONDS, .offset = AT(timeout_s) },
+	{ .names = "time_limit", .kind = SECONDS, .offset = AT(conf.client.time_limit_s) },
+	{ .names = "deref",
+	  .kind = CHOICE,
+	  .offset = AT(conf.client.deref),
+	  .choices = "never search find always" },
+	{ .names = "referrals", .kind = BOOLEAN, .offset = AT(referrals) },
+	{ .names = "auth_method",
+	  .kind = CHOICE,
+	  .offset = AT(conf.method),
+	  .choices = "bind fastbind custom" },
+	{ .names = "search_base", .kind = TEXT, .offset = AT(conf.base) },
+	{ .names = "filter", .kind = TEXT, .offset = AT(conf.filter) },
+	{ .names = "scope", .kind = CHOICE, .offset = AT(conf.scope), .choices = "base one sub" },
+	{ .names = "password_attr", .kind = TEXT, .offset = AT(conf.password_attribute) },
+	{ .names = "default_realm default_domain", .kind = TEXT, .offset = AT(conf.default_realm) },
+	{ .names = "group_match_method",
+	  .kind = CHOICE,
+	  .offset = AT(conf.group_by_filter),
+	  .choices = "attr filter" },
+	{ .names = "group_dn", .kind = TEXT, .offset = AT(conf.group_dn) },
+	{ .names = "group_attr", .kind = TEXT, .offset = AT(conf.group_attribute) },
+	{ .names = "group_search_base", .kind = TEXT, .offset = AT(conf.group_base) },
+	{ .names = "group_filter", .kind = TEXT, .offset = AT(conf.group_filter) },
+	{ .names = "group_scope",
+	  .kind = CHOICE,
+	  .offset = AT(conf.group_scope),
+	  .choices = "base one sub" },
+	{ .names = "start_tls", .kind = BOOLEAN, .offset = AT(start_tls) },
+	{ .names = "tls_check_peer", .kind = BOOLEAN, .offset = AT(check_peer) },
+	{ .names = "tls_cacert_file", .kind = TEXT, .offset = AT(conf.client.ca_file) },
+	{ .names = "tls_cacert_dir", .kind = TEXT, .offset = AT(conf.client.ca_dir) },
+	{ .names = "tls_ciphers", .kind = TEXT, .offset = AT(conf.client.ciphers) },
+	{ .names = "tls_cert", .kind = TEXT, .offset = AT(conf.client.cert_file) },
+	{ .names = "tls_key", .kind = TEXT, .offset = AT(conf.client.key_file) },
+	{ .names = "use_sasl", .kind = BOOLEAN, .offset = AT(use_sasl) },
+	{ .names = "size_limit restart debug id sasl_authc_id authz_id sasl_authz_id realm "
+		   "sasl_realm mech sasl_mech sasl_secprops",
+	  .kind = UNUSED },
 };
 
-static const struct reading defaults = {
+static const struct raw_conf defaults = {
 	.conf = {
 		.client = { .servers = "ldap://localhost/", .time_limit_s = 5 },
 		.base = "",
@@ -88,35 +100,35 @@ static const struct reading defaults = {
 	.timeout_s = 5,
 };
 
-static const char way_round[] = "keep Cyrus's saslauthd in a folder of its own, and forward to it "
-				"with the saslauthd back end";
+static const char workaround[] = "keep Cyrus's saslauthd in a folder of its own, and forward to it "
+				 "with the saslauthd back end";
 
 /* Negative if the word is not there. */
-static int place_among(const char *words, struct slice word)
+static int index_among(const char *words, struct slice word)
 {
 	struct slice rest = slice_of(words);
 	struct slice next;
 
-	for (int place = 0; slice_take_word(&rest, &next); place++)
+	for (int i = 0; slice_take_word(&rest, &next); i++)
 		if (slice_equal_nocase(next, word))
-			return place;
+			return i;
 	return -1;
 }
 
-static const struct key *find_key(struct slice name)
+static const struct conf_key *find_key(struct slice name)
 {
 	struct slice prefix;
 
 	if (!slice_take_until(&name, '_', &prefix) || !slice_equal_nocase(prefix, SLICE("ldap")))
 		return NULL;
 	for (size_t i = 0; i < COUNT_OF(keys); i++)
-		if (place_among(keys[i].names, name) >= 0)
+		if (index_among(keys[i].names, name) >= 0)
 			return &keys[i];
 	return NULL;
 }
 
 /* saslauthd reads no further than the start of such a value, so files have comments after it. */
-static bool read_word(const struct key *key, struct slice value, int *out, struct fault *why)
+static bool read_word(const struct conf_key *key, struct slice value, int *out, struct fault *why)
 {
 	struct slice word;
 	uint64_t seconds;
@@ -129,19 +141,20 @@ static bool read_word(const struct key *key, struct slice value, int *out, struc
 		*out = (int)seconds;
 		return true;
 	}
-	if (key->kind == SWITCH) {
-		*out = place_among("yes y true t on 1", word) >= 0;
-		return *out || place_among("no n false f off 0", word) >= 0 ||
-		       refuse(why, FAULT_BAD_FILE, "expected yes or no");
+	if (key->kind == BOOLEAN) {
+		*out = index_among("yes y true t on 1", word) >= 0;
+		if (!*out && index_among("no n false f off 0", word) < 0)
+			return refuse(why, FAULT_BAD_FILE, "expected yes or no");
+		return true;
 	}
-	*out = place_among(key->choices, word);
+	*out = index_among(key->choices, word);
 	return *out >= 0 || refuse(why, FAULT_BAD_FILE, "expected one of: %s", key->choices);
 }
 
-static bool read_value(const struct key *key, struct slice value, struct arena *a,
-		       struct reading *r, struct fault *why)
+static bool read_value(const struct conf_key *key, struct slice value, struct arena *a,
+		       struct raw_conf *r, struct fault *why)
 {
-	void *place = (char *)r + key->offset;
+	void *member = (char *)r + key->offset;
 
 	if (key->kind == UNUSED)
 		return true;
@@ -150,9 +163,9 @@ static bool read_value(const struct key *key, struct slice value, struct arena *
 	if (key->kind != SECRET && !text_check_typed(value, why))
 		return false;
 	if (key->kind != TEXT && key->kind != SECRET)
-		return read_word(key, value, place, why);
-	*(const char **)place = arena_text(a, key->kind == SECRET ? value : slice_trim(value));
-	return *(const char **)place != NULL || out_of_memory(why);
+		return read_word(key, value, member, why);
+	*(const char **)member = arena_text(a, key->kind == SECRET ? value : slice_trim(value));
+	return *(const char **)member != NULL || out_of_memory(why);
 }
 
 static bool is_key_byte(uint8_t c)
@@ -160,7 +173,7 @@ static bool is_key_byte(uint8_t c)
 	return byte_is_alnum(c) || c == '_' || c == '-';
 }
 
-static bool read_line(struct slice line, struct arena *a, struct reading *r, struct fault *why)
+static bool read_line(struct slice line, struct arena *a, struct raw_conf *r, struct fault *why)
 {
 	slice_take_while(&line, byte_is_blank);
 	if (line.len == 0 || slice_starts(line, "#"))
@@ -168,46 +181,50 @@ static bool read_line(struct slice line, struct arena *a, struct reading *r, str
 
 	struct slice name = slice_take_while(&line, is_key_byte);
 	slice_take_while(&line, byte_is_blank);
-	if (!slice_skip(&line, ":"))
-		return text_check_typed(slice_head(line, 3), why) &&
-		       refuse(why, FAULT_BAD_FILE, "expected \"key: value\"");
+	if (!slice_skip(&line, ":")) {
+		if (!text_check_typed(slice_head(line, 3), why))
+			return false;
+		return refuse(why, FAULT_BAD_FILE, "expected \"key: value\"");
+	}
 	slice_take_while(&line, byte_is_blank);
 
-	const struct key *key = find_key(name);
+	const struct conf_key *key = find_key(name);
 	if (key == NULL)
 		return refuse(why, FAULT_BAD_FILE,
 			      "unknown key \"%.*s\"; correct or remove it, or %s",
-			      SLICE_ARG(slice_head(name, 64)), way_round);
+			      SLICE_ARG(slice_head(name, 64)), workaround);
 	return read_value(key, line, a, r, why) || refuse_within(why, "%.*s", SLICE_ARG(name));
 }
 
-bool ldap_conf_has_group(const struct ldap_conf *conf)
+bool password_ldap_conf_has_group(const struct password_ldap_conf *conf)
 {
 	return conf->group_dn[0] != '\0' || conf->group_filter[0] != '\0';
 }
 
-static bool check_patterns(const struct ldap_conf *conf, struct fault *why)
+static bool check_patterns(const struct password_ldap_conf *conf, struct fault *why)
 {
-	if (conf->method != LDAP_METHOD_FASTBIND && !ldap_pattern_check_filter(conf->filter, why))
+	if (conf->method != PASSWORD_LDAP_FASTBIND &&
+	    !password_ldap_pattern_check_filter(conf->filter, why))
 		return refuse_within(why, "ldap_filter");
-	if (!ldap_conf_has_group(conf))
+	if (!password_ldap_conf_has_group(conf))
 		return true;
 	if ((conf->group_by_filter ? conf->group_filter : conf->group_dn)[0] == '\0')
 		return refuse(why, FAULT_BAD_FILE,
 			      "ldap_group_match_method: attr needs ldap_group_dn, and filter needs "
 			      "ldap_group_filter");
-	return !conf->group_by_filter || ldap_pattern_check_filter(conf->group_filter, why) ||
-	       refuse_within(why, "ldap_group_filter");
+	if (conf->group_by_filter && !password_ldap_pattern_check_filter(conf->group_filter, why))
+		return refuse_within(why, "ldap_group_filter");
+	return true;
 }
 
-static bool conclude(struct reading *r, struct fault *why)
+static bool finish_conf(struct raw_conf *r, struct fault *why)
 {
 	struct directory_client_options *client = &r->conf.client;
 
 	if (r->use_sasl)
 		return refuse(why, FAULT_UNSUPPORTED,
 			      "ldap_use_sasl is not supported; use simple binds over TLS, or %s",
-			      way_round);
+			      workaround);
 	client->start_tls = r->start_tls;
 	client->referrals = r->referrals;
 	client->version_2 = r->version;
@@ -219,16 +236,16 @@ static bool conclude(struct reading *r, struct fault *why)
 	return check_patterns(&r->conf, why);
 }
 
-bool ldap_conf_read(const char *name, struct slice text, struct arena *a, struct ldap_conf *out,
-		    struct fault *why)
+bool password_ldap_conf_read(const char *name, struct slice text, struct arena *a,
+			     struct password_ldap_conf *out, struct fault *why)
 {
-	struct reading r = defaults;
+	struct raw_conf r = defaults;
 	struct slice line;
 
 	for (unsigned number = 1; slice_take_next(&text, '\n', &line); number++)
 		if (!read_line(line, a, &r, why))
 			return refuse_within(why, "%s:%u", name, number);
-	if (!conclude(&r, why))
+	if (!finish_conf(&r, why))
 		return refuse_within(why, "%s", name);
 	*out = r.conf;
 	return true;

@@ -4,14 +4,14 @@
 #include "base/arena.h"
 #include "ldap/client.h"
 
-enum ldap_method {
-	LDAP_METHOD_BIND,     /* search for the user, then bind */
-	LDAP_METHOD_FASTBIND, /* the "filter" is the user's DN */
-	LDAP_METHOD_CUSTOM,   /* search, then compare with password_attribute */
+enum password_ldap_method {
+	PASSWORD_LDAP_BIND,	/* search for the user, then bind */
+	PASSWORD_LDAP_FASTBIND, /* the "filter" is the user's DN */
+	PASSWORD_LDAP_CUSTOM,	/* search, then compare with password_attribute */
 };
 
 /* No string of its own is NULL. Bases, filters and group_dn hold the tokens of ldap_pattern.h. */
-struct ldap_conf {
+struct password_ldap_conf {
 	struct directory_client_options client;
 	int method;
 	const char *base;
@@ -29,6 +29,6 @@ struct ldap_conf {
 };
 
 /* The strings go into the arena. A failure names the line. */
-MUST_USE bool ldap_conf_read(const char *name, struct slice text, struct arena *a,
-			     struct ldap_conf *out, struct fault *why);
-bool ldap_conf_has_group(const struct ldap_conf *conf);
+MUST_USE bool password_ldap_conf_read(const char *name, struct slice text, struct arena *a,
+				      struct password_ldap_conf *out, struct fault *why);
+bool password_ldap_conf_has_group(const struct password_ldap_conf *conf);

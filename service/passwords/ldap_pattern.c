@@ -16,7 +16,7 @@ static struct slice label_from_right(struct slice domain, size_t wanted)
 	return label;
 }
 
-static struct slice value_of(uint8_t token, const struct ldap_tokens *tokens)
+static struct slice value_of(uint8_t token, const struct password_ldap_tokens *tokens)
 {
 	struct slice domain = tokens->name;
 	struct slice local;
@@ -45,9 +45,9 @@ static struct slice value_of(uint8_t token, const struct ldap_tokens *tokens)
 	}
 }
 
-bool ldap_pattern_expand(const char *pattern, const struct ldap_tokens *tokens,
-			 enum ldap_place place, struct arena *a, const char **out,
-			 struct fault *why)
+bool password_ldap_pattern_expand(const char *pattern, const struct password_ldap_tokens *tokens,
+				  enum password_ldap_syntax escape_for, struct arena *a,
+				  const char **out, struct fault *why)
 {
 	struct slice rest = slice_of(pattern);
 	struct slice piece;
@@ -61,7 +61,7 @@ bool ldap_pattern_expand(const char *pattern, const struct ldap_tokens *tokens,
 		struct slice value = value_of(token, tokens);
 		if (token == 'R' && value.len > 0)
 			buffer_add_u8(&text, '@');
-		if (place == LDAP_IN_FILTER)
+		if (escape_for == PASSWORD_LDAP_IN_FILTER)
 			directory_escape_filter(&text, value);
 		else if (token == 'D')
 			buffer_add(&text, value);
@@ -72,14 +72,19 @@ bool ldap_pattern_expand(const char *pattern, const struct ldap_tokens *tokens,
 	return *out != NULL || out_of_memory(why);
 }
 
-bool ldap_pattern_check_filter(const char *pattern, struct fault *why)
+bool password_ldap_pattern_check_filter(const char *pattern, struct fault *why)
 {
-	const struct ldap_tokens sample = { SLICE("a@b.c"), SLICE("b.c"), SLICE("d"),
-					    SLICE("o=e") };
+	const struct password_ldap_tokens sample = {
+		.name = SLICE("a@b.c"),
+		.realm = SLICE("b.c"),
+		.service = SLICE("d"),
+		.user_dn = SLICE("o=e"),
+	};
 	const char *filter;
 	SCOPED_ARENA(a);
 
-	return ldap_pattern_expand(pattern, &sample, LDAP_IN_FILTER, &a, &filter, why) &&
+	return password_ldap_pattern_expand(pattern, &sample, PASSWORD_LDAP_IN_FILTER, &a, &filter,
+					    why) &&
 	       directory_check_filter(filter, why);
 }
 
@@ -99,7 +104,7 @@ static bool has_name_token(struct slice text)
 	return false;
 }
 
-bool ldap_pattern_take_naming_attribute(struct slice *filter, struct slice *out)
+bool password_ldap_pattern_take_naming_attribute(struct slice *filter, struct slice *out)
 {
 	struct slice item;
 
@@ -111,7 +116,7 @@ bool ldap_pattern_take_naming_attribute(struct slice *filter, struct slice *out)
 	return false;
 }
 
-bool ldap_pattern_reads_realm(const char *pattern)
+bool password_ldap_pattern_reads_realm(const char *pattern)
 {
 	struct slice rest = slice_of(pattern);
 	struct slice text;

@@ -1,4 +1,4 @@
-/* The pam back end: the auth and account stacks of the service that the host names. */
+/* The pam back end: the auth and account stacks of the service that the application names. */
 #include <pwd.h>
 #include <security/pam_appl.h>
 #include <stdlib.h>
@@ -12,7 +12,7 @@ enum {
 	FLAGS = PAM_SILENT | PAM_DISALLOW_NULL_AUTHTOK,
 };
 
-struct talk {
+struct conversation_data {
 	const struct password_question *question;
 	struct password_finding *finding;
 };
@@ -31,7 +31,7 @@ static void drop_responses(struct pam_response *responses, int count)
 static int converse(int count, const struct pam_message **messages, struct pam_response **out,
 		    void *context)
 {
-	const struct talk *talk = context;
+	const struct conversation_data *data = context;
 	struct pam_response *responses = count > 0 ? calloc((size_t)count, sizeof(**out)) : NULL;
 
 	if (responses == NULL)
@@ -39,7 +39,7 @@ static int converse(int count, const struct pam_message **messages, struct pam_r
 	for (int i = 0; i < count; i++) {
 		if (messages[i]->msg_style != PAM_PROMPT_ECHO_OFF)
 			continue;
-		responses[i].resp = strdup(talk->question->password);
+		responses[i].resp = strdup(data->question->password);
 		if (responses[i].resp == NULL) {
 			drop_responses(responses, count);
 			return PAM_BUF_ERR;
@@ -51,10 +51,10 @@ static int converse(int count, const struct pam_message **messages, struct pam_r
 
 static void note_delay(int status, unsigned microseconds, void *context)
 {
-	const struct talk *talk = context;
+	const struct conversation_data *data = context;
 
 	if (status != PAM_SUCCESS)
-		talk->finding->delay_ms = microseconds / US_PER_MS;
+		data->finding->delay_ms = microseconds / US_PER_MS;
 }
 
 static enum fault_code classify(int status, enum fault_code otherwise)
@@ -77,8 +77,9 @@ static enum fault_code classify(int status, enum fault_code otherwise)
 
 static bool require(pam_handle_t *pam, int status, enum fault_code otherwise, struct fault *why)
 {
-	return status == PAM_SUCCESS ||
-	       refuse(why, classify(status, otherwise), "%s", pam_strerror(pam, status));
+	if (status != PAM_SUCCESS)
+		return refuse(why, classify(status, otherwise), "%s", pam_strerror(pam, status));
+	return true;
 }
 
 /* A module may have changed the name, and the name service may spell it in yet another way. */
@@ -112,8 +113,8 @@ static bool is_service_byte(uint8_t c)
 static bool check(const struct password_source *source, const struct password_question *q,
 		  struct password_finding *out, struct fault *why)
 {
-	struct talk talk = { q, out };
-	const struct pam_conv conversation = { converse, &talk };
+	struct conversation_data data = { .question = q, .finding = out };
+	const struct pam_conv conversation = { .conv = converse, .appdata_ptr = &data };
 	pam_handle_t *pam = NULL;
 
 	(void)source;
@@ -122,11 +123,11 @@ static bool check(const struct password_source *source, const struct password_qu
 	if (!require(NULL, pam_start(q->service, q->name, &conversation, &pam),
 		     FAULT_BACKEND_UNAVAILABLE, why))
 		return false;
-	bool opened = run_stacks(pam, q, why);
-	if (opened)
+	bool accepted = run_stacks(pam, q, why);
+	if (accepted)
 		note_aliases(pam, out);
-	pam_end(pam, opened ? PAM_SUCCESS : PAM_AUTH_ERR);
-	return opened;
+	pam_end(pam, accepted ? PAM_SUCCESS : PAM_AUTH_ERR);
+	return accepted;
 }
 
 const struct password_backend pam_backend = {

@@ -1,4 +1,10 @@
-/* Choosing a back end, and setting it up. */
+/*
+ * Choosing the password back end that the settings name, and setting it up.
+ *
+ * Back ends block, so checks run on a pool of threads beside the event loops. Those that need root
+ * run in the helper process instead (see helper.h), and a thread of the pool waits for them.
+ * check.c has the steps of one check.
+ */
 #include "passwords/private.h"
 
 #include <stdlib.h>

@@ -9,10 +9,10 @@ enum {
 	MAX_QUOTE = 200
 };
 
-static bool complain(struct slice line, struct fault *why)
+static bool fail_with_reply(struct slice line, struct fault *why)
 {
 	struct slice rest = line;
-	/* A server that wants TLS has not judged the password either. */
+	/* A server that wants TLS has not checked the password either. */
 	bool refused = slice_skip_nocase(&rest, "a NO") && !imap_reports_outage(rest) &&
 		       !slice_starts_nocase(slice_trim(rest), "[PRIVACYREQUIRED]");
 
@@ -23,14 +23,16 @@ static bool complain(struct slice line, struct fault *why)
 		      "the server said: %.*s", SLICE_ARG(slice_head(line, MAX_QUOTE)));
 }
 
-/* PREAUTH is no greeting here: that server would take anybody. */
+/* PREAUTH is refused, since such a server would accept anybody. */
 static bool read_greeting(struct dial *d, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	return dial_read_line(d, MAX_LINE, &line, why) &&
-	       (slice_starts_nocase(buffer_slice(&line), "* OK") ||
-		complain(buffer_slice(&line), why));
+	if (!dial_read_line(d, MAX_LINE, &line, why))
+		return false;
+	if (!slice_starts_nocase(buffer_slice(&line), "* OK"))
+		return fail_with_reply(buffer_slice(&line), why);
+	return true;
 }
 
 /* Sends and empties the buffer, then reads past untagged lines. */
@@ -48,7 +50,7 @@ static bool send_and_expect(struct dial *d, struct buffer *command, const char *
 			return false;
 		struct slice reply = buffer_slice(&line);
 		if (!slice_starts(reply, "* "))
-			return slice_starts_nocase(reply, expected) || complain(reply, why);
+			return slice_starts_nocase(reply, expected) || fail_with_reply(reply, why);
 	}
 	return refuse(why, FAULT_TOO_LARGE, "the server's reply has over %d lines", MAX_LINES);
 }
@@ -108,11 +110,14 @@ static bool check(const struct password_source *source, const struct password_qu
 	/* RFC 3501, section 6.2: a server may let this name in as a guest, with any password. */
 	if (is_anonymous(slice_of(q->name)))
 		return refuse(why, FAULT_NO_ACCOUNT, "an anonymous login proves nothing");
-	return (password_dial(&d, source, q, why) &&
-		(!source->options->imap_tls ||
-		 dial_start_tls(&d, source->server.host, *ca_file != '\0' ? ca_file : NULL, why)) &&
-		read_greeting(&d, why) && log_in(&d, q, why)) ||
-	       password_blame_server(why);
+	if (!password_dial(&d, source, q, why))
+		return password_blame_server(why);
+	if (source->options->imap_tls &&
+	    !dial_start_tls(&d, source->server.host, *ca_file != '\0' ? ca_file : NULL, why))
+		return password_blame_server(why);
+	if (!read_greeting(&d, why) || !log_in(&d, q, why))
+		return password_blame_server(why);
+	return true;
 }
 
 const struct password_backend rimap_backend = {

@@ -5,7 +5,13 @@
 
 static bool knows(struct password_cache *cache, const char *name, const char *password, int64_t now)
 {
-	const struct password_question question = { name, password, "imap", "", "" };
+	const struct password_question question = {
+		.name = name,
+		.password = password,
+		.service = "imap",
+		.realm = "",
+		.address = "",
+	};
 	SCOPED_BUFFER(account);
 	bool known = password_cache_get(cache, &question, &account, now);
 
@@ -15,7 +21,13 @@ static bool knows(struct password_cache *cache, const char *name, const char *pa
 
 static void put(struct password_cache *cache, const char *name, const char *password, int64_t now)
 {
-	const struct password_question question = { name, password, "imap", "", "" };
+	const struct password_question question = {
+		.name = name,
+		.password = password,
+		.service = "imap",
+		.realm = "",
+		.address = "",
+	};
 
 	password_cache_put(cache, &question, slice_of(name), now);
 }

@@ -9,5 +9,5 @@
  * As ldap_sasl_bind_s() for a simple bind, but it asks for the control. On LDAP_SUCCESS,
  * *restriction is NULL, or says why the server would let this user do next to nothing.
  */
-MUST_USE int ldap_policy_bind(LDAP *ld, const char *dn, struct berval *password,
-			      const char **restriction);
+MUST_USE int directory_bind_with_policy(LDAP *ld, const char *dn, struct berval *password,
+					const char **restriction);

@@ -1,4 +1,4 @@
-#include "net/ldap_policy.h"
+#include "ldap/password_policy.h"
 
 /* A warning or a grace login is no restriction: the server counts those itself. */
 static int read_control(LDAP *ld, LDAPControl **controls, const char **restriction)
@@ -15,7 +15,8 @@ static int read_control(LDAP *ld, LDAPControl **controls, const char **restricti
 	return status;
 }
 
-int ldap_policy_bind(LDAP *ld, const char *dn, struct berval *password, const char **restriction)
+int directory_bind_with_policy(LDAP *ld, const char *dn, struct berval *password,
+			       const char **restriction)
 {
 	LDAPControl request = { .ldctl_oid = (char *)LDAP_CONTROL_PASSWORDPOLICYREQUEST };
 	LDAPControl *requests[] = { &request, NULL };
