@@ -360,9 +360,11 @@ void round_resume(struct exchange *ex, struct slice response)
 	ex->message = response;
 	if (ex->aborting && ex->record.relayed)
 		relay_abandon(ex);
-	if (!may_continue || ex->aborting || !check_task_named(ex))
+	if (!may_continue || ex->aborting || !check_task_named(ex)) {
 		exchange_fail(ex, &ex->why);
-	else if (ex->record.verdict.len > 0)
+		return;
+	}
+	if (ex->record.verdict.len > 0)
 		resume_after_success(ex);
 	else if (ex->mechanism->allows_fragments && slice_skip(&ex->message, "+"))
 		save_fragment(ex, ex->message);
