@@ -10,7 +10,7 @@
 #include "base/file.h"
 #include "cli/output.h"
 #include "cli/resolver_flags.h"
-#include "policy/credential_names.h"
+#include "policy/credential_claims.h"
 #include "vc/blocking.h"
 
 enum {

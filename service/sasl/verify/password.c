@@ -5,7 +5,7 @@
 #include "base/redact.h"
 #include "sasl/standing.h"
 #include "sasl/tasks.h"
-#include "sasl/verify/device_token.h"
+#include "sasl/verify/enrolled.h"
 #include "sasl/verify/login_token.h"
 
 /* The client chose this spelling of the account, so the rules are held against its other names. */
