@@ -52,10 +52,10 @@ void front_adopt(struct front_end *front, int fd)
 		return;
 	}
 	metric_add(&refused_connections, front->kind->name, NULL, 1);
-	front_turn_away(front, fd);
+	front_reject(front, fd);
 }
 
-void front_turn_away(const struct front_end *front, int fd)
+void front_reject(const struct front_end *front, int fd)
 {
 	socket_close_with(fd, front->kind->busy_reply);
 }
@@ -79,7 +79,7 @@ void front_drain(struct front_end *front, struct task *drained)
 	check_drained(front);
 }
 
-void front_cut_short(struct front_end *front)
+void front_force_close(struct front_end *front)
 {
 	dismiss_all(front, true);
 }

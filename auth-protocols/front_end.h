@@ -1,6 +1,9 @@
 /*
- * What all front ends share. Each loop has one of each kind; it turns the bytes of the connections
- * handed to it into calls on sasl/front.h, and knows no mechanism, key or store.
+ * What all front ends share. A front end turns one wire protocol into calls on sasl/front.h, and
+ * knows no mechanism, key or store. Each protocol fills in a struct front_kind, and each worker
+ * opens its own struct front_end of every kind that is on, so a front end needs no locks.
+ *
+ * This module counts the connections, enforces their limit, and drains them at shutdown.
  */
 #pragma once
 
@@ -18,18 +21,18 @@ struct front_connection;
 struct front_kind {
 	const char *name;
 	size_t size; /* of its own struct, which begins with a struct front_end */
-	/* Optional: what a connection gets that is turned away. */
+	/* Optional: the reply to a connection for which there is no room. */
 	const struct slice *busy_reply;
 
 	/* Checks options before any loop gets them. May be NULL, as may the next two. */
 	bool (*check)(const void *options, struct fault *why);
-	/* At start, and after each reload. `options` then lasts until the next call. */
+	/* Called at the start and after each reload. `options` stays valid until the next call. */
 	bool (*configure)(struct front_end *front, const void *options, struct fault *why);
 	void (*release)(struct front_end *front);
 
 	/* Takes over a non-blocking socket, even on failure. */
 	void (*adopt)(struct front_end *front, int fd);
-	/* Asks a connection to end soon, or `at_once`. It must not leave during the call. */
+	/* Asks a connection to end soon, or `at_once`. It must not call front_leave() yet. */
 	void (*dismiss)(struct front_connection *connection, bool at_once);
 };
 
@@ -57,12 +60,12 @@ MUST_USE bool front_configure(struct front_end *front, struct front_limits limit
 			      const void *options, struct fault *why);
 void front_adopt(struct front_end *front, int fd);
 /* Closes a new connection for which there is no room. Any thread may call it. */
-void front_turn_away(const struct front_end *front, int fd);
+void front_reject(const struct front_end *front, int fd);
 /* Lets connections finish what they have begun, then runs the task on the loop. */
 void front_drain(struct front_end *front, struct task *drained);
 /* Ends a drain that has taken too long. */
-void front_cut_short(struct front_end *front);
-/* Once drained. Takes NULL. */
+void front_force_close(struct front_end *front);
+/* Call it after the drain. Takes NULL. */
 void front_close(struct front_end *front);
 
 /* For front ends: a connection counts from joining until its last callback has come. */

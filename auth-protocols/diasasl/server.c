@@ -19,7 +19,7 @@ static void reply(struct multiplex *host, struct slice id, const struct sasl_ste
 
 static void answer(struct channel *channel, const struct sasl_step *step)
 {
-	reply(channel->host, channel->by_id.key, step);
+	reply(channel->mux, channel->by_id.key, step);
 }
 
 /* NULL for "not now". */
@@ -66,7 +66,7 @@ static bool handle_open(struct multiplex *host, const struct diasasl_request *re
 /* The protocol has no word for "secured", but only a protected connection has a binding. */
 static void begin(struct channel *channel, const struct diasasl_request *request)
 {
-	const struct diasasl_options *options = channel->host->server->options;
+	const struct diasasl_options *options = channel->mux->server->options;
 	const struct sasl_origin origin = {
 		.service = slice_of(CONTAINER_OF(channel, struct session, channel)->service),
 		.channel_binding = request->channel_binding,
@@ -74,7 +74,7 @@ static void begin(struct channel *channel, const struct diasasl_request *request
 		.takes_success_data = true,
 	};
 
-	sasl_begin(multiplex_sasl(channel->host), &origin, request->mechanism,
+	sasl_begin(multiplex_sasl(channel->mux), &origin, request->mechanism,
 		   request->has_token ? &request->token : NULL, channel_on_step, channel);
 }
 
@@ -83,7 +83,7 @@ static void run_round(struct channel *session, const struct diasasl_request *req
 	static const struct fault repeated = {
 		FAULT_MALFORMED, "the mechanism and channel binding belong in the first request"
 	};
-	struct sasl_server *sasl = multiplex_sasl(session->host);
+	struct sasl_server *sasl = multiplex_sasl(session->mux);
 	bool is_first = !session->has_begun;
 
 	channel_begin_round(session);

@@ -4,44 +4,46 @@
 
 #include "dovecot/wire.h"
 
-static bool greet(struct transport *relay, struct fault *why)
+static bool greet(struct transport *transport, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 	bool has_version = false;
 
 	buffer_printf(&line, "VERSION\t1\t2\nCPID\t%d\n", (int)getpid());
-	if (!dial_write_buffer(&relay->dial, &line, why))
+	if (!dial_write_buffer(&transport->dial, &line, why))
 		return false;
 	for (size_t count = 0; count < TRANSPORT_MAX_LINES; count++) {
 		struct slice name;
 
-		if (!dial_read_line(&relay->dial, TRANSPORT_MAX_LINE, &line, why))
+		if (!dial_read_line(&transport->dial, TRANSPORT_MAX_LINE, &line, why))
 			return false;
 		struct slice rest = buffer_slice(&line);
 		has_version = has_version || slice_starts(rest, "VERSION\t1\t");
 		if (!has_version)
 			return transport_unexpected(rest, why);
 		if (slice_is(rest, "DONE"))
-			return buffer_check(&relay->mechanisms, why);
+			return buffer_check(&transport->mechanisms, why);
 		if (slice_skip(&rest, "MECH\t") && slice_take_next(&rest, '\t', &name))
-			transport_add_offer(&relay->mechanisms, name);
+			transport_add_offer(&transport->mechanisms, name);
 	}
 	return refuse(why, FAULT_TOO_LARGE, "the server's greeting has more than %d lines",
 		      TRANSPORT_MAX_LINES);
 }
 
 /*
- * Dovecot leaves these to its login process, which goes by the key whatever its value. With a
- * proxy, the password may be left for the next server to check, and the reply does not say if so.
+ * Dovecot says OK with these fields and leaves its login process to enforce them, which goes by the
+ * key whatever its value. We enforce none, so each is a refusal. With a proxy, the password may be
+ * left for the next server to check, and the reply does not say whether it was.
  */
 static bool check_unconditional(struct slice field, struct fault *why)
 {
 	struct slice key;
 
 	slice_take_next(&field, '=', &key);
-	return !slice_lists(SLICE("nologin proxy proxy_maybe anonymous"), key) ||
-	       refuse(why, FAULT_ACCOUNT_DISABLED, "the server said OK, but with %.*s",
-		      SLICE_ARG(key));
+	if (slice_lists(SLICE("nologin proxy proxy_maybe anonymous"), key))
+		return refuse(why, FAULT_ACCOUNT_DISABLED, "the server said OK, but with %.*s",
+			      SLICE_ARG(key));
+	return true;
 }
 
 static bool read_success(struct slice fields, struct transport_reply *reply, struct fault *why)
@@ -83,7 +85,7 @@ static bool read_failure(struct slice fields, struct fault *why)
 }
 
 /* Ends the line that the buffer holds, sends it, and reads the reply into the same buffer. */
-static bool ask(struct transport *relay, struct buffer *line, struct transport_reply *reply,
+static bool ask(struct transport *transport, struct buffer *line, struct transport_reply *reply,
 		struct fault *why)
 {
 	struct slice verb;
@@ -92,12 +94,12 @@ static bool ask(struct transport *relay, struct buffer *line, struct transport_r
 
 	transport_reply_free(reply);
 	buffer_add_u8(line, '\n');
-	if (!dial_write_buffer(&relay->dial, line, why) ||
-	    !dial_read_line(&relay->dial, TRANSPORT_MAX_LINE, line, why))
+	if (!dial_write_buffer(&transport->dial, line, why) ||
+	    !dial_read_line(&transport->dial, TRANSPORT_MAX_LINE, line, why))
 		return false;
 	struct slice rest = buffer_slice(line);
 	if (!slice_take_next(&rest, '\t', &verb) || !slice_take_next(&rest, '\t', &field) ||
-	    !slice_to_number(field, UINT32_MAX, &id) || id != relay->requests)
+	    !slice_to_number(field, UINT32_MAX, &id) || id != transport->requests)
 		return transport_unexpected(buffer_slice(line), why);
 	if (slice_is(verb, "OK"))
 		return read_success(rest, reply, why);
@@ -110,12 +112,12 @@ static bool ask(struct transport *relay, struct buffer *line, struct transport_r
 	       refuse_within(why, "the server's challenge");
 }
 
-static bool start(struct transport *relay, const struct transport_request *request,
+static bool start(struct transport *transport, const struct transport_request *request,
 		  struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	buffer_printf(&line, "AUTH\t%u", ++relay->requests);
+	buffer_printf(&line, "AUTH\t%u", ++transport->requests);
 	dovecot_add_field(&line, "", slice_of(request->mechanism));
 	dovecot_add_field(&line, "service=", slice_of(request->service));
 	buffer_add_text(&line, request->secured ? "\tnologin\tsecured" : "\tnologin");
@@ -125,25 +127,25 @@ static bool start(struct transport *relay, const struct transport_request *reque
 		dovecot_add_data(&line, "channel_binding=", request->channel_binding);
 	if (request->response != NULL)
 		dovecot_add_data(&line, "resp=", *request->response);
-	return ask(relay, &line, reply, why);
+	return ask(transport, &line, reply, why);
 }
 
-static bool answer(struct transport *relay, struct slice response, struct transport_reply *reply,
-		   struct fault *why)
+static bool answer(struct transport *transport, struct slice response,
+		   struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	buffer_printf(&line, "CONT\t%u", relay->requests);
+	buffer_printf(&line, "CONT\t%u", transport->requests);
 	dovecot_add_data(&line, "", response);
-	return ask(relay, &line, reply, why);
+	return ask(transport, &line, reply, why);
 }
 
-static bool cancel(struct transport *relay, struct fault *why)
+static bool cancel(struct transport *transport, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	buffer_printf(&line, "CANCEL\t%u\n", relay->requests);
-	return dial_write_buffer(&relay->dial, &line, why);
+	buffer_printf(&line, "CANCEL\t%u\n", transport->requests);
+	return dial_write_buffer(&transport->dial, &line, why);
 }
 
 const struct transport_protocol dovecot_client_protocol = {

@@ -11,7 +11,7 @@ static bool take_number(struct slice *line, uint32_t *out)
 	return true;
 }
 
-/* Hosts differ in how they spell "no data". */
+/* Mail servers differ in how they spell "no data". */
 static struct slice data_of(struct slice field)
 {
 	return slice_is(field, "=") ? SLICE("") : field;
@@ -49,8 +49,8 @@ static void read_parameter(struct slice field, struct dovecot_command *out, bool
 }
 
 /*
- * All that follows "resp=" is the response, tabs included. Some hosts pass the client's text on
- * unchecked, and it must not be able to add a parameter such as "secured".
+ * All that follows "resp=" is the response, tabs included. Some mail servers pass on the client's
+ * text unchecked, and it must not be able to add a parameter such as "secured".
  */
 static bool parse_auth(struct slice line, struct dovecot_command *out)
 {
@@ -96,8 +96,10 @@ bool dovecot_parse_command(struct slice line, struct dovecot_command *out, struc
 	for (size_t i = 0; i < COUNT_OF(verbs); i++) {
 		if (slice_is(name, verbs[i].name)) {
 			out->verb = (enum dovecot_verb)i;
-			return verbs[i].parse(line, out) ||
-			       refuse(why, FAULT_MALFORMED, "a malformed %s line", verbs[i].name);
+			if (!verbs[i].parse(line, out))
+				return refuse(why, FAULT_MALFORMED, "a malformed %s line",
+					      verbs[i].name);
+			return true;
 		}
 	}
 	return refuse(why, FAULT_MALFORMED, "not a command of the auth client protocol");

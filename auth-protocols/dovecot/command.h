@@ -1,4 +1,4 @@
-/* The lines that a host sends to a Dovecot auth server. */
+/* The lines that a mail server sends to a Dovecot auth server. */
 #pragma once
 
 #include "sasl/front.h"
@@ -11,7 +11,7 @@ enum dovecot_verb {
 	DOVECOT_CANCEL
 };
 
-/* Its slices lie in the line. */
+/* Its slices point into the line. */
 struct dovecot_command {
 	enum dovecot_verb verb;
 	uint32_t minor_version;

@@ -2,12 +2,12 @@
 
 #include "dovecot/client.h"
 
-static bool log_in(struct transport *relay, const struct password_question *q,
+static bool log_in(struct transport *transport, const struct password_question *q,
 		   struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(message);
 
-	if (!transport_offers(&relay->mechanisms, "PLAIN"))
+	if (!transport_offers(&transport->mechanisms, "PLAIN"))
 		return refuse(why, FAULT_UNSUPPORTED, "Dovecot's auth_mechanisms lacks plain");
 	buffer_add_u8(&message, '\0');
 	buffer_add_text(&message, q->name);
@@ -22,19 +22,22 @@ static bool log_in(struct transport *relay, const struct password_question *q,
 		.secured = true, /* or the exchange would not have come this far */
 		.response = &response,
 	};
-	return buffer_check(&message, why) &&
-	       dovecot_client_protocol.start(relay, &request, reply, why) &&
-	       (reply->is_success || refuse(why, FAULT_MALFORMED, "Dovecot sent a challenge"));
+	if (!buffer_check(&message, why) ||
+	    !dovecot_client_protocol.start(transport, &request, reply, why))
+		return false;
+	if (!reply->is_success)
+		return refuse(why, FAULT_MALFORMED, "Dovecot sent a challenge");
+	return true;
 }
 
 static bool check(const struct password_source *source, const struct password_question *q,
 		  struct password_finding *out, struct fault *why)
 {
-	SCOPED(transport_close) struct transport relay = { 0 };
+	SCOPED(transport_close) struct transport transport = { 0 };
 	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 
-	if (!password_dial(&relay.dial, source, q, why) ||
-	    !dovecot_client_protocol.greet(&relay, why) || !log_in(&relay, q, &reply, why))
+	if (!password_dial(&transport.dial, source, q, why) ||
+	    !dovecot_client_protocol.greet(&transport, why) || !log_in(&transport, q, &reply, why))
 		return password_blame_server(why);
 	buffer_add(&out->account, buffer_slice(&reply.account));
 	return true;

@@ -1,3 +1,12 @@
+/*
+ * The server side of the Dovecot auth protocol. The daemon sends its handshake as soon as it
+ * accepts a connection. The mail server then sends VERSION, and after it any number of interleaved
+ * logins, each under an id of its choice: AUTH begins one, CONT continues it and CANCEL ends it.
+ * Each round is answered by CONT, OK or FAIL.
+ *
+ * command.c parses the lines, and multiplex.c keeps the logins apart. A line that breaks the
+ * protocol closes the connection.
+ */
 #include "dovecot/server.h"
 
 #include <inttypes.h>
@@ -13,20 +22,20 @@ enum {
 	COOKIE_BYTES = 16
 };
 
-struct server {
+struct dovecot_server {
 	struct multiplex_server multiplex;
 	uint32_t sessions_begun;
 };
 
-struct session {
-	struct multiplex host;
+struct dovecot_session {
+	struct multiplex mux;
 	bool greeted;
 	bool knows_temporary; /* can tell a temporary FAIL from a refusal */
 };
 
-static struct session *session_of(struct multiplex *host)
+static struct dovecot_session *session_of(struct multiplex *mux)
 {
-	return CONTAINER_OF(host, struct session, host);
+	return CONTAINER_OF(mux, struct dovecot_session, mux);
 }
 
 static struct slice id_of(const struct dovecot_command *command)
@@ -34,14 +43,14 @@ static struct slice id_of(const struct dovecot_command *command)
 	return slice_from(&command->id, sizeof(command->id));
 }
 
-static void reply(struct session *session, uint32_t id, const struct sasl_step *step)
+static void reply(struct dovecot_session *session, uint32_t id, const struct sasl_step *step)
 {
-	struct buffer *out = &session->host.stream.out;
+	struct buffer *out = &session->mux.stream.out;
 	bool temporary = step->status == SASL_STEP_FAILED && fault_is_temporary(step->code);
 
 	/* Postfix and Exim answer 535 to any FAIL; only a closed socket makes them defer. */
 	if (temporary && !session->knows_temporary) {
-		stream_finish(&session->host.stream);
+		stream_finish(&session->mux.stream);
 		return;
 	}
 	if (step->status == SASL_STEP_CONTINUE) {
@@ -56,70 +65,70 @@ static void reply(struct session *session, uint32_t id, const struct sasl_step *
 		dovecot_add_field(out, "reason=", slice_of(step->message));
 	}
 	buffer_add_u8(out, '\n');
-	stream_send(&session->host.stream);
+	stream_send(&session->mux.stream);
 }
 
-static void answer(struct channel *request, const struct sasl_step *step)
+static void answer(struct channel *channel, const struct sasl_step *step)
 {
 	uint32_t id;
 
-	memcpy(&id, request->id, sizeof(id));
-	reply(session_of(request->host), id, step);
+	memcpy(&id, channel->id, sizeof(id));
+	reply(session_of(channel->mux), id, step);
 }
 
-static bool handle_auth(struct multiplex *host, struct dovecot_command *command, struct fault *why)
+static bool handle_auth(struct multiplex *mux, struct dovecot_command *command, struct fault *why)
 {
-	const struct dovecot_options *options = host->server->options;
+	const struct dovecot_options *options = mux->server->options;
 	SCOPED_BUFFER(binding);
 	SCOPED_BUFFER(data);
 
-	if (channel_find(host, id_of(command)) != NULL)
+	if (channel_find(mux, id_of(command)) != NULL)
 		return refuse(why, FAULT_MALFORMED, "AUTH with an id that is in use");
-	struct channel *request = channel_open(host, id_of(command));
-	if (request == NULL)
+	struct channel *channel = channel_open(mux, id_of(command));
+	if (channel == NULL)
 		return out_of_memory(why);
 
-	channel_begin_round(request);
+	channel_begin_round(channel);
 	command->origin.secured |= options->assume_secured;
 	if (dovecot_decode_data(&binding, command->channel_binding, why) &&
 	    dovecot_decode_data(&data, command->data, why)) {
 		struct slice response = buffer_slice(&data);
 
 		command->origin.channel_binding = buffer_slice(&binding);
-		sasl_begin(multiplex_sasl(host), &command->origin, command->mechanism,
-			   response.len > 0 ? &response : NULL, channel_on_step, request);
+		sasl_begin(multiplex_sasl(mux), &command->origin, command->mechanism,
+			   response.len > 0 ? &response : NULL, channel_on_step, channel);
 	} else {
-		sasl_refuse(multiplex_sasl(host), &command->origin, command->mechanism, why,
-			    channel_on_step, request);
+		sasl_refuse(multiplex_sasl(mux), &command->origin, command->mechanism, why,
+			    channel_on_step, channel);
 	}
 	return true;
 }
 
-static bool handle_cont(struct session *session, const struct dovecot_command *command,
+static bool handle_cont(struct dovecot_session *session, const struct dovecot_command *command,
 			struct fault *why)
 {
-	struct sasl_server *sasl = multiplex_sasl(&session->host);
-	struct channel *request = channel_find(&session->host, id_of(command));
+	struct sasl_server *sasl = multiplex_sasl(&session->mux);
+	struct channel *channel = channel_find(&session->mux, id_of(command));
 	SCOPED_BUFFER(data);
 
-	if (request == NULL) {
+	if (channel == NULL) {
 		reply(session, command->id,
 		      &(struct sasl_step){ .code = FAULT_UNKNOWN_EXCHANGE,
 					   .message = "Authentication timed out" });
 		return true;
 	}
-	if (request->in_round)
+	if (channel->in_round)
 		return refuse(why, FAULT_MALFORMED, "CONT before the challenge that it answers");
-	channel_begin_round(request);
+	channel_begin_round(channel);
 	if (dovecot_decode_data(&data, command->data, why))
-		sasl_continue(sasl, slice_of(request->exchange), buffer_slice(&data),
-			      channel_on_step, request);
+		sasl_continue(sasl, slice_of(channel->exchange), buffer_slice(&data),
+			      channel_on_step, channel);
 	else
-		sasl_abort(sasl, slice_of(request->exchange), why, channel_on_step, request);
+		sasl_abort(sasl, slice_of(channel->exchange), why, channel_on_step, channel);
 	return true;
 }
 
-static bool handle_line(struct session *session, struct slice line, struct fault *why)
+static bool handle_line(struct dovecot_session *session, struct slice line, struct fault *why)
 {
 	struct dovecot_command command;
 
@@ -131,35 +140,35 @@ static bool handle_line(struct session *session, struct slice line, struct fault
 	if (command.verb == DOVECOT_VERSION)
 		session->knows_temporary = command.minor_version > 0;
 	else if (command.verb == DOVECOT_AUTH)
-		return handle_auth(&session->host, &command, why);
+		return handle_auth(&session->mux, &command, why);
 	else if (command.verb == DOVECOT_CONT)
 		return handle_cont(session, &command, why);
 	else if (command.verb == DOVECOT_CANCEL)
-		channel_cancel(channel_find(&session->host, id_of(&command)));
+		channel_cancel(channel_find(&session->mux, id_of(&command)));
 	return true;
 }
 
-static bool handle_lines(struct multiplex *host, struct slice *unread, struct fault *why)
+static bool handle_lines(struct multiplex *mux, struct slice *unread, struct fault *why)
 {
-	size_t max = sasl_max_request(multiplex_sasl(host));
+	size_t max = sasl_max_request(multiplex_sasl(mux));
 	struct slice line;
 
-	while (!host->stream.finishing && slice_take_until(unread, '\n', &line))
-		if (!handle_line(session_of(host), line, why))
+	while (!mux->stream.finishing && slice_take_until(unread, '\n', &line))
+		if (!handle_line(session_of(mux), line, why))
 			return false;
 	return unread->len <= max || refuse(why, FAULT_TOO_LARGE, "a line over %zu bytes", max);
 }
 
-/* All at once and MECH before SPID: the only handshake that every host accepts. */
-static void greet(struct multiplex *host)
+/* All at once and MECH before SPID: the only handshake that every mail server accepts. */
+static void greet(struct multiplex *mux)
 {
-	struct server *server = CONTAINER_OF(host->server, struct server, multiplex);
-	struct buffer *out = &host->stream.out;
+	struct dovecot_server *server = CONTAINER_OF(mux->server, struct dovecot_server, multiplex);
+	struct buffer *out = &mux->stream.out;
 	uint8_t cookie[COOKIE_BYTES];
 	struct sasl_offer offer;
 
 	buffer_add_text(out, "VERSION\t1\t2\n");
-	for (size_t i = 0; sasl_offer(multiplex_sasl(host), i, &offer); i++)
+	for (size_t i = 0; sasl_offer(multiplex_sasl(mux), i, &offer); i++)
 		if (!offer.needs_binding) /* our Cyrus plugin gives one, and needs no offer */
 			buffer_printf(out, "MECH\t%s%s\n", offer.name,
 				      offer.plaintext ? "\tplaintext" : "");
@@ -168,22 +177,25 @@ static void greet(struct multiplex *host)
 	randombytes_buf(cookie, sizeof(cookie));
 	hex_encode(out, slice_from(cookie, sizeof(cookie)));
 	buffer_add_text(out, "\nDONE\n");
-	stream_send(&host->stream);
+	stream_send(&mux->stream);
 }
 
 static void adopt(struct front_end *front, int fd)
 {
-	static const struct multiplex_wire wire = { sizeof(struct session), sizeof(struct channel),
-						    handle_lines, answer };
-	struct multiplex *host = multiplex_adopt(front, fd, &wire);
+	static const struct multiplex_wire wire = { .connection_size =
+							    sizeof(struct dovecot_session),
+						    .channel_size = sizeof(struct channel),
+						    .take_requests = handle_lines,
+						    .answer = answer };
+	struct multiplex *mux = multiplex_adopt(front, fd, &wire);
 
-	if (host != NULL)
-		greet(host);
+	if (mux != NULL)
+		greet(mux);
 }
 
 const struct front_kind dovecot_front_end = {
 	.name = "dovecot",
-	.size = sizeof(struct server),
+	.size = sizeof(struct dovecot_server),
 	.configure = multiplex_configure,
 	.release = multiplex_release,
 	.adopt = adopt,

@@ -1,11 +1,16 @@
-/* The admin routes, through which a site's own web front end manages passkeys and device tokens. */
+/*
+ * The routes that need the admin token. Through most of them a site's own web application manages
+ * passkeys and device tokens; the last two serve `didauth` commands.
+ */
 #pragma once
 
 #include "http/server.h"
 
-void passkeys_offer_enrolment(struct http_request *request);
-void passkeys_enrol(struct http_request *request);
-void passkeys_invite(struct http_request *request);
-void passkeys_create_token(struct http_request *request);
-void passkeys_describe_account(struct http_request *request);
-void passkeys_revoke(struct http_request *request);
+void admin_routes_begin_enrolment(struct http_request *request);
+void admin_routes_finish_enrolment(struct http_request *request);
+void admin_routes_invite(struct http_request *request);
+void admin_routes_create_token(struct http_request *request);
+void admin_routes_describe_account(struct http_request *request);
+void admin_routes_revoke(struct http_request *request);
+void admin_routes_purge_did(struct http_request *request);
+void admin_routes_resume_tokens(struct http_request *request);

@@ -1,3 +1,8 @@
+/*
+ * The HTTP API: its table of routes, and who may use each. Applications that log users in send the
+ * bearer token of [http] token, and the admin routes need the admin token. The probes, the metrics
+ * and the OpenAPI document need none. A test compares the table with openapi.json.
+ */
 #include "http/api.h"
 
 #include <microhttpd.h>
@@ -8,14 +13,12 @@
 #include "http/admin_routes.h"
 #include "http/host_routes.h"
 #include "http/introspect.h"
-#include "http/lookups.h"
 #include "http/problem.h"
-#include "http/purge.h"
 
 enum access {
 	ANYONE,
-	HOSTS,
-	OAUTH_HOSTS, /* may send the token by HTTP Basic too */
+	APPLICATIONS,
+	OAUTH_CLIENTS, /* may send the token by HTTP Basic too */
 	ADMINS
 };
 
@@ -38,9 +41,10 @@ static void serve_readiness(struct http_request *request)
 	const struct front_end *front = &request->server->front;
 
 	if (front->drained != NULL || sasl_is_leaving(front->sasl))
-		problem_reply(request, MHD_HTTP_SERVICE_UNAVAILABLE, "shutting down");
+		http_reply_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE, "shutting down");
 	else if (!sasl_is_ready(front->sasl))
-		problem_reply(request, MHD_HTTP_SERVICE_UNAVAILABLE, "the store is unavailable");
+		http_reply_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE,
+				   "the store is unavailable");
 	else
 		serve_liveness(request);
 }
@@ -52,34 +56,39 @@ static void serve_metrics(struct http_request *request)
 	sasl_update_gauges(request->server->front.sasl);
 	metrics_write(&text);
 	if (text.failed)
-		problem_reply(request, MHD_HTTP_SERVICE_UNAVAILABLE, "out of memory");
+		http_reply_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE, "out of memory");
 	else
 		http_reply(request, MHD_HTTP_OK, "text/plain; version=0.0.4; charset=utf-8",
 			   buffer_slice(&text));
 }
 
 static const struct http_route routes[] = {
-	{ "POST", "/v1/exchanges", HOSTS, exchanges_begin },
-	{ "POST", "/v1/exchanges/{id}", HOSTS, exchanges_continue },
-	{ "DELETE", "/v1/exchanges/{id}", HOSTS, exchanges_abort },
-	{ "GET", "/v1/mechanisms", HOSTS, exchanges_list_mechanisms },
-	{ "POST", "/v1/lookups", HOSTS, lookups_answer },
-	{ "POST", "/v1/introspect", OAUTH_HOSTS, introspect_token },
-	{ "POST", "/v1/passkeys/options", ADMINS, passkeys_offer_enrolment, .members = "account" },
-	{ "POST", "/v1/passkeys", ADMINS, passkeys_enrol, .members = "id credential name" },
-	{ "POST", "/v1/invitations", ADMINS, passkeys_invite, .members = "account" },
-	{ "POST", "/v1/tokens", ADMINS, passkeys_create_token, .members = "account name services" },
-	{ "GET", "/v1/accounts/{id}", ADMINS, passkeys_describe_account, .members = "" },
-	{ "POST", "/v1/revocations", ADMINS, passkeys_revoke, .members = "account id" },
-	{ "POST", "/v1/purges", ADMINS, purge_did, .members = "did" },
-	{ "POST", "/v1/token-resumptions", ADMINS, resume_tokens, .members = "" },
-	{ "GET", "/livez", ANYONE, serve_liveness },
-	{ "GET", "/readyz", ANYONE, serve_readiness },
-	{ "GET", "/metrics", ANYONE, serve_metrics },
-	{ "GET", "/openapi.json", ANYONE, serve_openapi },
+	HTTP_ROUTE("POST", "/v1/exchanges", APPLICATIONS, host_routes_begin),
+	HTTP_ROUTE("POST", "/v1/exchanges/{id}", APPLICATIONS, host_routes_continue),
+	HTTP_ROUTE("DELETE", "/v1/exchanges/{id}", APPLICATIONS, host_routes_abort),
+	HTTP_ROUTE("GET", "/v1/mechanisms", APPLICATIONS, host_routes_list_mechanisms),
+	HTTP_ROUTE("POST", "/v1/lookups", APPLICATIONS, host_routes_look_up),
+	HTTP_ROUTE("POST", "/v1/introspect", OAUTH_CLIENTS, introspect_token),
+	HTTP_ROUTE("POST", "/v1/passkeys/options", ADMINS, admin_routes_begin_enrolment,
+		   .members = "account"),
+	HTTP_ROUTE("POST", "/v1/passkeys", ADMINS, admin_routes_finish_enrolment,
+		   .members = "id credential name"),
+	HTTP_ROUTE("POST", "/v1/invitations", ADMINS, admin_routes_invite, .members = "account"),
+	HTTP_ROUTE("POST", "/v1/tokens", ADMINS, admin_routes_create_token,
+		   .members = "account name services"),
+	HTTP_ROUTE("GET", "/v1/accounts/{id}", ADMINS, admin_routes_describe_account,
+		   .members = ""),
+	HTTP_ROUTE("POST", "/v1/revocations", ADMINS, admin_routes_revoke, .members = "account id"),
+	HTTP_ROUTE("POST", "/v1/purges", ADMINS, admin_routes_purge_did, .members = "did"),
+	HTTP_ROUTE("POST", "/v1/token-resumptions", ADMINS, admin_routes_resume_tokens,
+		   .members = ""),
+	HTTP_ROUTE("GET", "/livez", ANYONE, serve_liveness),
+	HTTP_ROUTE("GET", "/readyz", ANYONE, serve_readiness),
+	HTTP_ROUTE("GET", "/metrics", ANYONE, serve_metrics),
+	HTTP_ROUTE("GET", "/openapi.json", ANYONE, serve_openapi),
 };
 
-static bool bears(const struct http_request *request, const char *token)
+static bool has_bearer_token(const struct http_request *request, const char *token)
 {
 	struct slice header = http_header(request, "Authorization");
 	struct slice scheme;
@@ -89,7 +98,7 @@ static bool bears(const struct http_request *request, const char *token)
 	       slice_equal_secret(slice_trim(header), slice_of(token));
 }
 
-/* Some hosts hide the 401, so this may be the operator's only clue. */
+/* Some mail servers hide the 401, so this may be the operator's only clue. */
 static void warn_of_bad_token(const struct http_request *request)
 {
 	static _Atomic int64_t quiet_until;
@@ -102,16 +111,17 @@ static void warn_of_bad_token(const struct http_request *request)
 
 static bool admit(struct http_request *request)
 {
-	const struct api_options *options = request->server->options;
+	const struct http_options *options = request->server->options;
 	enum access access = (enum access)request->route->access;
+	const char *token = access == ADMINS ? options->admin_token : options->token;
 
-	if (access == ANYONE ||
-	    bears(request, access == ADMINS ? options->admin_token : options->token) ||
-	    (access == OAUTH_HOSTS && introspect_has_password(request, options->token)))
+	if (access == ANYONE || has_bearer_token(request, token))
+		return true;
+	if (access == OAUTH_CLIENTS && introspect_has_password(request, token))
 		return true;
 	warn_of_bad_token(request);
 	http_add_header(request, "WWW-Authenticate", "Bearer");
-	problem_reply(request, MHD_HTTP_UNAUTHORIZED, "the bearer token is missing or wrong");
+	http_reply_problem(request, MHD_HTTP_UNAUTHORIZED, "the bearer token is missing or wrong");
 	return false;
 }
 
@@ -120,11 +130,17 @@ static size_t max_body(const struct http_request *request)
 	return request->route->access == ANYONE ? 0 : sasl_max_request(request->server->front.sasl);
 }
 
-const struct http_app api_app = { routes, COUNT_OF(routes), admit, max_body, problem_reply };
+const struct http_app http_api_app = {
+	.routes = routes,
+	.route_count = COUNT_OF(routes),
+	.admit = admit,
+	.max_body = max_body,
+	.reply_error = http_reply_problem,
+};
 
 static bool check(const void *any, struct fault *why)
 {
-	const struct api_options *options = any;
+	const struct http_options *options = any;
 
 	if (options->token[0] == '\0')
 		return refuse(why, FAULT_BAD_SETTING,
@@ -136,12 +152,12 @@ static bool check(const void *any, struct fault *why)
 
 static bool configure(struct front_end *front, const void *any, struct fault *why)
 {
-	const struct api_options *options = any;
+	const struct http_options *options = any;
 
-	return http_configure(front, &api_app, options, &options->tls, why);
+	return http_configure(front, &http_api_app, options, &options->tls, why);
 }
 
-const struct front_kind api_front_end = {
+const struct front_kind http_api_front_end = {
 	.name = "http",
 	.size = sizeof(struct http_server),
 	.check = check,

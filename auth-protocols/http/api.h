@@ -3,11 +3,6 @@
 
 #include "http/server.h"
 
-struct api_options {
-	const char *token;
-	const char *admin_token; /* "" shuts the admin routes */
-	struct http_tls tls;
-};
-
-extern const struct front_kind api_front_end;
-extern const struct http_app api_app;
+/* Its options are a struct http_options. */
+extern const struct front_kind http_api_front_end;
+extern const struct http_app http_api_app;

@@ -12,8 +12,8 @@ enum {
 	HTTP_FIRST_SERVER_ERROR = 500
 };
 
-struct call {
-	struct transport *relay;
+struct client_call {
+	struct transport *transport;
 	CURL *curl;
 	struct curl_slist *headers;
 	struct buffer url;
@@ -25,7 +25,7 @@ struct call {
 	char error[CURL_ERROR_SIZE];
 };
 
-static void call_free(struct call *call)
+static void call_free(struct client_call *call)
 {
 	curl_easy_cleanup(call->curl);
 	curl_slist_free_all(call->headers);
@@ -36,7 +36,7 @@ static void call_free(struct call *call)
 
 static size_t collect(char *bytes, size_t size, size_t count, void *context)
 {
-	struct call *call = context;
+	struct client_call *call = context;
 
 	call->was_too_large = call->answer.len + size * count > TRANSPORT_MAX_LINE;
 	if (call->was_too_large)
@@ -47,11 +47,11 @@ static size_t collect(char *bytes, size_t size, size_t count, void *context)
 
 static curl_socket_t open_socket(void *context, curlsocktype purpose, struct curl_sockaddr *to)
 {
-	struct call *call = context;
+	struct client_call *call = context;
 	struct ip_address ip;
 
 	(void)purpose;
-	if (call->relay->options.local_only && ip_from_socket(&to->addr, &ip) &&
+	if (call->transport->options.local_only && ip_from_socket(&to->addr, &ip) &&
 	    !ip_is_loopback(&ip)) {
 		call->was_not_local = true;
 		return CURL_SOCKET_BAD;
@@ -59,7 +59,7 @@ static curl_socket_t open_socket(void *context, curlsocktype purpose, struct cur
 	return socket(to->family, to->socktype | SOCK_CLOEXEC, to->protocol);
 }
 
-static bool add_header(struct call *call, const char *name, struct slice value)
+static bool add_header(struct client_call *call, const char *name, struct slice value)
 {
 	SCOPED_BUFFER(line);
 
@@ -72,39 +72,41 @@ static bool add_header(struct call *call, const char *name, struct slice value)
 
 #define SET(option, value) (curl_easy_setopt(call->curl, CURLOPT_##option, value) == CURLE_OK)
 
-static bool set_trust(struct call *call)
+static bool set_trust(struct client_call *call)
 {
-	const struct transport *relay = call->relay;
+	const struct transport *transport = call->transport;
 
-	if (relay->pinned_key != NULL)
+	if (transport->pinned_key != NULL)
 		return SET(SSL_VERIFYPEER, 0L) && SET(SSL_VERIFYHOST, 0L) &&
-		       (relay->pinned_key[0] == '\0' || SET(PINNEDPUBLICKEY, relay->pinned_key));
-	return relay->ca_file == NULL || (SET(CAINFO, relay->ca_file) && SET(CAPATH, NULL));
+		       (transport->pinned_key[0] == '\0' ||
+			SET(PINNEDPUBLICKEY, transport->pinned_key));
+	return transport->ca_file == NULL || (SET(CAINFO, transport->ca_file) && SET(CAPATH, NULL));
 }
 
-static bool prepare(struct call *call, const char *method)
+static bool prepare(struct client_call *call, const char *method)
 {
-	const struct transport *relay = call->relay;
+	const struct transport *transport = call->transport;
 	SCOPED_BUFFER(bearer);
 
-	buffer_printf(&bearer, "Bearer %.*s", SLICE_ARG(relay->api_token));
+	buffer_printf(&bearer, "Bearer %.*s", SLICE_ARG(transport->api_token));
 	call->curl = curl_easy_init();
 	return call->curl != NULL && !bearer.failed && !call->url.failed && !call->request.failed &&
 	       add_header(call, "Content-Type", SLICE("application/json")) &&
-	       (relay->api_token.len == 0 ||
+	       (transport->api_token.len == 0 ||
 		add_header(call, "Authorization", buffer_slice(&bearer))) &&
 	       SET(URL, buffer_text(&call->url)) && SET(CUSTOMREQUEST, method) &&
 	       SET(HTTPHEADER, call->headers) && SET(PROXY, "") && SET(NOSIGNAL, 1L) &&
-	       SET(TIMEOUT_MS, (long)relay->options.timeout_ms) && SET(ERRORBUFFER, call->error) &&
-	       SET(SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2) && SET(WRITEFUNCTION, collect) &&
-	       SET(WRITEDATA, call) && SET(OPENSOCKETFUNCTION, open_socket) &&
-	       SET(OPENSOCKETDATA, call) &&
+	       SET(TIMEOUT_MS, (long)transport->options.timeout_ms) &&
+	       SET(ERRORBUFFER, call->error) && SET(SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2) &&
+	       SET(WRITEFUNCTION, collect) && SET(WRITEDATA, call) &&
+	       SET(OPENSOCKETFUNCTION, open_socket) && SET(OPENSOCKETDATA, call) &&
 	       (call->request.len == 0 || SET(POSTFIELDS, buffer_text(&call->request))) &&
-	       (relay->endpoint.path[0] == '\0' || SET(UNIX_SOCKET_PATH, relay->endpoint.path)) &&
+	       (transport->endpoint.path[0] == '\0' ||
+		SET(UNIX_SOCKET_PATH, transport->endpoint.path)) &&
 	       set_trust(call);
 }
 
-static bool explain(const struct call *call, CURLcode result, struct fault *why)
+static bool explain(const struct client_call *call, CURLcode result, struct fault *why)
 {
 	const char *text = call->error[0] != '\0' ? call->error : curl_easy_strerror(result);
 
@@ -127,34 +129,35 @@ static bool explain(const struct call *call, CURLcode result, struct fault *why)
 		      "%s", text);
 }
 
-static void trace(const struct call *call, bool sent, const struct buffer *body)
+static void trace(const struct client_call *call, bool sent, const struct buffer *body)
 {
-	const struct dial_options *options = &call->relay->options;
+	const struct dial_options *options = &call->transport->options;
 
 	if (options->trace != NULL && body->len > 0)
 		options->trace(options->trace_context, sent, buffer_slice(body));
 }
 
-static void write_url(struct call *call, const char *path)
+static void write_url(struct client_call *call, const char *path)
 {
-	const struct transport *relay = call->relay;
-	const struct endpoint *to = &relay->endpoint;
+	const struct transport *transport = call->transport;
+	const struct endpoint *to = &transport->endpoint;
 
-	buffer_add_text(&call->url, relay->tls == TRANSPORT_TLS ? "https://" : "http://");
+	buffer_add_text(&call->url, transport->tls == TRANSPORT_TLS ? "https://" : "http://");
 	buffer_add_text(&call->url, to->path[0] != '\0' ? "localhost" : endpoint_format(to).text);
 	buffer_add_text(&call->url, path);
-	if (relay->exchange_id.len > 0) {
+	if (transport->exchange_id.len > 0) {
 		buffer_add_u8(&call->url, '/');
-		percent_encode(&call->url, buffer_slice(&relay->exchange_id));
+		percent_encode(&call->url, buffer_slice(&transport->exchange_id));
 	}
 }
 
 /* The exchange's id, once there is one, follows the path. */
-static bool perform(struct call *call, const char *method, const char *path, struct fault *why)
+static bool perform(struct client_call *call, const char *method, const char *path,
+		    struct fault *why)
 {
 	SCOPED_BUFFER(heading);
 
-	if (!slice_all(call->relay->api_token, byte_is_graphic))
+	if (!slice_all(call->transport->api_token, byte_is_graphic))
 		return refuse(why, FAULT_BAD_SETTING, "the API token must be one word of ASCII");
 	write_url(call, path);
 	if (!prepare(call, method))
@@ -171,10 +174,10 @@ static bool perform(struct call *call, const char *method, const char *path, str
 	return buffer_check(&call->answer, why);
 }
 
-bool http_client_call(struct transport *relay, const char *method, const char *path,
+bool http_client_call(struct transport *transport, const char *method, const char *path,
 		      const json_t *body, long *status, struct buffer *answer, struct fault *why)
 {
-	SCOPED(call_free) struct call call = { relay };
+	SCOPED(call_free) struct client_call call = { .transport = transport };
 
 	if (body != NULL)
 		json_write(&call.request, body);
@@ -202,9 +205,9 @@ static json_t *parse_answer(long status, struct slice body, struct fault *why)
 	return NULL;
 }
 
-static bool greet(struct transport *relay, struct fault *why)
+static bool greet(struct transport *transport, struct fault *why)
 {
-	SCOPED(call_free) struct call call = { relay };
+	SCOPED(call_free) struct client_call call = { .transport = transport };
 	json_t *name;
 	size_t i;
 
@@ -212,26 +215,27 @@ static bool greet(struct transport *relay, struct fault *why)
 		return false;
 	SCOPED_JSON answer = parse_answer(call.status, buffer_slice(&call.answer), why);
 	json_array_foreach (json_object_get(answer, "mechanisms"), i, name)
-		transport_add_offer(&relay->mechanisms, json_slice(name));
-	return answer != NULL && buffer_check(&relay->mechanisms, why);
+		transport_add_offer(&transport->mechanisms, json_slice(name));
+	return answer != NULL && buffer_check(&transport->mechanisms, why);
 }
 
-bool http_client_read_step(struct transport *relay, long status, struct slice body,
+bool http_client_read_step(struct transport *transport, long status, struct slice body,
 			   struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_JSON step = parse_answer(status, body, why);
 	struct slice outcome = json_member(step, "status");
 
 	transport_reply_free(reply);
-	buffer_free(&relay->exchange_id);
+	buffer_free(&transport->exchange_id);
 	if (step == NULL)
 		return false;
-	if (slice_is(outcome, "fail"))
-		return transport_refused(false, json_member(step, "message"), why) ||
-		       refuse_within(why, "%.*s", SLICE_ARG(json_member(step, "code")));
+	if (slice_is(outcome, "fail")) {
+		transport_refused(false, json_member(step, "message"), why);
+		return refuse_within(why, "%.*s", SLICE_ARG(json_member(step, "code")));
+	}
 	if (slice_is(outcome, "continue") && json_member(step, "id").len > 0) {
-		buffer_add(&relay->exchange_id, json_member(step, "id"));
-		return buffer_check(&relay->exchange_id, why) &&
+		buffer_add(&transport->exchange_id, json_member(step, "id"));
+		return buffer_check(&transport->exchange_id, why) &&
 		       transport_take_challenge(reply, json_member(step, "challenge"), why);
 	}
 	if (!slice_is(outcome, "ok") || json_member(step, "account").len == 0)
@@ -243,10 +247,10 @@ bool http_client_read_step(struct transport *relay, long status, struct slice bo
 	return reply->is_success;
 }
 
-static bool post(struct transport *relay, json_t *body, const struct slice *response,
+static bool post(struct transport *transport, json_t *body, const struct slice *response,
 		 struct transport_reply *reply, struct fault *why)
 {
-	SCOPED(call_free) struct call call = { relay };
+	SCOPED(call_free) struct client_call call = { .transport = transport };
 	SCOPED_BUFFER(text);
 
 	if (response != NULL) {
@@ -257,31 +261,32 @@ static bool post(struct transport *relay, json_t *body, const struct slice *resp
 	}
 	json_write(&call.request, body);
 	return perform(&call, "POST", "/v1/exchanges", why) &&
-	       http_client_read_step(relay, call.status, buffer_slice(&call.answer), reply, why);
+	       http_client_read_step(transport, call.status, buffer_slice(&call.answer), reply,
+				     why);
 }
 
-static bool start(struct transport *relay, const struct transport_request *request,
+static bool start(struct transport *transport, const struct transport_request *request,
 		  struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_JSON body = json_pack("{sssssbss*}", "mechanism", request->mechanism, "service",
 				     request->service, "secured", request->secured, "remote_ip",
 				     request->remote_ip);
 
-	buffer_free(&relay->exchange_id);
-	return post(relay, body, request->response, reply, why);
+	buffer_free(&transport->exchange_id);
+	return post(transport, body, request->response, reply, why);
 }
 
-static bool answer(struct transport *relay, struct slice response, struct transport_reply *reply,
-		   struct fault *why)
+static bool answer(struct transport *transport, struct slice response,
+		   struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_JSON body = json_object();
 
-	return post(relay, body, &response, reply, why);
+	return post(transport, body, &response, reply, why);
 }
 
-static bool abort_exchange(struct transport *relay, struct fault *why)
+static bool abort_exchange(struct transport *transport, struct fault *why)
 {
-	SCOPED(call_free) struct call call = { relay };
+	SCOPED(call_free) struct client_call call = { .transport = transport };
 
 	return perform(&call, "DELETE", "/v1/exchanges", why);
 }

@@ -7,10 +7,10 @@
 extern const struct transport_protocol http_client_protocol;
 
 /* One request outside an exchange. `body` may be NULL. Succeeds on an answer of any status. */
-MUST_USE bool http_client_call(struct transport *relay, const char *method, const char *path,
+MUST_USE bool http_client_call(struct transport *transport, const char *method, const char *path,
 			       const json_t *body, long *status, struct buffer *answer,
 			       struct fault *why);
 
 /* Reads the answer to a POST: all that this client parses of an exchange. */
-MUST_USE bool http_client_read_step(struct transport *relay, long status, struct slice body,
+MUST_USE bool http_client_read_step(struct transport *transport, long status, struct slice body,
 				    struct transport_reply *reply, struct fault *why);

@@ -7,7 +7,7 @@ struct http_connection {
 	struct front_connection member;
 	struct MHD_Connection *mhd;
 	struct http_engine *engine;
-	struct timeout deadline; /* libmicrohttpd's own would let a request drip for ever */
+	struct timeout deadline; /* libmicrohttpd's own timeout restarts with every byte */
 	bool busy;
 	struct http_request request;
 };

@@ -14,7 +14,7 @@ struct http_engine {
 	struct MHD_Daemon *daemon;
 	struct loop *loop;
 	uv_poll_t poll;
-	struct task turn;
+	struct task run_task;
 	struct buffer certificate;
 	struct buffer key;
 	bool retired;
@@ -89,32 +89,32 @@ static void on_closed(uv_handle_t *poll)
 	free_engine(CONTAINER_OF(poll, struct http_engine, poll));
 }
 
-static void take_turn(struct task *task)
+static void run_daemon(struct task *task)
 {
-	struct http_engine *engine = CONTAINER_OF(task, struct http_engine, turn);
+	struct http_engine *engine = CONTAINER_OF(task, struct http_engine, run_task);
 	MHD_UNSIGNED_LONG_LONG wait_ms;
 
 	MHD_run(engine->daemon);
 	/* It keeps no timers for us, so a wait can only mean that work is left over. */
 	if (MHD_get_timeout(engine->daemon, &wait_ms) == MHD_YES && wait_ms == 0)
-		engine_wake(engine);
+		http_engine_wake(engine);
 	if (engine->retired &&
 	    MHD_get_daemon_info(engine->daemon, MHD_DAEMON_INFO_CURRENT_CONNECTIONS)
 			    ->num_connections == 0) {
-		loop_cancel(&engine->turn);
+		loop_cancel(&engine->run_task);
 		uv_close((uv_handle_t *)&engine->poll, on_closed);
 	}
 }
 
-void engine_wake(struct http_engine *engine)
+void http_engine_wake(struct http_engine *engine)
 {
-	loop_defer(engine->loop, &engine->turn);
+	loop_defer(engine->loop, &engine->run_task);
 }
 
 static void on_events(uv_poll_t *poll, int status, int events)
 {
 	(void)status, (void)events;
-	engine_wake(CONTAINER_OF(poll, struct http_engine, poll));
+	http_engine_wake(CONTAINER_OF(poll, struct http_engine, poll));
 }
 
 static bool watch(struct http_engine *engine, struct fault *why)
@@ -127,8 +127,9 @@ static bool watch(struct http_engine *engine, struct fault *why)
 	return true;
 }
 
-struct http_engine *engine_start(struct http_server *server, const struct http_callbacks *callbacks,
-				 const struct http_tls *tls, struct fault *why)
+struct http_engine *http_engine_start(struct http_server *server,
+				      const struct http_callbacks *callbacks,
+				      const struct http_tls *tls, struct fault *why)
 {
 	struct http_engine *engine = calloc(1, sizeof(*engine));
 
@@ -137,12 +138,12 @@ struct http_engine *engine_start(struct http_server *server, const struct http_c
 		return NULL;
 	}
 	engine->loop = server->front.loop;
-	engine->turn.run = take_turn;
+	engine->run_task.run = run_daemon;
 	buffer_add_text(&engine->certificate, tls->certificate);
 	buffer_add_text(&engine->key, tls->key);
 
-	const struct http_tls kept = { buffer_text(&engine->certificate),
-				       buffer_text(&engine->key) };
+	const struct http_tls kept = { .certificate = buffer_text(&engine->certificate),
+				       .key = buffer_text(&engine->key) };
 	if (buffer_check(&engine->certificate, why) && buffer_check(&engine->key, why))
 		engine->daemon = start_daemon(server, callbacks, &kept, why);
 	if (engine->daemon != NULL && watch(engine, why))
@@ -151,13 +152,13 @@ struct http_engine *engine_start(struct http_server *server, const struct http_c
 	return NULL;
 }
 
-bool engine_uses(const struct http_engine *engine, const struct http_tls *tls)
+bool http_engine_uses(const struct http_engine *engine, const struct http_tls *tls)
 {
 	return slice_is(buffer_slice(&engine->certificate), tls->certificate) &&
 	       slice_is(buffer_slice(&engine->key), tls->key);
 }
 
-void engine_adopt(struct http_engine *engine, int fd)
+void http_engine_adopt(struct http_engine *engine, int fd)
 {
 	struct sockaddr_storage peer = { 0 };
 	socklen_t len = sizeof(peer);
@@ -169,13 +170,13 @@ void engine_adopt(struct http_engine *engine, int fd)
 	MHD_add_connection(engine->daemon, fd, (struct sockaddr *)&peer, len);
 	/* Newer versions take the connection in only now, and it must count before a drain. */
 	MHD_run(engine->daemon);
-	engine_wake(engine);
+	http_engine_wake(engine);
 }
 
-void engine_retire(struct http_engine *engine)
+void http_engine_retire(struct http_engine *engine)
 {
 	if (engine == NULL)
 		return;
 	engine->retired = true;
-	engine_wake(engine);
+	http_engine_wake(engine);
 }

@@ -1,4 +1,7 @@
-/* One libmicrohttpd daemon, with one certificate, run from a libuv loop. */
+/*
+ * One libmicrohttpd daemon, run from a libuv loop by polling its epoll descriptor. A daemon's
+ * certificate cannot change, so a reload that renews it starts a new engine and retires the old.
+ */
 #pragma once
 
 #include <microhttpd.h>
@@ -12,13 +15,13 @@ struct http_callbacks {
 	MHD_RequestCompletedCallback request_ended;
 };
 
-MUST_USE struct http_engine *engine_start(struct http_server *server,
-					  const struct http_callbacks *callbacks,
-					  const struct http_tls *tls, struct fault *why);
-bool engine_uses(const struct http_engine *engine, const struct http_tls *tls);
+MUST_USE struct http_engine *http_engine_start(struct http_server *server,
+					       const struct http_callbacks *callbacks,
+					       const struct http_tls *tls, struct fault *why);
+bool http_engine_uses(const struct http_engine *engine, const struct http_tls *tls);
 /* Takes over the socket. */
-void engine_adopt(struct http_engine *engine, int fd);
+void http_engine_adopt(struct http_engine *engine, int fd);
 /* libmicrohttpd does not notice by itself that a connection was resumed. */
-void engine_wake(struct http_engine *engine);
+void http_engine_wake(struct http_engine *engine);
 /* The engine stops once its last connection has ended. Takes NULL. */
-void engine_retire(struct http_engine *engine);
+void http_engine_retire(struct http_engine *engine);

@@ -14,7 +14,7 @@ static bool decode(struct buffer *out, struct slice text, struct fault *why)
 	return percent_decode(out, text, why) && buffer_check(out, why);
 }
 
-bool form_field(struct slice body, const char *name, struct buffer *out, struct fault *why)
+bool http_form_field(struct slice body, const char *name, struct buffer *out, struct fault *why)
 {
 	struct slice field;
 	struct slice key;

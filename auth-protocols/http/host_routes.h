@@ -1,9 +1,10 @@
-/* The routes that carry SASL exchanges. */
+/* The routes for applications that log users in: SASL exchanges and account lookups. */
 #pragma once
 
 #include "http/server.h"
 
-void exchanges_list_mechanisms(struct http_request *request);
-void exchanges_begin(struct http_request *request);
-void exchanges_continue(struct http_request *request);
-void exchanges_abort(struct http_request *request);
+void host_routes_list_mechanisms(struct http_request *request);
+void host_routes_begin(struct http_request *request);
+void host_routes_continue(struct http_request *request);
+void host_routes_abort(struct http_request *request);
+void host_routes_look_up(struct http_request *request);

@@ -71,7 +71,7 @@ static bool report(struct http_request *request, const struct names *names, cons
 	       json_object_set(request->ignored, member, names->list) == 0;
 }
 
-bool ignored_note(struct http_request *request)
+bool http_report_ignored(struct http_request *request)
 {
 	SCOPED_JSON member_list = json_array();
 	SCOPED_JSON parameter_list = json_array();

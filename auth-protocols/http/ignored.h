@@ -8,4 +8,4 @@
 #include "http/server.h"
 
 /* Logs the names, never the values, and fills in request->ignored. False if memory runs out. */
-MUST_USE bool ignored_note(struct http_request *request);
+MUST_USE bool http_report_ignored(struct http_request *request);

@@ -34,7 +34,7 @@ static void on_step(void *caller, const struct sasl_step *step)
 					  json_from_slice(step->identity)));
 	else if (fault_is_temporary(step->code))
 		/* Also for a rate limit: OAuth clients may read any 4xx as a verdict. */
-		problem_reply(request, MHD_HTTP_SERVICE_UNAVAILABLE, fault_name(step->code));
+		http_reply_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE, fault_name(step->code));
 	else
 		http_reply_json(request, MHD_HTTP_OK, "application/json",
 				json_pack("{sb}", "active", false));
@@ -51,12 +51,14 @@ static bool read_service(const struct http_request *request, struct buffer *out,
 
 		buffer_add(out, slice_is(name, "submission") ? SLICE("smtp") : name);
 	}
-	if (out->len == 0 && !form_field(buffer_slice(&request->body), "service", out, why))
+	if (out->len == 0 && !http_form_field(buffer_slice(&request->body), "service", out, why))
 		return false;
-	return buffer_check(out, why) &&
-	       (out->len > 0 ||
-		refuse(why, FAULT_MALFORMED,
-		       "\"service\" is missing; in Dovecot, set send_auth_headers = yes"));
+	if (!buffer_check(out, why))
+		return false;
+	if (out->len == 0)
+		return refuse(why, FAULT_MALFORMED,
+			      "\"service\" is missing; in Dovecot, set send_auth_headers = yes");
+	return true;
 }
 
 static bool read_address(const struct http_request *request, struct sasl_origin *origin,
@@ -68,23 +70,30 @@ static bool read_address(const struct http_request *request, struct sasl_origin 
 
 	if (endpoint_parse(header, &remote, why))
 		buffer_add_text(&text, remote.host);
-	else if (!form_field(buffer_slice(&request->body), "remote_ip", &text, why))
+	else if (!http_form_field(buffer_slice(&request->body), "remote_ip", &text, why))
 		return false;
 	origin->has_address = text.len > 0;
-	return buffer_check(&text, why) &&
-	       (text.len == 0 || ip_parse(buffer_slice(&text), &origin->address) ||
-		refuse(why, FAULT_MALFORMED, "the client's address must be an IP address"));
+	if (!buffer_check(&text, why))
+		return false;
+	if (text.len > 0 && !ip_parse(buffer_slice(&text), &origin->address))
+		return refuse(why, FAULT_MALFORMED, "the client's address must be an IP address");
+	return true;
 }
 
 static bool read_token(const struct http_request *request, struct buffer *out, struct fault *why)
 {
-	return form_field(buffer_slice(&request->body), "token", out, why) &&
-	       (out->len > 0 || refuse(why, FAULT_MALFORMED, "\"token\" is missing from the form"));
+	if (!http_form_field(buffer_slice(&request->body), "token", out, why))
+		return false;
+	if (out->len == 0)
+		return refuse(why, FAULT_MALFORMED, "\"token\" is missing from the form");
+	return true;
 }
 
 void introspect_token(struct http_request *request)
 {
-	/* The protocol has no word for TLS: the host must keep tokens off plain connections. */
+	/*
+	 * The request cannot say whether the client used TLS, so the mail server must require it.
+	 */
 	struct sasl_origin origin = { .secured = true };
 	struct fault why;
 	SCOPED_BUFFER(token);
@@ -92,7 +101,7 @@ void introspect_token(struct http_request *request)
 
 	if (!read_token(request, &token, &why) || !read_service(request, &service, &why) ||
 	    !read_address(request, &origin, &why)) {
-		problem_reply_fault(request, &why);
+		http_reply_fault(request, &why);
 		return;
 	}
 	origin.service = buffer_slice(&service);

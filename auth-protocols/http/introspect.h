@@ -3,7 +3,7 @@
 
 #include "http/server.h"
 
-/* Asking spends the token. */
+/* The request uses the token up, as a login would. */
 void introspect_token(struct http_request *request);
 /* Whether the request has the secret as its HTTP Basic password, as OAuth clients send theirs. */
 bool introspect_has_password(const struct http_request *request, const char *secret);

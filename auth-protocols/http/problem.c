@@ -13,7 +13,7 @@ static void reply(struct http_request *request, unsigned status, const char *cod
 				  "detail", json_from_message(detail), "code", code));
 }
 
-void problem_reply(struct http_request *request, unsigned status, const char *detail)
+void http_reply_problem(struct http_request *request, unsigned status, const char *detail)
 {
 	reply(request, status, NULL, detail);
 }
@@ -27,7 +27,7 @@ static unsigned status_for(enum fault_code code)
 	return fault_is_temporary(code) ? MHD_HTTP_SERVICE_UNAVAILABLE : MHD_HTTP_BAD_REQUEST;
 }
 
-void problem_reply_fault(struct http_request *request, const struct fault *why)
+void http_reply_fault(struct http_request *request, const struct fault *why)
 {
 	reply(request, status_for(why->code), fault_name(why->code), why->detail);
 }

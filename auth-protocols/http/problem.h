@@ -3,6 +3,6 @@
 
 #include "http/server.h"
 
-void problem_reply(struct http_request *request, unsigned status, const char *detail);
+void http_reply_problem(struct http_request *request, unsigned status, const char *detail);
 /* Chooses the status from the fault, whose detail the caller will see. */
-void problem_reply_fault(struct http_request *request, const struct fault *why);
+void http_reply_fault(struct http_request *request, const struct fault *why);

@@ -54,7 +54,7 @@ void http_reply(struct http_request *request, unsigned status, const char *type,
 	if (request->suspended) {
 		request->suspended = false;
 		MHD_resume_connection(request->connection->mhd);
-		engine_wake(request->connection->engine);
+		http_engine_wake(request->connection->engine);
 	}
 }
 

@@ -7,8 +7,8 @@
 #include "http/ignored.h"
 
 enum {
-	IDLE_MS =
-		75000, /* above the 60 s after which load balancers close, so that they go first */
+	/* Above the 60 s after which load balancers close, so that they close first. */
+	IDLE_MS = 75000,
 	DRAIN_IDLE_MS = 500,
 	/* A refused body up to this size is read and dropped, so that the client sees the reply. */
 	MAX_DROPPED_BODY = 16 * 1024 * 1024,
@@ -135,10 +135,11 @@ static bool find_route(struct http_request *request, const char *method, struct 
 		buffer_printf(&allowed, "%s%s", allowed.len > 0 ? ", " : "", r->method);
 	}
 	if (allowed.len == 0) {
-		app->complain(request, MHD_HTTP_NOT_FOUND, "there is no such route");
+		app->reply_error(request, MHD_HTTP_NOT_FOUND, "there is no such route");
 	} else {
 		http_add_header(request, "Allow", buffer_text(&allowed));
-		app->complain(request, MHD_HTTP_METHOD_NOT_ALLOWED, "the route has no such method");
+		app->reply_error(request, MHD_HTTP_METHOD_NOT_ALLOWED,
+				 "the route has no such method");
 	}
 	return false;
 }
@@ -148,11 +149,11 @@ static bool check_size(struct http_request *request, uint64_t size)
 	const struct http_app *app = request->server->app;
 
 	if (size > app->max_body(request))
-		app->complain(request, MHD_HTTP_CONTENT_TOO_LARGE, "the body is too large");
+		app->reply_error(request, MHD_HTTP_CONTENT_TOO_LARGE, "the body is too large");
 	return request->status == 0;
 }
 
-/* For bytes in libmicrohttpd's read buffer, which it frees as it is. */
+/* For secrets in libmicrohttpd's read buffer, which it frees without wiping. */
 static void wipe(struct slice read)
 {
 	if (read.len > 0)
@@ -190,11 +191,11 @@ static enum MHD_Result on_complete(struct http_request *request)
 		return MHD_NO;
 	if (request->status == 0 && !request->dispatched) {
 		request->dispatched = true;
-		if (request->route->members == NULL || ignored_note(request))
+		if (request->route->members == NULL || http_report_ignored(request))
 			request->route->handle(request);
 		else
-			request->server->app->complain(request, MHD_HTTP_SERVICE_UNAVAILABLE,
-						       "out of memory");
+			request->server->app->reply_error(request, MHD_HTTP_SERVICE_UNAVAILABLE,
+							  "out of memory");
 	}
 	if (request->status != 0)
 		return send_reply(request);
@@ -228,8 +229,10 @@ static enum MHD_Result on_request(void *server, struct MHD_Connection *mhd, cons
 bool http_configure(struct front_end *front, const struct http_app *app, const void *options,
 		    const struct http_tls *tls, struct fault *why)
 {
-	static const struct http_callbacks callbacks = { on_connection, on_request_begun,
-							 on_request, on_request_ended };
+	static const struct http_callbacks callbacks = { .connection = on_connection,
+							 .request_begun = on_request_begun,
+							 .request = on_request,
+							 .request_ended = on_request_ended };
 	struct http_server *server = CONTAINER_OF(front, struct http_server, front);
 
 	server->app = app;
@@ -238,14 +241,14 @@ bool http_configure(struct front_end *front, const struct http_app *app, const v
 		server->idle_timeouts = timeouts_new(front->loop);
 	if (server->idle_timeouts == NULL)
 		return out_of_memory(why);
-	if (server->engine != NULL && engine_uses(server->engine, tls))
+	if (server->engine != NULL && http_engine_uses(server->engine, tls))
 		return true;
 
 	/* A renewed certificate serves new connections; open ones stay on the old engine. */
-	struct http_engine *engine = engine_start(server, &callbacks, tls, why);
+	struct http_engine *engine = http_engine_start(server, &callbacks, tls, why);
 	if (engine == NULL)
 		return false;
-	engine_retire(server->engine);
+	http_engine_retire(server->engine);
 	server->engine = engine;
 	return true;
 }
@@ -254,13 +257,13 @@ void http_release(struct front_end *front)
 {
 	struct http_server *server = CONTAINER_OF(front, struct http_server, front);
 
-	engine_retire(server->engine);
+	http_engine_retire(server->engine);
 	timeouts_free(server->idle_timeouts);
 }
 
 void http_adopt(struct front_end *front, int fd)
 {
-	engine_adopt(CONTAINER_OF(front, struct http_server, front)->engine, fd);
+	http_engine_adopt(CONTAINER_OF(front, struct http_server, front)->engine, fd);
 }
 
 void http_dismiss(struct front_connection *member, bool at_once)

@@ -1,10 +1,17 @@
 /*
- * HTTP on libmicrohttpd, driven by our loop. A front end is this server plus an application:
- * a table of routes, and rules for who may use them.
+ * The HTTP server that the API and the portal share. It runs libmicrohttpd from the worker's own
+ * loop (engine.c). A front end is this server plus a struct http_app: a table of routes, and rules
+ * for who may use them.
+ *
+ * When the headers of a request have arrived, the server finds the route and asks the application
+ * to admit it, so no body is kept for a client that is refused. When the body is complete, it
+ * calls the route's handler. If that does not reply at once, the connection is suspended until it
+ * does.
  */
 #pragma once
 
 #include "base/json.h"
+#include "config/front_options.h"
 #include "front_end.h"
 
 struct http_request;
@@ -13,11 +20,21 @@ struct http_route {
 	const char *method;
 	const char *path; /* may end in one "{name}", which matches a segment */
 	int access;	  /* for the application's admit() */
-	/* Replies exactly once, now or from a later callback. The request lasts until then. */
+	/* Replies exactly once, now or from a later callback. The request lives until then. */
 	void (*handle)(struct http_request *request);
-	/* Those of the body that it reads, between blanks. Unless NULL, any others are reported. */
+	/*
+	 * The members of the body that the handler reads, separated by spaces. Any others are
+	 * reported as ignored, unless this is NULL.
+	 */
 	const char *members;
+	const void *data; /* for a handler that serves several routes */
 };
+
+/* A row of a table of routes. Other members may follow by name. */
+/* clang-format off */
+#define HTTP_ROUTE(verb, at, who, handler, ...) \
+	{ .method = (verb), .path = (at), .access = (who), .handle = (handler), __VA_ARGS__ }
+/* clang-format on */
 
 struct http_app {
 	const struct http_route *routes;
@@ -25,14 +42,8 @@ struct http_app {
 	/* Decides from the headers, before a body is kept. False after replying. */
 	bool (*admit)(struct http_request *request);
 	size_t (*max_body)(const struct http_request *request);
-	/* Replies for the server, which has found no route, or too large a body. */
-	void (*complain)(struct http_request *request, unsigned status, const char *detail);
-};
-
-/* PEM text; both "" for plain HTTP. */
-struct http_tls {
-	const char *certificate;
-	const char *key;
+	/* Sends an error that the server itself has found, such as an unknown route. */
+	void (*reply_error)(struct http_request *request, unsigned status, const char *detail);
 };
 
 /* The struct of an HTTP front end begins with this. */

@@ -6,7 +6,9 @@ bool saslauthd_take_request(struct slice *in, struct saslauthd_request *out)
 	struct slice peer;
 	struct slice address;
 
-	/* The protocol cannot say whether the client used TLS, so the host has to see to that. */
+	/*
+	 * The protocol cannot say whether the client used TLS, so the mail server must require it.
+	 */
 	*out = (struct saslauthd_request){ .origin.secured = true };
 	if (!slice_take_field16(&rest, &out->login) || !slice_take_field16(&rest, &out->password) ||
 	    !slice_take_field16(&rest, &out->origin.service) ||

@@ -6,7 +6,7 @@
 
 #include "sasl/front.h"
 
-/* Its slices lie in the input. */
+/* Its slices point into the input. */
 struct saslauthd_request {
 	struct slice login;
 	struct slice password;

@@ -1,3 +1,8 @@
+/*
+ * The server side of the saslauthd protocol. A client connects, sends one request with a login and
+ * a password, and gets "OK" or "NO"; then the connection closes. A round cannot be cancelled, so a
+ * session is freed only when its stream has closed and its round has called back.
+ */
 #include "saslauthd/server.h"
 
 #include <stdlib.h>
@@ -12,17 +17,17 @@
  */
 static const struct slice empty_reply = { .ptr = (const uint8_t *)"\0\0", .len = 2 };
 
-struct session {
+struct saslauthd_session {
 	struct front_connection connection;
 	struct stream stream;
-	bool asked;
+	bool has_request;
 	bool in_round;
-	bool gone; /* the stream has closed */
+	bool closed; /* the stream has closed */
 };
 
-static void settle(struct session *session)
+static void free_if_done(struct saslauthd_session *session)
 {
-	if (session->gone && !session->in_round) {
+	if (session->closed && !session->in_round) {
 		front_leave(&session->connection);
 		free(session);
 	}
@@ -31,7 +36,7 @@ static void settle(struct session *session)
 /* A temporary failure adds nothing, and so leaves the stream to send `empty_reply`. */
 static void on_step(void *caller, const struct sasl_step *step)
 {
-	struct session *session = caller;
+	struct saslauthd_session *session = caller;
 
 	if (step->status == SASL_STEP_OK)
 		buffer_add_field16(&session->stream.out, SLICE("OK"));
@@ -39,37 +44,37 @@ static void on_step(void *caller, const struct sasl_step *step)
 		buffer_add_field16(&session->stream.out, SLICE("NO authentication failed"));
 	stream_finish(&session->stream);
 	session->in_round = false;
-	settle(session);
+	free_if_done(session);
 }
 
 /* Four fields of 16-bit length bound what can gather here; anything after them is dropped. */
 static void on_input(struct stream *stream, struct slice *unread)
 {
-	struct session *session = CONTAINER_OF(stream, struct session, stream);
+	struct saslauthd_session *session = CONTAINER_OF(stream, struct saslauthd_session, stream);
 	struct saslauthd_request request;
 
-	if (!session->asked && saslauthd_take_request(unread, &request)) {
-		session->asked = true;
+	if (!session->has_request && saslauthd_take_request(unread, &request)) {
+		session->has_request = true;
 		session->in_round = true;
 		sasl_check_password(session->connection.front->sasl, &request.origin, request.login,
 				    request.password, on_step, session);
 	}
-	if (session->asked)
+	if (session->has_request)
 		*unread = SLICE("");
 }
 
 static void on_input_ended(struct stream *stream)
 {
-	if (!CONTAINER_OF(stream, struct session, stream)->asked)
+	if (!CONTAINER_OF(stream, struct saslauthd_session, stream)->has_request)
 		stream_close(stream);
 }
 
 static void on_closed(struct stream *stream)
 {
-	struct session *session = CONTAINER_OF(stream, struct session, stream);
+	struct saslauthd_session *session = CONTAINER_OF(stream, struct saslauthd_session, stream);
 
-	session->gone = true;
-	settle(session);
+	session->closed = true;
+	free_if_done(session);
 }
 
 static void adopt(struct front_end *front, int fd)
@@ -80,10 +85,10 @@ static void adopt(struct front_end *front, int fd)
 		.closed = on_closed,
 		.default_reply = &empty_reply,
 	};
-	struct session *session = calloc(1, sizeof(*session));
+	struct saslauthd_session *session = calloc(1, sizeof(*session));
 
 	if (session == NULL)
-		front_turn_away(front, fd);
+		front_reject(front, fd);
 	else if (stream_open(&session->stream, &owner, front->loop, fd, front->timeouts,
 			     front->limits.request_ms))
 		front_join(front, &session->connection);
@@ -94,7 +99,8 @@ static void adopt(struct front_end *front, int fd)
 static void dismiss(struct front_connection *connection, bool at_once)
 {
 	if (at_once)
-		stream_close(&CONTAINER_OF(connection, struct session, connection)->stream);
+		stream_close(
+			&CONTAINER_OF(connection, struct saslauthd_session, connection)->stream);
 }
 
 const struct front_kind saslauthd_front_end = {

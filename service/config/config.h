@@ -23,40 +23,6 @@ struct log_config {
 	const char *audit_file;
 };
 
-/* Front ends stand above this layer, so the daemon copies these into their options. */
-struct dovecot_config {
-	struct listener_options listener;
-	bool assume_secured;
-};
-
-struct diasasl_config {
-	struct listener_options listener;
-	bool assume_secured;
-	unsigned max_sessions;
-	unsigned idle_ms;
-};
-
-struct tls_config {
-	const char *certificate;
-	const char *key;
-};
-
-struct http_config {
-	struct listener_options listener;
-	const char *token;
-	const char *admin_token;
-	struct tls_config tls;
-};
-
-struct portal_config {
-	struct listener_options listener;
-	const char *trusted_proxies;
-	const char *services;
-	struct rate address_rate;
-	struct rate sign_in_rate;
-	struct tls_config tls;
-};
-
 struct config {
 	struct server_config server;
 	struct log_config log;
@@ -68,17 +34,19 @@ struct config {
 	struct password_options passwords;
 	struct resolver_options resolver;
 	struct sxover_options sxover;
-	struct diasasl_config diasasl;
-	struct dovecot_config dovecot;
+	struct diasasl_options diasasl;
+	struct dovecot_options dovecot;
 	struct listener_options saslauthd;
-	struct http_config http;
-	struct portal_config portal;
+	struct http_options http;
+	struct portal_options portal;
 	struct diameter_options diameter;
 	struct relay_options relay;
 
-	struct arena arena; /* holds every string above */
-	struct config_entry *given;
+	struct arena arena;	      /* holds every string above */
+	struct config_entry *entries; /* what the sources said: see sources.h */
 };
+
+#define IN_CONFIG(member) offsetof(struct config, member)
 
 /* Later sources win: the file, then the environment, then the assignments. */
 struct config_sources {
@@ -88,7 +56,7 @@ struct config_sources {
 	size_t assignment_count;
 };
 
-/* Free *out either way. */
+/* The caller frees *out, even after a failure. */
 MUST_USE bool config_load(const struct config_sources *sources, struct config *out,
 			  struct fault *why);
 void config_free(struct config *config);

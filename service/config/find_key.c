@@ -6,7 +6,7 @@ enum {
 	MAX_NAME = 64
 };
 
-struct nearest {
+struct suggestion {
 	struct slice wanted;
 	size_t distance;
 	char name[MAX_NAME * 2];
@@ -17,7 +17,7 @@ static size_t smaller(size_t a, size_t b)
 	return a < b ? a : b;
 }
 
-/* Levenshtein's, over at most MAX_NAME bytes of each. */
+/* The Levenshtein distance, over at most MAX_NAME bytes of each. */
 static size_t edit_distance(struct slice a, struct slice b)
 {
 	size_t row[MAX_NAME + 1];
@@ -39,15 +39,19 @@ static size_t edit_distance(struct slice a, struct slice b)
 	return row[b.len];
 }
 
-/* `elsewhere` names the key's section if it is not the one that was meant, and costs one edit. */
-static void consider(struct nearest *best, const char *elsewhere, const char *key,
+/*
+ * Keeps the key if it is the nearest so far. `elsewhere` names its section if that is not the one
+ * that was written; such a key must be much nearer to win.
+ */
+static void consider(struct suggestion *best, const char *elsewhere, const char *key,
 		     const char *suffix)
 {
 	char name[MAX_NAME];
 
 	snprintf(name, sizeof(name), "%s%s", key, suffix);
 	size_t distance = edit_distance(best->wanted, slice_of(name)) * 2;
-	distance += elsewhere == NULL ? 0 : distance + 3;
+	if (elsewhere != NULL)
+		distance = distance * 2 + 3;
 	if (distance >= best->distance)
 		return;
 	best->distance = distance;
@@ -57,11 +61,11 @@ static void consider(struct nearest *best, const char *elsewhere, const char *ke
 		snprintf(best->name, sizeof(best->name), "%s in [%s]", name, elsewhere);
 }
 
-const struct section *config_find_section(struct slice name, struct fault *why)
+const struct config_section *config_find_section(struct slice name, struct fault *why)
 {
-	struct nearest best = { .wanted = name, .distance = SIZE_MAX };
+	struct suggestion best = { .wanted = name, .distance = SIZE_MAX };
 
-	for (const struct section *const *s = config_sections; *s != NULL; s++) {
+	for (const struct config_section *const *s = config_sections; *s != NULL; s++) {
 		if (slice_equal_nocase(name, slice_of((*s)->name)))
 			return *s;
 		consider(&best, NULL, (*s)->name, "");
@@ -71,12 +75,13 @@ const struct section *config_find_section(struct slice name, struct fault *why)
 	return NULL;
 }
 
-static void suggest_setting(const struct section *meant, struct slice key, struct fault *why)
+static void suggest_setting(const struct config_section *written, struct slice key,
+			    struct fault *why)
 {
-	struct nearest best = { .wanted = key, .distance = SIZE_MAX };
+	struct suggestion best = { .wanted = key, .distance = SIZE_MAX };
 
-	for (const struct section *const *s = config_sections; *s != NULL; s++) {
-		const char *elsewhere = *s == meant ? NULL : (*s)->name;
+	for (const struct config_section *const *s = config_sections; *s != NULL; s++) {
+		const char *elsewhere = *s == written ? NULL : (*s)->name;
 
 		for (size_t i = 0; i < (*s)->count; i++) {
 			consider(&best, elsewhere, (*s)->settings[i].key, "");
@@ -85,19 +90,20 @@ static void suggest_setting(const struct section *meant, struct slice key, struc
 		}
 	}
 	fault_set(why, FAULT_BAD_SETTING, "unknown key \"%.*s\" in [%s]; did you mean %s?",
-		  SLICE_ARG(slice_head(key, MAX_NAME)), meant->name, best.name);
+		  SLICE_ARG(slice_head(key, MAX_NAME)), written->name, best.name);
 }
 
-const struct setting *config_find_setting(const struct section *section, struct slice key,
-					  bool *names_file, struct fault *why)
+const struct config_setting *config_find_setting(const struct config_section *section,
+						 struct slice key, bool *names_file,
+						 struct fault *why)
 {
-	for (const struct setting *s = section->settings; s < section->settings + section->count;
-	     s++) {
+	for (const struct config_setting *s = section->settings;
+	     s < section->settings + section->count; s++) {
 		struct slice own = slice_of(s->key);
 		struct slice suffix = key;
-		struct slice stem;
+		struct slice prefix;
 
-		if (!slice_take(&suffix, own.len, &stem) || !slice_equal_nocase(stem, own))
+		if (!slice_take(&suffix, own.len, &prefix) || !slice_equal_nocase(prefix, own))
 			continue;
 		*names_file =
 			s->kind == SETTING_SECRET && slice_equal_nocase(suffix, SLICE("_file"));

@@ -4,7 +4,8 @@
 #include "config/settings.h"
 
 /* Both ignore letter case. NULL on failure. */
-const struct section *config_find_section(struct slice name, struct fault *why);
+const struct config_section *config_find_section(struct slice name, struct fault *why);
 /* *names_file is set if `key` is the _file form of a secret. */
-const struct setting *config_find_setting(const struct section *section, struct slice key,
-					  bool *names_file, struct fault *why);
+const struct config_setting *config_find_setting(const struct config_section *section,
+						 struct slice key, bool *names_file,
+						 struct fault *why);

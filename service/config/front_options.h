@@ -1,8 +1,49 @@
-/* The options of auth-protocols/diameter, which stands above this layer. */
+/*
+ * The options of the front ends and of the Diameter client. They are declared here because
+ * auth-protocols is a layer above this one, and struct config must hold them. Each front end reads
+ * its options in place.
+ */
 #pragma once
 
 #include "base/rate.h"
 #include "net/listener.h"
+
+struct passkey_options;
+
+struct dovecot_options {
+	struct listener_options listener;
+	bool assume_secured; /* for mail servers that never say "secured" */
+};
+
+struct diasasl_options {
+	struct listener_options listener;
+	bool assume_secured;
+	unsigned max_sessions; /* on one connection */
+	unsigned idle_ms;      /* from opening a session to choosing its mechanism */
+};
+
+/* PEM text; both "" for plain HTTP. */
+struct http_tls {
+	const char *certificate;
+	const char *key;
+};
+
+struct http_options {
+	struct listener_options listener;
+	const char *token;
+	const char *admin_token; /* "" disables the admin routes */
+	struct http_tls tls;
+};
+
+struct portal_options {
+	struct listener_options listener;
+	const struct passkey_options *passkey; /* has the portal's URL; set by the daemon */
+	const char *trusted_proxies;
+	const char *services; /* the page offers to limit a device token to these */
+	struct rate address_rate;
+	struct rate sign_in_rate; /* of all addresses together */
+	struct http_tls tls;
+};
 
 /* The draft leaves these numbers open, so two peers must agree on them. */
 struct diameter_codes {
@@ -38,7 +79,7 @@ struct diameter_peer {
 	const struct diameter_peer *next;
 	const char *name;
 	const char *realm;
-	const char *servers; /* HOST:PORT between blanks */
+	const char *servers; /* HOST:PORT separated by spaces */
 };
 
 /* For asking other realms. */

@@ -1,3 +1,11 @@
+/*
+ * Collects the entries of the file, of the DIDAUTHD_* variables and of --set. Each entry is
+ * matched to its row in the table of settings, but its value stays text. New entries go to the
+ * head of one list, so a search finds the one that wins first.
+ *
+ * An unknown key is an error. A variable that names no section at all is only logged, because
+ * other programs, Kubernetes among them, set variables that begin as ours do.
+ */
 #include "config/sources.h"
 
 #include "base/ini.h"
@@ -7,7 +15,7 @@
 #include "config/service_links.h"
 
 enum {
-	MAX_GIVEN = 10000,
+	MAX_ENTRIES = 10000,
 	MAX_LABEL = 64
 };
 
@@ -18,21 +26,22 @@ struct collector {
 };
 
 const struct config_entry *config_entry_find(const struct config *config,
-					     const struct section *section, struct slice label,
-					     const struct setting *setting)
+					     const struct config_section *section,
+					     struct slice label,
+					     const struct config_setting *setting)
 {
-	const struct config_entry *g = config->given;
+	const struct config_entry *entry = config->entries;
 
-	while (g != NULL &&
-	       (g->setting != setting || g->section != section || !slice_equal(g->label, label)))
-		g = g->next;
-	return g;
+	while (entry != NULL && (entry->setting != setting || entry->section != section ||
+				 !slice_equal(entry->label, label)))
+		entry = entry->next;
+	return entry;
 }
 
-bool config_entry_is_first_mention(const struct config_entry *g)
+bool config_entry_is_first_mention(const struct config_entry *entry)
 {
-	for (const struct config_entry *older = g->next; older != NULL; older = older->next)
-		if (older->section == g->section && slice_equal(older->label, g->label))
+	for (const struct config_entry *older = entry->next; older != NULL; older = older->next)
+		if (older->section == entry->section && slice_equal(older->label, entry->label))
 			return false;
 	return true;
 }
@@ -43,87 +52,89 @@ static bool is_label_byte(uint8_t c)
 }
 
 /* Labels are kept in lower case, since the environment spells them in capitals. */
-static bool keep_label(struct arena *a, struct config_entry *g, struct fault *why)
+static bool keep_label(struct arena *a, struct config_entry *entry, struct fault *why)
 {
-	if (g->section->add == NULL && g->label.len > 0)
-		return refuse(why, FAULT_BAD_SETTING, "[%s] takes no name", g->section->name);
-	if (g->section->add != NULL &&
-	    (g->label.len == 0 || g->label.len > MAX_LABEL || !slice_all(g->label, is_label_byte)))
+	if (entry->section->add == NULL && entry->label.len > 0)
+		return refuse(why, FAULT_BAD_SETTING, "[%s] takes no name", entry->section->name);
+	if (entry->section->add != NULL && (entry->label.len == 0 || entry->label.len > MAX_LABEL ||
+					    !slice_all(entry->label, is_label_byte)))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "expected [%s NAME], with up to %d letters, digits and hyphens",
-			      g->section->name, MAX_LABEL);
+			      entry->section->name, MAX_LABEL);
 
-	char *label = arena_text(a, g->label);
+	char *label = arena_text(a, entry->label);
 	if (label == NULL)
 		return out_of_memory(why);
 	text_lower(label);
-	g->label = slice_of(label);
+	entry->label = slice_of(label);
 	return true;
 }
 
-/* `g` has its section, label, value and line. */
-static bool add(struct collector *c, struct config_entry g, struct slice key,
+/* The caller has filled in the section, label, value and line of `entry`. */
+static bool add(struct collector *c, struct config_entry entry, struct slice key,
 		const struct buffer *origin, struct fault *why)
 {
 	struct arena *a = &c->config->arena;
 	struct slice kept_origin;
 
-	if (++c->count > MAX_GIVEN)
-		return refuse(why, FAULT_BAD_SETTING, "more than %d settings", MAX_GIVEN);
-	if (g.section == NULL || !keep_label(a, &g, why))
+	if (++c->count > MAX_ENTRIES)
+		return refuse(why, FAULT_BAD_SETTING, "more than %d settings", MAX_ENTRIES);
+	if (entry.section == NULL || !keep_label(a, &entry, why))
 		return false;
-	if (key.len > 0 || g.line == 0) {
-		g.setting = config_find_setting(g.section, key, &g.names_file, why);
-		if (g.setting == NULL)
+	if (key.len > 0 || entry.line == 0) {
+		entry.setting = config_find_setting(entry.section, key, &entry.names_file, why);
+		if (entry.setting == NULL)
 			return false;
 		const struct config_entry *earlier =
-			config_entry_find(c->config, g.section, g.label, g.setting);
-		if (earlier != NULL && g.line > 0)
+			config_entry_find(c->config, entry.section, entry.label, entry.setting);
+		if (earlier != NULL && entry.line > 0)
 			return refuse(why, FAULT_BAD_SETTING,
 				      "%s is already set on line %u; a list goes on one line",
-				      g.setting->key, earlier->line);
+				      entry.setting->key, earlier->line);
 	}
 
 	struct config_entry *kept = arena_alloc(a, sizeof(*kept));
-	if (kept == NULL || !arena_copy(a, g.value, &g.value, why) ||
+	if (kept == NULL || !arena_copy(a, entry.value, &entry.value, why) ||
 	    !arena_keep(a, origin, &kept_origin, why))
 		return out_of_memory(why);
-	*kept = g;
+	*kept = entry;
 	kept->origin = (const char *)kept_origin.ptr;
-	kept->next = c->config->given;
-	c->config->given = kept;
+	kept->next = c->config->entries;
+	c->config->entries = kept;
 	return true;
 }
 
-static bool add_from_file(void *caller, const struct ini_entry *entry, struct fault *why)
+static bool add_from_file(void *caller, const struct ini_entry *ini, struct fault *why)
 {
 	struct collector *c = caller;
-	struct slice heading = entry->section;
+	struct slice heading = ini->section;
 	struct slice name;
 	SCOPED_BUFFER(origin);
 
 	if (!slice_take_word(&heading, &name))
 		return refuse(why, FAULT_BAD_SETTING, "a [section] must come before the first key");
-	buffer_printf(&origin, "%s:%u", c->path, entry->line);
-	struct config_entry g = { .section = config_find_section(name, why),
-				  .label = slice_trim(heading),
-				  .value = entry->value,
-				  .line = entry->line };
-	return add(c, g, entry->key, &origin, why);
+	buffer_printf(&origin, "%s:%u", c->path, ini->line);
+	struct config_entry entry = { .section = config_find_section(name, why),
+				      .label = slice_trim(heading),
+				      .value = ini->value,
+				      .line = ini->line };
+	return add(c, entry, ini->key, &origin, why);
 }
 
 /* Reads "SECTION.KEY" or "SECTION.NAME.KEY", with the separator given. */
 static bool add_by_path(struct collector *c, struct slice path, uint8_t separator,
 			struct slice value, const struct buffer *origin, struct fault *why)
 {
-	struct config_entry g = { .value = slice_trim(value) };
+	struct config_entry entry = { .value = slice_trim(value) };
 	struct slice name;
 
 	slice_take_next(&path, separator, &name);
-	g.section = config_find_section(name, why);
-	if (g.section != NULL && g.section->add != NULL)
-		slice_take_next(&path, separator, &g.label);
-	return add(c, g, path, origin, why) || refuse_within(why, "%s", buffer_text(origin));
+	entry.section = config_find_section(name, why);
+	if (entry.section != NULL && entry.section->add != NULL)
+		slice_take_next(&path, separator, &entry.label);
+	if (!add(c, entry, path, origin, why))
+		return refuse_within(why, "%s", buffer_text(origin));
+	return true;
 }
 
 enum variable_use {
@@ -132,7 +143,10 @@ enum variable_use {
 	VARIABLE_UNUSED,
 };
 
-/* Takes the name, less our prefix, and leaves the value. `why` says why a variable is unused. */
+/*
+ * Splits NAME=VALUE: *name gets the name without our prefix, and *variable keeps the value. For
+ * VARIABLE_UNUSED, `why` has the reason.
+ */
 static enum variable_use take_variable(struct slice *variable, struct slice *name,
 				       struct fault *why)
 {
@@ -175,7 +189,7 @@ static bool add_from_environment(struct collector *c, struct slice variable, str
 	return add_by_path(c, name, '_', variable, &origin, why);
 }
 
-void config_entry_warn_of_variables(char *const *environment)
+void config_warn_of_variables(char *const *environment)
 {
 	for (; *environment != NULL; environment++) {
 		struct slice variable = slice_of(*environment);
@@ -199,8 +213,8 @@ static bool add_from_assignment(struct collector *c, struct slice assignment, st
 	return add_by_path(c, slice_trim(name), '.', assignment, &origin, why);
 }
 
-bool config_entry_collect(struct config *config, const struct config_sources *sources,
-			  struct fault *why)
+bool config_collect_entries(struct config *config, const struct config_sources *sources,
+			    struct fault *why)
 {
 	struct collector c = { .config = config, .path = sources->path };
 

@@ -1,5 +1,5 @@
 # The setup stays in the archive, since fuzz targets build one too.
-DAEMON_SOURCES := $(filter-out %/setup.c %/backends.c,$(wildcard service/daemon/*.c))
+DAEMON_SOURCES := $(filter-out %/setup.c,$(wildcard service/daemon/*.c))
 APART += $(DAEMON_SOURCES)
 PROGRAMS += $(OUT)/didauthd
 INSTALL_STEPS += install-daemon

@@ -1,52 +1,71 @@
 #include "daemon/front_ends.h"
 
 #include "diameter/diameter.h"
+#include "diasasl/server.h"
+#include "dovecot/server.h"
+#include "http/api.h"
 #include "http/portal/portal.h"
 #include "saslauthd/server.h"
 
-void fronts_plan(struct fronts *out, const struct config *config)
-{
-	const struct http_config *http = &config->http;
-	const struct portal_config *portal = &config->portal;
+const struct front_entry front_ends[] = {
+	{ .kind = &dovecot_front_end,
+	  .listener_offset = IN_CONFIG(dovecot.listener),
+	  .options_offset = IN_CONFIG(dovecot) },
+	{ .kind = &saslauthd_front_end,
+	  .listener_offset = IN_CONFIG(saslauthd),
+	  .options_offset = IN_CONFIG(saslauthd) },
+	{ .kind = &diasasl_front_end,
+	  .listener_offset = IN_CONFIG(diasasl.listener),
+	  .options_offset = IN_CONFIG(diasasl) },
+	{ .kind = &http_api_front_end,
+	  .listener_offset = IN_CONFIG(http.listener),
+	  .options_offset = IN_CONFIG(http) },
+	{ .kind = &portal_front_end,
+	  .listener_offset = IN_CONFIG(portal.listener),
+	  .options_offset = IN_CONFIG(portal),
+	  .never_relays = true },
+	{ .kind = &diameter_front_end,
+	  .listener_offset = IN_CONFIG(diameter.node.listener),
+	  .options_offset = IN_CONFIG(diameter),
+	  .never_relays = true },
+};
+_Static_assert(COUNT_OF(front_ends) == FRONT_COUNT, "FRONT_COUNT must count the rows");
 
-	*out = (struct fronts){
-		.plans = {
-			[FRONT_DOVECOT] = { &dovecot_front_end, &config->dovecot.listener, &out->dovecot },
-			[FRONT_DIASASL] = { &diasasl_front_end, &config->diasasl.listener, &out->diasasl },
-			[FRONT_SASLAUTHD] = { &saslauthd_front_end, &config->saslauthd, NULL },
-			[FRONT_HTTP] = { &api_front_end, &http->listener, &out->api },
-			[FRONT_PORTAL] = { &portal_front_end, &portal->listener, &out->portal, .never_relays = true },
-			[FRONT_DIAMETER] = { &diameter_front_end, &config->diameter.node.listener, &config->diameter, .never_relays = true },
-		},
-		.dovecot = { .assume_secured = config->dovecot.assume_secured },
-		.diasasl = { config->diasasl.assume_secured, config->diasasl.max_sessions, config->diasasl.idle_ms },
-		.api = { http->token, http->admin_token, { http->tls.certificate, http->tls.key } },
-		.portal = { &config->passkey, portal->trusted_proxies, portal->services,
-			    portal->address_rate, portal->sign_in_rate,
-			    { portal->tls.certificate, portal->tls.key } },
-	};
+const struct listener_options *front_entry_listener(const struct front_entry *entry,
+						    const struct config *config)
+{
+	return (const void *)((const char *)config + entry->listener_offset);
 }
 
-bool front_is_on(const struct front_plan *plan)
+const void *front_entry_options(const struct front_entry *entry, const struct config *config)
 {
-	return plan->listener->listen[0] != '\0';
+	return (const char *)config + entry->options_offset;
 }
 
-bool fronts_check(const struct fronts *fronts, const struct fronts *on, struct fault *why)
+bool front_entry_is_on(const struct front_entry *entry, const struct config *config)
+{
+	return front_entry_listener(entry, config)->listen[0] != '\0';
+}
+
+bool front_ends_check(const struct config *config, const struct config *first, struct fault *why)
 {
 	bool any = false;
 
 	for (size_t i = 0; i < FRONT_COUNT; i++) {
-		const struct front_plan *plan = &fronts->plans[i];
+		const struct front_entry *entry = &front_ends[i];
+		const struct front_kind *kind = entry->kind;
 
-		if (!front_is_on(plan) && !front_is_on(&on->plans[i]))
+		if (!front_entry_is_on(entry, config) && !front_entry_is_on(entry, first))
 			continue;
 		any = true;
-		if (!bind_check_access(&plan->listener->access, why) ||
-		    (plan->kind->check != NULL && !plan->kind->check(plan->options, why)))
-			return refuse_within(why, "[%s]", plan->kind->name);
+		if (!bind_check_access(&front_entry_listener(entry, config)->access, why))
+			return refuse_within(why, "[%s]", kind->name);
+		if (kind->check != NULL && !kind->check(front_entry_options(entry, config), why))
+			return refuse_within(why, "[%s]", kind->name);
 	}
-	return any ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "nothing to serve: set listen in [dovecot], [saslauthd], [http] or [portal]");
+	if (!any)
+		return refuse(why, FAULT_BAD_SETTING,
+			      "nothing to serve: set listen in [dovecot], [saslauthd], [http] or "
+			      "[portal]");
+	return true;
 }

@@ -1,39 +1,31 @@
-/* The table of front ends, and how each gets its options from the configuration. */
+/* The table of front ends, with the place of each one's options in the configuration. */
 #pragma once
 
 #include "config/config.h"
-#include "diasasl/server.h"
-#include "dovecot/server.h"
-#include "http/api.h"
-#include "http/portal/options.h"
+#include "front_end.h"
 
-enum front_index {
-	FRONT_DOVECOT,
-	FRONT_SASLAUTHD,
-	FRONT_DIASASL,
-	FRONT_HTTP,
-	FRONT_PORTAL,
-	FRONT_DIAMETER,
-	FRONT_COUNT
+enum {
+	FRONT_COUNT = 6
 };
 
-struct front_plan {
+struct front_entry {
 	const struct front_kind *kind;
-	const struct listener_options *listener;
-	const void *options;
-	bool never_relays; /* its logins must be of our own accounts */
+	size_t listener_offset; /* both are offsets into struct config */
+	size_t options_offset;
+	bool never_relays; /* its logins must be to this server's own accounts */
 };
 
-/* It points into itself and into the configuration, so neither may move. */
-struct fronts {
-	struct front_plan plans[FRONT_COUNT];
-	struct dovecot_options dovecot;
-	struct diasasl_options diasasl;
-	struct api_options api;
-	struct portal_options portal;
-};
+/* It has FRONT_COUNT rows. */
+extern const struct front_entry front_ends[];
 
-void fronts_plan(struct fronts *out, const struct config *config);
-bool front_is_on(const struct front_plan *plan);
-/* Checks each front end that is on, or is still running because it was on in `on`. */
-MUST_USE bool fronts_check(const struct fronts *fronts, const struct fronts *on, struct fault *why);
+const struct listener_options *front_entry_listener(const struct front_entry *entry,
+						    const struct config *config);
+const void *front_entry_options(const struct front_entry *entry, const struct config *config);
+bool front_entry_is_on(const struct front_entry *entry, const struct config *config);
+
+/*
+ * Checks the options of each front end that `config` turns on. A reload cannot close a listener, so
+ * those that are on in `first`, the configuration that the daemon started with, are checked too.
+ */
+MUST_USE bool front_ends_check(const struct config *config, const struct config *first,
+			       struct fault *why);

@@ -8,10 +8,11 @@
 static bool check_realm(const struct config *config, const struct config_sources *sources,
 			struct fault *why)
 {
-	return config->sasl.realm[0] != '\0' ||
-	       refuse(why, FAULT_BAD_SETTING, "[server] realm is not set; %s",
-		      sources->path == NULL ? "no file is read without --config FILE"
-					    : "use the host name that clients connect to");
+	if (config->sasl.realm[0] == '\0')
+		return refuse(why, FAULT_BAD_SETTING, "[server] realm is not set; %s",
+			      sources->path == NULL ? "no file is read without --config FILE"
+						    : "use the host name that clients connect to");
+	return true;
 }
 
 static bool check_store(const struct config *config, struct fault *why)
@@ -24,17 +25,18 @@ static bool check_store(const struct config *config, struct fault *why)
 	return store_check(&config->store, why) || refuse_within(why, "[store]");
 }
 
-/* The helper is forked at the start, for one back end. */
+/* The root helper is forked at the start for one back end, so a reload cannot choose another. */
 static bool check_helper(const struct generation *g, const struct generation *first,
 			 struct fault *why)
 {
 	const struct password_backend *backend = passwords_backend(g->setup.passwords);
 
-	return first == NULL || backend == NULL || !backend->needs_root ||
-	       slice_equal_nocase(slice_of(backend->name),
-				  slice_of(first->config.passwords.backend)) ||
-	       refuse(why, FAULT_BAD_SETTING, "[passwords] only a restart can turn on %s",
-		      backend->name);
+	if (first == NULL || backend == NULL || !backend->needs_root)
+		return true;
+	if (!slice_equal_nocase(slice_of(backend->name), slice_of(first->config.passwords.backend)))
+		return refuse(why, FAULT_BAD_SETTING, "[passwords] only a restart can turn on %s",
+			      backend->name);
+	return true;
 }
 
 static bool build(struct generation *g, const struct generation *first, struct fault *why)
@@ -43,9 +45,9 @@ static bool build(struct generation *g, const struct generation *first, struct f
 		return false;
 	if (g->config.diameter.self.realm[0] == '\0')
 		g->config.diameter.self.realm = g->config.sasl.realm;
-	fronts_plan(&g->fronts, &g->config);
+	g->config.portal.passkey = &g->config.passkey;
 	return check_store(&g->config, why) &&
-	       fronts_check(&g->fronts, first != NULL ? &first->fronts : &g->fronts, why) &&
+	       front_ends_check(&g->config, first != NULL ? &first->config : &g->config, why) &&
 	       setup_build(&g->setup, &g->config, why) && check_helper(g, first, why);
 }
 
@@ -58,7 +60,7 @@ struct generation *generation_load(const struct config_sources *sources,
 		out_of_memory(why);
 		return NULL;
 	}
-	config_entry_warn_of_variables(sources->environment);
+	config_warn_of_variables(sources->environment);
 	if (config_load(sources, &g->config, why) && check_realm(&g->config, sources, why) &&
 	    build(g, first, why) && config_warn(&g->config, why))
 		return g;

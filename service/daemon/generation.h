@@ -1,4 +1,11 @@
-/* One reading of the configuration, with all that is built from it. A reload makes the next. */
+/*
+ * A generation is one reading of the configuration, with everything that is built from it: the
+ * accounts, the resolver and the password back end.
+ *
+ * A reload builds a whole new generation, so a reload that fails changes nothing. Each round of a
+ * login holds the generation that it began with, and the supervisor frees an old one when its last
+ * holder lets go.
+ */
 #pragma once
 
 #include "daemon/front_ends.h"
@@ -8,12 +15,11 @@
 struct generation {
 	struct sasl_setup setup;
 	struct config config;
-	struct fronts fronts;
 
 	/* For the supervisor, which frees it once nobody holds the setup. */
 	struct supervisor *supervisor;
 	struct task unused;
-	struct job emptying;
+	struct job teardown;
 };
 
 /* Blocks. `first` is the generation that the daemon started with, or NULL. NULL on failure. */

@@ -1,4 +1,9 @@
-/* didauthd: the command line. */
+/*
+ * didauthd's entry point. It reads the command line, or leaves that to saslauthd_compat.c if the
+ * program was started under the name saslauthd. process.c then loads the configuration and
+ * prepares the process, supervisor.c runs the main thread, and worker.c runs the threads that
+ * answer logins.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <getopt.h>
@@ -28,7 +33,7 @@ static const char usage[] =
 	"      --version       print the version\n"
 	"  -h, --help          print this\n";
 
-struct arguments {
+struct daemon_arguments {
 	struct process_plan plan;
 	bool print_config;
 	const char *assignments[MAX_ASSIGNMENTS];
@@ -41,7 +46,7 @@ static int print(FILE *to, const char *text, int status)
 }
 
 /* An exit status, or KEEP_GOING. */
-static int read_arguments(int argc, char **argv, struct arguments *out)
+static int read_arguments(int argc, char **argv, struct daemon_arguments *out)
 {
 	static const struct option options[] = {
 		{ "config", required_argument, NULL, 'c' },
@@ -81,16 +86,19 @@ static int print_config(const struct config_sources *sources)
 	struct fault why;
 	SCOPED_BUFFER(text);
 
-	config_entry_warn_of_variables(sources->environment);
+	config_warn_of_variables(sources->environment);
 	if (!config_load(sources, &config, &why))
-		return process_complain(&why);
+		return process_report_error(&why);
 	config_print(&config, &text);
 	if (!buffer_check(&text, &why))
-		return process_complain(&why);
+		return process_report_error(&why);
 	return print(stdout, buffer_text(&text), EXIT_SUCCESS);
 }
 
-/* Otherwise a socket could take the number of a closed stream, and get the log. */
+/*
+ * Opens /dev/null on any closed standard stream. Otherwise a socket could take its number, and
+ * receive the log.
+ */
 static bool fill_standard_streams(void)
 {
 	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
@@ -101,7 +109,7 @@ static bool fill_standard_streams(void)
 
 int main(int argc, char **argv)
 {
-	struct arguments arguments = { 0 };
+	struct daemon_arguments arguments = { 0 };
 
 	if (!fill_standard_streams())
 		return EXIT_FAILURE;
@@ -111,11 +119,12 @@ int main(int argc, char **argv)
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGHUP, SIG_IGN); /* until the supervisor handles it */
 	if (slice_is(slice_of(program_invocation_short_name), "saslauthd"))
-		return drop_in_main(argc, argv);
+		return saslauthd_compat_main(argc, argv);
 
 	int status = read_arguments(argc, argv, &arguments);
 	if (status != KEEP_GOING)
 		return status;
-	return arguments.print_config ? print_config(&arguments.plan.sources)
-				      : process_run(&arguments.plan);
+	if (arguments.print_config)
+		return print_config(&arguments.plan.sources);
+	return process_run(&arguments.plan);
 }

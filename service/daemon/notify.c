@@ -9,7 +9,7 @@
 #include "net/address.h"
 
 /* One datagram does not warrant linking libsystemd into a daemon that guards logins. */
-void notify_manager(const char *state)
+void notify_service_manager(const char *state)
 {
 	struct slice name = slice_of(getenv("NOTIFY_SOCKET"));
 	struct sockaddr_un address = { .sun_family = AF_UNIX };

@@ -2,4 +2,4 @@
 #pragma once
 
 /* A state such as "READY=1". Does nothing unless NOTIFY_SOCKET is set. */
-void notify_manager(const char *state);
+void notify_service_manager(const char *state);

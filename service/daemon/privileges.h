@@ -1,4 +1,4 @@
-/* Giving up root for good. */
+/* Dropping root privileges permanently. */
 #pragma once
 
 #include <sys/types.h>
@@ -12,9 +12,9 @@ struct process_user {
 	bool is_listed; /* in the user database, and so perhaps in groups */
 };
 
-/* [server] user, or else, if `must_leave_root`, a default. */
+/* Looks up [server] user. If that is unset, root with `must_leave_root` gets a default user. */
 MUST_USE bool privileges_choose(const char *user, bool must_leave_root, struct process_user *out,
 				struct fault *why);
-/* Before there are threads. Sees to it that state_dir is the user's. */
+/* Call it before any thread starts. It also makes sure that the user can write in state_dir. */
 MUST_USE bool privileges_drop(const struct process_user *to, const struct config *config,
 			      struct fault *why);

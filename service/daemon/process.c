@@ -1,3 +1,8 @@
+/*
+ * Prepares the process, in the order that privilege separation needs: load the configuration, fork
+ * the root helper if PAM or shadow needs one, and run the supervisor. The supervisor calls back to
+ * drop root once it has bound its sockets, and before any thread starts.
+ */
 #include "daemon/process.h"
 
 #include <errno.h>
@@ -19,7 +24,7 @@ struct process {
 	bool has_sockets;
 };
 
-int process_complain(const struct fault *why)
+int process_report_error(const struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
@@ -49,13 +54,17 @@ static bool start_helper(const struct process *p, struct fault *why)
 {
 	static const char *const none[] = { NULL };
 	const char *const *leftovers = p->plan->leftovers;
-	const struct helper_plan plan = { root_check_of(p->first),
-					  leftovers != NULL ? leftovers : none };
+	const struct helper_plan plan = { .check = root_check_of(p->first),
+					  .leftovers = leftovers != NULL ? leftovers : none };
 
-	return (plan.check == NULL && leftovers == NULL) || helper_start(&plan, why);
+	if (plan.check == NULL && leftovers == NULL)
+		return true;
+	return helper_start(&plan, why);
 }
 
-/* Better said now than when a key has to be withdrawn in a hurry. */
+/*
+ * The operator should learn this at the start, and not when a key has to be withdrawn in a hurry.
+ */
 static void warn_of_unreadable_files(const struct process *p)
 {
 	const struct config *config = &p->first->config;
@@ -116,18 +125,21 @@ int process_run(const struct process_plan *plan)
 {
 	struct fault why;
 	struct generation *first = generation_load(&plan->sources, NULL, &why);
-	struct process p = { plan, first };
+	struct process p = { .plan = plan, .first = first };
 
 	if (first == NULL)
-		return process_complain(&why);
-	bool valid = privileges_choose(first->config.server.user,
-				       plan->must_leave_root || root_check_of(first) != NULL,
-				       &p.identity, &why);
-	if (valid && plan->check_only)
-		printf("The configuration is valid; accounts: %zu\n",
-		       accounts_count(first->setup.accounts));
-	else if (valid && start_helper(&p, &why))
+		return process_report_error(&why);
+
+	bool must_leave_root = plan->must_leave_root || root_check_of(first) != NULL;
+	if (!privileges_choose(first->config.server.user, must_leave_root, &p.identity, &why) ||
+	    (!plan->check_only && !start_helper(&p, &why))) {
+		generation_free(first);
+		return process_report_error(&why);
+	}
+	if (!plan->check_only)
 		return serve(&p, first);
+	printf("The configuration is valid; accounts: %zu\n",
+	       accounts_count(first->setup.accounts));
 	generation_free(first);
-	return valid && plan->check_only ? EXIT_SUCCESS : process_complain(&why);
+	return EXIT_SUCCESS;
 }

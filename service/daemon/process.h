@@ -13,9 +13,9 @@ struct process_plan {
 	struct config_sources sources;
 	bool check_only;
 
-	/* For the drop-in. */
+	/* For the saslauthd-compatible mode. */
 	bool must_leave_root;
-	bool needs_no_store;	      /* so there is no waiting for it at the start */
+	bool needs_no_store;	      /* so the start does not wait for it */
 	const char *const *leftovers; /* NULL, or files to remove at the end, ending in NULL */
 	void (*ready)(void);	      /* optional; called once logins are answered */
 };
@@ -23,4 +23,4 @@ struct process_plan {
 /* Serves until told to stop. Gives the exit status. */
 int process_run(const struct process_plan *plan);
 /* Prints why the program cannot start, and gives the exit status. */
-int process_complain(const struct fault *why);
+int process_report_error(const struct fault *why);

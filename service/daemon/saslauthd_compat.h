@@ -2,4 +2,4 @@
 #pragma once
 
 /* Gives the exit status. */
-int drop_in_main(int argc, char **argv);
+int saslauthd_compat_main(int argc, char **argv);

@@ -1,11 +1,15 @@
 #include "daemon/setup.h"
 
-#include "daemon/backends.h"
 #include "diameter/diameter.h"
+#include "dovecot/password_backend.h"
 #include "sasl/audit.h"
 #include "sasl/mechanisms.h"
 #include "sasl/relay.h"
 #include "sasl/tasks.h"
+#include "saslauthd/password_backend.h"
+
+const struct password_backend *const setup_forwarding_backends[] = { &saslauthd_backend,
+								     &dovecot_backend, NULL };
 
 static bool build_relay(struct sasl_setup *setup, const struct config *config, struct fault *why)
 {
@@ -32,8 +36,9 @@ static bool build_relay(struct sasl_setup *setup, const struct config *config, s
 	if (!relay_is_configured(&config->relay))
 		return true;
 	struct relay_transport *transport = diameter_client_new(&options, why);
-	setup->relay =
-		transport != NULL ? relay_new(&config->relay, &policy, transport, why) : NULL;
+	if (transport == NULL)
+		return false;
+	setup->relay = relay_new(&config->relay, &policy, transport, why);
 	return setup->relay != NULL;
 }
 
@@ -56,7 +61,7 @@ bool setup_build(struct sasl_setup *setup, const struct config *config, struct f
 	setup->resolver = resolver_new(&config->resolver, why);
 	if (setup->resolver == NULL)
 		return false;
-	setup->passwords = passwords_new(&config->passwords, forwarding_backends, why);
+	setup->passwords = passwords_new(&config->passwords, setup_forwarding_backends, why);
 	if (setup->passwords == NULL)
 		return false;
 	if (config->log.audit_file[0] != '\0') {
@@ -67,10 +72,15 @@ bool setup_build(struct sasl_setup *setup, const struct config *config, struct f
 	setup->accounts = accounts_new(&config->accounts, why);
 	if (setup->accounts == NULL)
 		return false;
-	setup->credentials = credentials_new(
-		&(struct credentials_setup){ &config->credentials, setup->accounts, setup->resolver,
-					     &config->resolver, config->sasl.clock_skew_ms },
-		why);
+
+	const struct credentials_setup credentials = {
+		.options = &config->credentials,
+		.accounts = setup->accounts,
+		.resolver = setup->resolver,
+		.network = &config->resolver,
+		.skew_ms = config->sasl.clock_skew_ms,
+	};
+	setup->credentials = credentials_new(&credentials, why);
 	return setup->credentials != NULL && build_relay(setup, config, why) &&
 	       mechanisms_check(setup, why) && tasks_check(setup, why);
 }

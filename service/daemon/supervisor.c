@@ -1,3 +1,11 @@
+/*
+ * The main thread. It owns the listeners, and hands each accepted connection to the next worker in
+ * turn, so that even a few long-lived connections spread evenly. It answers no logins itself.
+ *
+ * On SIGHUP it loads a new generation on a pool thread, passes it to every worker, and reports the
+ * reload only when all of them use it. On SIGTERM or SIGINT it closes the listeners, lets the
+ * workers finish their open logins, and exits when they have, or at a deadline.
+ */
 #include "daemon/supervisor.h"
 
 #include <malloc.h>
@@ -17,7 +25,7 @@
 enum {
 	MAX_WAITING_GENERATIONS = 1024,
 	MAX_WORKERS = 256,
-	EXIT_PATIENCE_MS = 2000, /* beyond the drain, for calls that cannot be interrupted */
+	EXIT_GRACE_MS = 2000, /* beyond the drain, for calls that cannot be interrupted */
 };
 
 static const int handled_signals[] = { SIGHUP, SIGTERM, SIGINT, SIGCHLD };
@@ -28,14 +36,14 @@ static struct metric reloads = {
 	.labels = { "result" },
 };
 
-struct door {
+struct front_listener {
 	struct supervisor *supervisor;
-	enum front_index front;
+	size_t index; /* its row in front_ends */
 	struct listener *listener;
-	size_t dealt;
+	size_t dispatched;
 };
 
-struct reload {
+struct reload_state {
 	struct job job;
 	bool running;
 	bool asked_again;
@@ -53,11 +61,11 @@ struct supervisor {
 	struct timeouts *timeouts;
 	struct timeout drain_delay;
 	struct timeout exit_deadline;
-	struct pool *reader;
-	struct reload reload;
+	struct pool *reload_pool;
+	struct reload_state reload;
 	struct store *store;
 	struct sasl_load load;
-	struct door doors[FRONT_COUNT];
+	struct front_listener fronts[FRONT_COUNT];
 	struct worker *workers[MAX_WORKERS];
 	size_t worker_count;
 	size_t settled_count;
@@ -65,31 +73,31 @@ struct supervisor {
 	bool failed;
 };
 
-static void empty_generation(struct job *job)
+static void tear_down_generation(struct job *job)
 {
-	setup_free(&CONTAINER_OF(job, struct generation, emptying)->setup);
-	malloc_trim(0); /* or the room of the old accounts would stay ours for good */
+	setup_free(&CONTAINER_OF(job, struct generation, teardown)->setup);
+	malloc_trim(0); /* or the memory of the old accounts would never return to the system */
 }
 
-static void on_emptied(struct job *job)
+static void on_torn_down(struct job *job)
 {
-	struct generation *g = CONTAINER_OF(job, struct generation, emptying);
+	struct generation *g = CONTAINER_OF(job, struct generation, teardown);
 
 	if (g != g->supervisor->first)
 		generation_free(g);
 }
 
-/* Beside the loop, like the reading: wiping a million accounts would keep connections waiting. */
+/* Frees on the pool, because wiping a million accounts would keep connections waiting. */
 static void dispose_of_generation(struct task *task)
 {
 	struct generation *g = CONTAINER_OF(task, struct generation, unused);
 	struct supervisor *s = g->supervisor;
 	struct fault why;
 
-	g->emptying = (struct job){ empty_generation, on_emptied };
-	if (s->stopping || !pool_submit(s->reader, &s->loop, &g->emptying, &why)) {
-		empty_generation(&g->emptying);
-		on_emptied(&g->emptying);
+	g->teardown = (struct job){ .work = tear_down_generation, .done = on_torn_down };
+	if (s->stopping || !pool_submit(s->reload_pool, &s->loop, &g->teardown, &why)) {
+		tear_down_generation(&g->teardown);
+		on_torn_down(&g->teardown);
 	}
 	loop_release(&s->loop);
 }
@@ -116,7 +124,7 @@ static void make_current(struct supervisor *s, struct generation *g)
 	s->current = g;
 }
 
-static void read_again(struct job *job)
+static void load_generation(struct job *job)
 {
 	struct supervisor *s = CONTAINER_OF(job, struct supervisor, reload.job);
 
@@ -129,7 +137,7 @@ static void report_reload(const struct supervisor *s, const struct generation *g
 {
 	SCOPED_BUFFER(changes);
 
-	notify_manager("READY=1");
+	notify_service_manager("READY=1");
 	metric_add(&reloads, g != NULL ? "ok" : "failed", NULL, 1);
 	if (g == NULL) {
 		log_say(LOG_LEVEL_ERROR, "reload failed, so nothing has changed: %s",
@@ -152,7 +160,10 @@ static void end_reload(struct supervisor *s)
 		begin_reload(s);
 }
 
-/* Whoever removes a key takes the report to mean that no new round will admit it. */
+/*
+ * An operator who removes a key takes the report to mean that no new round will accept it, so the
+ * report waits for every worker.
+ */
 static void on_worker_reloaded(void *caller)
 {
 	struct supervisor *s = caller;
@@ -161,7 +172,7 @@ static void on_worker_reloaded(void *caller)
 		end_reload(s);
 }
 
-static void on_read_again(struct job *job)
+static void on_generation_loaded(struct job *job)
 {
 	struct supervisor *s = CONTAINER_OF(job, struct supervisor, reload.job);
 
@@ -173,16 +184,17 @@ static void on_read_again(struct job *job)
 		end_reload(s);
 }
 
-/* Beside the loop, so that a long accounts file holds up no connection. */
+/* Loads on the pool, so that a long accounts file delays no connection. */
 static void begin_reload(struct supervisor *s)
 {
 	if (s->reload.running) {
 		s->reload.asked_again = true;
 		return;
 	}
-	notify_manager("RELOADING=1");
-	s->reload = (struct reload){ .job = { read_again, on_read_again } };
-	s->reload.running = pool_submit(s->reader, &s->loop, &s->reload.job, &s->reload.why);
+	notify_service_manager("RELOADING=1");
+	s->reload = (struct reload_state){ .job = { .work = load_generation,
+						    .done = on_generation_loaded } };
+	s->reload.running = pool_submit(s->reload_pool, &s->loop, &s->reload.job, &s->reload.why);
 	if (!s->reload.running)
 		report_reload(s, NULL);
 }
@@ -200,20 +212,20 @@ static void stop(struct supervisor *s)
 {
 	unsigned drain_ms = s->current->config.server.drain_ms;
 
-	notify_manager("STOPPING=1");
+	notify_service_manager("STOPPING=1");
 	s->stopping = true;
 	timeout_stop(&s->drain_delay);
 	for (size_t i = 0; i < FRONT_COUNT; i++)
-		listener_close(s->doors[i].listener);
+		listener_close(s->fronts[i].listener);
 	for (size_t i = 0; i < s->worker_count; i++)
 		worker_drain(s->workers[i], drain_ms);
 	sasl_setup_release(&s->current->setup);
 	if (s->timeouts != NULL)
-		timeout_start(s->timeouts, &s->exit_deadline, drain_ms + EXIT_PATIENCE_MS,
+		timeout_start(s->timeouts, &s->exit_deadline, drain_ms + EXIT_GRACE_MS,
 			      on_exit_deadline);
 }
 
-static void give_up(struct supervisor *s, const struct fault *why)
+static void stop_on_error(struct supervisor *s, const struct fault *why)
 {
 	log_say(LOG_LEVEL_ERROR, "%s", why->detail);
 	s->failed = true;
@@ -227,7 +239,7 @@ static void on_drain_due(struct timeout *delay)
 }
 
 /* Load balancers get time to notice, unless a second signal says that there is none. */
-static void leave(struct supervisor *s)
+static void begin_shutdown(struct supervisor *s)
 {
 	unsigned delay_ms = s->current->config.server.drain_delay_ms;
 
@@ -246,42 +258,44 @@ static void on_signal(uv_signal_t *handle, int number)
 	if (s->stopping)
 		return;
 	if (number == SIGCHLD) {
-		/* Only a fresh start as root brings it back. */
+		/* Only a restart as root can fork a new helper. */
 		if (helper_has_died())
-			give_up(s,
-				&(struct fault){ FAULT_INTERNAL, "the helper process has died" });
+			stop_on_error(s, &(struct fault){ FAULT_INTERNAL,
+							  "the helper process has died" });
 		return;
 	}
 	if (number == SIGHUP) {
 		begin_reload(s);
 		return;
 	}
-	leave(s);
+	begin_shutdown(s);
 }
 
-static void deal(void *caller, int fd)
+static void dispatch(void *caller, int fd)
 {
-	struct door *door = caller;
-	struct supervisor *s = door->supervisor;
+	struct front_listener *front = caller;
+	struct supervisor *s = front->supervisor;
 
 	if (s->worker_count > 0)
-		worker_adopt(s->workers[door->dealt++ % s->worker_count], door->front, fd);
+		worker_adopt(s->workers[front->dispatched++ % s->worker_count], front->index, fd);
 	else
 		close(fd); /* it was queued when the start failed */
 }
 
-static bool open_doors(struct supervisor *s, struct fault *why)
+static bool open_listeners(struct supervisor *s, struct fault *why)
 {
 	for (size_t i = 0; i < FRONT_COUNT; i++) {
-		const struct front_plan *plan = &s->first->fronts.plans[i];
-		struct door *door = &s->doors[i];
+		const struct front_entry *entry = &front_ends[i];
+		struct front_listener *front = &s->fronts[i];
 
-		if (!front_is_on(plan))
+		if (!front_entry_is_on(entry, &s->first->config))
 			continue;
-		*door = (struct door){ s, (enum front_index)i };
-		door->listener = listener_open(&s->loop, plan->listener, deal, door, why);
-		if (door->listener == NULL)
-			return refuse_within(why, "[%s] listen", plan->kind->name);
+		*front = (struct front_listener){ .supervisor = s, .index = i };
+		front->listener =
+			listener_open(&s->loop, front_entry_listener(entry, &s->first->config),
+				      dispatch, front, why);
+		if (front->listener == NULL)
+			return refuse_within(why, "[%s] listen", entry->kind->name);
 	}
 	return true;
 }
@@ -293,24 +307,25 @@ static void begin_serving(struct supervisor *s)
 	if (s->plan->user[0] != '\0')
 		log_say(LOG_LEVEL_INFO, "running as user %s", s->plan->user);
 	for (size_t i = 0; i < FRONT_COUNT; i++) {
-		const struct front_plan *plan = &s->first->fronts.plans[i];
+		const struct front_entry *entry = &front_ends[i];
 
-		if (s->doors[i].listener == NULL)
+		if (s->fronts[i].listener == NULL)
 			continue;
-		listener_start(s->doors[i].listener);
-		log_say(LOG_LEVEL_INFO, "%s: listening on %s", plan->kind->name,
-			plan->listener->listen);
+		listener_start(s->fronts[i].listener);
+		log_say(LOG_LEVEL_INFO, "%s: listening on %s", entry->kind->name,
+			front_entry_listener(entry, &s->first->config)->listen);
 	}
 	metric_add(&reloads, "failed", NULL, 0);
-	notify_manager("READY=1");
+	notify_service_manager("READY=1");
 	log_say(LOG_LEVEL_INFO, "didauthd %s is ready; realm: %s, accounts: %zu, workers: %zu",
 		DIDAUTHD_VERSION, s->current->config.sasl.realm,
 		accounts_count(s->current->setup.accounts), s->worker_count);
 }
 
 /*
- * Sockets appear only once the store has settled, because a token that a client mints on seeing
- * one must not predate the store. Binding comes first only where it needs root, or no store.
+ * Sockets appear only once the first connection to the store has succeeded or failed, because a
+ * token that a client makes on seeing a socket must not predate the store. Binding comes first only
+ * where it needs root, or where no store is needed.
  */
 static bool binds_first(const struct supervisor_plan *plan)
 {
@@ -324,10 +339,10 @@ static void on_worker_settled(void *caller)
 
 	if (++s->settled_count < s->worker_count || s->stopping || s->plan->needs_no_store)
 		return;
-	if (binds_first(s->plan) || open_doors(s, &why))
+	if (binds_first(s->plan) || open_listeners(s, &why))
 		begin_serving(s);
 	else
-		give_up(s, &why);
+		stop_on_error(s, &why);
 }
 
 static void on_worker_stopped(void *caller)
@@ -362,17 +377,21 @@ static bool start_workers(struct supervisor *s, struct fault *why)
 static bool start(struct supervisor *s, struct fault *why)
 {
 	s->timeouts = timeouts_new(&s->loop);
-	s->reader = pool_new(1, MAX_WAITING_GENERATIONS);
-	if (s->timeouts == NULL || s->reader == NULL)
+	s->reload_pool = pool_new(1, MAX_WAITING_GENERATIONS);
+	if (s->timeouts == NULL || s->reload_pool == NULL)
 		return out_of_memory(why);
-	if ((binds_first(s->plan) && !open_doors(s, why)) ||
-	    !s->plan->unprivileged(s->plan->caller, why))
+	if (binds_first(s->plan) && !open_listeners(s, why))
+		return false;
+	if (!s->plan->unprivileged(s->plan->caller, why))
 		return false;
 	s->store = store_open(&s->first->config.store, why);
 	return s->store != NULL && start_workers(s, why);
 }
 
-/* Closing a handle makes its signal deadly again, so by then no thread may accept it. */
+/*
+ * Closing a handle restores the default action of its signal, which ends the process, so by then
+ * every thread must have the signal blocked.
+ */
 static void mask_signals(int how)
 {
 	sigset_t set;
@@ -396,7 +415,7 @@ static void serve(struct supervisor *s)
 	make_current(s, s->first);
 	mask_signals(SIG_BLOCK); /* for the threads that start now */
 	if (!start(s, &why))
-		give_up(s, &why);
+		stop_on_error(s, &why);
 	else if (s->plan->needs_no_store)
 		begin_serving(s);
 	mask_signals(SIG_UNBLOCK);
@@ -406,7 +425,7 @@ static void serve(struct supervisor *s)
 	for (size_t i = 0; i < s->worker_count; i++)
 		worker_free(s->workers[i]);
 	store_close(s->store);
-	pool_free(s->reader);
+	pool_free(s->reload_pool);
 	timeouts_free(s->timeouts);
 	for (size_t i = 0; i < COUNT_OF(s->signals); i++)
 		uv_close((uv_handle_t *)&s->signals[i], NULL);

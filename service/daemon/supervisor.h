@@ -1,13 +1,13 @@
-/* The main thread: it accepts connections, deals them to the workers, and obeys signals. */
+/* The main thread: it accepts connections, dispatches them to the workers, and handles signals. */
 #pragma once
 
 #include "daemon/generation.h"
 
 struct supervisor_plan {
 	const struct config_sources *sources;
-	const char *user; /* whom `unprivileged` makes the process; "" for no change */
+	const char *user; /* the user that `unprivileged` changes to; "" for no change */
 	bool needs_no_store;
-	/* Nothing needs root any more, and there is no thread yet. */
+	/* Called when nothing needs root any more, and before any thread starts. */
 	bool (*unprivileged)(void *caller, struct fault *why);
 	void (*ready)(void); /* optional */
 	/* The last call before the process ends, however it does. */

@@ -1,3 +1,9 @@
+/*
+ * A worker is a thread with its own event loop, its own link to the store, and its own instance of
+ * each front end that is on. The supervisor sends it connections, new generations and the order to
+ * drain as tasks posted to its loop, and its reports go back the same way, so the two threads need
+ * no other lock.
+ */
 #include "daemon/worker.h"
 
 #include <stdlib.h>
@@ -30,46 +36,49 @@ struct worker {
 };
 
 /* A connection on its way from the supervisor. */
-struct parcel {
+struct accepted_fd {
 	struct task task;
 	struct worker *worker;
-	enum front_index front;
+	size_t front;
 	int fd;
 };
 
 static void on_connection(struct task *task)
 {
-	struct parcel *parcel = CONTAINER_OF(task, struct parcel, task);
+	struct accepted_fd *accepted = CONTAINER_OF(task, struct accepted_fd, task);
 
-	front_adopt(parcel->worker->fronts[parcel->front].front, parcel->fd);
-	free(parcel);
+	front_adopt(accepted->worker->fronts[accepted->front].front, accepted->fd);
+	free(accepted);
 }
 
-void worker_adopt(struct worker *worker, enum front_index front, int fd)
+void worker_adopt(struct worker *worker, size_t front, int fd)
 {
-	struct parcel *parcel = malloc(sizeof(*parcel));
+	struct accepted_fd *accepted = malloc(sizeof(*accepted));
 
-	if (parcel == NULL) {
-		front_turn_away(worker->fronts[front].front, fd);
+	if (accepted == NULL) {
+		front_reject(worker->fronts[front].front, fd);
 		return;
 	}
-	*parcel = (struct parcel){ { .run = on_connection }, worker, front, fd };
-	loop_post(&worker->loop, &parcel->task);
+	*accepted = (struct accepted_fd){
+		.task.run = on_connection, .worker = worker, .front = front, .fd = fd
+	};
+	loop_post(&worker->loop, &accepted->task);
 }
 
 /* Goes on after a failure, since no front end may keep options that are about to be freed. */
 static bool configure_fronts(struct worker *worker, const struct generation *g, struct fault *why)
 {
 	const struct server_config *server = &g->config.server;
-	unsigned sharers = worker->plan.worker_count;
-	struct front_limits limits = { (server->max_connections + sharers - 1) / sharers,
-				       server->request_ms };
+	unsigned workers = worker->plan.worker_count;
+	struct front_limits limits = { .max_connections =
+					       (server->max_connections + workers - 1) / workers,
+				       .request_ms = server->request_ms };
 	bool all = true;
 
 	for (size_t i = 0; i < FRONT_COUNT; i++)
 		if (worker->fronts[i].front != NULL &&
-		    !front_configure(worker->fronts[i].front, limits, g->fronts.plans[i].options,
-				     why))
+		    !front_configure(worker->fronts[i].front, limits,
+				     front_entry_options(&front_ends[i], &g->config), why))
 			all = false;
 	return all;
 }
@@ -142,7 +151,7 @@ static void on_drain_deadline(struct timeout *deadline)
 
 	for (size_t i = 0; i < FRONT_COUNT; i++)
 		if (worker->fronts[i].front != NULL)
-			front_cut_short(worker->fronts[i].front);
+			front_force_close(worker->fronts[i].front);
 }
 
 static void on_drain(struct task *task)
@@ -209,14 +218,14 @@ static bool open_parts(struct worker *worker, struct generation *g, struct fault
 	for (size_t i = 0; i < FRONT_COUNT; i++) {
 		struct worker_front *f = &worker->fronts[i];
 
-		if (!front_is_on(&g->fronts.plans[i]))
+		if (!front_entry_is_on(&front_ends[i], &g->config))
 			continue;
-		*f = (struct worker_front){ worker, .drained.run = on_front_drained };
+		*f = (struct worker_front){ .worker = worker, .drained.run = on_front_drained };
 		if (!sasl_server_open(&f->sasl, worker->store, worker->plan.load, &g->setup, why))
 			return false;
-		f->sasl.front_end = g->fronts.plans[i].kind->name;
-		f->sasl.may_relay = !g->fronts.plans[i].never_relays;
-		f->front = front_open(g->fronts.plans[i].kind, &worker->loop, &f->sasl, why);
+		f->sasl.front_end = front_ends[i].kind->name;
+		f->sasl.may_relay = !front_ends[i].never_relays;
+		f->front = front_open(front_ends[i].kind, &worker->loop, &f->sasl, why);
 		if (f->front == NULL)
 			return false;
 	}
@@ -227,10 +236,11 @@ static bool launch(struct worker *worker, struct generation *generation, struct 
 {
 	if (!loop_init(&worker->loop, why))
 		return false;
-	if (open_parts(worker, generation, why) &&
-	    (pthread_create(&worker->thread, NULL, serve, worker) == 0 ||
-	     refuse(why, FAULT_INTERNAL, "cannot start a worker thread")))
-		return true;
+	if (open_parts(worker, generation, why)) {
+		if (pthread_create(&worker->thread, NULL, serve, worker) == 0)
+			return true;
+		fault_set(why, FAULT_INTERNAL, "cannot start a worker thread");
+	}
 	release_parts(worker);
 	loop_run(&worker->loop);
 	loop_close(&worker->loop);

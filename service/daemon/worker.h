@@ -4,8 +4,8 @@
 #include "daemon/generation.h"
 
 struct worker_plan {
-	struct loop *supervisor; /* gets the three reports below */
-	void (*settled)(void *caller);
+	struct loop *supervisor;       /* gets the three reports below */
+	void (*settled)(void *caller); /* its first connection to the store succeeded or failed */
 	void (*reloaded)(void *caller);
 	void (*stopped)(void *caller);
 	void *caller;
@@ -17,9 +17,9 @@ struct worker_plan {
 /* All of these are for the supervisor's thread. NULL on failure. */
 MUST_USE struct worker *worker_start(const struct worker_plan *plan, struct generation *generation,
 				     struct fault *why);
-/* Takes over the socket. */
-void worker_adopt(struct worker *worker, enum front_index front, int fd);
-/* Not again until it has reported that it reloaded. */
+/* Takes over the socket. `front` is the index of a row in front_ends. */
+void worker_adopt(struct worker *worker, size_t front, int fd);
+/* Must not be called again until the worker has reported that it reloaded. */
 void worker_reload(struct worker *worker, struct generation *generation);
 /* Lets open exchanges finish, for at most drain_ms. Nothing more may be sent to the worker. */
 void worker_drain(struct worker *worker, unsigned drain_ms);

@@ -1,8 +1,8 @@
 /*
  * An allocator that fails on request, for the daemon and for every library that it loads.
  *
- * It stands in front of ASan's, which goes on finding leaks and stray accesses. The test gives its
- * orders through the file that STARVED_FILE names, which both of them map.
+ * It wraps ASan's, which goes on finding leaks and stray accesses. The test controls it through
+ * the file that STARVED_FILE names, which both of them map.
  */
 #include <dlfcn.h>
 #include <errno.h>
@@ -20,16 +20,16 @@
 #define UNCHECKED __attribute__((no_sanitize("address", "undefined")))
 #define FOR_LIBRARIES UNCHECKED __attribute__((visibility("default")))
 
-/* As tests/support/starved.py has it. */
-struct orders {
+/* The layout must match tests/support/starved.py. */
+struct failure_control {
 	atomic_uint_least64_t made;  /* allocations so far */
 	atomic_uint_least64_t first; /* these two and those between them fail */
 	atomic_uint_least64_t last;
 	atomic_uint_least64_t failed;
 };
 
-static struct orders *orders;
-static _Thread_local bool spared;
+static struct failure_control *control;
+static _Thread_local bool exempt;
 static int (*libc_getattr)(pthread_t, pthread_attr_t *);
 
 void *asan_malloc(size_t size) __asm__("__interceptor_malloc");
@@ -37,37 +37,37 @@ void *asan_calloc(size_t count, size_t size) __asm__("__interceptor_calloc");
 void *asan_realloc(void *old, size_t size) __asm__("__interceptor_realloc");
 char *asan_strdup(const char *text) __asm__("__interceptor_strdup");
 
-__attribute__((constructor)) static void map_orders(void)
+__attribute__((constructor)) static void map_control(void)
 {
 	const char *path = getenv("STARVED_FILE");
 	int fd = path != NULL ? open(path, O_RDWR | O_CLOEXEC) : -1;
-	struct orders *mapped =
+	struct failure_control *mapped =
 		mmap(NULL, sizeof(*mapped), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
 
 	if (mapped == MAP_FAILED)
 		abort();
 	close(fd);
 	*(void **)&libc_getattr = dlsym(RTLD_NEXT, "pthread_getattr_np");
-	orders = mapped;
+	control = mapped;
 }
 
 /* ASan itself calls this as each thread starts, and gives up if it fails. */
 UNCHECKED int pthread_getattr_np(pthread_t th, pthread_attr_t *attr)
 {
-	spared = true;
+	exempt = true;
 	int error = libc_getattr(th, attr);
-	spared = false;
+	exempt = false;
 	return error;
 }
 
 UNCHECKED static bool fails(void)
 {
-	if (orders == NULL || spared)
+	if (control == NULL || exempt)
 		return false;
-	uint64_t number = ++orders->made;
-	if (number < orders->first || number > orders->last)
+	uint64_t number = ++control->made;
+	if (number < control->first || number > control->last)
 		return false;
-	orders->failed++;
+	control->failed++;
 	errno = ENOMEM;
 	return true;
 }

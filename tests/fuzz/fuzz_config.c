@@ -6,15 +6,16 @@
 #include "config/service_links.h"
 #include "config/value.h"
 
-static bool visit(void *arena, const struct ini_entry *entry, struct fault *why)
+static bool on_entry(void *arena, const struct ini_entry *entry, struct fault *why)
 {
 	static struct config config;
-	const struct section *section = config_find_section(entry->section, why);
+	const struct config_section *section = config_find_section(entry->section, why);
 	bool names_file;
 
 	if (section == NULL || entry->key.len == 0)
 		return section != NULL;
-	const struct setting *setting = config_find_setting(section, entry->key, &names_file, why);
+	const struct config_setting *setting =
+		config_find_setting(section, entry->key, &names_file, why);
 	return setting != NULL &&
 	       (setting->kind == SETTING_CONTENTS ||
 		config_value_store(setting, entry->value, false, &config, arena, why));
@@ -30,6 +31,6 @@ FUZZ_TARGET(input)
 	if (slice_take_until(&value, '=', &name))
 		fuzz_require(service_link_match(name, value) != SERVICE_LINK_EXACT ||
 			     value.len > 0);
-	fuzz_require(ini_read_text("f", input, visit, &arena, &why) ||
+	fuzz_require(ini_read_text("f", input, on_entry, &arena, &why) ||
 		     slice_starts(slice_of(why.detail), "f:"));
 }

@@ -10,7 +10,7 @@ FUZZ_TARGET(input)
 	SCOPED_BUFFER(value);
 	SCOPED_BUFFER(body);
 
-	if (form_field(input, "token", &value, &why))
+	if (http_form_field(input, "token", &value, &why))
 		fuzz_require(value.len <= input.len);
 	else
 		fuzz_require(why.code == FAULT_MALFORMED);
@@ -19,6 +19,6 @@ FUZZ_TARGET(input)
 	buffer_add_text(&body, "tokens=a&token=");
 	percent_encode(&body, input);
 	buffer_add_text(&body, "&b=token");
-	fuzz_require(form_field(buffer_slice(&body), "token", &value, &why));
+	fuzz_require(http_form_field(buffer_slice(&body), "token", &value, &why));
 	fuzz_require(slice_equal(buffer_slice(&value), input));
 }

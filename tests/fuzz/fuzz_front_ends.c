@@ -9,7 +9,6 @@
 
 #include "dovecot/server.h"
 #include "http/api.h"
-#include "http/portal/options.h"
 #include "http/portal/portal.h"
 #include "saslauthd/server.h"
 #include "support/small_daemon.h"
@@ -34,19 +33,28 @@ static void open_server(void)
 static void open_fronts(void)
 {
 	static const struct dovecot_options dovecot = { 0 };
-	static const struct api_options api = { "t", "", { "", "" } };
-	static const struct passkey_options site = { { "r" }, .portal_url = "https://r" };
-	static const struct portal_options portal = { &site, "10.0.0.0/8", "", .tls = { "", "" } };
+	static const struct http_options api = { .token = "t",
+						 .admin_token = "",
+						 .tls = { .certificate = "", .key = "" } };
+	static const struct passkey_options passkey = { .party.id = "r",
+							.portal_url = "https://r" };
+	static const struct portal_options portal = {
+		.passkey = &passkey,
+		.trusted_proxies = "10.0.0.0/8",
+		.services = "",
+		.tls = { .certificate = "", .key = "" },
+	};
 	const struct front_kind *kinds[] = { &dovecot_front_end, &saslauthd_front_end,
-					     &api_front_end, &portal_front_end };
+					     &http_api_front_end, &portal_front_end };
 	const void *options[] = { &dovecot, NULL, &api, &portal };
 	struct fault why;
 
 	signal(SIGPIPE, SIG_IGN);
 	for (size_t i = 0; i < FRONT_COUNT; i++) {
 		fronts[i] = front_open(kinds[i], &served.loop, &served.server, &why);
-		fuzz_require(front_configure(fronts[i], (struct front_limits){ 1, 20 }, options[i],
-					     &why));
+		fuzz_require(front_configure(
+			fronts[i], (struct front_limits){ .max_connections = 1, .request_ms = 20 },
+			options[i], &why));
 	}
 }
 
@@ -66,7 +74,7 @@ static void feed_front_end(struct front_end *front, struct slice input)
 		ssize_t got = read(pair[0], reply, sizeof(reply));
 		fuzz_require(got <= 0 || memmem(reply, (size_t)got, "\tuser=", 6) == NULL);
 		if (got <= 0 && served.server.rounds == 0)
-			front_cut_short(front);
+			front_force_close(front);
 	}
 	close(pair[0]);
 }
@@ -85,7 +93,7 @@ static void finish_round(void)
 
 static void feed_exchange(struct slice input)
 {
-	static const struct fault reason = { FAULT_ABORTED };
+	static const struct fault reason = { .code = FAULT_ABORTED };
 	const struct sasl_origin origin = { .service = SLICE("imap"), .secured = true };
 	char id[SASL_ID_SIZE] = "";
 	struct slice message;

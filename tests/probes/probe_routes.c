@@ -5,7 +5,7 @@
 
 int main(void)
 {
-	for (size_t i = 0; i < api_app.route_count; i++)
-		printf("%s %s\n", api_app.routes[i].method, api_app.routes[i].path);
+	for (size_t i = 0; i < http_api_app.route_count; i++)
+		printf("%s %s\n", http_api_app.routes[i].method, http_api_app.routes[i].path);
 	return 0;
 }

@@ -5,12 +5,13 @@
 
 int main(void)
 {
-	for (const struct section *const *section = config_sections; *section != NULL; section++) {
+	for (const struct config_section *const *section = config_sections; *section != NULL;
+	     section++) {
 		for (size_t i = 0; i < (*section)->count; i++) {
-			const struct setting *s = &(*section)->settings[i];
+			const struct config_setting *s = &(*section)->settings[i];
 
 			printf("%s\t%s\t%s\t%s\n", (*section)->name, s->key,
-			       s->fallback != NULL ? s->fallback : "",
+			       s->default_value != NULL ? s->default_value : "",
 			       s->kind == SETTING_SECRET ? "secret" : "plain");
 		}
 	}

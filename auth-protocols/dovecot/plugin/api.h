@@ -3,8 +3,8 @@
 
 #include "dovecot/plugin/dovecot.h"
 
-struct api_mechanism;
+struct plugin_mechanism;
 
 /* `name` is in upper case, and lives in the pool. NULL if another module has the name. */
-struct api_mechanism *api_register(pool_t pool, const char *name);
-void api_unregister(struct api_mechanism *mechanism);
+struct plugin_mechanism *plugin_mechanism_register(pool_t pool, const char *name);
+void plugin_mechanism_unregister(struct plugin_mechanism *mechanism);

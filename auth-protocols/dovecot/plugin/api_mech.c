@@ -4,23 +4,23 @@
 
 #include "dovecot/plugin/login.h"
 
-struct api_mechanism {
+struct plugin_mechanism {
 	struct mech_module module;
 };
 
-struct request {
+struct plugin_request {
 	struct auth_request auth;
-	struct login login;
+	struct plugin_login login;
 };
 
-static struct login *login_of(struct auth_request *auth)
+static struct plugin_login *login_of(struct auth_request *auth)
 {
-	struct request *request = container_of(auth, struct request, auth);
+	struct plugin_request *request = container_of(auth, struct plugin_request, auth);
 
 	return &request->login;
 }
 
-static bool set_user(struct login *login, const char *account)
+static bool set_user(struct plugin_login *login, const char *account)
 {
 	const char *error;
 
@@ -30,17 +30,17 @@ static bool set_user(struct login *login, const char *account)
 	return FALSE;
 }
 
-static void challenge(struct login *login, const void *data, size_t size)
+static void challenge(struct plugin_login *login, const void *data, size_t size)
 {
 	auth_request_handler_reply_continue(login->request, data, size);
 }
 
-static void succeed(struct login *login)
+static void succeed(struct plugin_login *login)
 {
 	auth_request_success(login->request, "", 0);
 }
 
-static void fail(struct login *login, bool temporary)
+static void fail(struct plugin_login *login, bool temporary)
 {
 	if (temporary)
 		auth_request_internal_failure(login->request);
@@ -51,11 +51,11 @@ static void fail(struct login *login, bool temporary)
 static void on_looked_up(enum passdb_result result, const unsigned char *credentials ATTR_UNUSED,
 			 size_t size ATTR_UNUSED, struct auth_request *auth)
 {
-	login_looked_up(login_of(auth), result == PASSDB_RESULT_OK,
-			result == PASSDB_RESULT_INTERNAL_FAILURE);
+	plugin_login_looked_up(login_of(auth), result == PASSDB_RESULT_OK,
+			       result == PASSDB_RESULT_INTERNAL_FAILURE);
 }
 
-static void look_up(struct login *login)
+static void look_up(struct plugin_login *login)
 {
 	auth_request_lookup_credentials(login->request, "", on_looked_up);
 }
@@ -63,7 +63,7 @@ static void look_up(struct login *login)
 static struct auth_request *on_new(void)
 {
 	pool_t pool = pool_alloconly_create_clean(MEMPOOL_GROWING "didauthd request", 4096);
-	struct request *request = p_new(pool, struct request, 1);
+	struct plugin_request *request = p_new(pool, struct plugin_request, 1);
 
 	request->auth.pool = pool;
 	return &request->auth;
@@ -71,28 +71,32 @@ static struct auth_request *on_new(void)
 
 static void on_initial(struct auth_request *auth, const unsigned char *data, size_t size)
 {
-	static const struct login_api api = { set_user, challenge, succeed, fail, look_up };
+	static const struct plugin_login_api api = { .set_user = set_user,
+						     .challenge = challenge,
+						     .succeed = succeed,
+						     .fail = fail,
+						     .look_up = look_up };
 
-	login_begin(login_of(auth), &api, auth, auth->mech->mech_name, data, size);
+	plugin_login_begin(login_of(auth), &api, auth, auth->mech->mech_name, data, size);
 }
 
 static void on_continue(struct auth_request *auth, const unsigned char *data, size_t size)
 {
-	login_continue(login_of(auth), data, size);
+	plugin_login_continue(login_of(auth), data, size);
 }
 
 static void on_free(struct auth_request *auth)
 {
-	login_end(login_of(auth));
+	plugin_login_end(login_of(auth));
 	mech_generic_auth_free(auth);
 }
 
-struct api_mechanism *api_register(pool_t pool, const char *name)
+struct plugin_mechanism *plugin_mechanism_register(pool_t pool, const char *name)
 {
 	if (mech_module_find(name) != NULL)
 		return NULL;
 
-	struct api_mechanism *mechanism = p_new(pool, struct api_mechanism, 1);
+	struct plugin_mechanism *mechanism = p_new(pool, struct plugin_mechanism, 1);
 	mechanism->module = (struct mech_module){
 		.mech_name = name,
 		.flags = MECH_SEC_ALLOW_NULS,
@@ -106,7 +110,7 @@ struct api_mechanism *api_register(pool_t pool, const char *name)
 	return mechanism;
 }
 
-void api_unregister(struct api_mechanism *mechanism)
+void plugin_mechanism_unregister(struct plugin_mechanism *mechanism)
 {
 	mech_unregister_module(&mechanism->module);
 }

@@ -16,36 +16,36 @@ enum {
 	MAX_LINE = 64 * 1024 /* Dovecot passes no challenge of even half this size */
 };
 
-static rlim_t open_relays;
+static rlim_t open_connections;
 
-static void stop_waiting(struct relay *relay)
+static void stop_waiting(struct plugin_connection *connection)
 {
-	io_remove(&relay->io);
-	timeout_remove(&relay->deadline);
+	io_remove(&connection->io);
+	timeout_remove(&connection->deadline);
 }
 
-void relay_close(struct relay *relay)
+void plugin_connection_close(struct plugin_connection *connection)
 {
-	if (relay->input == NULL)
+	if (connection->input == NULL)
 		return;
-	stop_waiting(relay);
-	o_stream_destroy(&relay->output);
-	i_stream_destroy(&relay->input);
-	open_relays--;
+	stop_waiting(connection);
+	o_stream_destroy(&connection->output);
+	i_stream_destroy(&connection->input);
+	open_connections--;
 }
 
-static void deliver(struct relay *relay, struct relay_reply reply)
+static void deliver(struct plugin_connection *connection, struct plugin_reply reply)
 {
-	if (reply.status == RELAY_CHALLENGE)
-		stop_waiting(relay);
+	if (reply.status == PLUGIN_REPLY_CHALLENGE)
+		stop_waiting(connection);
 	else
-		relay_close(relay);
-	relay->on_reply(relay, &reply);
+		plugin_connection_close(connection);
+	connection->on_reply(connection, &reply);
 }
 
-static struct relay_reply unavailable(const char *reason)
+static struct plugin_reply unavailable(const char *reason)
 {
-	return (struct relay_reply){ RELAY_UNAVAILABLE, reason };
+	return (struct plugin_reply){ .status = PLUGIN_REPLY_UNAVAILABLE, .text = reason };
 }
 
 static const char *find_value(const char *const *fields, const char *prefix)
@@ -56,7 +56,7 @@ static const char *find_value(const char *const *fields, const char *prefix)
 	return "";
 }
 
-static struct relay_reply read_challenge(const char *text)
+static struct plugin_reply read_challenge(const char *text)
 {
 	buffer_t *bytes = t_buffer_create(MAX_BASE64_DECODED_SIZE(strlen(text)));
 	struct base64_decoder decoder;
@@ -65,10 +65,10 @@ static struct relay_reply read_challenge(const char *text)
 	if (base64_decode_more(&decoder, text, strlen(text), NULL, bytes) < 0 ||
 	    base64_decode_finish(&decoder) < 0)
 		return unavailable("its challenge is not base64");
-	return (struct relay_reply){ RELAY_CHALLENGE, .challenge = bytes };
+	return (struct plugin_reply){ .status = PLUGIN_REPLY_CHALLENGE, .challenge = bytes };
 }
 
-static struct relay_reply read_reply(const char *line)
+static struct plugin_reply read_reply(const char *line)
 {
 	const char *const *fields = t_strsplit_tabescaped(line);
 
@@ -82,50 +82,53 @@ static struct relay_reply read_reply(const char *line)
 	if (strcmp(verb, "CONT") == 0 && *rest != NULL)
 		return read_challenge(*rest);
 	if (strcmp(verb, "OK") == 0 && *account != '\0')
-		return (struct relay_reply){ RELAY_ACCOUNT, account };
+		return (struct plugin_reply){ .status = PLUGIN_REPLY_ACCOUNT, .text = account };
 	if (strcmp(verb, "FAIL") != 0)
 		return unavailable("its reply is malformed");
-	return (struct relay_reply){
-		str_array_find(rest, "code=temp_fail") ? RELAY_UNAVAILABLE : RELAY_REFUSED,
-		find_value(rest, "reason="),
+	return (struct plugin_reply){
+		.status = str_array_find(rest, "code=temp_fail") ? PLUGIN_REPLY_UNAVAILABLE
+								 : PLUGIN_REPLY_REFUSED,
+		.text = find_value(rest, "reason="),
 	};
 }
 
-static void on_input(struct relay *relay)
+static void on_input(struct plugin_connection *connection)
 {
-	ssize_t got = i_stream_read(relay->input);
+	ssize_t got = i_stream_read(connection->input);
 	const char *line;
 
-	while ((line = i_stream_next_line(relay->input)) != NULL) {
-		if (relay->greeted) {
-			deliver(relay, read_reply(line));
+	while ((line = i_stream_next_line(connection->input)) != NULL) {
+		if (connection->greeted) {
+			deliver(connection, read_reply(line));
 			return;
 		}
-		relay->greeted = strcmp(line, "DONE") == 0;
+		connection->greeted = strcmp(line, "DONE") == 0;
 	}
 	if (got == -2)
-		deliver(relay, unavailable("its reply is too long"));
+		deliver(connection, unavailable("its reply is too long"));
 	else if (got < 0)
-		deliver(relay, unavailable(t_strdup(i_stream_get_disconnect_reason(relay->input))));
+		deliver(connection,
+			unavailable(t_strdup(i_stream_get_disconnect_reason(connection->input))));
 }
 
-static void on_deadline(struct relay *relay)
+static void on_deadline(struct plugin_connection *connection)
 {
-	deliver(relay, unavailable("it did not answer in time"));
+	deliver(connection, unavailable("it did not answer in time"));
 }
 
 /* Ends the line with the message, sends it, and waits. A failed write shows when reading. */
-static void ask(struct relay *relay, string_t *line, const unsigned char *data, size_t size)
+static void ask(struct plugin_connection *connection, string_t *line, const unsigned char *data,
+		size_t size)
 {
-	unsigned timeout_ms = settings_timeout_ms();
+	unsigned timeout_ms = plugin_settings_timeout_ms();
 
 	if (size > 0)
 		base64_encode(data, size, line);
 	str_append_c(line, '\n');
-	o_stream_nsend(relay->output, str_data(line), str_len(line));
+	o_stream_nsend(connection->output, str_data(line), str_len(line));
 	safe_memset(str_c_modifiable(line), 0, str_len(line));
-	relay->io = io_add_istream(relay->input, on_input, relay);
-	relay->deadline = timeout_add(timeout_ms, on_deadline, relay);
+	connection->io = io_add_istream(connection->input, on_input, connection);
+	connection->deadline = timeout_add(timeout_ms, on_deadline, connection);
 }
 
 /* Clients that leave logins open must not take the descriptors that password logins need. */
@@ -133,20 +136,20 @@ static bool has_room(void)
 {
 	struct rlimit limit;
 
-	return getrlimit(RLIMIT_NOFILE, &limit) == 0 && open_relays < limit.rlim_cur / 2;
+	return getrlimit(RLIMIT_NOFILE, &limit) == 0 && open_connections < limit.rlim_cur / 2;
 }
 
-static bool open_streams(struct relay *relay, const char **error)
+static bool open_streams(struct plugin_connection *connection, const char **error)
 {
 	*error = "too many logins are open";
-	int fd = has_room() ? settings_connect(error) : -1;
+	int fd = has_room() ? plugin_settings_connect(error) : -1;
 
 	if (fd < 0)
 		return FALSE;
-	relay->output = o_stream_create_fd(fd, SIZE_MAX);
-	o_stream_set_no_error_handling(relay->output, TRUE);
-	relay->input = i_stream_create_fd_autoclose(&fd, MAX_LINE);
-	open_relays++;
+	connection->output = o_stream_create_fd(fd, SIZE_MAX);
+	o_stream_set_no_error_handling(connection->output, TRUE);
+	connection->input = i_stream_create_fd_autoclose(&fd, MAX_LINE);
+	open_connections++;
 	return TRUE;
 }
 
@@ -163,27 +166,29 @@ static void add_origin(string_t *line, const struct auth_request *request)
 		str_printfa(line, "\trip=%s", net_ip2addr(&request->fields.remote_ip));
 }
 
-void relay_begin(struct relay *relay, const struct auth_request *request, const char *mechanism,
-		 const unsigned char *data, size_t size)
+void plugin_connection_begin(struct plugin_connection *connection,
+			     const struct auth_request *request, const char *mechanism,
+			     const unsigned char *data, size_t size)
 {
 	string_t *line = t_str_new(256 + MAX_BASE64_ENCODED_SIZE(size));
 	const char *error;
 
-	if (!open_streams(relay, &error)) {
-		deliver(relay, unavailable(error));
+	if (!open_streams(connection, &error)) {
+		deliver(connection, unavailable(error));
 		return;
 	}
 	str_printfa(line, "VERSION\t1\t2\nCPID\t%s\nAUTH\t1\t%s", my_pid, mechanism);
 	add_origin(line, request);
 	if (data != NULL)
 		str_append(line, "\tresp=");
-	ask(relay, line, data, size);
+	ask(connection, line, data, size);
 }
 
-void relay_continue(struct relay *relay, const unsigned char *data, size_t size)
+void plugin_connection_continue(struct plugin_connection *connection, const unsigned char *data,
+				size_t size)
 {
 	string_t *line = t_str_new(16 + MAX_BASE64_ENCODED_SIZE(size));
 
 	str_append(line, "CONT\t1\t");
-	ask(relay, line, data, size);
+	ask(connection, line, data, size);
 }

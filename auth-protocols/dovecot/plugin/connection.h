@@ -8,43 +8,46 @@
 
 #include "dovecot/plugin/dovecot.h"
 
-enum relay_status {
-	RELAY_UNAVAILABLE,
-	RELAY_REFUSED,
-	RELAY_CHALLENGE,
-	RELAY_ACCOUNT
+enum plugin_reply_status {
+	PLUGIN_REPLY_UNAVAILABLE,
+	PLUGIN_REPLY_REFUSED,
+	PLUGIN_REPLY_CHALLENGE,
+	PLUGIN_REPLY_ACCOUNT
 };
 
-/* On the data stack. */
-struct relay_reply {
-	enum relay_status status;
+/* It lives on Dovecot's data stack. */
+struct plugin_reply {
+	enum plugin_reply_status status;
 	const char *text; /* the account, or the reason for a failure */
 	const buffer_t *challenge;
 };
 
-struct relay;
+struct plugin_connection;
 
-/* May free the relay, after relay_close(). */
-typedef void relay_reply_fn(struct relay *relay, const struct relay_reply *reply);
+/* May free the connection, after plugin_connection_close(). */
+typedef void plugin_reply_fn(struct plugin_connection *connection,
+			     const struct plugin_reply *reply);
 
 /* Zero but for `on_reply` before the first message. */
-struct relay {
-	relay_reply_fn *on_reply;
+struct plugin_connection {
+	plugin_reply_fn *on_reply;
 	struct istream *input;
 	struct ostream *output;
 	bool greeted;
-	/* Only while it is the daemon's turn. */
+	/* Set only while a reply is awaited. */
 	struct io *io;
 	struct timeout *deadline;
 };
 
 /*
- * Each of these calls on_reply() once, possibly before it returns, unless the relay is closed
- * first. Any reply but a challenge has closed it.
+ * Each of these calls on_reply() once, possibly before it returns, unless the connection is closed
+ * first. After any reply but a challenge, the connection is already closed.
  */
-void relay_begin(struct relay *relay, const struct auth_request *request, const char *mechanism,
-		 const unsigned char *data, size_t size);
-void relay_continue(struct relay *relay, const unsigned char *data, size_t size);
+void plugin_connection_begin(struct plugin_connection *connection,
+			     const struct auth_request *request, const char *mechanism,
+			     const unsigned char *data, size_t size);
+void plugin_connection_continue(struct plugin_connection *connection, const unsigned char *data,
+				size_t size);
 
-/* At any time, and more than once. */
-void relay_close(struct relay *relay);
+/* May be called at any time, and more than once. */
+void plugin_connection_close(struct plugin_connection *connection);

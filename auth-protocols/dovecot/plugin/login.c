@@ -6,15 +6,21 @@ enum {
 	MAX_LOGGED = 256
 };
 
-/* A warning, which needs no auth_verbose: the daemon's own log shows this login as a success. */
-static void overrule(struct login *login, const char *reason)
+/*
+ * Refuses a login that the daemon accepted. It logs a warning, which needs no auth_verbose, because
+ * the daemon's own log shows this login as a success.
+ */
+static void refuse_valid_login(struct plugin_login *login, const char *reason)
 {
 	e_warning(login->request->event, "didauthd: %s", reason);
 	login->api->fail(login, FALSE);
 }
 
-/* PASSKEY words its failures for the user. Otherwise Dovecot's own words stand. */
-static void pass_on_refusal(struct login *login, const char *reason)
+/*
+ * A PASSKEY failure has a message for the user, which is passed on. Other failures keep Dovecot's
+ * own text.
+ */
+static void pass_on_refusal(struct plugin_login *login, const char *reason)
 {
 	if (strncmp(reason, "e=", 2) == 0)
 		auth_fields_add(login->request->fields.extra_fields, "reason",
@@ -23,7 +29,7 @@ static void pass_on_refusal(struct login *login, const char *reason)
 	login->api->fail(login, FALSE);
 }
 
-static void defer(struct login *login, const char *reason)
+static void fail_temporarily(struct plugin_login *login, const char *reason)
 {
 	e_error(login->request->event, "didauthd is unavailable: %s",
 		str_sanitize(reason, MAX_LOGGED));
@@ -36,18 +42,21 @@ static void defer(struct login *login, const char *reason)
  * Dovecot reports a user whom allow_nets keeps out as unknown, so an unknown one cannot be let in.
  * Under result_success = return-fail a user is found, yet without passdb_success.
  */
-void login_looked_up(struct login *login, bool found, bool temporary)
+void plugin_login_looked_up(struct plugin_login *login, bool found, bool temporary)
 {
 	if (temporary)
 		login->api->fail(login, TRUE);
 	else if (found && login->request->passdb_success)
 		login->api->succeed(login);
 	else
-		overrule(login, "the login is valid, but no passdb admits the account");
+		refuse_valid_login(login, "the login is valid, but no passdb admits the account");
 }
 
-/* Two of Dovecot's features would turn the account that was proved into another. */
-static const char *name_user(struct login *login, const char *account)
+/*
+ * Sets the user's name, or returns why it cannot. Two of Dovecot's features would turn the account
+ * that was proved into another, and are refused.
+ */
+static const char *set_account(struct plugin_login *login, const char *account)
 {
 	const struct auth_request *request = login->request;
 	char separator = *request->set->master_user_separator;
@@ -59,12 +68,12 @@ static const char *name_user(struct login *login, const char *account)
 	return login->api->set_user(login, account) ? NULL : "Dovecot refuses the account's name";
 }
 
-static void admit(struct login *login, const char *account)
+static void admit(struct plugin_login *login, const char *account)
 {
-	const char *objection = name_user(login, account);
+	const char *problem = set_account(login, account);
 
-	if (objection != NULL) {
-		overrule(login, objection);
+	if (problem != NULL) {
+		refuse_valid_login(login, problem);
 	} else if (login->request->passdb != NULL) {
 		login->api->look_up(login);
 	} else {
@@ -74,38 +83,41 @@ static void admit(struct login *login, const char *account)
 	}
 }
 
-static void on_reply(struct relay *relay, const struct relay_reply *reply)
+static void on_reply(struct plugin_connection *connection, const struct plugin_reply *reply)
 {
-	struct login *login = container_of(relay, struct login, relay);
+	struct plugin_login *login = container_of(connection, struct plugin_login, connection);
 
-	if (reply->status == RELAY_CHALLENGE)
+	if (reply->status == PLUGIN_REPLY_CHALLENGE)
 		login->api->challenge(login, reply->challenge->data, reply->challenge->used);
-	else if (reply->status == RELAY_ACCOUNT)
+	else if (reply->status == PLUGIN_REPLY_ACCOUNT)
 		admit(login, reply->text);
-	else if (reply->status == RELAY_REFUSED)
+	else if (reply->status == PLUGIN_REPLY_REFUSED)
 		pass_on_refusal(login, reply->text);
 	else
-		defer(login, reply->text);
+		fail_temporarily(login, reply->text);
 }
 
-void login_begin(struct login *login, const struct login_api *api, struct auth_request *request,
-		 const char *mechanism, const unsigned char *data, size_t size)
+void plugin_login_begin(struct plugin_login *login, const struct plugin_login_api *api,
+			struct auth_request *request, const char *mechanism,
+			const unsigned char *data, size_t size)
 {
-	*login = (struct login){ api, request, { on_reply } };
-	relay_begin(&login->relay, request, mechanism, data, size);
+	*login = (struct plugin_login){ .api = api,
+					.request = request,
+					.connection.on_reply = on_reply };
+	plugin_connection_begin(&login->connection, request, mechanism, data, size);
 }
 
-void login_continue(struct login *login, const unsigned char *data, size_t size)
+void plugin_login_continue(struct plugin_login *login, const unsigned char *data, size_t size)
 {
 	/*
 	 * Dovecot holds its handler until each round's reply, and lets go for a request that is
 	 * cancelled sooner only if this is set. It sets it for the first round alone.
 	 */
 	login->request->handler_pending_reply = TRUE;
-	relay_continue(&login->relay, data, size);
+	plugin_connection_continue(&login->connection, data, size);
 }
 
-void login_end(struct login *login)
+void plugin_login_end(struct plugin_login *login)
 {
-	relay_close(&login->relay);
+	plugin_connection_close(&login->connection);
 }

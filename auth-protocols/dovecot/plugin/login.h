@@ -1,34 +1,36 @@
 /*
- * One login, whichever plugin API Dovecot has: the daemon says whose it is, and then Dovecot's
- * passdbs say whether that account may come in.
+ * One login, whichever plugin API Dovecot has. The plugin passes the client's messages to the
+ * daemon until the daemon names an account. Dovecot's passdbs then say whether that account may
+ * log in, so their rules apply as they do to passwords.
  */
 #pragma once
 
 #include "dovecot/plugin/connection.h"
 
-struct login;
+struct plugin_login;
 
 /* How the plugin API goes on with a request. All but set_user() may free the login. */
-struct login_api {
-	bool (*set_user)(struct login *login, const char *account);
-	void (*challenge)(struct login *login, const void *data, size_t size);
-	void (*succeed)(struct login *login);
-	void (*fail)(struct login *login, bool temporary);
-	/* Ends in login_looked_up(). */
-	void (*look_up)(struct login *login);
+struct plugin_login_api {
+	bool (*set_user)(struct plugin_login *login, const char *account);
+	void (*challenge)(struct plugin_login *login, const void *data, size_t size);
+	void (*succeed)(struct plugin_login *login);
+	void (*fail)(struct plugin_login *login, bool temporary);
+	/* Ends in plugin_login_looked_up(). */
+	void (*look_up)(struct plugin_login *login);
 };
 
 /* Starts as zero, and lives as long as its request. */
-struct login {
-	const struct login_api *api;
+struct plugin_login {
+	const struct plugin_login_api *api;
 	struct auth_request *request;
-	struct relay relay;
+	struct plugin_connection connection;
 };
 
 /* `data` is NULL if there is no initial response. */
-void login_begin(struct login *login, const struct login_api *api, struct auth_request *request,
-		 const char *mechanism, const unsigned char *data, size_t size);
-void login_continue(struct login *login, const unsigned char *data, size_t size);
-void login_looked_up(struct login *login, bool found, bool temporary);
+void plugin_login_begin(struct plugin_login *login, const struct plugin_login_api *api,
+			struct auth_request *request, const char *mechanism,
+			const unsigned char *data, size_t size);
+void plugin_login_continue(struct plugin_login *login, const unsigned char *data, size_t size);
+void plugin_login_looked_up(struct plugin_login *login, bool found, bool temporary);
 /* When Dovecot frees the request, at any stage. */
-void login_end(struct login *login);
+void plugin_login_end(struct plugin_login *login);

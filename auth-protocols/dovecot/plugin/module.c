@@ -13,7 +13,7 @@ void didauthd_deinit(void);
 #pragma GCC visibility pop
 
 static pool_t pool;
-static ARRAY(struct api_mechanism *) mechanisms;
+static ARRAY(struct plugin_mechanism *) mechanisms;
 
 /* Dovecot registers its own only after it has loaded the plugins, so it cannot be asked. */
 static bool is_dovecots(const char *name)
@@ -33,8 +33,8 @@ void didauthd_init(struct module *module ATTR_UNUSED)
 	p_array_init(&mechanisms, pool, 4);
 	for (const char *const *each = CONFIGURED_MECHANISMS(); *each != NULL; each++) {
 		const char *name = p_strdup(pool, t_str_ucase(*each));
-		struct api_mechanism *mechanism =
-			is_dovecots(name) ? NULL : api_register(pool, name);
+		struct plugin_mechanism *mechanism =
+			is_dovecots(name) ? NULL : plugin_mechanism_register(pool, name);
 
 		if (mechanism != NULL)
 			array_push_back(&mechanisms, &mechanism);
@@ -44,6 +44,6 @@ void didauthd_init(struct module *module ATTR_UNUSED)
 void didauthd_deinit(void)
 {
 	for (unsigned i = 0; i < array_count(&mechanisms); i++)
-		api_unregister(array_idx_elem(&mechanisms, i));
+		plugin_mechanism_unregister(array_idx_elem(&mechanisms, i));
 	pool_unref(&pool);
 }

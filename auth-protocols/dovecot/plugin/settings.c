@@ -9,7 +9,7 @@ enum {
 
 static const char default_socket[] = "/run/didauthd/auth";
 
-int settings_connect(const char **error)
+int plugin_settings_connect(const char **error)
 {
 	const char *where = getenv("DIDAUTHD_SOCKET");
 	const char *host;
@@ -35,7 +35,7 @@ int settings_connect(const char **error)
 	return fd;
 }
 
-unsigned settings_timeout_ms(void)
+unsigned plugin_settings_timeout_ms(void)
 {
 	static unsigned seconds;
 

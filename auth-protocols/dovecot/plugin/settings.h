@@ -6,5 +6,5 @@
 #pragma once
 
 /* A non-blocking socket, connected or on its way. Otherwise -1, and a reason on the data stack. */
-int settings_connect(const char **error);
-unsigned settings_timeout_ms(void);
+int plugin_settings_connect(const char **error);
+unsigned plugin_settings_timeout_ms(void);

@@ -4,11 +4,11 @@
 
 #include "http/body.h"
 #include "http/portal/client.h"
-#include "http/portal/options.h"
+#include "http/portal/portal.h"
 #include "http/problem.h"
 
-/* A request with its body read. Absent members are empty, which the desk judges. */
-struct call {
+/* A request with its body parsed. Absent members are empty; account/manage.h checks them. */
+struct portal_call {
 	struct http_request *request;
 	struct account_manager manager;
 	struct principal principal;
@@ -26,7 +26,7 @@ static void reply_fault(struct http_request *request, const struct fault *why)
 	if (why->code != FAULT_MALFORMED && why->code != FAULT_TOO_LARGE)
 		fault_set(&shown, why->code, "%s",
 			  fault_is_temporary(why->code) ? "try again later" : "refused");
-	problem_reply_fault(request, &shown);
+	http_reply_fault(request, &shown);
 }
 
 /* A new session goes into the cookie, and never to the script. */
@@ -38,7 +38,7 @@ static void reply(void *request, json_t *result, const struct fault *why)
 	}
 	json_t *shown = json_copy(result);
 	if (json_member(result, "session").len > 0)
-		visitor_set_session(request, json_member(result, "session"));
+		portal_client_set_session(request, json_member(result, "session"));
 	json_object_del(shown, "session");
 	http_reply_json(request, MHD_HTTP_OK, "application/json", shown);
 }
@@ -60,53 +60,60 @@ static void reply_with_services(void *request, json_t *result, const struct faul
 /* The browser forgets the session even if the store could not. */
 static void reply_signed_out(void *request, json_t *result, const struct fault *why)
 {
-	visitor_set_session(request, SLICE(""));
+	portal_client_set_session(request, SLICE(""));
 	reply(request, result, why);
 }
 
 static bool read_text(const json_t *body, const char *name, struct slice *out, struct fault *why)
 {
 	json_t *value;
-	bool fits = body_optional(body, name, JSON_STRING, &value, why);
+	bool fits = http_body_optional(body, name, JSON_STRING, &value, why);
 
 	*out = json_slice(value);
 	return fits;
 }
 
-static bool read_call(const json_t *body, struct call *call, struct fault *why)
+static bool read_call(const json_t *body, struct portal_call *call, struct fault *why)
 {
 	struct slice invitation;
 
 	if (!read_text(body, "invitation", &invitation, why))
 		return false;
-	call->principal = invitation.len > 0 ? (struct principal){ PRINCIPAL_INVITED, invitation }
-					     : (struct principal){ PRINCIPAL_SIGNED_IN,
-								   visitor_session(call->request) };
+	if (invitation.len > 0)
+		call->principal =
+			(struct principal){ .role = PRINCIPAL_INVITED, .text = invitation };
+	else
+		call->principal =
+			(struct principal){ .role = PRINCIPAL_SIGNED_IN,
+					    .text = portal_client_session(call->request) };
 	return read_text(body, "id", &call->id, why) && read_text(body, "name", &call->name, why) &&
 	       read_text(body, "services", &call->services, why) &&
-	       body_optional(body, "credential", JSON_OBJECT, &call->credential, why);
+	       http_body_optional(body, "credential", JSON_OBJECT, &call->credential, why);
 }
 
-static void serve(struct http_request *request, void (*act)(const struct call *call))
+void portal_action_serve(struct http_request *request)
 {
-	struct call call = { request, sasl_account_manager(request->server->front.sasl, "portal") };
+	const struct portal_action *action = request->route->data;
+	struct portal_call call = { .request = request,
+				    .manager = sasl_account_manager(request->server->front.sasl,
+								    "portal") };
 	struct ip_address ip;
 	struct ip_text address;
 	struct fault why;
 	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
 
-	if (visitor_address(request, &ip)) {
+	if (portal_client_address(request, &ip)) {
 		address = ip_format(&ip);
 		call.manager.address = address.text;
 	}
 	if (body != NULL && read_call(body, &call, &why))
-		act(&call);
+		action->run(&call);
 	else
 		reply_fault(request, &why);
 }
 
-/* A link without its secret must not pass for the session's own. */
-static void read_invitation(const struct call *call)
+/* An invitation link without its secret must not show the account of the session in its place. */
+void portal_action_read_invitation(const struct portal_call *call)
 {
 	static const struct fault missing = { FAULT_EXPIRED, "there is no invitation" };
 
@@ -116,101 +123,51 @@ static void read_invitation(const struct call *call)
 		reply_fault(call->request, &missing);
 }
 
-void actions_read_invitation(struct http_request *request)
-{
-	serve(request, read_invitation);
-}
-
-static void begin_enrolment(const struct call *call)
+void portal_action_begin_enrolment(const struct portal_call *call)
 {
 	manage_begin_enrolment(call->manager, call->principal, reply, call->request);
 }
 
-void actions_begin_enrolment(struct http_request *request)
-{
-	serve(request, begin_enrolment);
-}
-
-static void finish_enrolment(const struct call *call)
+void portal_action_finish_enrolment(const struct portal_call *call)
 {
 	manage_finish_enrolment(call->manager, call->principal, call->id, call->credential,
 				call->name, reply, call->request);
 }
 
-void actions_finish_enrolment(struct http_request *request)
-{
-	serve(request, finish_enrolment);
-}
-
-static void begin_sign_in(const struct call *call)
+void portal_action_begin_sign_in(const struct portal_call *call)
 {
 	manage_begin_sign_in(call->manager, reply, call->request);
 }
 
-void actions_begin_sign_in(struct http_request *request)
-{
-	serve(request, begin_sign_in);
-}
-
-static void finish_sign_in(const struct call *call)
+void portal_action_finish_sign_in(const struct portal_call *call)
 {
 	manage_finish_sign_in(call->manager, call->id, call->credential, reply, call->request);
 }
 
-void actions_finish_sign_in(struct http_request *request)
+void portal_action_sign_out(const struct portal_call *call)
 {
-	serve(request, finish_sign_in);
-}
-
-static void sign_out(const struct call *call)
-{
-	manage_sign_out(call->manager, visitor_session(call->request), reply_signed_out,
+	manage_sign_out(call->manager, portal_client_session(call->request), reply_signed_out,
 			call->request);
 }
 
-void actions_sign_out(struct http_request *request)
-{
-	serve(request, sign_out);
-}
-
-static void describe(const struct call *call)
+void portal_action_describe(const struct portal_call *call)
 {
 	manage_describe(call->manager, call->principal, reply_with_services, call->request);
 }
 
-void actions_describe(struct http_request *request)
-{
-	serve(request, describe);
-}
-
-static void create_token(const struct call *call)
+void portal_action_create_token(const struct portal_call *call)
 {
 	manage_create_token(call->manager, call->principal, call->name, call->services, reply,
 			    call->request);
 }
 
-void actions_create_token(struct http_request *request)
-{
-	serve(request, create_token);
-}
-
-static void rename_entry(const struct call *call)
+void portal_action_rename(const struct portal_call *call)
 {
 	manage_rename(call->manager, call->principal, call->id, call->name, reply_with_services,
 		      call->request);
 }
 
-void actions_rename(struct http_request *request)
-{
-	serve(request, rename_entry);
-}
-
-static void revoke_entry(const struct call *call)
+void portal_action_revoke(const struct portal_call *call)
 {
 	manage_revoke(call->manager, call->principal, call->id, reply_with_services, call->request);
-}
-
-void actions_revoke(struct http_request *request)
-{
-	serve(request, revoke_entry);
 }

@@ -2,10 +2,10 @@
 
 #include "base/clock.h"
 #include "http/connection.h"
-#include "http/portal/options.h"
+#include "http/portal/portal.h"
 
 /* What X-Forwarded-For says so far, read from left to right. */
-struct trail {
+struct forwarded_for {
 	struct slice proxies;
 	struct ip_address client;
 	bool known;
@@ -21,21 +21,24 @@ static bool parse_hop(struct slice text, struct ip_address *out)
 	       (endpoint_parse(text, &endpoint, &why) && ip_parse(slice_of(endpoint.host), out));
 }
 
-/* A client writes what it likes on the left, so each hop that is no proxy voids all before it. */
-static void follow(struct trail *trail, struct slice hop)
+/*
+ * A client can forge the left part of the header, so a hop that is not a trusted proxy replaces all
+ * that came before it.
+ */
+static void add_hop(struct forwarded_for *chain, struct slice hop)
 {
 	struct ip_address ip;
 
 	if (!parse_hop(slice_trim(hop), &ip)) {
-		trail->known = false;
-	} else if (!trail->known || !ip_in_networks(&ip, trail->proxies)) {
-		trail->client = ip;
-		trail->known = true;
+		chain->known = false;
+	} else if (!chain->known || !ip_in_networks(&ip, chain->proxies)) {
+		chain->client = ip;
+		chain->known = true;
 	}
 }
 
 /* Some proxies add a line of their own, and leave the client's in place. */
-static enum MHD_Result on_header(void *trail, enum MHD_ValueKind kind, const char *name,
+static enum MHD_Result on_header(void *chain, enum MHD_ValueKind kind, const char *name,
 				 const char *value)
 {
 	struct slice rest = slice_of(value);
@@ -44,24 +47,25 @@ static enum MHD_Result on_header(void *trail, enum MHD_ValueKind kind, const cha
 	(void)kind;
 	if (slice_equal_nocase(slice_of(name), SLICE("X-Forwarded-For")))
 		while (slice_take_next(&rest, ',', &hop))
-			follow(trail, hop);
+			add_hop(chain, hop);
 	return MHD_YES;
 }
 
-bool visitor_address(const struct http_request *request, struct ip_address *out)
+bool portal_client_address(const struct http_request *request, struct ip_address *out)
 {
-	struct trail trail = { slice_of(portal_options_of(request)->trusted_proxies) };
+	struct forwarded_for chain = { .proxies = slice_of(
+					       portal_options_of(request)->trusted_proxies) };
 	bool has_peer = http_peer(request, out);
 
-	if (has_peer && !ip_in_networks(out, trail.proxies))
+	if (has_peer && !ip_in_networks(out, chain.proxies))
 		return true;
-	MHD_get_connection_values(request->connection->mhd, MHD_HEADER_KIND, on_header, &trail);
-	if (trail.known)
-		*out = trail.client;
-	return trail.known || has_peer;
+	MHD_get_connection_values(request->connection->mhd, MHD_HEADER_KIND, on_header, &chain);
+	if (chain.known)
+		*out = chain.client;
+	return chain.known || has_peer;
 }
 
-/* Only http://localhost is not, and there some browsers drop a Secure cookie. */
+/* Only a portal at http://localhost is not HTTPS, and there some browsers drop a Secure cookie. */
 static bool is_https(const struct http_request *request)
 {
 	return slice_starts(slice_of(portal_options_of(request)->passkey->portal_url), "https:");
@@ -73,13 +77,13 @@ static const char *cookie_name(const struct http_request *request)
 	return is_https(request) ? "__Host-didauth" : "didauth";
 }
 
-struct slice visitor_session(const struct http_request *request)
+struct slice portal_client_session(const struct http_request *request)
 {
 	return slice_of(MHD_lookup_connection_value(request->connection->mhd, MHD_COOKIE_KIND,
 						    cookie_name(request)));
 }
 
-void visitor_set_session(struct http_request *request, struct slice session)
+void portal_client_set_session(struct http_request *request, struct slice session)
 {
 	unsigned seconds = portal_options_of(request)->passkey->session_ms / MS_PER_SECOND;
 	SCOPED_BUFFER(cookie);

@@ -33,12 +33,12 @@ static const struct asset {
 	{ "view.js", script, portal_view },
 };
 
-void pages_serve_page(struct http_request *request)
+void portal_pages_serve_page(struct http_request *request)
 {
 	http_reply(request, MHD_HTTP_OK, html, portal_page());
 }
 
-void pages_serve_asset(struct http_request *request)
+void portal_pages_serve_asset(struct http_request *request)
 {
 	for (const struct asset *asset = assets; asset < assets + COUNT_OF(assets); asset++) {
 		if (slice_is(buffer_slice(&request->parameter), asset->name)) {
@@ -46,10 +46,10 @@ void pages_serve_asset(struct http_request *request)
 			return;
 		}
 	}
-	pages_serve_missing(request);
+	portal_pages_serve_missing(request);
 }
 
-void pages_serve_missing(struct http_request *request)
+void portal_pages_serve_missing(struct http_request *request)
 {
 	http_reply(request, MHD_HTTP_NOT_FOUND, html, portal_missing());
 }

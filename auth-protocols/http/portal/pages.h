@@ -3,6 +3,6 @@
 
 #include "http/server.h"
 
-void pages_serve_page(struct http_request *request);
-void pages_serve_asset(struct http_request *request);
-void pages_serve_missing(struct http_request *request);
+void portal_pages_serve_page(struct http_request *request);
+void portal_pages_serve_asset(struct http_request *request);
+void portal_pages_serve_missing(struct http_request *request);

@@ -1,3 +1,10 @@
+/*
+ * The portal's table of routes, and the checks that come before them. The pages are static and the
+ * same for everyone. Their script does everything else by POSTing JSON to the actions under /api.
+ *
+ * The portal faces the Internet, so an action is admitted only from the portal's own origin and
+ * within the rate limits, and every reply has headers that forbid framing and foreign scripts.
+ */
 #include "http/portal/portal.h"
 
 #include <microhttpd.h>
@@ -5,7 +12,6 @@
 #include "base/clock.h"
 #include "http/portal/actions.h"
 #include "http/portal/client.h"
-#include "http/portal/options.h"
 #include "http/portal/pages.h"
 #include "http/problem.h"
 
@@ -16,26 +22,30 @@ enum {
 enum access {
 	PAGE,	 /* the same for everyone, and changes nothing */
 	ACTION,	 /* only from our own pages */
-	SIGN_IN, /* an action by which a stranger takes room in the store */
+	SIGN_IN, /* an action by which an unauthenticated client uses space in the store */
 };
+
+#define ACTION_ROUTE(at, who, action)                    \
+	HTTP_ROUTE("POST", at, who, portal_action_serve, \
+		   .data = &(const struct portal_action){ .run = (action) })
 
 static const struct http_route routes[] = {
-	{ "GET", "/", PAGE, pages_serve_page },
-	{ "GET", "/invite", PAGE, pages_serve_page },
-	{ "GET", "/assets/{name}", PAGE, pages_serve_asset },
-	{ "POST", "/api/invitation", ACTION, actions_read_invitation },
-	{ "POST", "/api/enrol/begin", ACTION, actions_begin_enrolment },
-	{ "POST", "/api/enrol/finish", ACTION, actions_finish_enrolment },
-	{ "POST", "/api/sign-in/begin", SIGN_IN, actions_begin_sign_in },
-	{ "POST", "/api/sign-in/finish", ACTION, actions_finish_sign_in },
-	{ "POST", "/api/sign-out", ACTION, actions_sign_out },
-	{ "POST", "/api/account", ACTION, actions_describe },
-	{ "POST", "/api/create-token", ACTION, actions_create_token },
-	{ "POST", "/api/rename", ACTION, actions_rename },
-	{ "POST", "/api/revoke", ACTION, actions_revoke },
+	HTTP_ROUTE("GET", "/", PAGE, portal_pages_serve_page),
+	HTTP_ROUTE("GET", "/invite", PAGE, portal_pages_serve_page),
+	HTTP_ROUTE("GET", "/assets/{name}", PAGE, portal_pages_serve_asset),
+	ACTION_ROUTE("/api/invitation", ACTION, portal_action_read_invitation),
+	ACTION_ROUTE("/api/enrol/begin", ACTION, portal_action_begin_enrolment),
+	ACTION_ROUTE("/api/enrol/finish", ACTION, portal_action_finish_enrolment),
+	ACTION_ROUTE("/api/sign-in/begin", SIGN_IN, portal_action_begin_sign_in),
+	ACTION_ROUTE("/api/sign-in/finish", ACTION, portal_action_finish_sign_in),
+	ACTION_ROUTE("/api/sign-out", ACTION, portal_action_sign_out),
+	ACTION_ROUTE("/api/account", ACTION, portal_action_describe),
+	ACTION_ROUTE("/api/create-token", ACTION, portal_action_create_token),
+	ACTION_ROUTE("/api/rename", ACTION, portal_action_rename),
+	ACTION_ROUTE("/api/revoke", ACTION, portal_action_revoke),
 };
 
-static void add_guard_headers(struct http_request *request)
+static void add_security_headers(struct http_request *request)
 {
 	static const char *const headers[][2] = {
 		{ "Content-Security-Policy",
@@ -85,27 +95,28 @@ static bool within_rates(const struct http_request *request)
 	struct ip_address ip;
 	struct slice source = SLICE("unknown");
 
-	if (visitor_address(request, &ip))
+	if (portal_client_address(request, &ip))
 		source = ip_rate_key(&ip);
-	return rate_allow(&addresses, options->address_rate, source, now) &&
-	       (request->route->access != SIGN_IN ||
-		rate_allow(&sign_ins, options->sign_in_rate, SLICE("all"), now));
+	if (!rate_allow(&addresses, options->address_rate, source, now))
+		return false;
+	return request->route->access != SIGN_IN ||
+	       rate_allow(&sign_ins, options->sign_in_rate, SLICE("all"), now);
 }
 
 static bool admit(struct http_request *request)
 {
 	static const struct fault too_many = { FAULT_RATE_LIMITED, "too many requests" };
 
-	add_guard_headers(request);
+	add_security_headers(request);
 	if (request->route->access == PAGE)
 		return true;
 	if (!comes_from_portal(request))
 		refuse_origin(request);
 	else if (!slice_is(http_header(request, "Content-Type"), "application/json"))
-		problem_reply(request, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE,
-			      "expected application/json");
+		http_reply_problem(request, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE,
+				   "expected application/json");
 	else if (!within_rates(request))
-		problem_reply_fault(request, &too_many);
+		http_reply_fault(request, &too_many);
 	else
 		return true;
 	return false;
@@ -116,14 +127,14 @@ static size_t max_body(const struct http_request *request)
 	return request->route->access == PAGE ? 0 : MAX_BODY;
 }
 
-static void complain(struct http_request *request, unsigned status, const char *detail)
+static void reply_error(struct http_request *request, unsigned status, const char *detail)
 {
 	if (request->route == NULL)
-		add_guard_headers(request);
+		add_security_headers(request);
 	if (status == MHD_HTTP_NOT_FOUND)
-		pages_serve_missing(request);
+		portal_pages_serve_missing(request);
 	else
-		problem_reply(request, status, detail);
+		http_reply_problem(request, status, detail);
 }
 
 static bool check(const void *any, struct fault *why)
@@ -142,7 +153,13 @@ static bool check(const void *any, struct fault *why)
 
 static bool configure(struct front_end *front, const void *any, struct fault *why)
 {
-	static const struct http_app app = { routes, COUNT_OF(routes), admit, max_body, complain };
+	static const struct http_app app = {
+		.routes = routes,
+		.route_count = COUNT_OF(routes),
+		.admit = admit,
+		.max_body = max_body,
+		.reply_error = reply_error,
+	};
 	const struct portal_options *options = any;
 
 	return http_configure(front, &app, options, &options->tls, why);

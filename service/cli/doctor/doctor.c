@@ -19,7 +19,7 @@
 /* The file that was in fact read, from an origin such as "didauthd.conf:12". */
 static void write_config_path(struct buffer *out, const struct config *config)
 {
-	const struct config_entry *entry = config->given;
+	const struct config_entry *entry = config->entries;
 
 	while (entry != NULL && entry->line == 0)
 		entry = entry->next;

@@ -1,6 +1,0 @@
-/* [passkey] */
-#pragma once
-
-#include "config/settings.h"
-
-extern const struct section passkey_section;
