@@ -146,7 +146,7 @@ bool accounts_has_domain(const struct accounts *policy, struct slice domain)
 
 struct slice accounts_password_name(const struct accounts *policy, struct slice account)
 {
-	return loose_name_for_passwords(account, policy->options->distinct_domains);
+	return account_name_for_passwords(account, policy->options->distinct_domains);
 }
 
 bool accounts_has_keys_only(const struct accounts *policy)

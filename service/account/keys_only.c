@@ -18,9 +18,9 @@ bool keys_only_add(struct keys_only *set, struct slice account, struct fault *wh
 {
 	SCOPED_BUFFER(folded);
 
-	return loose_name_write(&folded, account, why) &&
+	return account_name_fold_loose(&folded, account, why) &&
 	       add_key(set, buffer_slice(&folded), why) &&
-	       add_key(set, loose_name_local(buffer_slice(&folded)), why);
+	       add_key(set, account_name_local(buffer_slice(&folded)), why);
 }
 
 void keys_only_free(struct keys_only *set)
@@ -34,11 +34,11 @@ bool keys_only_check(const struct keys_only *set, struct slice name, bool by_dom
 {
 	SCOPED_BUFFER(folded);
 
-	if (!loose_name_write(&folded, name, why))
+	if (!account_name_fold_loose(&folded, name, why))
 		return false;
 
 	struct slice whole = buffer_slice(&folded);
-	struct slice local = loose_name_local(whole);
+	struct slice local = account_name_local(whole);
 	struct slice bare = slice_head(whole, local.len + 1);
 	bool listed = by_domain && whole.len > bare.len
 			      ? table_find(&set->table, whole) != NULL ||

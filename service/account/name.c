@@ -15,3 +15,53 @@ bool account_name_check(struct slice name, struct fault *why)
 			      SLICE_ARG(name));
 	return true;
 }
+
+bool account_name_split(struct slice name, struct slice *local, struct slice *domain)
+{
+	*domain = name;
+	if (slice_take_until(domain, '@', local))
+		return true;
+	*local = name;
+	*domain = SLICE("");
+	return false;
+}
+
+struct slice account_name_local(struct slice name)
+{
+	struct slice local;
+	struct slice domain;
+
+	account_name_split(name, &local, &domain);
+	return local;
+}
+
+struct slice account_name_domain(struct slice name)
+{
+	struct slice local;
+	struct slice domain;
+
+	account_name_split(name, &local, &domain);
+	return domain;
+}
+
+void account_name_join(struct buffer *out, struct slice name, struct slice domain)
+{
+	buffer_add(out, name);
+	if (domain.len == 0 || slice_equal_nocase(account_name_domain(name), domain))
+		return;
+	buffer_add_u8(out, '@');
+	buffer_add(out, domain);
+}
+
+bool account_name_is_joined(struct slice whole, struct slice name, struct slice domain)
+{
+	struct slice first;
+
+	return domain.len > 0 && slice_take(&whole, name.len, &first) && slice_equal(first, name) &&
+	       slice_skip(&whole, "@") && slice_equal(whole, domain);
+}
+
+struct slice account_name_for_passwords(struct slice name, bool distinct_domains)
+{
+	return distinct_domains ? name : account_name_local(name);
+}

@@ -6,6 +6,28 @@
 
 #include "base/text.h"
 
+bool account_name_fold_key(struct account_name_key *key, struct slice name)
+{
+	size_t len = 0;
+
+	if (name.len <= sizeof(key->room) && slice_all(name, byte_is_ascii)) {
+		for (uint8_t c; slice_take_u8(&name, &c); len++)
+			key->room[len] = byte_lower(c);
+		key->text = slice_from(key->room, len);
+		return true;
+	}
+	key->allocated = u8_casefold(name.ptr, name.len, NULL, UNINORM_NFKC, NULL, &len);
+	if (key->allocated == NULL)
+		return false;
+	key->text = slice_from(key->allocated, len);
+	return true;
+}
+
+void account_name_key_free(struct account_name_key *key)
+{
+	free(key->allocated);
+}
+
 static bool is_significant(uint32_t c)
 {
 	return !uc_is_general_category_withtable(c, UC_CATEGORY_MASK_M | UC_CATEGORY_MASK_Z |
@@ -14,7 +36,7 @@ static bool is_significant(uint32_t c)
 	       !uc_is_property_default_ignorable_code_point(c);
 }
 
-static void add_folded(struct buffer *out, struct slice name)
+static void add_loosely_folded(struct buffer *out, struct slice name)
 {
 	size_t len = 0;
 	uint8_t *folded = u8_casefold(name.ptr, name.len, NULL, UNINORM_NFKD, NULL, &len);
@@ -38,11 +60,11 @@ static struct slice without_prefix(struct slice name)
 	return name;
 }
 
-bool loose_name_write(struct buffer *out, struct slice name, struct fault *why)
+bool account_name_fold_loose(struct buffer *out, struct slice name, struct fault *why)
 {
 	name = without_prefix(name);
 	if (name.len > 0 && !slice_all(name, byte_is_graphic))
-		add_folded(out, name);
+		add_loosely_folded(out, name);
 	else
 		buffer_add_lower(out, name);
 	if (!slice_has(buffer_slice(out), '@'))
@@ -50,34 +72,27 @@ bool loose_name_write(struct buffer *out, struct slice name, struct fault *why)
 	return buffer_check(out, why);
 }
 
-struct slice loose_name_local(struct slice name)
+/* Folding can turn a full-width sign into "@", and can leave nothing of a domain. */
+static bool has_domain(struct slice name, struct slice folded)
 {
-	struct slice local = SLICE("");
-
-	slice_take_next(&name, '@', &local);
-	return local;
+	return slice_has(name, '@') && account_name_domain(folded).len > 0;
 }
 
-struct slice loose_name_for_passwords(struct slice account, bool by_domain)
+bool account_name_compare_loosely(struct slice one, struct slice other, bool *similar,
+				  struct fault *why)
 {
-	return by_domain ? account : loose_name_local(account);
-}
+	SCOPED_BUFFER(one_folded);
+	SCOPED_BUFFER(other_folded);
 
-static bool has_domain(struct slice name, const struct buffer *loose)
-{
-	return slice_has(name, '@') && loose_name_local(buffer_slice(loose)).len + 1 < loose->len;
-}
-
-bool loose_name_compare(struct slice one, struct slice other, bool *alike, struct fault *why)
-{
-	SCOPED_BUFFER(a);
-	SCOPED_BUFFER(b);
-
-	if (!loose_name_write(&a, one, why) || !loose_name_write(&b, other, why))
+	if (!account_name_fold_loose(&one_folded, one, why) ||
+	    !account_name_fold_loose(&other_folded, other, why))
 		return false;
-	*alike = has_domain(one, &a) && has_domain(other, &b)
-			 ? slice_equal(buffer_slice(&a), buffer_slice(&b))
-			 : slice_equal(loose_name_local(buffer_slice(&a)),
-				       loose_name_local(buffer_slice(&b)));
+
+	struct slice a = buffer_slice(&one_folded);
+	struct slice b = buffer_slice(&other_folded);
+	if (has_domain(one, a) && has_domain(other, b))
+		*similar = slice_equal(a, b);
+	else
+		*similar = slice_equal(account_name_local(a), account_name_local(b));
 	return true;
 }

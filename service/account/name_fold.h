@@ -1,18 +1,35 @@
 /*
- * Password back ends take many spellings for one user. So the rules that bar a password compare
- * names more loosely than any of them does: without case, accents, blanks or invisible characters,
- * and with each compatibility form, such as a full-width letter, as its plain one.
+ * The two ways in which different spellings count as one name.
+ *
+ * The key folding says which names are the same account. It ignores case and compatibility forms
+ * such as full-width letters (Unicode case folding and NFKC), because most applications would give
+ * such names one mailbox. It keeps accents, which tell people apart. Records are stored under it,
+ * so it must never change.
+ *
+ * The loose folding says which names might be the same account, and is only ever used to refuse.
+ * Password back ends accept many spellings of one user, and a rule that blocks a password must
+ * cover them all. So it also ignores accents, spaces, invisible characters and prefixes such as
+ * "SITE\".
  */
 #pragma once
 
-#include "base/buffer.h"
+#include "account/name.h"
+
+/* Holds a folded name. An ASCII name of valid length needs no allocation. */
+struct account_name_key {
+	struct slice text;
+	uint8_t *allocated;
+	uint8_t room[ACCOUNT_NAME_MAX];
+};
+
+#define SCOPED_NAME_KEY(name) SCOPED(account_name_key_free) struct account_name_key name = { 0 }
+
+/* Sets key->text. The key must be fresh. False if memory has run out. */
+MUST_USE bool account_name_fold_key(struct account_name_key *key, struct slice name);
+void account_name_key_free(struct account_name_key *key);
 
 /* Fills an empty buffer with "LOCAL@DOMAIN", whose DOMAIN may be "". */
-MUST_USE bool loose_name_write(struct buffer *out, struct slice name, struct fault *why);
-/* What precedes the first "@" of any name. */
-struct slice loose_name_local(struct slice name);
-/* As much of an account's name as the rules for passwords go by: see distinct_domains. */
-struct slice loose_name_for_passwords(struct slice account, bool by_domain);
-/* A name without a domain matches every domain, since hosts add and drop them. */
-MUST_USE bool loose_name_compare(struct slice one, struct slice other, bool *alike,
-				 struct fault *why);
+MUST_USE bool account_name_fold_loose(struct buffer *out, struct slice name, struct fault *why);
+/* A name without a domain matches every domain, since applications add and drop domains. */
+MUST_USE bool account_name_compare_loosely(struct slice one, struct slice other, bool *similar,
+					   struct fault *why);

@@ -229,7 +229,7 @@ bool account_record_check_similar(const struct account_record *record, struct sl
 		struct slice disabled = slice_of(json_object_iter_key(at));
 
 		slice_skip(&disabled, account_prefix);
-		if (!loose_name_compare(disabled, name, &barred, why))
+		if (!account_name_compare_loosely(disabled, name, &barred, why))
 			return false;
 	}
 	return !barred ||

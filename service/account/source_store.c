@@ -54,7 +54,7 @@ static bool check_namesakes(struct account_txn *txn, struct account_record *reco
 	const struct binding *b = CONTAINER_OF(txn, struct binding, txn);
 
 	return account_record_check_similar(
-		record, loose_name_for_passwords(b->account, b->by_domain), why);
+		record, account_name_for_passwords(b->account, b->by_domain), why);
 }
 
 /* Whoever had the password chose the account's spelling, so what bars the password bars the DID. */

@@ -374,8 +374,8 @@ void account_txn_begin_similar(struct account_txn *txn, struct slice name)
 	struct fault why;
 	SCOPED_BUFFER(loose);
 
-	if (loose_name_write(&loose, name, &why))
-		account_txn_begin(txn, loose_name_local(buffer_slice(&loose)));
+	if (account_name_fold_loose(&loose, name, &why))
+		account_txn_begin(txn, account_name_local(buffer_slice(&loose)));
 	else
 		end(txn, &why);
 }

@@ -15,7 +15,7 @@ static bool lists_account(const char *accounts, struct slice account)
 	struct fault why;
 
 	for (struct slice word; !listed && slice_take_word(&list, &word);)
-		if (!loose_name_compare(word, account, &listed, &why))
+		if (!account_name_compare_loosely(word, account, &listed, &why))
 			return true;
 	return listed;
 }
