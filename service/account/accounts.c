@@ -1,58 +1,59 @@
+/*
+ * Finds the account of a DID, and what the site's own lists say of a name.
+ *
+ * The sources are asked in the order of the table below, until one gives a complete answer. A DID
+ * that no source lists may be one that a user has bound, which the store knows. Failing that,
+ * admit_any may give it an account of its own. So what the operator wrote always comes first, and
+ * an unreachable source fails the search instead of passing it on.
+ *
+ * Each source that blocks has a pool of threads to itself, so that it cannot hold up another.
+ */
 #include "account/accounts.h"
 
 #include <sodium.h>
 #include <stdlib.h>
 
 #include "account/name.h"
-#include "account/name_fold.h"
 #include "account/source_file.h"
 #include "account/source_store.h"
 #include "base/clock.h"
-#include "base/codec.h"
 #include "base/log.h"
 #include "net/pool.h"
 
 enum {
-	DIRECTORY_THREADS = 16,
-	DIRECTORY_WAITING = 4096
+	SOURCE_THREADS = 16,
+	SOURCE_MAX_WAITING = 4096
+};
+
+static const struct account_source *const sources[] = {
+	&account_source_file,
+	&account_source_ldap,
+};
+
+struct open_source {
+	const struct account_source *type;
+	void *state;
+	struct pool *pool; /* NULL if it never blocks */
 };
 
 struct accounts {
 	const struct accounts_options *options;
-	struct source_file *accounts;
-	struct source_ldap *directory; /* NULL, like the pool, if there is none */
-	struct pool *pool;
+	struct open_source sources[COUNT_OF(sources)];
+	size_t source_count;
+	const struct source_file *file; /* also has settings that no other source has */
 };
 
-/* The search for a DID that the file alone does not settle. It lies in the caller's arena. */
-struct inquiry {
-	struct accounts *policy;
-	struct store_link *store;
-	struct slice did;
-	struct arena *arena;
-	account_done_fn *done;
-	void *caller;
-	enum did_search search;
-	struct slice listed_for;
-
-	struct job job; /* asks the directory */
-	int64_t deadline_ms;
-	bool answered;
-	struct buffer account;
-	struct fault why;
-};
-
-/* A digest in hex: it survives hosts that fold case or decode names, as a DID would not. */
+/* The name is a digest in hex, which survives applications that fold case or decode names. */
 static bool derive_account(const struct accounts_options *options, struct slice did,
 			   struct arena *a, struct slice *out, struct fault *why)
 {
 	uint8_t digest[crypto_hash_sha256_BYTES];
+	char hex[2 * sizeof(digest) + 1];
 	SCOPED_BUFFER(name);
 
 	crypto_hash_sha256(digest, did.ptr, did.len);
-	hex_encode(&name, slice_from(digest, sizeof(digest)));
-	if (options->admit_any_domain[0] != '\0')
-		buffer_printf(&name, "@%s", options->admit_any_domain);
+	sodium_bin2hex(hex, sizeof(hex), digest, sizeof(digest));
+	account_name_join(&name, slice_of(hex), slice_of(options->admit_any_domain));
 	return arena_keep(a, &name, out, why);
 }
 
@@ -61,104 +62,135 @@ static bool check_derived_names(const struct accounts_options *options, struct f
 	SCOPED_ARENA(a);
 	struct slice sample;
 
-	return derive_account(options, SLICE("did:"), &a, &sample, why) &&
-	       (account_name_check(sample, why) || refuse_within(why, "admit_any_domain"));
+	if (!derive_account(options, SLICE("did:"), &a, &sample, why))
+		return false;
+	if (!account_name_check(sample, why))
+		return refuse_within(why, "admit_any_domain");
+	return true;
 }
 
-static bool open_directory(struct accounts *policy, struct fault *why)
+static bool open_sources(struct accounts *accounts, struct fault *why)
 {
-	if (slice_of(policy->options->directory.servers).len == 0)
-		return true;
-	policy->directory = source_ldap_new(&policy->options->directory, why);
-	if (policy->directory == NULL)
-		return refuse_within(why, "[directory]");
-	policy->pool = pool_new(DIRECTORY_THREADS, DIRECTORY_WAITING);
-	return policy->pool != NULL || out_of_memory(why);
-}
+	for (size_t i = 0; i < COUNT_OF(sources); i++) {
+		struct open_source *source = &accounts->sources[accounts->source_count];
 
-static bool load(struct accounts *policy, struct fault *why)
-{
-	const char *path = policy->options->accounts_file;
-
-	policy->accounts = *path != '\0' ? source_file_read_file(path, why)
-					 : source_file_read_text("", SLICE(""), why);
-	return policy->accounts != NULL && check_derived_names(policy->options, why) &&
-	       open_directory(policy, why);
+		source->type = sources[i];
+		if (!source->type->open(accounts->options, &source->state, why))
+			return false;
+		if (source->state == NULL)
+			continue;
+		accounts->source_count++;
+		if (source->type == &account_source_file)
+			accounts->file = source->state;
+		if (source->type->timeout_ms == NULL)
+			continue;
+		source->pool = pool_new(SOURCE_THREADS, SOURCE_MAX_WAITING);
+		if (source->pool == NULL)
+			return out_of_memory(why);
+	}
+	return true;
 }
 
 struct accounts *accounts_new(const struct accounts_options *options, struct fault *why)
 {
-	struct accounts *policy = calloc(1, sizeof(*policy));
+	struct accounts *accounts = calloc(1, sizeof(*accounts));
 
-	if (policy == NULL) {
+	if (accounts == NULL) {
 		out_of_memory(why);
 		return NULL;
 	}
-	policy->options = options;
-	if (load(policy, why))
-		return policy;
-	accounts_free(policy);
+	accounts->options = options;
+	if (open_sources(accounts, why) && check_derived_names(options, why))
+		return accounts;
+	accounts_free(accounts);
 	return NULL;
 }
 
-void accounts_free(struct accounts *policy)
+void accounts_free(struct accounts *accounts)
 {
-	if (policy == NULL)
+	if (accounts == NULL)
 		return;
-	pool_free(policy->pool);
-	source_ldap_free(policy->directory);
-	source_file_free(policy->accounts);
-	free(policy);
+	for (size_t i = 0; i < accounts->source_count; i++) {
+		const struct open_source *source = &accounts->sources[i];
+
+		pool_free(source->pool);
+		source->type->close(source->state);
+	}
+	free(accounts);
 }
 
-size_t accounts_count(const struct accounts *policy)
+size_t accounts_count(const struct accounts *accounts)
 {
-	return source_file_count(policy->accounts);
+	return source_file_count(accounts->file);
 }
 
-struct slice accounts_listed_name(const struct accounts *policy, struct slice name)
+struct slice accounts_listed_name(const struct accounts *accounts, struct slice name)
 {
-	return source_file_spelling(policy->accounts, name);
+	return source_file_spelling(accounts->file, name);
 }
 
-bool accounts_file_lists(const struct accounts *policy, struct slice name)
+bool accounts_file_lists(const struct accounts *accounts, struct slice name)
 {
-	return accounts_listed_name(policy, name).len > 0;
+	return accounts_listed_name(accounts, name).len > 0;
 }
 
-bool accounts_is_derived(const struct accounts *policy, struct slice name)
+bool accounts_is_derived(const struct accounts *accounts, struct slice name)
 {
-	struct slice domain = name;
 	struct slice digest;
+	struct slice domain;
 
-	slice_take_next(&domain, '@', &digest);
-	return policy->options->admit_any && digest.len == 2 * (size_t)crypto_hash_sha256_BYTES &&
+	account_name_split(name, &digest, &domain);
+	return accounts->options->admit_any && digest.len == 2 * (size_t)crypto_hash_sha256_BYTES &&
 	       slice_all(digest, byte_is_hex) &&
-	       slice_equal_nocase(domain, slice_of(policy->options->admit_any_domain)) &&
-	       !accounts_file_lists(policy, name);
+	       slice_equal_nocase(domain, slice_of(accounts->options->admit_any_domain)) &&
+	       !accounts_file_lists(accounts, name);
 }
 
-bool accounts_has_domain(const struct accounts *policy, struct slice domain)
+bool accounts_has_domain(const struct accounts *accounts, struct slice domain)
 {
-	return source_file_has_domain(policy->accounts, domain) ||
-	       slice_equal_nocase(domain, slice_of(policy->options->admit_any_domain));
+	return source_file_has_domain(accounts->file, domain) ||
+	       slice_equal_nocase(domain, slice_of(accounts->options->admit_any_domain));
 }
 
-struct slice accounts_password_name(const struct accounts *policy, struct slice account)
+struct slice accounts_password_name(const struct accounts *accounts, struct slice account)
 {
-	return account_name_for_passwords(account, policy->options->distinct_domains);
+	return account_name_for_passwords(account, accounts->options->distinct_domains);
 }
 
-bool accounts_has_keys_only(const struct accounts *policy)
+bool accounts_has_keys_only(const struct accounts *accounts)
 {
-	return source_file_keys_only(policy->accounts)->table.count > 0;
+	return source_file_has_keys_only(accounts->file);
 }
 
-bool accounts_check_not_keys_only(const struct accounts *policy, struct slice name, bool by_domain,
-				  struct fault *why)
+bool accounts_check_not_keys_only(const struct accounts *accounts, struct slice name,
+				  bool by_domain, struct fault *why)
 {
-	return keys_only_check(source_file_keys_only(policy->accounts), name, by_domain, why);
+	return source_file_check_not_keys_only(accounts->file, name, by_domain, why);
 }
+
+/*
+ * One pass over the sources. It begins on the stack, and moves to the caller's arena only if it
+ * has to wait, so a DID of the accounts file is found without an allocation.
+ */
+struct search {
+	const struct accounts *accounts;
+	struct store_link *store;
+	struct arena *arena;
+	bool in_arena;
+	struct account_query query;
+	struct account_answer answer;
+	struct fault why;
+
+	/* One of these two is set, and says what the query is. */
+	accounts_name_fn *name_done;
+	account_done_fn *did_done;
+	void *caller;
+	enum did_search scope;
+
+	size_t next; /* the source that is being asked */
+	struct job job;
+	bool job_succeeded;
+};
 
 static const struct fault unknown_did = { FAULT_NO_ACCOUNT, "no account lists this DID" };
 
@@ -167,174 +199,179 @@ bool accounts_did_is_unknown(const struct fault *why)
 	return why == &unknown_did;
 }
 
+static void fail(const struct search *s, const struct fault *why)
+{
+	if (s->name_done != NULL)
+		s->name_done(s->caller, NULL, why);
+	else
+		s->did_done(s->caller, SLICE(""), why);
+}
+
+/* NULL, after answering the caller, if memory has run out. */
+static struct search *move_to_arena(struct search *s)
+{
+	if (s->in_arena)
+		return s;
+
+	struct search *moved = arena_alloc(s->arena, sizeof(*moved));
+	if (moved == NULL || !arena_copy(s->arena, s->query.text, &s->query.text, &s->why)) {
+		out_of_memory(&s->why);
+		fail(s, &s->why);
+		return NULL;
+	}
+	*moved = *s;
+	moved->in_arena = true;
+	return moved;
+}
+
 static void on_binding(void *caller, struct slice account, const struct fault *why)
 {
-	struct inquiry *q = caller;
-	const struct accounts_options *options = q->policy->options;
+	struct search *s = caller;
+	const struct accounts_options *options = s->accounts->options;
 
 	if (why == NULL || why->code != FAULT_NO_ACCOUNT)
-		q->done(q->caller, account, why);
+		s->did_done(s->caller, account, why);
 	else if (!options->admit_any)
-		q->done(q->caller, account, &unknown_did);
-	else if (derive_account(options, q->did, q->arena, &account, &q->why))
-		q->done(q->caller, account, NULL);
+		fail(s, &unknown_did);
+	else if (derive_account(options, s->query.text, s->arena, &account, &s->why))
+		s->did_done(s->caller, account, NULL);
 	else
-		q->done(q->caller, SLICE(""), &q->why);
+		fail(s, &s->why);
 }
 
-static void find_binding(struct inquiry *q)
-{
-	if (q->search == SEARCH_LISTED_AND_UNBIND)
-		q->done(q->caller, SLICE(""), &unknown_did);
-	else
-		source_store_find(q->store, q->did, q->policy->options->distinct_domains, q->arena,
-				  on_binding, q);
-}
-
-/* A failure need not hold the login up, since the next one tries again. */
+/* A failure need not hold the login up, since the next login tries again. */
 static void on_unbound(void *caller, struct slice account, const struct fault *why)
 {
-	const struct inquiry *q = caller;
+	const struct search *s = caller;
 	const struct log_field fields[] = {
-		{ "action", SLICE("unbind-did") },
-		{ "address", SLICE("-") },
-		{ "code", SLICE("ok") },
-		{ "account", account },
-		{ "did", q->did },
+		{ "action", SLICE("unbind-did") }, { "address", SLICE("-") },
+		{ "code", SLICE("ok") },	   { "account", account },
+		{ "did", s->query.text },
 	};
 
 	if (why == NULL)
 		log_event(LOG_LEVEL_INFO, "account", fields, COUNT_OF(fields));
-	q->done(q->caller, q->listed_for, NULL);
+	s->did_done(s->caller, s->answer.account, NULL);
 }
 
-/* A listed DID must stop with its listing, which a binding would outlive. */
-static void give_listed_account(struct inquiry *q)
+static void finish_did_search(struct search *s)
 {
-	if (q->search == SEARCH_ALL)
-		q->done(q->caller, q->listed_for, NULL);
-	else
-		source_store_remove(q->store, q->did, q->listed_for, q->arena, on_unbound, q);
-}
+	bool listed = s->answer.complete;
 
-static void ask_directory(struct job *job)
-{
-	struct inquiry *q = CONTAINER_OF(job, struct inquiry, job);
-
-	q->answered = source_ldap_find(q->policy->directory, q->did, q->deadline_ms, &q->account,
-				       &q->why);
-}
-
-static void on_directory_asked(struct job *job)
-{
-	struct inquiry *q = CONTAINER_OF(job, struct inquiry, job);
-	bool answered = q->answered && arena_keep(q->arena, &q->account, &q->listed_for, &q->why);
-
-	buffer_free(&q->account);
-	if (!answered)
-		q->done(q->caller, SLICE(""), &q->why);
-	else if (q->listed_for.len > 0)
-		give_listed_account(q);
-	else
-		find_binding(q);
-}
-
-static bool begin_inquiry(struct inquiry plan, struct fault *why)
-{
-	struct inquiry *q = arena_alloc(plan.arena, sizeof(*q));
-
-	if (q == NULL || !arena_copy(plan.arena, plan.did, &plan.did, why))
-		return out_of_memory(why);
-	*q = plan;
-	if (q->listed_for.len > 0) {
-		give_listed_account(q);
-		return true;
+	if (listed && s->scope == SEARCH_ALL) {
+		s->did_done(s->caller, s->answer.account, NULL);
+		return;
 	}
-	if (q->policy->directory == NULL) {
-		find_binding(q);
-		return true;
+	if (!listed && s->scope == SEARCH_LISTED_AND_UNBIND) {
+		fail(s, &unknown_did);
+		return;
 	}
-	q->job = (struct job){ ask_directory, on_directory_asked };
-	q->deadline_ms = clock_steady_ms() + q->policy->options->directory.timeout_ms;
-	return pool_submit(q->policy->pool, store_loop(q->store), &q->job, why);
+	s = move_to_arena(s);
+	if (s == NULL)
+		return;
+	/* A listed DID must stop working when it is unlisted, and a binding would outlive that. */
+	if (listed)
+		source_store_remove(s->store, s->query.text, s->answer.account, s->arena,
+				    on_unbound, s);
+	else
+		source_store_find(s->store, s->query.text, s->accounts->options->distinct_domains,
+				  s->arena, on_binding, s);
 }
 
-/* The operator's word comes first: the file, the directory, users' bindings, then admit_any. */
-void accounts_find_by_did(struct accounts *policy, struct store_link *store, struct slice did,
+static bool ask_source(struct search *s)
+{
+	const struct open_source *source = &s->accounts->sources[s->next];
+	account_find_fn *find =
+		s->name_done != NULL ? source->type->find_by_name : source->type->find_by_did;
+
+	return find(source->state, &s->query, &s->answer, &s->why);
+}
+
+/* Back on the loop's thread, which alone may use the arena. */
+static bool keep_answer(struct search *s, bool succeeded)
+{
+	struct account_answer *answer = &s->answer;
+
+	if (succeeded && answer->storage.len > 0)
+		succeeded = arena_copy(s->arena, answer->account, &answer->account, &s->why);
+	buffer_free(&answer->storage);
+	if (!succeeded)
+		fail(s, &s->why);
+	return succeeded;
+}
+
+static void ask_sources(struct search *s);
+
+static void run_job(struct job *job)
+{
+	struct search *s = CONTAINER_OF(job, struct search, job);
+
+	s->job_succeeded = ask_source(s);
+}
+
+static void on_job_done(struct job *job)
+{
+	struct search *s = CONTAINER_OF(job, struct search, job);
+
+	if (!keep_answer(s, s->job_succeeded))
+		return;
+	s->next++;
+	ask_sources(s);
+}
+
+static void submit_job(struct search *s, const struct open_source *source)
+{
+	s = move_to_arena(s);
+	if (s == NULL)
+		return;
+	s->job = (struct job){ .work = run_job, .done = on_job_done };
+	s->query.deadline_ms = clock_steady_ms() + source->type->timeout_ms(source->state);
+	if (!pool_submit(source->pool, store_loop(s->store), &s->job, &s->why))
+		fail(s, &s->why);
+}
+
+static void ask_sources(struct search *s)
+{
+	for (; s->next < s->accounts->source_count && !s->answer.complete; s->next++) {
+		const struct open_source *source = &s->accounts->sources[s->next];
+
+		if (source->pool != NULL) {
+			submit_job(s, source);
+			return;
+		}
+		if (!keep_answer(s, ask_source(s)))
+			return;
+	}
+	if (s->name_done != NULL)
+		s->name_done(s->caller, &s->answer, NULL);
+	else
+		finish_did_search(s);
+}
+
+void accounts_find_by_did(struct accounts *accounts, struct store_link *store, struct slice did,
 			  enum did_search search, struct arena *a, account_done_fn *done,
 			  void *caller)
 {
-	struct slice account = source_file_owner_of(policy->accounts, did);
-	struct fault why;
-
-	if (account.len > 0 && search == SEARCH_ALL)
-		done(caller, account, NULL);
-	else if (!begin_inquiry(
-			 (struct inquiry){ policy, store, did, a, done, caller, search, account },
-			 &why))
-		done(caller, SLICE(""), &why);
+	ask_sources(&(struct search){
+		.accounts = accounts,
+		.store = store,
+		.arena = a,
+		.query.text = did,
+		.did_done = done,
+		.caller = caller,
+		.scope = search,
+	});
 }
 
-/* A question to the directory about a name. It lies in the caller's arena. */
-struct name_inquiry {
-	struct job job;
-	struct source_ldap *directory;
-	struct slice name;
-	int64_t deadline_ms;
-	accounts_name_fn *done;
-	void *caller;
-	bool in_file;
-	bool answered;
-	struct name_status status;
-	struct fault why;
-};
-
-static void ask_for_name(struct job *job)
-{
-	struct name_inquiry *q = CONTAINER_OF(job, struct name_inquiry, job);
-
-	q->answered =
-		source_ldap_check_name(q->directory, q->name, q->deadline_ms, &q->status, &q->why);
-}
-
-static void on_name_asked(struct job *job)
-{
-	struct name_inquiry *q = CONTAINER_OF(job, struct name_inquiry, job);
-
-	q->status.known = q->status.known || q->in_file;
-	if (q->answered)
-		q->done(q->caller, &q->status, NULL);
-	else
-		q->done(q->caller, NULL, &q->why);
-}
-
-/* A line without a DID may only mark an account of the directory as keys-only. */
-void accounts_find_by_name(struct accounts *policy, struct store_link *store, struct slice name,
+void accounts_find_by_name(struct accounts *accounts, struct store_link *store, struct slice name,
 			   struct arena *a, accounts_name_fn *done, void *caller)
 {
-	bool in_file = accounts_file_lists(policy, name);
-	struct fault why;
-
-	if (policy->directory == NULL || source_file_gives_did(policy->accounts, name)) {
-		done(caller, &(struct name_status){ .known = in_file }, NULL);
-		return;
-	}
-
-	struct name_inquiry *q = arena_alloc(a, sizeof(*q));
-	if (q == NULL) {
-		out_of_memory(&why);
-		done(caller, NULL, &why);
-		return;
-	}
-	*q = (struct name_inquiry){
-		.job = { ask_for_name, on_name_asked },
-		.directory = policy->directory,
-		.name = name,
-		.deadline_ms = clock_steady_ms() + policy->options->directory.timeout_ms,
-		.done = done,
+	ask_sources(&(struct search){
+		.accounts = accounts,
+		.store = store,
+		.arena = a,
+		.query.text = name,
+		.name_done = done,
 		.caller = caller,
-		.in_file = in_file,
-	};
-	if (!pool_submit(policy->pool, store_loop(store), &q->job, &why))
-		done(caller, NULL, &why);
+	});
 }

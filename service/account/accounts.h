@@ -9,7 +9,7 @@ struct accounts_options {
 	const char *accounts_file; /* "" for none */
 	bool admit_any;		   /* gives a DID that no account lists an account of its own */
 	const char *admit_any_domain;
-	bool distinct_domains;		      /* as for passwords, by which DIDs are bound */
+	bool distinct_domains; /* as in [passwords], since DIDs are bound by password */
 	struct source_ldap_options directory; /* asked of a DID that the file does not list */
 };
 
@@ -19,7 +19,7 @@ MUST_USE struct accounts *accounts_new(const struct accounts_options *options, s
 void accounts_free(struct accounts *accounts);
 size_t accounts_count(const struct accounts *accounts);
 
-/* Whether the accounts file has this name, in any case. */
+/* Whether the accounts file has this name, in any ASCII case. */
 bool accounts_file_lists(const struct accounts *accounts, struct slice name);
 /* That name as the file spells it; empty if it has none. */
 struct slice accounts_listed_name(const struct accounts *accounts, struct slice name);
@@ -33,18 +33,18 @@ bool accounts_has_domain(const struct accounts *accounts, struct slice domain);
 struct slice accounts_password_name(const struct accounts *accounts, struct slice account);
 
 bool accounts_has_keys_only(const struct accounts *accounts);
-/* Whether a password may open an account of this name: see keys_only_check(). */
+/* Whether a password may authenticate this name: see source_file_check_not_keys_only(). */
 MUST_USE bool accounts_check_not_keys_only(const struct accounts *accounts, struct slice name,
 					   bool by_domain, struct fault *why);
 
-/* `account` lasts as long as the caller's arena and the policy. It is empty if `why` is set. */
+/* `account` lasts as long as the caller's arena and `accounts`. It is empty if `why` is set. */
 typedef void account_done_fn(void *caller, struct slice account, const struct fault *why);
 
 enum did_search {
 	SEARCH_ALL,
 	/* Also removes an account's binding of a DID that is listed for it: one more read. */
 	SEARCH_ALL_AND_UNBIND,
-	SEARCH_LISTED_AND_UNBIND, /* the same, in the file and the directory alone */
+	SEARCH_LISTED_AND_UNBIND, /* the same, but bindings and admit_any give no account */
 };
 
 /* Calls `done` exactly once, possibly before it returns. FAULT_NO_ACCOUNT if there is none. */
@@ -52,15 +52,15 @@ void accounts_find_by_did(struct accounts *accounts, struct store_link *store, s
 			  enum did_search search, struct arena *a, account_done_fn *done,
 			  void *caller);
 /*
- * Takes the very `why` of that callback. Whether the DID has no account because nobody knows it,
- * so that it may be given one. That is not so for the DID of a locked entry.
+ * Takes the `why` pointer of that callback, not a copy. True if the DID has no account because
+ * nobody knows it, so that it may be given one. That is not so for the DID of a locked entry.
  */
 bool accounts_did_is_unknown(const struct fault *why);
 
-/* One of `status` and `why` is NULL. */
-typedef void accounts_name_fn(void *caller, const struct name_status *status,
+/* One of `answer` and `why` is NULL. */
+typedef void accounts_name_fn(void *caller, const struct account_answer *answer,
 			      const struct fault *why);
 
-/* What the file and the directory say of a name, which must last until the one callback. */
+/* What the sources say of a name. Calls `done` exactly once, possibly before it returns. */
 void accounts_find_by_name(struct accounts *accounts, struct store_link *store, struct slice name,
 			   struct arena *a, accounts_name_fn *done, void *caller);

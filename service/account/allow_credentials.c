@@ -20,7 +20,7 @@ struct search {
 	struct slice name;
 	struct slice second_name;
 	uint8_t secret[1 + crypto_auth_hmacsha256_KEYBYTES]; /* as stored: after its version */
-	bool offered_secret;
+	bool tried_to_create;
 	json_t *list;
 	allow_credentials_fn *done;
 	void *caller;
@@ -36,19 +36,19 @@ struct decoys {
 
 static json_t *make_decoys(const struct search *search)
 {
-	/* As common among real accounts and authenticators. */
+	/* These follow the numbers and lengths that real accounts and authenticators have. */
 	static const uint8_t counts[] = { 1, 1, 1, 1, 1, 2, 2, MAX_DECOYS };
 	static const uint8_t lengths[] = { 16, 16, 20, 32, 32, 48, 64, MAX_DECOY_BYTES };
 	uint8_t seed[crypto_auth_hmacsha256_BYTES];
-	struct decoys dice;
+	struct decoys random;
 	json_t *list = json_array();
 
 	/* From the record's key, so that letter case matters no more than for real lists. */
 	crypto_auth_hmacsha256(seed, search->txn.key.ptr, search->txn.key.len, search->secret + 1);
-	randombytes_buf_deterministic(&dice, sizeof(dice), seed);
-	for (size_t i = 0; i < counts[dice.count % COUNT_OF(counts)]; i++) {
-		struct slice id = slice_from(dice.each[i].id,
-					     lengths[dice.each[i].length % COUNT_OF(lengths)]);
+	randombytes_buf_deterministic(&random, sizeof(random), seed);
+	for (size_t i = 0; i < counts[random.count % COUNT_OF(counts)]; i++) {
+		struct slice id = slice_from(random.each[i].id,
+					     lengths[random.each[i].length % COUNT_OF(lengths)]);
 
 		if (json_array_append_new(list, member_descriptor(json_from_bytes(id))) != 0)
 			json_release(&list);
@@ -94,7 +94,7 @@ static void on_txn_done(struct account_txn *txn, const struct fault *why)
 static void on_secret(void *caller, const struct store_result *result);
 
 /* Whichever replica was first, the secret is there now. */
-static void on_secret_offered(void *caller, const struct store_result *result)
+static void on_secret_created(void *caller, const struct store_result *result)
 {
 	struct search *search = caller;
 
@@ -104,17 +104,17 @@ static void on_secret_offered(void *caller, const struct store_result *result)
 		conclude(&search->txn, result->why);
 }
 
-static void offer_secret(struct search *search)
+static void create_secret(struct search *search)
 {
 	const struct store_change change = {
 		.key = SECRET_KEY,
 		.value = slice_from(search->secret, sizeof(search->secret)),
 	};
 
-	search->offered_secret = true;
+	search->tried_to_create = true;
 	search->secret[0] = SECRET_VERSION;
 	crypto_auth_hmacsha256_keygen(search->secret + 1);
-	store_swap(search->txn.store, &change, on_secret_offered, search);
+	store_swap(search->txn.store, &change, on_secret_created, search);
 }
 
 static void on_secret(void *caller, const struct store_result *result)
@@ -127,8 +127,8 @@ static void on_secret(void *caller, const struct store_result *result)
 
 	if (result->status == STORE_FAILED) {
 		conclude(&search->txn, result->why);
-	} else if (result->status == STORE_MISSING && !search->offered_secret) {
-		offer_secret(search);
+	} else if (result->status == STORE_MISSING && !search->tried_to_create) {
+		create_secret(search);
 	} else if (value.len != sizeof(search->secret) || value.ptr[0] != SECRET_VERSION) {
 		conclude(&search->txn, &unreadable);
 	} else {
@@ -148,11 +148,13 @@ void allow_credentials_find(struct store_link *store, struct slice name, struct 
 		done(caller, NULL, &why);
 		return;
 	}
-	*search = (struct search){ .txn = { store, a, list_passkeys, on_txn_done },
-				   .name = name,
-				   .second_name = second_name,
-				   .list = json_array(),
-				   .done = done,
-				   .caller = caller };
+	*search = (struct search){
+		.txn = { .store = store, .arena = a, .apply = list_passkeys, .done = on_txn_done },
+		.name = name,
+		.second_name = second_name,
+		.list = json_array(),
+		.done = done,
+		.caller = caller,
+	};
 	store_load(store, SECRET_KEY, on_secret, search);
 }

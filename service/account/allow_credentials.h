@@ -1,6 +1,7 @@
 /*
- * allowCredentials for a name that a stranger gave. A name with no passkeys gets decoys, which are
- * the same each time and on every replica, and cannot be foretold without the store's secret.
+ * WebAuthn's allowCredentials, for a name that an unauthenticated client gave. A name with no
+ * passkeys gets decoys, so that the list does not show who is enrolled. They are the same each time
+ * and on every replica, and cannot be predicted without a secret that is kept in the store.
  */
 #pragma once
 

@@ -1,12 +1,15 @@
 #include "account/device_tokens.h"
 
-#include "base/redact.h"
-#include "base/service_name.h"
 #include <sodium.h>
 #include <string.h>
 
+#include "base/redact.h"
+#include "base/service_name.h"
+
 enum {
-	MAX_SERVICES = 16
+	MAX_SERVICES = 16,
+	GROUP_LETTERS = 5,
+	GROUPS = DEVICE_SECRET_LETTERS / GROUP_LETTERS
 };
 
 static bool list_services(struct slice words, json_t *out, struct fault *why)
@@ -55,9 +58,11 @@ static bool evict_automatic(struct account_record *record)
 static bool make_room(struct account_record *record, unsigned most, bool may_evict,
 		      struct fault *why)
 {
-	return json_count(account_entries(record, ENTRY_TOKEN)) < most ||
-	       (may_evict && evict_automatic(record)) ||
-	       refuse(why, FAULT_TOO_LARGE, "an account may have %u tokens; revoke one first",
+	if (json_count(account_entries(record, ENTRY_TOKEN)) < most)
+		return true;
+	if (may_evict && evict_automatic(record))
+		return true;
+	return refuse(why, FAULT_TOO_LARGE, "an account may have %u tokens; revoke one first",
 		      most);
 }
 
@@ -76,11 +81,11 @@ json_t *device_tokens_add(struct account_record *record, const struct passkey_op
 				  request->automatic, "created", account_now());
 	if (!account_add_entry(record, ENTRY_TOKEN, entry, why))
 		return NULL;
-	return request->passkey == NULL ||
-			       account_record_set(record, entry, "passkey",
-						  json_from_slice(entry_id(request->passkey)), why)
-		       ? entry
-		       : NULL;
+	if (request->passkey != NULL &&
+	    !account_record_set(record, entry, "passkey",
+				json_from_slice(entry_id(request->passkey)), why))
+		return NULL;
+	return entry;
 }
 
 static bool serves(json_t *services, struct slice service)
@@ -106,11 +111,6 @@ bool device_tokens_use(struct account_record *record, struct slice hash, struct 
 	return true;
 }
 
-enum {
-	GROUP_LETTERS = 5,
-	GROUPS = DEVICE_SECRET_LETTERS / GROUP_LETTERS
-};
-
 static const char letters[] = DEVICE_SECRET_ALPHABET;
 
 void device_tokens_secret_make(char text[DEVICE_SECRET_SIZE])
@@ -126,7 +126,7 @@ void device_tokens_secret_make(char text[DEVICE_SECRET_SIZE])
 }
 
 /* Copies the letters and digits in lower case, as far as there is room. Returns their number. */
-static size_t squeeze(struct slice text, uint8_t out[DEVICE_SECRET_SIZE])
+static size_t normalise(struct slice text, uint8_t out[DEVICE_SECRET_SIZE])
 {
 	size_t len = 0;
 
@@ -136,11 +136,11 @@ static size_t squeeze(struct slice text, uint8_t out[DEVICE_SECRET_SIZE])
 	return len;
 }
 
-/* The second test knows a token whose hyphens were left out, or turned into dashes. */
+/* The second test recognises a token whose hyphens were left out, or turned into dashes. */
 bool device_tokens_secret_is_meant(struct slice text)
 {
 	uint8_t bare[DEVICE_SECRET_SIZE];
-	size_t len = squeeze(text, bare);
+	size_t len = normalise(text, bare);
 	bool meant = slice_starts_nocase(slice_trim(text), DEVICE_SECRET_PREFIX "-") ||
 		     (len == strlen(DEVICE_SECRET_PREFIX) + DEVICE_SECRET_LETTERS &&
 		      slice_starts(slice_from(bare, len), DEVICE_SECRET_PREFIX));
@@ -152,7 +152,7 @@ bool device_tokens_secret_is_meant(struct slice text)
 struct entry_hash device_tokens_secret_hash(struct slice text)
 {
 	uint8_t bare[DEVICE_SECRET_SIZE];
-	struct entry_hash hash = entry_hash_of(slice_from(bare, squeeze(text, bare)));
+	struct entry_hash hash = entry_hash_of(slice_from(bare, normalise(text, bare)));
 
 	sodium_memzero(bare, sizeof(bare));
 	return hash;

@@ -11,9 +11,9 @@
 struct device_token_request {
 	struct slice secret;
 	struct slice name;
-	struct slice services; /* between blanks; none means all */
+	struct slice services; /* separated by spaces; none means all */
 	const json_t *passkey; /* the entry that makes it; may be NULL */
-	bool automatic;	       /* nobody asked for it, so it yields its place to another such */
+	bool automatic;	       /* issued by a login, so a newer one of its kind may evict it */
 };
 
 /* Gives the new entry, which the record owns. NULL on failure: FAULT_TOO_LARGE changes nothing. */
@@ -21,11 +21,11 @@ MUST_USE json_t *device_tokens_add(struct account_record *record,
 				   const struct passkey_options *options,
 				   const struct device_token_request *request, struct fault *why);
 
-/* Whether the account has this token, for this service. Notes the time of its use. */
+/* Whether the account has this token, for this service. Records the time of its use. */
 MUST_USE bool device_tokens_use(struct account_record *record, struct slice hash,
 				struct slice service, struct fault *why);
 
-/* A device token as its holder has it: "dadt-", then six groups of five letters. */
+/* A device token as its user has it: "dadt-", then six groups of five letters. */
 
 enum {
 	DEVICE_SECRET_SIZE = 41 /* with its NUL */
@@ -34,5 +34,5 @@ enum {
 void device_tokens_secret_make(char text[DEVICE_SECRET_SIZE]);
 /* Whether the whole text claims to be one. base/redact.h finds one within other text. */
 bool device_tokens_secret_is_meant(struct slice text);
-/* The same in any letter case, however the groups are parted. */
+/* The same in any letter case, however the groups are separated. */
 struct entry_hash device_tokens_secret_hash(struct slice text);

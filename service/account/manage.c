@@ -1,23 +1,28 @@
-/* The desk's operations that need no authenticator. */
-#include "account/account_view.h"
+/*
+ * The management operations that need no authenticator. Each is a function that edits the account's
+ * record, and a struct manage_request_kind that says who may ask for it. manage_request.c does the
+ * rest.
+ */
 #include "account/device_tokens.h"
 #include "account/manage_request.h"
 #include "base/clock.h"
 #include "base/redact.h"
 
-#define OWNERS (ROLE(PRINCIPAL_SIGNED_IN) | ROLE(PRINCIPAL_OPERATOR))
+#define OWNERS (MANAGE_ROLE(PRINCIPAL_SIGNED_IN) | MANAGE_ROLE(PRINCIPAL_OPERATOR))
 
-_Static_assert((int)DEVICE_SECRET_SIZE <= (int)MANAGE_REQUEST_SECRET_SIZE,
-	       "an errand holds a token");
+_Static_assert((int)DEVICE_SECRET_SIZE <= (int)ACCOUNT_SESSION_SECRET_SIZE,
+	       "a request can hold a token");
 
 static bool describe(struct manage_request *request, struct account_record *record,
 		     struct fault *why)
 {
-	const json_t *passkey = manage_request_passkey(request, record);
-	json_t *view = request->principal.role == PRINCIPAL_INVITED
-			       ? json_pack("{so}", "account", json_from_slice(request->account))
-			       : account_view(record, request->account);
+	const json_t *passkey = account_session_passkey(request->session, record);
+	json_t *view;
 
+	if (request->principal.role == PRINCIPAL_INVITED)
+		view = json_pack("{so}", "account", json_from_slice(request->account));
+	else
+		view = account_record_view(record, request->account);
 	if (passkey != NULL &&
 	    json_object_set_new(view, "current_passkey", json_from_slice(entry_id(passkey))) != 0)
 		json_release(&view);
@@ -27,8 +32,10 @@ static bool describe(struct manage_request *request, struct account_record *reco
 void manage_describe(struct account_manager manager, struct principal principal,
 		     manage_done_fn *done, void *caller)
 {
-	static const struct manage_request_kind kind = { .roles = OWNERS | ROLE(PRINCIPAL_INVITED),
-							 .apply = describe };
+	static const struct manage_request_kind kind = {
+		.roles = OWNERS | MANAGE_ROLE(PRINCIPAL_INVITED),
+		.apply = describe,
+	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
 
@@ -54,17 +61,21 @@ static bool invite(struct manage_request *request, struct account_record *record
 void manage_invite(struct account_manager manager, struct principal principal, unsigned lifetime_ms,
 		   manage_done_fn *done, void *caller)
 {
-	static const struct manage_request_kind kind = { "invite", ROLE(PRINCIPAL_OPERATOR),
-							 .needs_passkeys = true, .enrols = true,
-							 invite };
+	static const struct manage_request_kind kind = {
+		.action = "invite",
+		.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+		.needs_passkeys = true,
+		.enrols = true,
+		.apply = invite,
+	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
 
 	if (request == NULL)
 		return;
 	request->lifetime_ms = lifetime_ms > 0 ? lifetime_ms : request->options.invitation_ms;
-	manage_request_make_secret(request);
-	/* By this it is known when pasted into a login. 214 random bits remain. */
+	account_session_make_secret(request->secret);
+	/* The prefix lets us recognise one that is pasted into a login. 214 random bits remain. */
 	memcpy(request->secret, INVITATION_PREFIX, sizeof(INVITATION_PREFIX) - 1);
 	manage_request_run(request);
 }
@@ -72,25 +83,32 @@ void manage_invite(struct account_manager manager, struct principal principal, u
 static bool create_token(struct manage_request *request, struct account_record *record,
 			 struct fault *why)
 {
-	const struct device_token_request wanted = { slice_of(request->secret), request->name,
-						     request->services,
-						     manage_request_passkey(request, record) };
+	const struct device_token_request wanted = {
+		.secret = slice_of(request->secret),
+		.name = request->name,
+		.services = request->services,
+		.passkey = account_session_passkey(request->session, record),
+	};
 	json_t *entry = device_tokens_add(record, &request->options, &wanted, why);
 
 	return entry != NULL &&
-	       manage_request_set_result(request,
-					 json_pack("{so so ss}", "account",
-						   json_from_slice(request->account), "token",
-						   entry_view(entry), "secret", request->secret),
-					 entry, why);
+	       manage_request_set_result(
+		       request,
+		       json_pack("{so so ss}", "account", json_from_slice(request->account),
+				 "token", account_entry_view(entry), "secret", request->secret),
+		       entry, why);
 }
 
 void manage_create_token(struct account_manager manager, struct principal principal,
 			 struct slice name, struct slice services, manage_done_fn *done,
 			 void *caller)
 {
-	static const struct manage_request_kind kind = { "create-token", OWNERS, .enrols = true,
-							 create_token };
+	static const struct manage_request_kind kind = {
+		.action = "create-token",
+		.roles = OWNERS,
+		.enrols = true,
+		.apply = create_token,
+	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
 
@@ -104,13 +122,13 @@ void manage_create_token(struct account_manager manager, struct principal princi
 		manage_request_end(request, &request->why);
 }
 
-struct place {
+struct entry_position {
 	enum entry_kind kind;
 	size_t index;
 };
 
 static bool find_entry(struct manage_request *request, const struct account_record *record,
-		       struct place *out, struct fault *why)
+		       struct entry_position *out, struct fault *why)
 {
 	for (out->kind = ENTRY_PASSKEY; out->kind < ENTRY_INVITATION; out->kind++) {
 		json_t *entries = account_entries(record, out->kind);
@@ -130,11 +148,10 @@ static bool find_entry(struct manage_request *request, const struct account_reco
 static bool rename_entry(struct manage_request *request, struct account_record *record,
 			 struct fault *why)
 {
-	struct place place;
+	struct entry_position at;
 
-	return find_entry(request, record, &place, why) &&
-	       account_record_set(record,
-				  json_item(account_entries(record, place.kind), place.index),
+	return find_entry(request, record, &at, why) &&
+	       account_record_set(record, json_item(account_entries(record, at.kind), at.index),
 				  "name", json_from_slice(request->name), why) &&
 	       describe(request, record, why);
 }
@@ -142,7 +159,11 @@ static bool rename_entry(struct manage_request *request, struct account_record *
 void manage_rename(struct account_manager manager, struct principal principal, struct slice id,
 		   struct slice name, manage_done_fn *done, void *caller)
 {
-	static const struct manage_request_kind kind = { "rename", OWNERS, .apply = rename_entry };
+	static const struct manage_request_kind kind = {
+		.action = "rename",
+		.roles = OWNERS,
+		.apply = rename_entry,
+	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
 
@@ -158,18 +179,22 @@ void manage_rename(struct account_manager manager, struct principal principal, s
 static bool revoke_entry(struct manage_request *request, struct account_record *record,
 			 struct fault *why)
 {
-	struct place place;
+	struct entry_position at;
 
-	if (!find_entry(request, record, &place, why))
+	if (!find_entry(request, record, &at, why))
 		return false;
-	account_remove_entry(record, place.kind, place.index);
+	account_remove_entry(record, at.kind, at.index);
 	return describe(request, record, why);
 }
 
 void manage_revoke(struct account_manager manager, struct principal principal, struct slice id,
 		   manage_done_fn *done, void *caller)
 {
-	static const struct manage_request_kind kind = { "revoke", OWNERS, .apply = revoke_entry };
+	static const struct manage_request_kind kind = {
+		.action = "revoke",
+		.roles = OWNERS,
+		.apply = revoke_entry,
+	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
 
@@ -196,8 +221,11 @@ static bool revoke_all(struct manage_request *request, struct account_record *re
 void manage_revoke_all(struct account_manager manager, struct principal principal,
 		       manage_done_fn *done, void *caller)
 {
-	static const struct manage_request_kind kind = { "revoke-all", ROLE(PRINCIPAL_OPERATOR),
-							 .apply = revoke_all };
+	static const struct manage_request_kind kind = {
+		.action = "revoke-all",
+		.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+		.apply = revoke_all,
+	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
 
@@ -205,7 +233,7 @@ void manage_revoke_all(struct account_manager manager, struct principal principa
 		manage_request_run(request);
 }
 
-/* A session bears the epoch in which it began, so enabling the account does not revive it. */
+/* A session holds the epoch in which it began, so enabling the account does not revive it. */
 static bool set_disabled(struct manage_request *request, struct account_record *record,
 			 struct fault *why)
 {
@@ -220,23 +248,28 @@ static bool set_disabled(struct manage_request *request, struct account_record *
 	       describe(request, record, why);
 }
 
-static bool note_namesake(struct account_txn *txn, struct account_record *record, struct fault *why)
+static bool update_similar(struct account_txn *txn, struct account_record *record,
+			   struct fault *why)
 {
 	const struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
 
-	return account_record_note_similar(record, request->principal.text, request->disabled, why);
+	return account_record_set_similar(record, request->principal.text, request->disabled, why);
 }
 
-static void on_namesake_noted(struct account_txn *txn, const struct fault *why)
+static void on_similar_updated(struct account_txn *txn, const struct fault *why)
 {
 	manage_request_end(CONTAINER_OF(txn, struct manage_request, txn), why);
 }
 
-/* Also if nothing has changed, so that asking again completes what an outage cut short. */
-static void tell_namesakes(struct manage_request *request)
+/* This runs even if nothing changed, so that asking again completes what an outage cut short. */
+static void begin_similar_update(struct manage_request *request)
 {
-	request->txn = (struct account_txn){ request->manager.store, &request->arena, note_namesake,
-					     on_namesake_noted };
+	request->txn = (struct account_txn){
+		.store = request->manager.store,
+		.arena = &request->arena,
+		.apply = update_similar,
+		.done = on_similar_updated,
+	};
 	account_txn_begin_similar(&request->txn, request->principal.text);
 }
 
@@ -244,8 +277,18 @@ void manage_set_disabled(struct account_manager manager, struct principal princi
 			 manage_done_fn *done, void *caller)
 {
 	static const struct manage_request_kind kinds[] = {
-		{ "enable", ROLE(PRINCIPAL_OPERATOR), .apply = set_disabled, tell_namesakes },
-		{ "disable", ROLE(PRINCIPAL_OPERATOR), .apply = set_disabled, tell_namesakes },
+		{
+			.action = "enable",
+			.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+			.apply = set_disabled,
+			.follow = begin_similar_update,
+		},
+		{
+			.action = "disable",
+			.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+			.apply = set_disabled,
+			.follow = begin_similar_update,
+		},
 	};
 	struct manage_request *request =
 		manage_request_open(&kinds[disabled], manager, principal, done, caller);

@@ -1,6 +1,6 @@
 /*
- * The account desk: all that the admin routes, the portal and the operator's commands do to
- * passkeys, device tokens and invitations.
+ * The one interface for managing accounts. The admin routes, the portal and the operator's
+ * commands all go through it to change passkeys, device tokens and invitations.
  *
  * Each operation copies its arguments and calls `done` exactly once, possibly before it returns.
  * Results are JSON, with times in seconds since 1970:
@@ -17,7 +17,7 @@
  *   FAULT_ACCOUNT_DISABLED   (the operator may still describe, rename, revoke and enable)
  *   FAULT_MALFORMED          an argument; the detail is fit to show
  *   FAULT_AMBIGUOUS_ACCOUNT  the operator's spelling differs in case from the enrolled account's
- *   FAULT_UNSUPPORTED        passkeys are not set up, or not for this kind of actor
+ *   FAULT_UNSUPPORTED        passkeys are not set up, or not for this kind of principal
  */
 #pragma once
 
@@ -28,7 +28,7 @@ enum {
 	MANAGE_MAX_NAME = 64
 };
 
-/* Front ends get one from sasl_desk(), afresh for each operation. */
+/* Front ends get one from sasl_account_manager(), afresh for each operation. */
 struct account_manager {
 	struct store_link *store;
 	const struct passkey_options *options;
@@ -36,12 +36,13 @@ struct account_manager {
 	const char *address; /* of its client, for the log; may be NULL */
 };
 
-/* Who asks. The claim is checked against the very record that the operation reads or changes. */
+/* Who asks. This is checked against the same record that the operation reads or changes. */
 struct principal {
+	/* These numbers are stored with a pending ceremony. */
 	enum principal_role {
-		PRINCIPAL_INVITED,   /* `text` is an invitation */
-		PRINCIPAL_SIGNED_IN, /* `text` is a session */
-		PRINCIPAL_OPERATOR,  /* `text` is any account's name */
+		PRINCIPAL_INVITED = 0,	 /* `text` is an invitation */
+		PRINCIPAL_SIGNED_IN = 1, /* `text` is a session */
+		PRINCIPAL_OPERATOR = 2,	 /* `text` is any account's name */
 	} role;
 	struct slice text;
 };
@@ -59,7 +60,7 @@ void manage_invite(struct account_manager manager, struct principal principal, u
 /*
  * Anyone. {"account", "disabled", "passkeys": [PASSKEY], "tokens": [TOKEN]}, with "invited_until"
  * while an invitation is open, and for a session "current_passkey", the id that it signed in with.
- * The invited get only {"account"}, and their invitation stays unspent.
+ * The invited get only {"account"}, and their invitation stays unused.
  */
 void manage_describe(struct account_manager manager, struct principal principal,
 		     manage_done_fn *done, void *caller);
@@ -71,11 +72,12 @@ void manage_describe(struct account_manager manager, struct principal principal,
 void manage_begin_enrolment(struct account_manager manager, struct principal principal,
 			    manage_done_fn *done, void *caller);
 /*
- * The same actor; the operator's `text` may be empty. `credential` is a RegistrationResponseJSON,
- * and `name` may be empty. {"account", "passkey": PASSKEY}, once it is safely stored. That spends
- * an invitation, and its holder also gets the "session" and "expires" of a sign-in.
+ * The same principal; the operator's `text` may be empty. `credential` is a
+ * RegistrationResponseJSON, and `name` may be empty. {"account", "passkey": PASSKEY}, once it is
+ * safely stored. That uses up an invitation, and the invited user also gets the "session" and
+ * "expires" of a sign-in.
  *
- * Any attempt spends `id`. FAULT_UNKNOWN_EXCHANGE if it is unknown, spent or expired;
+ * Any attempt uses up `id`. FAULT_UNKNOWN_EXCHANGE if it is unknown, used or expired;
  * FAULT_CONFLICT if the passkey is enrolled already; FAULT_TOO_LARGE; or WebAuthn's refusals, such
  * as FAULT_WRONG_ORIGIN and FAULT_USER_NOT_VERIFIED.
  */
@@ -84,7 +86,7 @@ void manage_finish_enrolment(struct account_manager manager, struct principal pr
 			     manage_done_fn *done, void *caller);
 
 /*
- * For strangers, so limit its rate: each call takes room in the store for a while.
+ * For unauthenticated clients, so limit its rate: each call takes room in the store for a while.
  * {"id", "options"}: PublicKeyCredentialRequestOptionsJSON for a discoverable passkey.
  */
 void manage_begin_sign_in(struct account_manager manager, manage_done_fn *done, void *caller);
@@ -100,8 +102,8 @@ void manage_sign_out(struct account_manager manager, struct slice session, manag
 		     void *caller);
 
 /*
- * Signed in, or operator. `services` are words between blanks; none means all.
- * {"account", "token": TOKEN, "secret"}. The secret is never to be had again.
+ * Signed in, or operator. `services` are separated by spaces; none means all.
+ * {"account", "token": TOKEN, "secret"}. The secret cannot be shown again.
  * FAULT_TOO_LARGE if the account has all the tokens that it may.
  */
 void manage_create_token(struct account_manager manager, struct principal principal,

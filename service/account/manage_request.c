@@ -1,17 +1,14 @@
+/*
+ * What all management operations share. A request copies its arguments and settings, since it may
+ * outlast its caller's buffers and a reload. It finds the principal's account, and checks the
+ * principal within the same transaction that applies the change, so a session or an invitation that
+ * has just been revoked can change nothing. Then it logs the outcome and answers.
+ */
 #include "account/manage_request.h"
-
-#include <sodium.h>
 
 #include "account/name.h"
 #include "base/log.h"
 #include "base/text.h"
-
-enum {
-	SECRET_BYTES = 32,
-	NOTE_VERSION = 1
-};
-
-static const struct fault session_over = { FAULT_EXPIRED, "the session is over" };
 
 static bool check_allowed(const struct manage_request_kind *kind,
 			  const struct account_manager *manager, enum principal_role role,
@@ -19,8 +16,9 @@ static bool check_allowed(const struct manage_request_kind *kind,
 {
 	if (kind->needs_passkeys && !passkeys_are_on(manager->options))
 		return refuse(why, FAULT_UNSUPPORTED, "passkeys are off: set [passkey] rp_id");
-	return (kind->roles & ROLE(role)) ||
-	       refuse(why, FAULT_UNSUPPORTED, "that needs a sign-in, or the operator");
+	if ((kind->roles & MANAGE_ROLE(role)) == 0)
+		return refuse(why, FAULT_UNSUPPORTED, "that needs a sign-in, or the operator");
+	return true;
 }
 
 struct manage_request *manage_request_open(const struct manage_request_kind *kind,
@@ -38,13 +36,17 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 		done(caller, NULL, &why);
 		return NULL;
 	}
-	*request = (struct manage_request){ kind,
-					    arena,
-					    *manager.options,
-					    { manager.store, &request->options, manager.via },
-					    { principal.role },
-					    .done = done,
-					    .caller = caller };
+	*request = (struct manage_request){
+		.kind = kind,
+		.arena = arena,
+		.options = *manager.options,
+		.manager = { .store = manager.store,
+			     .options = &request->options,
+			     .via = manager.via },
+		.principal.role = principal.role,
+		.done = done,
+		.caller = caller,
+	};
 	if (!manage_request_keep(request, slice_of(manager.address), &address) ||
 	    !manage_request_keep(request, principal.text, &request->principal.text) ||
 	    !passkey_options_keep(&request->options, &request->arena, &request->why) ||
@@ -56,7 +58,7 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 	return request;
 }
 
-static void report(const struct manage_request *request, const struct fault *why)
+static void log_outcome(const struct manage_request *request, const struct fault *why)
 {
 	struct slice address = slice_of(request->manager.address);
 	const struct log_field fields[] = {
@@ -68,23 +70,23 @@ static void report(const struct manage_request *request, const struct fault *why
 		{ "id", slice_of(request->subject) },
 		{ "detail", slice_of(why == NULL ? NULL : why->detail) },
 	};
+	bool is_outage = why != NULL && fault_is_temporary(why->code);
 
 	if (request->manager.via != NULL && request->kind->action != NULL)
-		log_event(why != NULL && fault_is_temporary(why->code) ? LOG_LEVEL_WARNING
-								       : LOG_LEVEL_INFO,
-			  "account", fields, COUNT_OF(fields));
+		log_event(is_outage ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO, "account", fields,
+			  COUNT_OF(fields));
 }
 
 void manage_request_end(struct manage_request *request, const struct fault *why)
 {
 	struct arena arena = request->arena;
 
-	report(request, why);
+	log_outcome(request, why);
 	request->done(request->caller, why == NULL ? request->result : NULL, why);
 	json_decref(request->credential);
 	json_decref(request->session);
 	json_decref(request->ceremony);
-	json_decref(request->note);
+	json_decref(request->to_store);
 	json_decref(request->result);
 	arena_free(&arena);
 }
@@ -116,94 +118,51 @@ bool manage_request_set_result(struct manage_request *request, json_t *result, c
 {
 	json_decref(request->result);
 	request->result = result;
-	return (result != NULL && (entry == NULL || slice_to_text(entry_id(entry), request->subject,
-								  sizeof(request->subject)))) ||
-	       out_of_memory(why);
+	if (result == NULL)
+		return out_of_memory(why);
+	if (entry != NULL &&
+	    !slice_to_text(entry_id(entry), request->subject, sizeof(request->subject)))
+		return out_of_memory(why);
+	return true;
 }
 
-json_t *manage_request_passkey(const struct manage_request *request,
-			       const struct account_record *record)
+static struct account_session_id session_id(const struct manage_request *request,
+					    enum account_session_kind kind, struct slice secret)
 {
-	return account_entry(record, ENTRY_PASSKEY, json_member(request->session, "passkey"));
+	return (struct account_session_id){
+		.store = request->manager.store,
+		.rp_id = request->options.party.id,
+		.kind = kind,
+		.secret = secret,
+	};
 }
 
-void manage_request_make_secret(struct manage_request *request)
+void manage_request_put_session(struct manage_request *request, enum account_session_kind kind,
+				unsigned lifetime_ms, store_done_fn *done)
 {
-	uint8_t random[SECRET_BYTES];
-
-	randombytes_buf(random, sizeof(random));
-	sodium_bin2base64(request->secret, sizeof(request->secret), random, sizeof(random),
-			  sodium_base64_VARIANT_URLSAFE_NO_PADDING);
-	sodium_memzero(random, sizeof(random));
+	account_session_put(session_id(request, kind, slice_of(request->secret)), request->to_store,
+			    lifetime_ms, done, request);
 }
 
-/* No realm holds an @, so no exchange's id can name a note. */
-static bool note_key(struct manage_request *request, enum note_kind kind, struct slice secret,
-		     struct slice *out)
+void manage_request_take_session(struct manage_request *request, enum account_session_kind kind,
+				 struct slice secret, store_done_fn *done)
 {
-	SCOPED_BUFFER(key);
-
-	buffer_printf(&key, "@%d:%d:%s:%s", NOTE_VERSION, (int)kind, request->options.party.id,
-		      entry_hash_of(secret).text);
-	return arena_keep(&request->arena, &key, out, &request->why);
+	account_session_take(session_id(request, kind, secret), done, request);
 }
 
-void manage_request_leave_note(struct manage_request *request, enum note_kind kind,
-			       unsigned lifetime_ms, store_done_fn *done)
+static bool check_principal(const struct manage_request *request,
+			    const struct account_record *record, struct fault *why)
 {
-	struct slice key;
-	SCOPED_BUFFER(value);
-
-	json_write(&value, request->note);
-	if (buffer_check(&value, &request->why) &&
-	    note_key(request, kind, slice_of(request->secret), &key))
-		store_put(request->manager.store, STORE_EXCHANGES, key, buffer_slice(&value),
-			  lifetime_ms, done, request);
-	else
-		done(request, &(struct store_result){ .why = &request->why });
-}
-
-void manage_request_take_note(struct manage_request *request, enum note_kind kind,
-			      struct slice secret, store_done_fn *done)
-{
-	struct slice key;
-
-	if (note_key(request, kind, secret, &key))
-		store_take(request->manager.store, STORE_EXCHANGES, key, done, request);
-	else
-		manage_request_end(request, &request->why);
-}
-
-bool manage_request_read_note(struct manage_request *request, const struct store_result *result,
-			      const struct fault *missing, json_t **out)
-{
-	if (result->status != STORE_OK) {
-		request->why = result->status == STORE_MISSING ? *missing : *result->why;
-		return false;
-	}
-	*out = json_parse_object(result->value, &request->why);
-	return *out != NULL;
-}
-
-static bool check_actor(const struct manage_request *request, const struct account_record *record,
-			struct fault *why)
-{
-	const json_t *invitation =
-		account_entry(record, ENTRY_INVITATION, slice_of(request->hash.text));
-
 	if (request->principal.role == PRINCIPAL_OPERATOR)
 		return true;
-	if (request->principal.role == PRINCIPAL_INVITED)
-		return json_integer_value(json_object_get(invitation, "expires")) > account_now() ||
-		       refuse(why, FAULT_EXPIRED, "the invitation is used, replaced or too old");
-	if (!account_record_check_enabled(record, why))
-		return false;
-	if (manage_request_passkey(request, record) != NULL &&
-	    json_integer_value(json_object_get(request->session, "epoch")) ==
-		    json_integer_value(json_object_get(record->json, "epoch")))
-		return true;
-	*why = session_over;
-	return false;
+	if (request->principal.role == PRINCIPAL_SIGNED_IN)
+		return account_session_check(request->session, record, why);
+
+	const json_t *invitation =
+		account_entry(record, ENTRY_INVITATION, slice_of(request->hash.text));
+	if (json_integer_value(json_object_get(invitation, "expires")) <= account_now())
+		return refuse(why, FAULT_EXPIRED, "the invitation is used, replaced or too old");
+	return true;
 }
 
 static bool apply_kind(struct account_txn *txn, struct account_record *record, struct fault *why)
@@ -211,17 +170,18 @@ static bool apply_kind(struct account_txn *txn, struct account_record *record, s
 	struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
 	struct slice name = account_record_name(record);
 
-	return (name.len == 0 || arena_copy(&request->arena, name, &request->account, why)) &&
-	       request->kind->apply(request, record, why);
+	if (name.len > 0 && !arena_copy(&request->arena, name, &request->account, why))
+		return false;
+	return request->kind->apply(request, record, why);
 }
 
-static bool apply_for_actor(struct account_txn *txn, struct account_record *record,
-			    struct fault *why)
+static bool apply_for_principal(struct account_txn *txn, struct account_record *record,
+				struct fault *why)
 {
 	const struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
 	bool enrols = request->kind->enrols;
 
-	if (!check_actor(request, record, why) ||
+	if (!check_principal(request, record, why) ||
 	    (enrols && !account_record_check_enabled(record, why)))
 		return false;
 	if (enrols && request->principal.role == PRINCIPAL_OPERATOR &&
@@ -244,7 +204,8 @@ static void on_session(void *caller, const struct store_result *result)
 {
 	struct manage_request *request = caller;
 
-	if (manage_request_read_note(request, result, &session_over, &request->session))
+	request->session = account_session_read(SESSION_PORTAL, result, &request->why);
+	if (request->session != NULL)
 		account_txn_begin(&request->txn, json_member(request->session, "account"));
 	else
 		manage_request_end(request, &request->why);
@@ -253,19 +214,21 @@ static void on_session(void *caller, const struct store_result *result)
 void manage_request_run(struct manage_request *request)
 {
 	struct principal principal = request->principal;
-	struct slice key;
 
-	request->txn = (struct account_txn){ request->manager.store, &request->arena,
-					     apply_for_actor, on_txn_done };
+	request->txn = (struct account_txn){
+		.store = request->manager.store,
+		.arena = &request->arena,
+		.apply = apply_for_principal,
+		.done = on_txn_done,
+	};
 	if (principal.role == PRINCIPAL_INVITED) {
 		request->hash = entry_hash_of(principal.text);
 		account_txn_begin_owner(&request->txn, ENTRY_INVITATION,
 					slice_of(request->hash.text));
-	} else if (principal.role == PRINCIPAL_SIGNED_IN &&
-		   note_key(request, NOTE_SESSION, principal.text, &key)) {
-		store_get(request->manager.store, STORE_EXCHANGES, key, on_session, request);
-	} else if (principal.role == PRINCIPAL_OPERATOR &&
-		   account_name_check(principal.text, &request->why)) {
+	} else if (principal.role == PRINCIPAL_SIGNED_IN) {
+		account_session_get(session_id(request, SESSION_PORTAL, principal.text), on_session,
+				    request);
+	} else if (account_name_check(principal.text, &request->why)) {
 		request->account = principal.text;
 		account_txn_begin(&request->txn, principal.text);
 	} else {
@@ -275,7 +238,11 @@ void manage_request_run(struct manage_request *request)
 
 void manage_request_run_on_owner(struct manage_request *request, enum entry_kind kind)
 {
-	request->txn = (struct account_txn){ request->manager.store, &request->arena, apply_kind,
-					     on_txn_done };
+	request->txn = (struct account_txn){
+		.store = request->manager.store,
+		.arena = &request->arena,
+		.apply = apply_kind,
+		.done = on_txn_done,
+	};
 	account_txn_begin_owner(&request->txn, kind, slice_of(request->hash.text));
 }

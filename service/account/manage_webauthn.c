@@ -1,6 +1,9 @@
-/* The desk's operations in two halves, with an authenticator in between: enrolment and sign-in. */
-
-#include "account/account_view.h"
+/*
+ * Enrolment of a passkey, and signing in to the portal. Each is a WebAuthn ceremony in two halves,
+ * with the user's authenticator in between. The first half stores the challenge under a random id.
+ * The second takes it out of the store, so that it is answered only once, and verifies the response
+ * against it.
+ */
 #include "account/manage_request.h"
 #include "account/passkeys.h"
 #include "base/clock.h"
@@ -8,56 +11,53 @@
 #include "webauthn/members.h"
 #include "webauthn/registration.h"
 
-#define ANYONE (ROLE(PRINCIPAL_INVITED) | ROLE(PRINCIPAL_SIGNED_IN) | ROLE(PRINCIPAL_OPERATOR))
+#define ANYONE                                                               \
+	(MANAGE_ROLE(PRINCIPAL_INVITED) | MANAGE_ROLE(PRINCIPAL_SIGNED_IN) | \
+	 MANAGE_ROLE(PRINCIPAL_OPERATOR))
 
-static const struct principal stranger = { 0 };
-static const struct fault unknown_ceremony = { FAULT_UNKNOWN_EXCHANGE,
-					       "the id is unknown, spent or expired" };
+/* For the operations that come before a sign-in. Its role is never used to find an account. */
+static const struct principal anonymous = { .role = PRINCIPAL_INVITED };
 
 static void end_with_store(void *request, const struct store_result *result)
 {
 	manage_request_end(request, result->status == STORE_FAILED ? result->why : NULL);
 }
 
-static bool set_note(struct manage_request *request, json_t *note, struct fault *why)
+static bool set_to_store(struct manage_request *request, json_t *value, struct fault *why)
 {
-	json_decref(request->note);
-	request->note = note;
-	return note != NULL || out_of_memory(why);
+	json_decref(request->to_store);
+	request->to_store = value;
+	return value != NULL || out_of_memory(why);
 }
 
-/* Takes over the options. The note is what the second half will be held against. */
-static bool offer(struct manage_request *request, json_t *options, struct fault *why)
+/* Takes over the options, and prepares what the second half will be checked against. */
+static bool begin_ceremony(struct manage_request *request, json_t *options, struct fault *why)
 {
-	manage_request_make_secret(request);
+	account_session_make_secret(request->secret);
 	return manage_request_set_result(
 		       request, json_pack("{ss so}", "id", request->secret, "options", options),
 		       NULL, why) &&
-	       set_note(request,
-			json_pack("{sO si so sO*}", "challenge",
-				  json_object_get(options, "challenge"), "role",
-				  (int)request->principal.role, "account",
-				  json_from_slice(request->account), "handle",
-				  json_object_get(json_object_get(options, "user"), "id")),
-			why);
+	       set_to_store(request,
+			    json_pack("{sO si so sO*}", "challenge",
+				      json_object_get(options, "challenge"), "role",
+				      (int)request->principal.role, "account",
+				      json_from_slice(request->account), "handle",
+				      json_object_get(json_object_get(options, "user"), "id")),
+			    why);
 }
 
-static bool read_ceremony(struct manage_request *request, const struct store_result *result,
-			  struct slice *challenge)
+static bool read_ceremony(struct manage_request *request, enum account_session_kind kind,
+			  const struct store_result *result, struct slice *challenge)
 {
-	return manage_request_read_note(request, result, &unknown_ceremony, &request->ceremony) &&
-	       member_bytes(request->ceremony, "challenge", &request->arena, challenge,
-			    &request->why);
+	request->ceremony = account_session_read(kind, result, &request->why);
+	return request->ceremony != NULL && member_bytes(request->ceremony, "challenge",
+							 &request->arena, challenge, &request->why);
 }
 
 static bool prepare_session(struct manage_request *request, const struct account_record *record,
 			    const json_t *passkey, struct fault *why)
 {
-	return set_note(request,
-			json_pack("{so sO sI}", "account", json_from_slice(request->account),
-				  "passkey", json_object_get(passkey, "hash"), "epoch",
-				  json_integer_value(json_object_get(record->json, "epoch"))),
-			why);
+	return set_to_store(request, account_session_new(record, request->account, passkey), why);
 }
 
 static bool add_session_to_result(struct manage_request *request)
@@ -68,7 +68,7 @@ static bool add_session_to_result(struct manage_request *request)
 	return json_object_update(request->result, members) == 0 || out_of_memory(&request->why);
 }
 
-static void on_session_left(void *caller, const struct store_result *result)
+static void on_session_stored(void *caller, const struct store_result *result)
 {
 	struct manage_request *request = caller;
 
@@ -80,12 +80,12 @@ static void on_session_left(void *caller, const struct store_result *result)
 
 static void open_session(struct manage_request *request)
 {
-	manage_request_make_secret(request);
-	manage_request_leave_note(request, NOTE_SESSION, request->options.session_ms,
-				  on_session_left);
+	account_session_make_secret(request->secret);
+	manage_request_put_session(request, SESSION_PORTAL, request->options.session_ms,
+				   on_session_stored);
 }
 
-static bool offer_enrolment(struct manage_request *request, struct account_record *record,
+static bool begin_enrolment(struct manage_request *request, struct account_record *record,
 			    struct fault *why)
 {
 	const struct passkey_options *options = &request->options;
@@ -103,23 +103,25 @@ static bool offer_enrolment(struct manage_request *request, struct account_recor
 	nonce_fill(challenge, sizeof(challenge));
 	return passkeys_check_room(record, options, why) &&
 	       member_bytes(record->json, "handle", &request->arena, &wanted.user_handle, why) &&
-	       offer(request, registration_options(&options->party, &wanted), why);
+	       begin_ceremony(request, registration_options(&options->party, &wanted), why);
 }
 
-static void leave_enrolment(struct manage_request *request)
+static void save_enrolment(struct manage_request *request)
 {
-	manage_request_leave_note(request, NOTE_ENROLMENT, request->options.enrolment_ms,
-				  end_with_store);
+	manage_request_put_session(request, SESSION_PENDING_ENROLMENT,
+				   request->options.enrolment_ms, end_with_store);
 }
 
 void manage_begin_enrolment(struct account_manager manager, struct principal principal,
 			    manage_done_fn *done, void *caller)
 {
-	static const struct manage_request_kind kind = { .roles = ANYONE,
-							 .needs_passkeys = true,
-							 .enrols = true,
-							 offer_enrolment,
-							 leave_enrolment };
+	static const struct manage_request_kind kind = {
+		.roles = ANYONE,
+		.needs_passkeys = true,
+		.enrols = true,
+		.apply = begin_enrolment,
+		.follow = save_enrolment,
+	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
 
@@ -145,27 +147,28 @@ static bool enrol(struct manage_request *request, struct account_record *record,
 	       manage_request_set_result(request,
 					 json_pack("{so so}", "account",
 						   json_from_slice(request->account), "passkey",
-						   entry_view(entry)),
+						   account_entry_view(entry)),
 					 entry, why);
 }
 
-/* The passkey is enrolled whatever becomes of the session, and can sign in by itself. */
-static void on_welcomed(void *caller, const struct store_result *result)
+/* The passkey is enrolled even if the session cannot be stored. The user can then sign in. */
+static void on_first_session_stored(void *caller, const struct store_result *result)
 {
 	if (result->status == STORE_OK)
-		on_session_left(caller, result);
+		on_session_stored(caller, result);
 	else
 		manage_request_end(caller, NULL);
 }
 
-static void welcome(struct manage_request *request)
+static void sign_in_if_invited(struct manage_request *request)
 {
 	if (request->principal.role != PRINCIPAL_INVITED) {
 		manage_request_end(request, NULL);
 		return;
 	}
-	manage_request_make_secret(request);
-	manage_request_leave_note(request, NOTE_SESSION, request->options.session_ms, on_welcomed);
+	account_session_make_secret(request->secret);
+	manage_request_put_session(request, SESSION_PORTAL, request->options.session_ms,
+				   on_first_session_stored);
 }
 
 static void on_enrolment_taken(void *caller, const struct store_result *result)
@@ -173,7 +176,7 @@ static void on_enrolment_taken(void *caller, const struct store_result *result)
 	struct manage_request *request = caller;
 	struct slice challenge;
 
-	if (!read_ceremony(request, result, &challenge) ||
+	if (!read_ceremony(request, SESSION_PENDING_ENROLMENT, result, &challenge) ||
 	    !manage_request_keep(request, json_member(request->ceremony, "account"),
 				 &request->account) ||
 	    !registration_verify(request->credential, &request->options.party, challenge,
@@ -191,7 +194,12 @@ void manage_finish_enrolment(struct account_manager manager, struct principal pr
 			     manage_done_fn *done, void *caller)
 {
 	static const struct manage_request_kind kind = {
-		"enrol", ANYONE, .needs_passkeys = true, .enrols = true, enrol, welcome
+		.action = "enrol",
+		.roles = ANYONE,
+		.needs_passkeys = true,
+		.enrols = true,
+		.apply = enrol,
+		.follow = sign_in_if_invited,
 	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
@@ -200,16 +208,20 @@ void manage_finish_enrolment(struct account_manager manager, struct principal pr
 		return;
 	request->credential = json_incref(credential);
 	if (manage_request_keep_name(request, name, "Passkey"))
-		manage_request_take_note(request, NOTE_ENROLMENT, id, on_enrolment_taken);
+		manage_request_take_session(request, SESSION_PENDING_ENROLMENT, id,
+					    on_enrolment_taken);
 	else
 		manage_request_end(request, &request->why);
 }
 
 void manage_begin_sign_in(struct account_manager manager, manage_done_fn *done, void *caller)
 {
-	static const struct manage_request_kind kind = { .roles = ANYONE, .needs_passkeys = true };
+	static const struct manage_request_kind kind = {
+		.roles = ANYONE,
+		.needs_passkeys = true,
+	};
 	struct manage_request *request =
-		manage_request_open(&kind, manager, stranger, done, caller);
+		manage_request_open(&kind, manager, anonymous, done, caller);
 	uint8_t challenge[WEBAUTHN_CHALLENGE_BYTES];
 	SCOPED_BUFFER(text);
 
@@ -221,9 +233,9 @@ void manage_begin_sign_in(struct account_manager manager, manage_done_fn *done, 
 				NULL);
 
 	json_t *options = json_parse_object(buffer_slice(&text), &request->why);
-	if (offer(request, options, &request->why))
-		manage_request_leave_note(request, NOTE_SIGN_IN, request->options.login_ms,
-					  end_with_store);
+	if (begin_ceremony(request, options, &request->why))
+		manage_request_put_session(request, SESSION_PENDING_SIGN_IN,
+					   request->options.login_ms, end_with_store);
 	else
 		manage_request_end(request, &request->why);
 }
@@ -247,7 +259,7 @@ static void on_sign_in_taken(void *caller, const struct store_result *result)
 	struct assertion *assertion = &request->assertion;
 	struct slice challenge;
 
-	if (!read_ceremony(request, result, &challenge) ||
+	if (!read_ceremony(request, SESSION_PENDING_SIGN_IN, result, &challenge) ||
 	    !assertion_read(request->credential, &request->arena, assertion, &request->why) ||
 	    !assertion_check(assertion, &request->options.party, challenge, false, &request->why)) {
 		manage_request_end(request, &request->why);
@@ -260,28 +272,35 @@ static void on_sign_in_taken(void *caller, const struct store_result *result)
 void manage_finish_sign_in(struct account_manager manager, struct slice id, json_t *credential,
 			   manage_done_fn *done, void *caller)
 {
-	static const struct manage_request_kind kind = { "sign-in", ANYONE, .needs_passkeys = true,
-							 .apply = sign_in, open_session };
+	static const struct manage_request_kind kind = {
+		.action = "sign-in",
+		.roles = ANYONE,
+		.needs_passkeys = true,
+		.apply = sign_in,
+		.follow = open_session,
+	};
 	struct manage_request *request =
-		manage_request_open(&kind, manager, stranger, done, caller);
+		manage_request_open(&kind, manager, anonymous, done, caller);
 
 	if (request == NULL)
 		return;
 	request->credential = json_incref(credential);
-	manage_request_take_note(request, NOTE_SIGN_IN, id, on_sign_in_taken);
+	manage_request_take_session(request, SESSION_PENDING_SIGN_IN, id, on_sign_in_taken);
 }
 
 void manage_sign_out(struct account_manager manager, struct slice session, manage_done_fn *done,
 		     void *caller)
 {
-	static const struct manage_request_kind kind = { .roles = ANYONE };
+	static const struct manage_request_kind kind = {
+		.roles = ANYONE,
+	};
 	struct manage_request *request =
-		manage_request_open(&kind, manager, stranger, done, caller);
+		manage_request_open(&kind, manager, anonymous, done, caller);
 
 	if (request == NULL)
 		return;
 	if (manage_request_set_result(request, json_object(), NULL, &request->why))
-		manage_request_take_note(request, NOTE_SESSION, session, end_with_store);
+		manage_request_take_session(request, SESSION_PORTAL, session, end_with_store);
 	else
 		manage_request_end(request, &request->why);
 }

@@ -8,13 +8,14 @@ static bool keep_text(struct arena *a, struct slice text, const char **out, stru
 
 static bool check_unused(const struct passkey_options *options, struct fault *why)
 {
-	return (*options->party.origins == '\0' && *options->portal_url == '\0' &&
-		*options->issue_tokens == '\0') ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "[passkey] rp_id is not set; use your domain, such as example.org");
+	if (*options->party.origins != '\0' || *options->portal_url != '\0' ||
+	    *options->issue_tokens != '\0')
+		return refuse(why, FAULT_BAD_SETTING,
+			      "[passkey] rp_id is not set; use your domain, such as example.org");
+	return true;
 }
 
-static struct slice first_page(struct slice origins)
+static struct slice first_web_origin(struct slice origins)
 {
 	struct slice origin;
 
@@ -41,7 +42,7 @@ bool passkey_options_settle(struct passkey_options *options, struct arena *a, st
 		buffer_printf(&origins, "https://%s", party->id);
 	buffer_printf(&origins, " %.*s", SLICE_ARG(portal_origin));
 	if (url.len == 0)
-		url = first_page(buffer_slice(&origins));
+		url = first_web_origin(buffer_slice(&origins));
 	while (slice_ends(url, "/"))
 		url.len--;
 	if (*options->site_name == '\0')

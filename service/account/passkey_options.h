@@ -24,8 +24,9 @@ static inline bool passkeys_are_on(const struct passkey_options *options)
 }
 
 /*
- * Once, after reading them: holds the settings against each other, and fills in those that follow
- * from others. Then the origins include the portal's, and portal_url is set, with no final slash.
+ * Call this once, after reading the settings. It checks them against each other, and fills in those
+ * that follow from others. Then the origins include the portal's, and portal_url is set, with no
+ * final slash.
  */
 MUST_USE bool passkey_options_settle(struct passkey_options *options, struct arena *a,
 				     struct fault *why);

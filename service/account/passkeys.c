@@ -5,12 +5,14 @@
 bool passkeys_check_room(const struct account_record *record, const struct passkey_options *options,
 			 struct fault *why)
 {
-	return json_count(account_entries(record, ENTRY_PASSKEY)) < options->max_passkeys ||
-	       refuse(why, FAULT_TOO_LARGE, "an account may have %u passkeys; remove one first",
-		      options->max_passkeys);
+	if (json_count(account_entries(record, ENTRY_PASSKEY)) >= options->max_passkeys)
+		return refuse(why, FAULT_TOO_LARGE,
+			      "an account may have %u passkeys; remove one first",
+			      options->max_passkeys);
+	return true;
 }
 
-static bool note_state(struct account_record *record, json_t *entry,
+static bool save_state(struct account_record *record, json_t *entry,
 		       const struct authenticator_data *data, struct fault *why)
 {
 	return account_record_set(record, entry, "counter", json_integer(data->counter), why) &&
@@ -44,10 +46,10 @@ json_t *passkeys_add(struct account_record *record, const struct passkey_options
 				  json_from_bytes(data->credential_id), "key",
 				  json_from_bytes(data->public_key), "name", json_from_slice(name),
 				  "created", account_now());
-	return account_add_entry(record, ENTRY_PASSKEY, entry, why) &&
-			       note_state(record, entry, data, why)
-		       ? entry
-		       : NULL;
+	if (!account_add_entry(record, ENTRY_PASSKEY, entry, why) ||
+	    !save_state(record, entry, data, why))
+		return NULL;
+	return entry;
 }
 
 static bool verify(const struct account_record *record, const json_t *entry,
@@ -72,7 +74,7 @@ json_t *passkeys_use(struct account_record *record, const struct relying_party *
 	json_t *entry = account_entry(record, ENTRY_PASSKEY, hash);
 
 	if (!verify(record, entry, party, assertion, why) ||
-	    !note_state(record, entry, &assertion->ceremony.data, why))
+	    !save_state(record, entry, &assertion->ceremony.data, why))
 		return NULL;
 	account_record_touch(record, entry);
 	return entry;

@@ -20,7 +20,7 @@ MUST_USE json_t *passkeys_add(struct account_record *record, const struct passke
 			      struct fault *why);
 
 /*
- * Verifies an assertion that has passed assertion_check(), and notes its counter, flags and time.
+ * Verifies an assertion that has passed assertion_check(), and records its counter, flags and time.
  * `hash` is that of its credential id. Gives the entry, or NULL on failure.
  */
 MUST_USE json_t *passkeys_use(struct account_record *record, const struct relying_party *party,

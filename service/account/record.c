@@ -1,8 +1,12 @@
+/*
+ * Reads, checks and edits an account's record in memory. Every edit marks the record as changed,
+ * and collects the index entries that it adds or removes, so that txn.c knows what to write. A
+ * record that is damaged is an error, never an empty account, since that would lift its
+ * restrictions.
+ */
 #include "account/record.h"
 
 #include <sodium.h>
-#include <stdlib.h>
-#include <unicase.h>
 
 #include "account/name_fold.h"
 #include "base/clock.h"
@@ -18,12 +22,12 @@ static const double latest_time = 1e11; /* far beyond any real one, and far from
 
 static const struct {
 	const char *member;
-	const char *pointer;
+	const char *index_prefix;
 } kinds[] = {
-	[ENTRY_PASSKEY] = { "passkeys", "passkey:" },
-	[ENTRY_TOKEN] = { "tokens", "device-token:" },
-	[ENTRY_DID] = { "dids", "did:" },
-	[ENTRY_INVITATION] = { "invitation", "invitation:" },
+	[ENTRY_PASSKEY] = { .member = "passkeys", .index_prefix = "passkey:" },
+	[ENTRY_TOKEN] = { .member = "tokens", .index_prefix = "device-token:" },
+	[ENTRY_DID] = { .member = "dids", .index_prefix = "did:" },
+	[ENTRY_INVITATION] = { .member = "invitation", .index_prefix = "invitation:" },
 };
 
 struct entry_hash entry_hash_of(struct slice bytes)
@@ -50,7 +54,9 @@ static bool is_absent_or(const json_t *object, const char *name, json_type type)
 {
 	const json_t *value = json_object_get(object, name);
 
-	return value == NULL || (json_is_false(value) ? JSON_TRUE : json_typeof(value)) == type;
+	if (json_is_boolean(value))
+		return type == JSON_TRUE;
+	return value == NULL || json_typeof(value) == type;
 }
 
 static bool is_absent_or_within(const json_t *object, const char *name, double most)
@@ -72,7 +78,7 @@ static bool is_entry(const json_t *entry)
 	       is_absent_or_within(entry, "expires", latest_time);
 }
 
-static bool is_sound(const struct account_record *record)
+static bool is_valid(const struct account_record *record)
 {
 	const json_t *json = record->json;
 
@@ -104,56 +110,55 @@ bool account_record_read(struct slice bytes, struct account_record *out, struct 
 		return out->json != NULL || out_of_memory(why);
 	}
 	out->json = json_parse_object(bytes, why);
-	return (out->json != NULL && is_sound(out)) ||
-	       refuse(why, FAULT_INTERNAL, "the account's record is not in a format that we read");
+	if (out->json == NULL || !is_valid(out))
+		return refuse(why, FAULT_INTERNAL,
+			      "the account's record is not in a format that we read");
+	return true;
 }
 
 void account_record_free(struct account_record *record)
 {
 	json_release(&record->json);
-	buffer_free(&record->new_pointer);
-	buffer_free(&record->old_pointers);
-}
-
-static void add_folded(struct buffer *out, struct slice name)
-{
-	size_t len = 0;
-	uint8_t *folded = u8_casefold(name.ptr, name.len, NULL, UNINORM_NFKC, NULL, &len);
-
-	if (folded == NULL)
-		out->failed = true;
-	else
-		buffer_add(out, slice_from(folded, len));
-	free(folded);
+	buffer_free(&record->new_index_key);
+	buffer_free(&record->old_index_keys);
 }
 
 void account_record_key(struct buffer *out, struct slice name)
 {
+	SCOPED_NAME_KEY(key);
+
+	if (!account_name_fold_key(&key, name))
+		out->failed = true;
 	buffer_add_text(out, account_prefix);
-	if (!slice_all(name, byte_is_graphic))
-		add_folded(out, name);
-	else
-		buffer_add_lower(out, name);
+	buffer_add(out, key.text);
+}
+
+bool account_record_key_is(struct slice key, struct slice name)
+{
+	SCOPED_NAME_KEY(folded);
+
+	return slice_skip(&key, account_prefix) && account_name_fold_key(&folded, name) &&
+	       slice_equal(key, folded.text);
 }
 
 void account_index_key(struct buffer *out, enum entry_kind kind, struct slice hash)
 {
-	buffer_add_text(out, kinds[kind].pointer);
+	buffer_add_text(out, kinds[kind].index_prefix);
 	buffer_add(out, hash);
 }
 
-bool account_record_uses_pointer(const struct account_record *record, struct slice pointer)
+bool account_record_confirms_index(const struct account_record *record, struct slice index_key)
 {
 	for (enum entry_kind kind = 0; kind < COUNT_OF(kinds); kind++)
-		if (slice_skip(&pointer, kinds[kind].pointer))
-			return account_entry(record, kind, pointer) != NULL;
+		if (slice_skip(&index_key, kinds[kind].index_prefix))
+			return account_entry(record, kind, index_key) != NULL;
 	return false;
 }
 
-bool account_pointer_can_recur(struct slice pointer)
+bool account_index_can_recur(struct slice index_key)
 {
-	return slice_starts(pointer, kinds[ENTRY_PASSKEY].pointer) ||
-	       slice_starts(pointer, kinds[ENTRY_DID].pointer);
+	return slice_starts(index_key, kinds[ENTRY_PASSKEY].index_prefix) ||
+	       slice_starts(index_key, kinds[ENTRY_DID].index_prefix);
 }
 
 bool account_record_revise(struct account_record *record, struct fault *why)
@@ -169,7 +174,7 @@ struct slice account_record_name(const struct account_record *record)
 	return json_member(record->json, "name");
 }
 
-/* Hosts get the name as it was enrolled, so its spelling is free only while nothing can log in. */
+/* Applications get the name as it was enrolled, so it can be respelt only while nothing logs in. */
 bool account_record_claim_name(struct account_record *record, struct slice name, struct fault *why)
 {
 	uint8_t handle[USER_HANDLE_BYTES];
@@ -195,12 +200,13 @@ bool account_record_is_disabled(const struct account_record *record)
 
 bool account_record_check_enabled(const struct account_record *record, struct fault *why)
 {
-	return !account_record_is_disabled(record) ||
-	       refuse(why, FAULT_ACCOUNT_DISABLED, "the account is disabled");
+	if (account_record_is_disabled(record))
+		return refuse(why, FAULT_ACCOUNT_DISABLED, "the account is disabled");
+	return true;
 }
 
-bool account_record_note_similar(struct account_record *record, struct slice name, bool disabled,
-				 struct fault *why)
+bool account_record_set_similar(struct account_record *record, struct slice name, bool disabled,
+				struct fault *why)
 {
 	json_t *listed = json_object_get(record->json, "disabled_namesakes");
 	SCOPED_BUFFER(key);
@@ -222,20 +228,21 @@ bool account_record_check_similar(const struct account_record *record, struct sl
 				  struct fault *why)
 {
 	json_t *listed = json_object_get(record->json, "disabled_namesakes");
-	bool barred = account_record_is_disabled(record);
+	bool blocked = account_record_is_disabled(record);
 
-	for (void *at = json_object_iter(listed); at != NULL && !barred;
+	for (void *at = json_object_iter(listed); at != NULL && !blocked;
 	     at = json_object_iter_next(listed, at)) {
 		struct slice disabled = slice_of(json_object_iter_key(at));
 
 		slice_skip(&disabled, account_prefix);
-		if (!account_name_compare_loosely(disabled, name, &barred, why))
+		if (!account_name_compare_loosely(disabled, name, &blocked, why))
 			return false;
 	}
-	return !barred ||
-	       refuse(why, FAULT_ACCOUNT_DISABLED,
-		      "an account named like %.*s, with or without a domain, is disabled",
-		      SLICE_ARG(name));
+	if (blocked)
+		return refuse(why, FAULT_ACCOUNT_DISABLED,
+			      "an account named like %.*s, with or without a domain, is disabled",
+			      SLICE_ARG(name));
+	return true;
 }
 
 bool account_record_set(struct account_record *record, json_t *object, const char *name,
@@ -275,10 +282,10 @@ json_t *account_entry(const struct account_record *record, enum entry_kind kind,
 	return NULL;
 }
 
-void account_renew_pointer(struct account_record *record, enum entry_kind kind, const json_t *entry)
+void account_renew_index(struct account_record *record, enum entry_kind kind, const json_t *entry)
 {
-	account_index_key(&record->new_pointer, kind, json_member(entry, "hash"));
-	record->new_pointer_expires_ms =
+	account_index_key(&record->new_index_key, kind, json_member(entry, "hash"));
+	record->new_index_expires_ms =
 		json_integer_value(json_object_get(entry, "expires")) * MS_PER_SECOND;
 	record->change = RECORD_CHANGED;
 }
@@ -288,7 +295,7 @@ bool account_add_entry(struct account_record *record, enum entry_kind kind, json
 {
 	json_t *entries = account_entries(record, kind);
 
-	account_renew_pointer(record, kind, entry);
+	account_renew_index(record, kind, entry);
 	if (kind == ENTRY_INVITATION) {
 		account_remove_entry(record, kind, 0);
 		return account_record_set(record, record->json, kinds[kind].member, entry, why);
@@ -317,11 +324,49 @@ void account_remove_entry(struct account_record *record, enum entry_kind kind, s
 		return;
 	if (kind == ENTRY_PASSKEY)
 		remove_tokens_of(record, entry_id(entry));
-	account_index_key(&record->old_pointers, kind, json_member(entry, "hash"));
-	buffer_add_u8(&record->old_pointers, ' ');
+	account_index_key(&record->old_index_keys, kind, json_member(entry, "hash"));
+	buffer_add_u8(&record->old_index_keys, ' ');
 	if (kind == ENTRY_INVITATION)
 		json_object_del(record->json, kinds[kind].member);
 	else
 		json_array_remove(entries, index);
 	record->change = RECORD_CHANGED;
+}
+
+json_t *account_entry_view(json_t *entry)
+{
+	static const char *const shown[] = { "name",	"created",	   "last_used", "services",
+					     "passkey", "backup_eligible", "backed_up", "did" };
+	json_t *view = json_pack("{so}", "id", json_from_slice(entry_id(entry)));
+
+	for (size_t i = 0; i < COUNT_OF(shown); i++) {
+		json_t *value = json_object_get(entry, shown[i]);
+
+		if (value != NULL && json_object_set(view, shown[i], value) != 0)
+			json_release(&view);
+	}
+	return view;
+}
+
+static json_t *list_view(json_t *entries)
+{
+	json_t *list = json_array();
+
+	for (size_t i = 0; i < json_count(entries); i++)
+		if (json_array_append_new(list, account_entry_view(json_item(entries, i))) != 0)
+			json_release(&list);
+	return list;
+}
+
+json_t *account_record_view(const struct account_record *record, struct slice name)
+{
+	json_t *dids = account_entries(record, ENTRY_DID);
+	json_t *until = json_object_get(account_entries(record, ENTRY_INVITATION), "expires");
+
+	return json_pack("{so sb so so so* sO*}", "account", json_from_slice(name), "disabled",
+			 account_record_is_disabled(record), "passkeys",
+			 list_view(account_entries(record, ENTRY_PASSKEY)), "tokens",
+			 list_view(account_entries(record, ENTRY_TOKEN)), "dids",
+			 json_count(dids) > 0 ? list_view(dids) : NULL, "invited_until",
+			 json_integer_value(until) > account_now() ? until : NULL);
 }

@@ -25,6 +25,7 @@ struct entry_hash {
 struct entry_hash entry_hash_of(struct slice bytes);
 struct slice entry_id(const json_t *entry);
 
+/* Loops rely on this order, with the invitation last. */
 enum entry_kind {
 	ENTRY_PASSKEY,
 	ENTRY_TOKEN,
@@ -41,10 +42,10 @@ enum record_change {
 struct account_record {
 	json_t *json;
 	enum record_change change;
-	/* Keys of the store, each of which leads from an entry's hash to this account. */
-	struct buffer new_pointer;
-	int64_t new_pointer_expires_ms;
-	struct buffer old_pointers; /* between blanks */
+	/* The keys of the index entries to add and to remove: see account/txn.h. */
+	struct buffer new_index_key;
+	int64_t new_index_expires_ms;
+	struct buffer old_index_keys; /* separated by spaces */
 };
 
 /* Empty bytes give a record with nothing in it. Free it either way. */
@@ -55,14 +56,16 @@ void account_record_free(struct account_record *record);
 /* Each appends a key of the store. An account's is the same for its name in any letter case. */
 void account_record_key(struct buffer *out, struct slice name);
 void account_index_key(struct buffer *out, enum entry_kind kind, struct slice hash);
-/* Whether the record has the entry that a pointer's key stands for. */
-bool account_record_uses_pointer(const struct account_record *record, struct slice pointer);
+/* Whether `key` is that of the record of this name. False if memory has run out. */
+bool account_record_key_is(struct slice key, struct slice name);
+/* Whether the record has the entry that an index key stands for. */
+bool account_record_confirms_index(const struct account_record *record, struct slice index_key);
 /* Whether that entry could be added a second time. Tokens and invitations are random. */
-bool account_pointer_can_recur(struct slice pointer);
+bool account_index_can_recur(struct slice index_key);
 /* Changes nothing but the record's bytes, so that a write which is under way has to start again. */
 MUST_USE bool account_record_revise(struct account_record *record, struct fault *why);
 
-/* The spelling that hosts get. Empty until something has been enrolled. */
+/* The spelling that applications get. Empty until something has been enrolled. */
 struct slice account_record_name(const struct account_record *record);
 /* Sets that spelling. FAULT_AMBIGUOUS_ACCOUNT if another is in use. */
 MUST_USE bool account_record_claim_name(struct account_record *record, struct slice name,
@@ -72,10 +75,11 @@ MUST_USE bool account_record_check_enabled(const struct account_record *record, 
 
 /*
  * Password back ends may ignore domains and accents. So the record of "jose" also lists the keys of
- * disabled accounts such as "josé@DOMAIN". Both functions take account_visit_namesakes()'s record.
+ * disabled accounts with similar names, such as "josé@DOMAIN", under "disabled_namesakes". Both
+ * functions take the record that account_txn_begin_similar() loads.
  */
-MUST_USE bool account_record_note_similar(struct account_record *record, struct slice name,
-					  bool disabled, struct fault *why);
+MUST_USE bool account_record_set_similar(struct account_record *record, struct slice name,
+					 bool disabled, struct fault *why);
 
 /* FAULT_ACCOUNT_DISABLED if the name could be a disabled one. No domain matches every domain. */
 MUST_USE bool account_record_check_similar(const struct account_record *record, struct slice name,
@@ -84,21 +88,24 @@ MUST_USE bool account_record_check_similar(const struct account_record *record, 
 /* Sets a member of the record, or of an object within it. Takes over `value`, which may be NULL. */
 MUST_USE bool account_record_set(struct account_record *record, json_t *object, const char *name,
 				 json_t *value, struct fault *why);
-/* Notes the time of an entry's use, unless that is known closely enough. */
+/* Records the time of an entry's use, unless the stored time is recent enough. */
 void account_record_touch(struct account_record *record, json_t *entry);
 
 /* For json_count() and json_item(); NULL if there are none. */
 json_t *account_entries(const struct account_record *record, enum entry_kind kind);
 /* By its whole hash. NULL if there is none. */
 json_t *account_entry(const struct account_record *record, enum entry_kind kind, struct slice hash);
-/* At most once for each reading. Takes over `entry`. An invitation replaces the one before it. */
+/* At most once for each load. Takes over `entry`. An invitation replaces the one before it. */
 MUST_USE bool account_add_entry(struct account_record *record, enum entry_kind kind, json_t *entry,
 				struct fault *why);
-/* In place of that, for an entry that the record has already: its pointer may have been lost. */
-void account_renew_pointer(struct account_record *record, enum entry_kind kind,
-			   const json_t *entry);
-/* A passkey takes the tokens that it made with it. */
+/* Likewise for an entry that the record has already, whose index entry may have been lost. */
+void account_renew_index(struct account_record *record, enum entry_kind kind, const json_t *entry);
+/* Removing a passkey also removes the tokens that it made. */
 void account_remove_entry(struct account_record *record, enum entry_kind kind, size_t index);
+
+/* What people may see, in the forms that account/manage.h gives. NULL if memory has run out. */
+json_t *account_record_view(const struct account_record *record, struct slice name);
+json_t *account_entry_view(json_t *entry);
 
 /* Seconds since 1970, as records hold times. */
 json_int_t account_now(void);

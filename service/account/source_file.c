@@ -1,9 +1,14 @@
+/*
+ * The accounts file is read whole at start and on each reload, into hash tables that never change
+ * afterwards. So threads need no lock, and a login costs the same however long the file is.
+ * Anything doubtful in it is an error, because a line that is misread lets the wrong person in.
+ */
 #include "account/source_file.h"
 
 #include <stdlib.h>
 
-#include "account/name.h"
-#include "base/arena.h"
+#include "account/accounts.h"
+#include "account/name_fold.h"
 #include "base/file.h"
 #include "base/table.h"
 #include "base/text.h"
@@ -14,108 +19,122 @@ enum {
 	SHORTEST_MULTIKEY = 48 /* Ed25519 */
 };
 
-struct account {
-	struct table_node by_folded_name;
+struct listed_account {
+	struct table_node by_key;
 	struct slice name;
 	unsigned line;
 	bool has_did;
 };
 
-struct binding {
+struct listed_did {
 	struct table_node by_did;
-	const struct account *account;
+	const struct listed_account *account;
 	unsigned line;
 };
 
 struct source_file {
 	struct arena arena;
-	struct table names;
+	struct table names; /* by their key folding */
 	struct table dids;
-	struct table domains; /* of the names, in lower case */
-	struct keys_only keys_only;
+	struct table domains;
+	/* Has "LOCAL" and "LOCAL@DOMAIN" for each account, loosely folded. DOMAIN may be "". */
+	struct table keys_only;
 };
 
-struct folded {
-	uint8_t bytes[ACCOUNT_NAME_MAX];
-};
+static bool add_to_set(struct source_file *file, struct table *set, struct slice key,
+		       struct fault *why)
+{
+	if (table_find(set, key) != NULL)
+		return true;
 
-/* The name in lower case, as most hosts would treat it. */
-static struct slice fold(struct slice name, struct folded *room)
+	struct table_node *node = arena_alloc(&file->arena, sizeof(*node));
+	if (node == NULL || !arena_copy(&file->arena, key, &key, why) ||
+	    !table_insert(set, node, key))
+		return out_of_memory(why);
+	return true;
+}
+
+/* Domains are compared as in DNS, where only ASCII letters have case. */
+static struct slice lower_domain(struct slice domain, uint8_t room[ACCOUNT_NAME_MAX])
 {
 	size_t len = 0;
 
-	for (uint8_t c; len < sizeof(room->bytes) && slice_take_u8(&name, &c); len++)
-		room->bytes[len] = byte_lower(c);
-	return slice_from(room->bytes, len);
+	for (uint8_t c; len < ACCOUNT_NAME_MAX && slice_take_u8(&domain, &c); len++)
+		room[len] = byte_lower(c);
+	return slice_from(room, len);
 }
 
-/* `key` lasts as long as the accounts. */
-static bool note_domain(struct source_file *all, struct slice key)
+/* Of a name with several "@", mail servers take the last part for the domain. */
+static bool add_domain(struct source_file *file, struct slice name, struct fault *why)
 {
+	uint8_t room[ACCOUNT_NAME_MAX];
 	struct slice local;
+	struct slice domain;
 
-	while (slice_take_until(&key, '@', &local))
-		continue;
-	if (table_find(&all->domains, key) != NULL)
+	if (!account_name_split(name, &local, &domain))
 		return true;
-
-	struct table_node *node = arena_alloc(&all->arena, sizeof(*node));
-	return node != NULL && table_insert(&all->domains, node, key);
+	while (slice_has(domain, '@'))
+		domain = account_name_domain(domain);
+	return add_to_set(file, &file->domains, lower_domain(domain, room), why);
 }
 
-static bool new_account(struct source_file *all, struct slice name, struct slice key, unsigned line,
-			struct account **out, struct fault *why)
+static bool add_account(struct source_file *file, struct slice name, struct slice key,
+			unsigned line, struct listed_account **out, struct fault *why)
 {
-	struct account *account = arena_alloc(&all->arena, sizeof(*account));
+	struct listed_account *account = arena_alloc(&file->arena, sizeof(*account));
 
 	*out = account;
 	if (account == NULL)
 		return out_of_memory(why);
 	account->line = line;
-	if (!arena_copy(&all->arena, name, &account->name, why))
+	if (!arena_copy(&file->arena, name, &account->name, why))
 		return false;
 	if (slice_equal(key, name))
 		key = account->name;
-	else if (!arena_copy(&all->arena, key, &key, why))
+	else if (!arena_copy(&file->arena, key, &key, why))
 		return false;
-	return (table_insert(&all->names, &account->by_folded_name, key) &&
-		(!slice_has(key, '@') || note_domain(all, key))) ||
-	       out_of_memory(why);
+	if (!table_insert(&file->names, &account->by_key, key))
+		return out_of_memory(why);
+	return add_domain(file, name, why);
 }
 
-/* An account may have several lines. */
-static bool find_or_add_account(struct source_file *all, struct slice name, unsigned line,
-				struct account **out, struct fault *why)
+/* An account may have several lines, but only one spelling, since it has one stored record. */
+static bool find_or_add_account(struct source_file *file, struct slice name, unsigned line,
+				struct listed_account **out, struct fault *why)
 {
-	struct folded room;
+	SCOPED_NAME_KEY(key);
 
 	if (slice_starts(name, "did:") || slice_equal_nocase(name, SLICE("keys-only")))
 		return refuse(why, FAULT_BAD_FILE, "the account comes first, then its DIDs");
 	if (!account_name_check(name, why))
 		return false;
+	if (!account_name_fold_key(&key, name))
+		return out_of_memory(why);
 
-	struct slice key = fold(name, &room);
-	struct table_node *known = table_find(&all->names, key);
+	struct table_node *known = table_find(&file->names, key.text);
 	if (known == NULL)
-		return new_account(all, name, key, line, out, why);
-	*out = CONTAINER_OF(known, struct account, by_folded_name);
-	return slice_equal((*out)->name, name) ||
-	       refuse(why, FAULT_BAD_FILE,
-		      "%.*s differs only in case from %.*s on line %u, and hosts would merge them",
-		      SLICE_ARG(name), SLICE_ARG((*out)->name), (*out)->line);
+		return add_account(file, name, key.text, line, out, why);
+	*out = CONTAINER_OF(known, struct listed_account, by_key);
+	if (!slice_equal((*out)->name, name))
+		return refuse(why, FAULT_BAD_FILE,
+			      "%.*s differs only in case from %.*s on line %u, and hosts would "
+			      "merge them",
+			      SLICE_ARG(name), SLICE_ARG((*out)->name), (*out)->line);
+	return true;
 }
 
-static bool add_did(struct source_file *all, struct account *account, struct slice text,
+static bool add_did(struct source_file *file, struct listed_account *account, struct slice text,
 		    unsigned line, struct fault *why)
 {
-	struct table_node *known = table_find(&all->dids, text);
+	struct table_node *known = table_find(&file->dids, text);
 	struct did did;
 
 	if (known != NULL) {
-		const struct binding *first = CONTAINER_OF(known, struct binding, by_did);
+		const struct listed_did *first = CONTAINER_OF(known, struct listed_did, by_did);
 
-		return first->account == account ||
-		       refuse(why, FAULT_BAD_FILE,
+		if (first->account == account)
+			return true;
+		return refuse(why, FAULT_BAD_FILE,
 			      "a DID belongs to both %.*s on line %u and %.*s on line %u: %.*s",
 			      SLICE_ARG(first->account->name), first->line,
 			      SLICE_ARG(account->name), line, SLICE_ARG(text));
@@ -127,119 +146,189 @@ static bool add_did(struct source_file *all, struct account *account, struct sli
 	if (slice_is(did.method, "key") && did.specific.len < SHORTEST_MULTIKEY)
 		return refuse(why, FAULT_BAD_FILE, "%.*s is cut short", SLICE_ARG(text));
 
-	struct binding *binding = arena_alloc(&all->arena, sizeof(*binding));
-	if (binding == NULL || !arena_copy(&all->arena, text, &text, why))
+	struct listed_did *listed = arena_alloc(&file->arena, sizeof(*listed));
+	if (listed == NULL || !arena_copy(&file->arena, text, &text, why))
 		return out_of_memory(why);
-	*binding = (struct binding){ .account = account, .line = line };
+	*listed = (struct listed_did){ .account = account, .line = line };
 	account->has_did = true;
-	return table_insert(&all->dids, &binding->by_did, text) || out_of_memory(why);
+	return table_insert(&file->dids, &listed->by_did, text) || out_of_memory(why);
 }
 
-static bool add_word(struct source_file *all, struct account *account, struct slice word,
-		     unsigned line, struct fault *why)
+static bool add_keys_only(struct source_file *file, struct slice name, struct fault *why)
 {
+	SCOPED_BUFFER(folded);
+
+	return account_name_fold_loose(&folded, name, why) &&
+	       add_to_set(file, &file->keys_only, buffer_slice(&folded), why) &&
+	       add_to_set(file, &file->keys_only, account_name_local(buffer_slice(&folded)), why);
+}
+
+static bool read_word(struct source_file *file, struct slice word, unsigned line,
+		      struct listed_account **account, struct fault *why)
+{
+	if (!slice_all(word, byte_is_graphic) && !text_check_typed(word, why))
+		return false;
+	if (*account == NULL)
+		return find_or_add_account(file, word, line, account, why);
 	if (slice_equal_nocase(word, SLICE("keys-only")))
-		return keys_only_add(&all->keys_only, account->name, why);
+		return add_keys_only(file, (*account)->name, why);
 	if (slice_starts_nocase(word, "key"))
 		return refuse(why, FAULT_BAD_FILE, "%.*s: expected a DID, or keys-only",
 			      SLICE_ARG(word));
-	return add_did(all, account, word, line, why);
+	return add_did(file, *account, word, line, why);
 }
 
-static bool read_line(struct source_file *all, struct slice rest, unsigned line, struct fault *why)
+static bool read_line(struct source_file *file, struct slice rest, unsigned line, struct fault *why)
 {
-	struct account *account = NULL;
+	struct listed_account *account = NULL;
 	struct slice word;
 
-	while (slice_take_word(&rest, &word) && !slice_starts(word, "#")) {
-		if (!slice_all(word, byte_is_graphic) && !text_check_typed(word, why))
+	while (slice_take_word(&rest, &word) && !slice_starts(word, "#"))
+		if (!read_word(file, word, line, &account, why))
 			return false;
-		if (account == NULL ? !find_or_add_account(all, word, line, &account, why)
-				    : !add_word(all, account, word, line, why))
-			return false;
-	}
 	return true;
 }
 
-struct source_file *source_file_read_text(const char *name, struct slice text, struct fault *why)
+static void close_file(void *state)
 {
-	struct source_file *all = calloc(1, sizeof(*all));
+	struct source_file *file = state;
+
+	table_free(&file->names);
+	table_free(&file->dids);
+	table_free(&file->domains);
+	table_free(&file->keys_only);
+	arena_free(&file->arena);
+	free(file);
+}
+
+struct source_file *source_file_parse(const char *path, struct slice text, struct fault *why)
+{
+	struct source_file *file = calloc(1, sizeof(*file));
 	struct slice line;
 
-	if (all == NULL) {
+	if (file == NULL) {
 		out_of_memory(why);
 		return NULL;
 	}
 	for (unsigned number = 1; slice_take_next(&text, '\n', &line); number++) {
-		if (!read_line(all, line, number, why)) {
-			fault_prefix(why, "%s:%u", name, number);
-			source_file_free(all);
+		if (!read_line(file, line, number, why)) {
+			fault_prefix(why, "%s:%u", path, number);
+			close_file(file);
 			return NULL;
 		}
 	}
-	return all;
+	return file;
 }
 
-struct source_file *source_file_read_file(const char *path, struct fault *why)
+static bool open_file(const struct accounts_options *options, void **state, struct fault *why)
 {
+	const char *path = options->accounts_file;
 	SCOPED_BUFFER(text);
 
-	if (!file_read_text(path, MAX_FILE, &text, why))
+	if (path[0] != '\0' && !file_read_text(path, MAX_FILE, &text, why))
+		return false;
+	*state = source_file_parse(path, buffer_slice(&text), why);
+	return *state != NULL;
+}
+
+/*
+ * The name may differ from the file's in ASCII case alone. EXTERNAL admits the account that this
+ * finds, and a certificate for a look-alike, such as one in full-width letters, must not do.
+ */
+static const struct listed_account *find_account(const struct source_file *file, struct slice name)
+{
+	SCOPED_NAME_KEY(key);
+
+	if (!account_name_fold_key(&key, name))
 		return NULL;
-	return source_file_read_text(path, buffer_slice(&text), why);
-}
 
-void source_file_free(struct source_file *accounts)
-{
-	if (accounts == NULL)
-		return;
-	table_free(&accounts->names);
-	table_free(&accounts->dids);
-	table_free(&accounts->domains);
-	keys_only_free(&accounts->keys_only);
-	arena_free(&accounts->arena);
-	free(accounts);
-}
-
-size_t source_file_count(const struct source_file *accounts)
-{
-	return accounts->names.count;
-}
-
-const struct keys_only *source_file_keys_only(const struct source_file *accounts)
-{
-	return &accounts->keys_only;
-}
-
-struct slice source_file_spelling(const struct source_file *accounts, struct slice name)
-{
-	struct folded room;
-	struct table_node *known = table_find(&accounts->names, fold(name, &room));
-
-	return known == NULL ? SLICE("")
-			     : CONTAINER_OF(known, struct account, by_folded_name)->name;
-}
-
-bool source_file_gives_did(const struct source_file *accounts, struct slice name)
-{
-	struct folded room;
-	struct table_node *known = table_find(&accounts->names, fold(name, &room));
-
-	return known != NULL && CONTAINER_OF(known, struct account, by_folded_name)->has_did;
-}
-
-bool source_file_has_domain(const struct source_file *accounts, struct slice domain)
-{
-	struct folded room;
-
-	return table_find(&accounts->domains, fold(domain, &room)) != NULL;
-}
-
-struct slice source_file_owner_of(const struct source_file *accounts, struct slice did)
-{
-	struct table_node *known = table_find(&accounts->dids, did);
-
+	struct table_node *known = table_find(&file->names, key.text);
 	if (known == NULL)
-		return (struct slice){ 0 };
-	return CONTAINER_OF(known, struct binding, by_did)->account->name;
+		return NULL;
+
+	const struct listed_account *account = CONTAINER_OF(known, struct listed_account, by_key);
+	return slice_equal_nocase(account->name, name) ? account : NULL;
+}
+
+static bool find_by_did(void *state, const struct account_query *query,
+			struct account_answer *answer, struct fault *why)
+{
+	const struct source_file *file = state;
+	struct table_node *known = table_find(&file->dids, query->text);
+
+	(void)why;
+	if (known != NULL) {
+		answer->account = CONTAINER_OF(known, struct listed_did, by_did)->account->name;
+		answer->complete = true;
+	}
+	return true;
+}
+
+/* A line without a DID may be there only to mark another source's account as keys-only. */
+static bool find_by_name(void *state, const struct account_query *query,
+			 struct account_answer *answer, struct fault *why)
+{
+	const struct listed_account *account = find_account(state, query->text);
+
+	(void)why;
+	if (account != NULL) {
+		answer->known = true;
+		answer->complete = account->has_did;
+	}
+	return true;
+}
+
+const struct account_source account_source_file = {
+	.open = open_file,
+	.close = close_file,
+	.find_by_did = find_by_did,
+	.find_by_name = find_by_name,
+};
+
+size_t source_file_count(const struct source_file *file)
+{
+	return file->names.count;
+}
+
+struct slice source_file_spelling(const struct source_file *file, struct slice name)
+{
+	const struct listed_account *account = find_account(file, name);
+
+	return account != NULL ? account->name : SLICE("");
+}
+
+bool source_file_has_domain(const struct source_file *file, struct slice domain)
+{
+	uint8_t room[ACCOUNT_NAME_MAX];
+
+	return table_find(&file->domains, lower_domain(domain, room)) != NULL;
+}
+
+bool source_file_has_keys_only(const struct source_file *file)
+{
+	return file->keys_only.count > 0;
+}
+
+bool source_file_check_not_keys_only(const struct source_file *file, struct slice name,
+				     bool by_domain, struct fault *why)
+{
+	struct slice local;
+	struct slice domain;
+	bool listed;
+	SCOPED_BUFFER(folded);
+
+	if (!account_name_fold_loose(&folded, name, why))
+		return false;
+
+	struct slice whole = buffer_slice(&folded);
+	account_name_split(whole, &local, &domain);
+	/* An account that is listed without a domain, as "LOCAL@", matches every domain. */
+	if (by_domain && domain.len > 0)
+		listed = table_find(&file->keys_only, whole) != NULL ||
+			 table_find(&file->keys_only, slice_head(whole, local.len + 1)) != NULL;
+	else
+		listed = table_find(&file->keys_only, local) != NULL;
+	if (listed)
+		return refuse(why, FAULT_KEYS_ONLY, "no password opens %.*s", SLICE_ARG(name));
+	return true;
 }

@@ -1,22 +1,25 @@
-/* The accounts file: an account a line, then its DIDs. Read once, then shared by all threads. */
+/* The accounts file: on each line an account, then its DIDs. All threads share one copy. */
 #pragma once
 
-#include "account/keys_only.h"
+#include "account/source.h"
 
-/* NULL on failure, with the file and line in the detail. */
-MUST_USE struct source_file *source_file_read_file(const char *path, struct fault *why);
-MUST_USE struct source_file *source_file_read_text(const char *name, struct slice text,
-						   struct fault *why);
-/* Takes NULL. */
-void source_file_free(struct source_file *accounts);
+/* Its state is a struct source_file, which is empty if no file is configured. */
+extern const struct account_source account_source_file;
 
-size_t source_file_count(const struct source_file *accounts);
-/* Those that have the word "keys-only" among their DIDs. */
-const struct keys_only *source_file_keys_only(const struct source_file *accounts);
-/* How the file spells a name that is given in any case; empty if it has no such account. */
-struct slice source_file_spelling(const struct source_file *accounts, struct slice name);
-/* Whether the file has that account with at least one DID. */
-bool source_file_gives_did(const struct source_file *accounts, struct slice name);
-bool source_file_has_domain(const struct source_file *accounts, struct slice domain);
-/* The account that lists the DID; empty if none does. */
-struct slice source_file_owner_of(const struct source_file *accounts, struct slice did);
+/* NULL on failure, with the path and line in the detail. */
+MUST_USE struct source_file *source_file_parse(const char *path, struct slice text,
+					       struct fault *why);
+
+size_t source_file_count(const struct source_file *file);
+/* How the file spells a name that is given in any ASCII case; empty if it has no such account. */
+struct slice source_file_spelling(const struct source_file *file, struct slice name);
+bool source_file_has_domain(const struct source_file *file, struct slice domain);
+
+/* Whether any account has the word "keys-only" among its DIDs. */
+bool source_file_has_keys_only(const struct source_file *file);
+/*
+ * FAULT_KEYS_ONLY if the name is similar to that of such an account: see account/name_fold.h.
+ * Only local parts are compared, unless `by_domain` is set and both names have a domain.
+ */
+MUST_USE bool source_file_check_not_keys_only(const struct source_file *file, struct slice name,
+					      bool by_domain, struct fault *why);

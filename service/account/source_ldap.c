@@ -1,7 +1,16 @@
+/*
+ * Accounts from an LDAP directory. A DID belongs to the one entry that lists it and passes the
+ * operator's filter, and an attribute of that entry names the account.
+ *
+ * Users can often edit their own entries. So a DID that two entries list, or a name that two
+ * entries have, is refused, and an entry that the filter excludes keeps its DID from getting an
+ * account in any other way.
+ */
 #include "account/source_ldap.h"
 
 #include <stdlib.h>
 
+#include "account/accounts.h"
 #include "account/name.h"
 #include "ldap/connection.h"
 #include "ldap/escape.h"
@@ -18,18 +27,15 @@ struct source_ldap {
 
 struct search {
 	const struct source_ldap_options *options;
-	struct slice did;
-	struct buffer *account;
-	/* In place of those two, in a search by name. */
-	struct slice name;
-	struct name_status *status;
+	struct slice text; /* the DID, or the name */
+	struct account_answer *answer;
 };
 
 /* Which entries a search looks at. */
 enum candidates {
 	ALL_ENTRIES,
-	DID_HOLDERS,
-	ADMITTED_HOLDERS /* those of them that pass the operator's filter */
+	WITH_DID,
+	WITH_DID_AND_FILTER
 };
 
 static void write_filter(struct buffer *out, const struct source_ldap_options *options,
@@ -43,7 +49,7 @@ static void write_filter(struct buffer *out, const struct source_ldap_options *o
 	buffer_printf(out, "(%s=", attribute);
 	directory_escape_filter(out, value);
 	buffer_add_u8(out, ')');
-	if (among == ADMITTED_HOLDERS)
+	if (among == WITH_DID_AND_FILTER)
 		buffer_printf(out, is_bare ? "(%s)" : "%s", options->filter);
 	buffer_add_u8(out, ')');
 }
@@ -56,14 +62,18 @@ static bool check_options(const struct source_ldap_options *options, struct faul
 		return refuse(why, FAULT_BAD_SETTING, "base and account_attribute must be set");
 	if ((options->bind_dn[0] == '\0') != (options->bind_password[0] == '\0'))
 		return refuse(why, FAULT_BAD_SETTING, "bind_dn and bind_password go together");
-	write_filter(&filter, options, ADMITTED_HOLDERS, options->did_attribute, SLICE("did"));
-	return buffer_check(&filter, why) && (directory_check_filter(buffer_text(&filter), why) ||
-					      refuse_within(why, "filter or did_attribute"));
+	write_filter(&filter, options, WITH_DID_AND_FILTER, options->did_attribute, SLICE("did"));
+	if (!buffer_check(&filter, why))
+		return false;
+	if (!directory_check_filter(buffer_text(&filter), why))
+		return refuse_within(why, "filter or did_attribute");
+	return true;
 }
 
-struct source_ldap *source_ldap_new(const struct source_ldap_options *options, struct fault *why)
+static bool open_directory(const struct accounts_options *all, void **state, struct fault *why)
 {
-	const struct directory_client_options reach = {
+	const struct source_ldap_options *options = &all->directory;
+	const struct directory_client_options client_options = {
 		.servers = options->servers,
 		.bind_dn = options->bind_dn,
 		.bind_password = options->bind_password,
@@ -72,26 +82,37 @@ struct source_ldap *source_ldap_new(const struct source_ldap_options *options, s
 		.ca_file = options->ca_file,
 		.step_ms = options->timeout_ms,
 	};
-	struct source_ldap *directory = calloc(1, sizeof(*directory));
 
-	if (directory == NULL) {
-		out_of_memory(why);
-		return NULL;
-	}
+	if (slice_of(options->servers).len == 0)
+		return true;
+
+	struct source_ldap *directory = calloc(1, sizeof(*directory));
+	if (directory == NULL)
+		return out_of_memory(why);
 	directory->options = options;
 	if (check_options(options, why))
-		directory->client = directory_client_new(&reach, why);
-	if (directory->client != NULL)
-		return directory;
-	free(directory);
-	return NULL;
+		directory->client = directory_client_new(&client_options, why);
+	if (directory->client == NULL) {
+		free(directory);
+		return refuse_within(why, "[directory]");
+	}
+	*state = directory;
+	return true;
 }
 
-void source_ldap_free(struct source_ldap *directory)
+static void close_directory(void *state)
 {
-	if (directory != NULL)
-		directory_client_free(directory->client);
+	struct source_ldap *directory = state;
+
+	directory_client_free(directory->client);
 	free(directory);
+}
+
+static unsigned timeout_ms(const void *state)
+{
+	const struct source_ldap *directory = state;
+
+	return directory->options->timeout_ms;
 }
 
 /* Whatever the attribute's matching rule, only the very same bytes are the same DID. */
@@ -106,7 +127,7 @@ static bool check_listed(const struct search *s, LDAP *ld, LDAPMessage *entry, b
 			      s->options->did_attribute);
 	*listed = false;
 	for (struct berval **each = dids; *each != NULL; each++)
-		*listed = *listed || slice_equal(directory_value_slice(*each), s->did);
+		*listed = *listed || slice_equal(directory_value_slice(*each), s->text);
 	return true;
 }
 
@@ -119,9 +140,9 @@ static bool read_account(const struct search *s, LDAP *ld, LDAPMessage *entry, s
 		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT,
 			      "the DID's entry shows %d values of %s, not one", count,
 			      s->options->account_attribute);
-	buffer_add(s->account, directory_value_slice(names[0]));
+	buffer_add(&s->answer->storage, directory_value_slice(names[0]));
 	return account_name_check(directory_value_slice(names[0]), why) &&
-	       buffer_check(s->account, why);
+	       buffer_check(&s->answer->storage, why);
 }
 
 /* `chosen` is NULL if no entry lists the DID. */
@@ -141,10 +162,12 @@ static bool choose_entry(const struct search *s, LDAP *ld, const struct director
 		if (listed)
 			*chosen = entry;
 	}
-	return !several || refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "several entries list this DID");
+	if (several)
+		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "several entries list this DID");
+	return true;
 }
 
-static bool find_entries(struct directory_connection *link,
+static bool find_entries(struct directory_connection *connection,
 			 const struct source_ldap_options *options, enum candidates among,
 			 const char *attribute, struct slice value, struct directory_entries *found,
 			 struct fault *why)
@@ -154,24 +177,31 @@ static bool find_entries(struct directory_connection *link,
 	SCOPED_BUFFER(filter);
 
 	write_filter(&filter, options, among, attribute, value);
-	const struct directory_query query = { options->base, LDAP_SCOPE_SUBTREE,
-					       buffer_text(&filter), attributes, MAX_ENTRIES };
-	if (buffer_check(&filter, why) && directory_connection_search(link, &query, found, why))
+	const struct directory_query query = {
+		.base = options->base,
+		.scope = LDAP_SCOPE_SUBTREE,
+		.filter = buffer_text(&filter),
+		.attributes = attributes,
+		.max_entries = MAX_ENTRIES,
+	};
+	if (buffer_check(&filter, why) &&
+	    directory_connection_search(connection, &query, found, why))
 		return true;
+	/* A missing base is not the client's fault. */
 	if (why->code == FAULT_NOT_FOUND)
-		why->code =
-			FAULT_BACKEND_UNAVAILABLE; /* a missing base is not the client's fault */
+		why->code = FAULT_BACKEND_UNAVAILABLE;
 	return false;
 }
 
 /* A server that cuts the list short has at least one entry more. */
-static bool count_named(struct directory_connection *link,
+static bool count_named(struct directory_connection *connection,
 			const struct source_ldap_options *options, enum candidates among,
 			struct slice name, int *count, struct fault *why)
 {
 	SCOPED_ENTRIES(found);
 
-	if (!find_entries(link, options, among, options->account_attribute, name, &found, why))
+	if (!find_entries(connection, options, among, options->account_attribute, name, &found,
+			  why))
 		return false;
 	*count = found.count + (found.has_more ? 1 : 0);
 	return true;
@@ -181,24 +211,26 @@ static bool count_named(struct directory_connection *link,
  * Every entry counts, with or without a DID and whatever the filter says. Otherwise whoever could
  * get the other entry locked, as by a few wrong passwords, would have its account.
  */
-static bool check_name_is_unique(struct directory_connection *link, const struct search *s,
+static bool check_name_is_unique(struct directory_connection *connection, const struct search *s,
 				 struct fault *why)
 {
 	const char *attribute = s->options->account_attribute;
-	struct slice name = buffer_slice(s->account);
+	struct slice name = buffer_slice(&s->answer->storage);
 	int count;
 
-	if (!count_named(link, s->options, ALL_ENTRIES, name, &count, why))
+	if (!count_named(connection, s->options, ALL_ENTRIES, name, &count, why))
 		return false;
 	if (count == 0)
 		return refuse(why, FAULT_BACKEND_UNAVAILABLE, "entries cannot be searched by %s",
 			      attribute);
-	return count == 1 || refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "several entries have %s=%.*s",
-				    attribute, SLICE_ARG(name));
+	if (count > 1)
+		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "several entries have %s=%.*s",
+			      attribute, SLICE_ARG(name));
+	return true;
 }
 
 /* The DID of a locked entry is not an unknown one, which could get an account in another way. */
-static bool check_not_excluded(struct directory_connection *link, const struct search *s,
+static bool check_not_excluded(struct directory_connection *connection, const struct search *s,
 			       struct fault *why)
 {
 	const struct source_ldap_options *options = s->options;
@@ -207,66 +239,93 @@ static bool check_not_excluded(struct directory_connection *link, const struct s
 
 	if (options->filter[0] == '\0')
 		return true;
-	if (!find_entries(link, options, DID_HOLDERS, options->did_attribute, s->did, &found,
+	if (!find_entries(connection, options, WITH_DID, options->did_attribute, s->text, &found,
 			  why) ||
-	    !choose_entry(s, link->ld, &found, &entry, why))
+	    !choose_entry(s, connection->ld, &found, &entry, why))
 		return false;
-	return entry == NULL ||
-	       refuse(why, FAULT_NO_ACCOUNT, "the filter excludes the entry that lists this DID");
+	if (entry != NULL)
+		return refuse(why, FAULT_NO_ACCOUNT,
+			      "the filter excludes the entry that lists this DID");
+	return true;
 }
 
-static bool search(struct directory_connection *link, void *context, struct fault *why)
+static bool search_by_did(struct directory_connection *connection, void *context, struct fault *why)
 {
 	const struct search *s = context;
 	LDAPMessage *entry;
 	SCOPED_ENTRIES(found);
 
-	buffer_truncate(s->account, 0); /* another server may have failed halfway */
-	if (!find_entries(link, s->options, ADMITTED_HOLDERS, s->options->did_attribute, s->did,
-			  &found, why) ||
-	    !choose_entry(s, link->ld, &found, &entry, why))
+	buffer_truncate(&s->answer->storage, 0); /* another server may have failed halfway */
+	if (!find_entries(connection, s->options, WITH_DID_AND_FILTER, s->options->did_attribute,
+			  s->text, &found, why) ||
+	    !choose_entry(s, connection->ld, &found, &entry, why))
 		return false;
 	if (entry == NULL)
-		return check_not_excluded(link, s, why);
-	return read_account(s, link->ld, entry, why) && check_name_is_unique(link, s, why);
-}
-
-static bool search_by_name(struct directory_connection *link, void *context, struct fault *why)
-{
-	const struct search *s = context;
-	int entries;
-	int holders = 0;
-	int admitted = 0;
-
-	if (!count_named(link, s->options, ALL_ENTRIES, s->name, &entries, why))
+		return check_not_excluded(connection, s, why);
+	if (!read_account(s, connection->ld, entry, why) ||
+	    !check_name_is_unique(connection, s, why))
 		return false;
-	if (entries > 0 &&
-	    !count_named(link, s->options, ADMITTED_HOLDERS, s->name, &admitted, why))
-		return false;
-	if (entries > admitted &&
-	    !count_named(link, s->options, DID_HOLDERS, s->name, &holders, why))
-		return false;
-	s->status->known = admitted > 0;
-	s->status->refused = entries > 1 || holders > admitted;
+	s->answer->account = buffer_slice(&s->answer->storage);
+	s->answer->complete = true;
 	return true;
 }
 
-bool source_ldap_find(struct source_ldap *directory, struct slice did, int64_t deadline_ms,
-		      struct buffer *account, struct fault *why)
+/*
+ * A name is known if an entry that lists some DID and passes the filter has it. It is refused if
+ * the filter excludes such an entry, or if several entries have the name.
+ */
+static bool search_by_name(struct directory_connection *connection, void *context,
+			   struct fault *why)
 {
-	struct search s = { directory->options, did, account };
+	const struct search *s = context;
+	int entries;
+	int with_did = 0;
+	int admitted = 0;
 
-	return directory_client_run(directory->client, LDAP_AS_SERVICE, deadline_ms, search, &s,
-				    why) ||
-	       refuse_within(why, "directory");
+	if (!count_named(connection, s->options, ALL_ENTRIES, s->text, &entries, why))
+		return false;
+	if (entries > 0 &&
+	    !count_named(connection, s->options, WITH_DID_AND_FILTER, s->text, &admitted, why))
+		return false;
+	if (entries > admitted &&
+	    !count_named(connection, s->options, WITH_DID, s->text, &with_did, why))
+		return false;
+	if (admitted > 0)
+		s->answer->known = true;
+	if (entries > 1 || with_did > admitted)
+		s->answer->refused = true;
+	return true;
 }
 
-bool source_ldap_check_name(struct source_ldap *directory, struct slice name, int64_t deadline_ms,
-			    struct name_status *out, struct fault *why)
+static bool run_search(const struct source_ldap *directory,
+		       bool (*run)(struct directory_connection *, void *, struct fault *),
+		       const struct account_query *query, struct account_answer *answer,
+		       struct fault *why)
 {
-	struct search s = { .options = directory->options, .name = name, .status = out };
+	struct search s = { .options = directory->options, .text = query->text, .answer = answer };
 
-	return directory_client_run(directory->client, LDAP_AS_SERVICE, deadline_ms, search_by_name,
-				    &s, why) ||
-	       refuse_within(why, "directory");
+	if (!directory_client_run(directory->client, LDAP_AS_SERVICE, query->deadline_ms, run, &s,
+				  why))
+		return refuse_within(why, "directory");
+	return true;
 }
+
+static bool find_by_did(void *state, const struct account_query *query,
+			struct account_answer *answer, struct fault *why)
+{
+	return run_search(state, search_by_did, query, answer, why);
+}
+
+static bool find_by_name(void *state, const struct account_query *query,
+			 struct account_answer *answer, struct fault *why)
+{
+	return run_search(state, search_by_name, query, answer, why);
+}
+
+const struct account_source account_source_ldap = {
+	.open = open_directory,
+	.close = close_directory,
+	.timeout_ms = timeout_ms,
+	.find_by_did = find_by_did,
+	.find_by_name = find_by_name,
+};

@@ -1,33 +1,13 @@
-/* Stands in for directory.c in a build without libldap. */
-#include "account/source_ldap.h"
+/* Stands in for source_ldap.c in a build without libldap. */
+#include "account/accounts.h"
 
-static bool absent(struct fault *why)
+static bool open_directory(const struct accounts_options *options, void **state, struct fault *why)
 {
-	return refuse(why, FAULT_UNSUPPORTED, "this build has no LDAP; build with libldap");
+	(void)state;
+	if (slice_of(options->directory.servers).len == 0)
+		return true;
+	return refuse(why, FAULT_UNSUPPORTED,
+		      "[directory]: this build has no LDAP; build with libldap");
 }
 
-struct source_ldap *source_ldap_new(const struct source_ldap_options *options, struct fault *why)
-{
-	(void)options;
-	absent(why);
-	return NULL;
-}
-
-void source_ldap_free(struct source_ldap *directory)
-{
-	(void)directory;
-}
-
-bool source_ldap_find(struct source_ldap *directory, struct slice did, int64_t deadline_ms,
-		      struct buffer *account, struct fault *why)
-{
-	(void)directory, (void)did, (void)deadline_ms, (void)account;
-	return absent(why);
-}
-
-bool source_ldap_check_name(struct source_ldap *directory, struct slice name, int64_t deadline_ms,
-			    struct name_status *out, struct fault *why)
-{
-	(void)directory, (void)name, (void)deadline_ms, (void)out;
-	return absent(why);
-}
+const struct account_source account_source_ldap = { .open = open_directory };

@@ -1,6 +1,6 @@
 #include "account/source_store.h"
 
-#include "account/name_fold.h"
+#include "account/name.h"
 
 struct binding {
 	struct account_txn txn;
@@ -24,17 +24,17 @@ static void on_txn_done(struct account_txn *txn, const struct fault *why)
 }
 
 /* NULL, after answering the caller, if memory has run out. */
-static struct binding *begin(struct binding plan)
+static struct binding *begin(struct binding initial)
 {
-	struct binding *b = arena_alloc(plan.txn.arena, sizeof(*b));
+	struct binding *b = arena_alloc(initial.txn.arena, sizeof(*b));
 	struct fault why;
 
 	if (b == NULL) {
 		out_of_memory(&why);
-		plan.done(plan.caller, SLICE(""), &why);
+		initial.done(initial.caller, SLICE(""), &why);
 		return NULL;
 	}
-	*b = plan;
+	*b = initial;
 	b->hash = entry_hash_of(b->did);
 	return b;
 }
@@ -48,8 +48,7 @@ static bool read_owner(struct account_txn *txn, struct account_record *record, s
 	return arena_copy(txn->arena, account_record_name(record), &b->account, why);
 }
 
-static bool check_namesakes(struct account_txn *txn, struct account_record *record,
-			    struct fault *why)
+static bool check_similar(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
 	const struct binding *b = CONTAINER_OF(txn, struct binding, txn);
 
@@ -57,25 +56,35 @@ static bool check_namesakes(struct account_txn *txn, struct account_record *reco
 		record, account_name_for_passwords(b->account, b->by_domain), why);
 }
 
-/* Whoever had the password chose the account's spelling, so what bars the password bars the DID. */
+/*
+ * The DID was bound with a password, under a spelling of the user's choice. So a disabled account
+ * that would block the password blocks the DID too.
+ */
 static void on_owner_read(struct account_txn *txn, const struct fault *why)
 {
 	if (why != NULL) {
 		on_txn_done(txn, why);
 		return;
 	}
-	*txn = (struct account_txn){ txn->store, txn->arena, check_namesakes, on_txn_done };
+	*txn = (struct account_txn){
+		.store = txn->store,
+		.arena = txn->arena,
+		.apply = check_similar,
+		.done = on_txn_done,
+	};
 	account_txn_begin_similar(txn, CONTAINER_OF(txn, struct binding, txn)->account);
 }
 
 void source_store_find(struct store_link *store, struct slice did, bool by_domain, struct arena *a,
 		       account_done_fn *done, void *caller)
 {
-	struct binding *b = begin((struct binding){ { store, a, read_owner, on_owner_read },
-						    did,
-						    .by_domain = by_domain,
-						    done,
-						    caller });
+	struct binding *b = begin((struct binding){
+		.txn = { .store = store, .arena = a, .apply = read_owner, .done = on_owner_read },
+		.did = did,
+		.by_domain = by_domain,
+		.done = done,
+		.caller = caller,
+	});
 
 	if (b != NULL)
 		account_txn_begin_owner(&b->txn, ENTRY_DID, slice_of(b->hash.text));
@@ -85,18 +94,18 @@ static bool add_entry(struct account_txn *txn, struct account_record *record, st
 {
 	const struct binding *b = CONTAINER_OF(txn, struct binding, txn);
 	const json_t *bound = account_entry(record, ENTRY_DID, slice_of(b->hash.text));
-	struct slice settled = account_record_name(record);
+	struct slice spelling = account_record_name(record);
 
 	if (!account_record_check_enabled(record, why))
 		return false;
 	/* Respelling an account ends its invitation, which is the operator's to do. */
-	if (account_entries(record, ENTRY_INVITATION) != NULL && !slice_equal(settled, b->account))
+	if (account_entries(record, ENTRY_INVITATION) != NULL && !slice_equal(spelling, b->account))
 		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "the account is spelt %.*s",
-			      SLICE_ARG(settled));
+			      SLICE_ARG(spelling));
 	if (!account_record_claim_name(record, b->account, why))
 		return false;
 	if (bound != NULL) {
-		account_renew_pointer(record, ENTRY_DID, bound);
+		account_renew_index(record, ENTRY_DID, bound);
 		return true;
 	}
 	if (json_count(account_entries(record, ENTRY_DID)) >= b->most)
@@ -111,12 +120,14 @@ static bool add_entry(struct account_txn *txn, struct account_record *record, st
 void source_store_add(struct store_link *store, struct slice did, struct slice account,
 		      unsigned most, struct arena *a, account_done_fn *done, void *caller)
 {
-	struct binding *b = begin((struct binding){ { store, a, add_entry, on_txn_done },
-						    did,
-						    .account = account,
-						    most,
-						    .done = done,
-						    caller });
+	struct binding *b = begin((struct binding){
+		.txn = { .store = store, .arena = a, .apply = add_entry, .done = on_txn_done },
+		.did = did,
+		.account = account,
+		.most = most,
+		.done = done,
+		.caller = caller,
+	});
 
 	if (b != NULL)
 		account_txn_begin(&b->txn, account);
@@ -139,11 +150,13 @@ static bool remove_entry(struct account_txn *txn, struct account_record *record,
 void source_store_remove(struct store_link *store, struct slice did, struct slice account,
 			 struct arena *a, account_done_fn *done, void *caller)
 {
-	struct binding *b = begin((struct binding){ { store, a, remove_entry, on_txn_done },
-						    did,
-						    .account = account,
-						    .done = done,
-						    caller });
+	struct binding *b = begin((struct binding){
+		.txn = { .store = store, .arena = a, .apply = remove_entry, .done = on_txn_done },
+		.did = did,
+		.account = account,
+		.done = done,
+		.caller = caller,
+	});
 
 	if (b != NULL)
 		account_txn_begin(&b->txn, account);

@@ -1,4 +1,7 @@
-/* DIDs that users have bound to their own accounts. They are entries of the account's record. */
+/*
+ * DIDs that users have bound to their own accounts. They are entries of the account's record. This
+ * is no struct account_source: the store is asynchronous, and is written to as well.
+ */
 #pragma once
 
 #include "account/accounts.h"
@@ -7,8 +10,8 @@
 /* Each calls `done` exactly once, possibly before it returns. `did` must last until then. */
 
 /*
- * FAULT_NO_ACCOUNT if the DID is bound to none. FAULT_ACCOUNT_DISABLED if an account of a like name
- * is disabled; one in another domain counts too, unless `by_domain` is set.
+ * FAULT_NO_ACCOUNT if the DID is bound to none. FAULT_ACCOUNT_DISABLED if an account with a similar
+ * name is disabled; one in another domain counts too, unless `by_domain` is set.
  */
 void source_store_find(struct store_link *store, struct slice did, bool by_domain, struct arena *a,
 		       account_done_fn *done, void *caller);

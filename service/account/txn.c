@@ -1,3 +1,9 @@
+/*
+ * The store swaps one key at a time, so a transaction that adds an entry goes through these steps:
+ * load the record, apply the change, claim the new index entry, swap the record, and release the
+ * index entries that the change has freed. A conflict at any step before the last starts it again.
+ * Most transactions are logins, which change nothing and end after the second step.
+ */
 #include "account/txn.h"
 
 #include "account/name_fold.h"
@@ -12,11 +18,12 @@ enum {
 };
 
 /*
- * A pointer's value is the first of these, which holds its version, and then its target. That is
- * the key of the account's record or, during a release, the mark "release:NONCE:KEY". No record has
- * a mark as its key, so a daemon that knows nothing of marks finds no account.
+ * The value of an index entry is the first of these prefixes, which holds its version, and then its
+ * target. That is the key of the account's record or, during a release, the mark
+ * "release:NONCE:KEY". No record has a mark as its key, so a daemon that knows nothing of marks
+ * finds no account.
  */
-static const char pointer_prefix[] = "1 ";
+static const char index_prefix[] = "1 ";
 static const char mark_prefix[] = "release:";
 
 static void load(struct account_txn *txn);
@@ -28,34 +35,33 @@ static void end(struct account_txn *txn, const struct fault *why)
 	txn->done(txn, why);
 }
 
-/* `from` and `to` are targets. An empty one stands for no pointer. */
-static void swap_pointer(struct account_txn *txn, struct slice pointer, struct slice from,
-			 struct slice to, store_done_fn *done)
+/* `from` and `to` are targets. An empty one stands for no index entry. */
+static void swap_index(struct account_txn *txn, struct slice index_key, struct slice from,
+		       struct slice to, store_done_fn *done)
 {
 	struct fault why;
 	SCOPED_BUFFER(expected);
 	SCOPED_BUFFER(value);
 
 	if (from.len > 0)
-		buffer_printf(&expected, "%s%.*s", pointer_prefix, SLICE_ARG(from));
+		buffer_printf(&expected, "%s%.*s", index_prefix, SLICE_ARG(from));
 	if (to.len > 0)
-		buffer_printf(&value, "%s%.*s", pointer_prefix, SLICE_ARG(to));
+		buffer_printf(&value, "%s%.*s", index_prefix, SLICE_ARG(to));
 	const struct store_change change = {
-		.key = pointer,
+		.key = index_key,
 		.expected = buffer_slice(&expected),
 		.value = buffer_slice(&value),
-		.expires_ms = to.len > 0 ? txn->record.new_pointer_expires_ms : 0,
+		.expires_ms = to.len > 0 ? txn->record.new_index_expires_ms : 0,
 	};
 	if (buffer_check(&expected, &why) && buffer_check(&value, &why))
 		store_swap(txn->store, &change, done, txn);
 	else
-		done(txn, &(struct store_result){ .why = &why });
+		done(txn, &(struct store_result){ .status = STORE_FAILED, .why = &why });
 }
 
-static bool read_pointer(struct slice value, struct arena *a, struct slice *target,
-			 struct fault *why)
+static bool read_index(struct slice value, struct arena *a, struct slice *target, struct fault *why)
 {
-	if (!slice_skip(&value, pointer_prefix))
+	if (!slice_skip(&value, index_prefix))
 		return refuse(why, FAULT_INTERNAL,
 			      "a stored pointer is not in a format that we read");
 	return arena_copy(a, value, target, why);
@@ -88,26 +94,27 @@ static void start_again(struct account_txn *txn)
 }
 
 /*
- * Releasing a pointer whose account lacks the entry.
+ * Releasing an index entry that its account's record does not confirm.
  *
- * Such a pointer may belong to a writer that has claimed it and has yet to write the entry, and the
- * store swaps one key at a time. So a release has three steps:
+ * Such an index entry may belong to a writer that has claimed it and has yet to write the record.
+ * If it were simply taken over, two accounts could end up with one passkey or DID. So a release
+ * has three steps:
  *
- *   1. The pointer is marked. It still leads to its account, but no writer can claim it.
+ *   1. The index entry is marked. It still leads to its account, but no writer can claim it.
  *   2. The account's record gets a new revision. If that writer came first, we see its entry. If
- *      not, its write fails, and it has to claim the pointer again.
- *   3. The pointer is restored if the entry is there, and otherwise dropped.
+ *      not, its write fails, and it has to claim the index entry again.
+ *   3. The index entry is restored if the record has the entry, and otherwise deleted.
  *
  * Whoever finds a mark does the last two, so a crash leaves nothing locked. No two marks are alike,
  * so a late third step cannot end another release.
  */
 struct release {
-	struct account_txn txn; /* to the pointer's account */
+	struct account_txn txn; /* on the index entry's account */
 	struct account_txn *parent;
-	struct slice pointer;
+	struct slice index_key;
 	struct slice target;
 	bool in_use;
-	/* Another writer may have come first, so NULL does not say that the pointer is gone. */
+	/* Another writer may have come first, so NULL does not mean that it is gone. */
 	void (*done)(struct release *release, const struct fault *why);
 };
 
@@ -120,8 +127,10 @@ static bool inspect_owner(struct account_txn *txn, struct account_record *record
 {
 	struct release *r = CONTAINER_OF(txn, struct release, txn);
 
-	r->in_use = account_record_uses_pointer(record, r->pointer);
-	return r->in_use || !is_marked(r) || account_record_revise(record, why);
+	r->in_use = account_record_confirms_index(record, r->index_key);
+	if (r->in_use || !is_marked(r))
+		return true;
+	return account_record_revise(record, why);
 }
 
 static void end_release(void *txn, const struct store_result *result)
@@ -139,7 +148,7 @@ static void on_marked(void *txn, const struct store_result *result)
 		end_release(txn, result);
 }
 
-static void mark_pointer(struct release *r)
+static void mark_index(struct release *r)
 {
 	uint8_t nonce[MARK_NONCE_BYTES];
 	struct fault why;
@@ -150,7 +159,7 @@ static void mark_pointer(struct release *r)
 	hex_encode(&mark, slice_from(nonce, sizeof(nonce)));
 	buffer_printf(&mark, ":%.*s", SLICE_ARG(r->txn.key));
 	if (arena_keep(r->txn.arena, &mark, &r->target, &why))
-		swap_pointer(&r->txn, r->pointer, r->txn.key, r->target, on_marked);
+		swap_index(&r->txn, r->index_key, r->txn.key, r->target, on_marked);
 	else
 		r->done(r, &why);
 }
@@ -160,55 +169,58 @@ static void on_owner_inspected(struct account_txn *txn, const struct fault *why)
 	struct release *r = CONTAINER_OF(txn, struct release, txn);
 
 	if (why == NULL && is_marked(r))
-		swap_pointer(txn, r->pointer, r->target, r->in_use ? txn->key : SLICE(""),
-			     end_release);
+		swap_index(txn, r->index_key, r->target, r->in_use ? txn->key : SLICE(""),
+			   end_release);
 	else if (why == NULL && !r->in_use)
-		mark_pointer(r);
+		mark_index(r);
 	else
 		r->done(r, why);
 }
 
 /* False if memory has run out, and then `done` is not called. */
-static bool release_pointer(struct account_txn *parent, struct slice pointer, struct slice target,
-			    void (*done)(struct release *, const struct fault *))
+static bool release_index(struct account_txn *parent, struct slice index_key, struct slice target,
+			  void (*done)(struct release *, const struct fault *))
 {
 	struct release *r = arena_alloc(parent->arena, sizeof(*r));
 
 	if (r == NULL)
 		return false;
 	*r = (struct release){
-		.txn = { parent->store, parent->arena, inspect_owner, on_owner_inspected,
+		.txn = { .store = parent->store,
+			 .arena = parent->arena,
+			 .apply = inspect_owner,
+			 .done = on_owner_inspected,
 			 .key = owner_of(target) },
 		.parent = parent,
-		.pointer = pointer,
+		.index_key = index_key,
 		.target = target,
 		.done = done,
 	};
 	/* Nobody can be about to write an entry that was random and is gone. */
-	if (account_pointer_can_recur(pointer) || !slice_equal(target, parent->key))
+	if (account_index_can_recur(index_key) || !slice_equal(target, parent->key))
 		load(&r->txn);
 	else
-		swap_pointer(&r->txn, pointer, target, SLICE(""), end_release);
+		swap_index(&r->txn, index_key, target, SLICE(""), end_release);
 	return true;
 }
 
-static void drop_next_pointer(struct account_txn *txn);
+static void release_next_index(struct account_txn *txn);
 
-/* The change is safe by now, so an outage only ends the tidying. */
-static void on_pointer_dropped(struct release *r, const struct fault *why)
+/* The change is stored by now, so an outage only leaves stale index entries behind. */
+static void on_old_index_released(struct release *r, const struct fault *why)
 {
 	if (why == NULL)
-		drop_next_pointer(r->parent);
+		release_next_index(r->parent);
 	else
 		end(r->parent, NULL);
 }
 
-static void drop_next_pointer(struct account_txn *txn)
+static void release_next_index(struct account_txn *txn)
 {
-	struct slice pointer;
+	struct slice index_key;
 
-	if (!slice_take_until(&txn->old_pointers, ' ', &pointer) ||
-	    !release_pointer(txn, pointer, txn->key, on_pointer_dropped))
+	if (!slice_take_until(&txn->old_index_keys, ' ', &index_key) ||
+	    !release_index(txn, index_key, txn->key, on_old_index_released))
 		end(txn, NULL);
 }
 
@@ -217,8 +229,8 @@ static void on_written(void *caller, const struct store_result *result)
 	struct account_txn *txn = caller;
 
 	if (result->status == STORE_OK) {
-		txn->old_pointers = buffer_slice(&txn->record.old_pointers);
-		drop_next_pointer(txn);
+		txn->old_index_keys = buffer_slice(&txn->record.old_index_keys);
+		release_next_index(txn);
 	} else if (txn->record.change == RECORD_TOUCHED) {
 		end(txn, NULL);
 	} else if (is_conflict(result)) {
@@ -234,8 +246,11 @@ static void write_record(struct account_txn *txn)
 	SCOPED_BUFFER(value);
 
 	json_write(&value, txn->record.json);
-	const struct store_change change = { txn->key, buffer_slice(&txn->loaded),
-					     buffer_slice(&value) };
+	const struct store_change change = {
+		.key = txn->key,
+		.expected = buffer_slice(&txn->loaded),
+		.value = buffer_slice(&value),
+	};
 	if (buffer_check(&value, &why))
 		store_swap(txn->store, &change, on_written, txn);
 	else
@@ -264,11 +279,11 @@ static void on_confirmed(void *txn, const struct store_result *result)
 		end(txn, result->why);
 }
 
-/* A pointer of our own is written again, since the try that left it may not have made it safe. */
-static void on_existing_pointer(void *caller, const struct store_result *result)
+/* Our own index entry is written again, since the attempt that left it may not be durable. */
+static void on_existing_index(void *caller, const struct store_result *result)
 {
 	struct account_txn *txn = caller;
-	struct slice pointer = buffer_slice(&txn->record.new_pointer);
+	struct slice index_key = buffer_slice(&txn->record.new_index_key);
 	struct slice target;
 	struct fault why;
 
@@ -276,11 +291,11 @@ static void on_existing_pointer(void *caller, const struct store_result *result)
 		end(txn, result->why);
 	} else if (result->status == STORE_MISSING) {
 		start_again(txn);
-	} else if (!read_pointer(result->value, txn->arena, &target, &why)) {
+	} else if (!read_index(result->value, txn->arena, &target, &why)) {
 		end(txn, &why);
 	} else if (slice_equal(target, txn->key)) {
-		swap_pointer(txn, pointer, target, target, on_confirmed);
-	} else if (!release_pointer(txn, pointer, target, on_released)) {
+		swap_index(txn, index_key, target, target, on_confirmed);
+	} else if (!release_index(txn, index_key, target, on_released)) {
 		out_of_memory(&why);
 		end(txn, &why);
 	}
@@ -291,7 +306,7 @@ static void on_claimed(void *caller, const struct store_result *result)
 	struct account_txn *txn = caller;
 
 	if (is_conflict(result))
-		store_load(txn->store, buffer_slice(&txn->record.new_pointer), on_existing_pointer,
+		store_load(txn->store, buffer_slice(&txn->record.new_index_key), on_existing_index,
 			   txn);
 	else
 		on_confirmed(txn, result);
@@ -308,7 +323,7 @@ static void drop_parsed(void *json)
  */
 static bool read_and_apply(struct account_txn *txn, struct slice bytes, struct fault *why)
 {
-	static struct thread_cache parsed = { PARSED_BYTES, drop_parsed };
+	static struct thread_cache parsed = { .most_bytes = PARSED_BYTES, .drop = drop_parsed };
 	struct account_record *record = &txn->record;
 	json_t *known = thread_cache_find(&parsed, bytes);
 
@@ -343,11 +358,11 @@ static void on_loaded(void *caller, const struct store_result *result)
 	}
 	buffer_truncate(&txn->loaded, 0);
 	buffer_add(&txn->loaded, bytes);
-	if (!buffer_check(&txn->loaded, &why) || !buffer_check(&record->new_pointer, &why))
+	if (!buffer_check(&txn->loaded, &why) || !buffer_check(&record->new_index_key, &why))
 		end(txn, &why);
-	else if (record->new_pointer.len > 0)
-		swap_pointer(txn, buffer_slice(&record->new_pointer), SLICE(""), txn->key,
-			     on_claimed);
+	else if (record->new_index_key.len > 0)
+		swap_index(txn, buffer_slice(&record->new_index_key), SLICE(""), txn->key,
+			   on_claimed);
 	else
 		write_record(txn);
 }
@@ -380,7 +395,7 @@ void account_txn_begin_similar(struct account_txn *txn, struct slice name)
 		end(txn, &why);
 }
 
-static void on_pointer(void *caller, const struct store_result *result)
+static void on_index_loaded(void *caller, const struct store_result *result)
 {
 	struct account_txn *txn = caller;
 	struct slice target;
@@ -388,7 +403,7 @@ static void on_pointer(void *caller, const struct store_result *result)
 
 	if (result->status != STORE_OK) {
 		on_loaded(txn, result);
-	} else if (read_pointer(result->value, txn->arena, &target, &why)) {
+	} else if (read_index(result->value, txn->arena, &target, &why)) {
 		txn->key = owner_of(target);
 		load(txn);
 	} else {
@@ -403,7 +418,7 @@ void account_txn_begin_owner(struct account_txn *txn, enum entry_kind kind, stru
 
 	account_index_key(&key, kind, hash);
 	if (buffer_check(&key, &why))
-		store_load(txn->store, buffer_slice(&key), on_pointer, txn);
+		store_load(txn->store, buffer_slice(&key), on_index_loaded, txn);
 	else
 		end(txn, &why);
 }

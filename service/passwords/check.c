@@ -1,4 +1,11 @@
-/* The life of one check: the names involved, the cache, the back end, and the time of a refusal. */
+/*
+ * One password check. The login name is tested against the rules, and the cache is tried. Otherwise
+ * a thread of the pool asks the back end, and the rules are applied again to every name that the
+ * back end reports for the user, so that an alias cannot get around them.
+ *
+ * A refusal is delayed until it has taken about as long as a wrong password does, so that its
+ * timing does not show which names exist.
+ */
 #include "passwords/private.h"
 
 #include <stdlib.h>
@@ -22,7 +29,7 @@ static struct metric checks = {
 	.labels = { "source" },
 };
 
-struct check {
+struct pending_password {
 	struct passwords *passwords;
 	struct loop *loop;
 	struct password_rules rules;
@@ -33,7 +40,7 @@ struct check {
 	struct buffer names;
 	struct arena arena;
 	int64_t began_us;
-	bool opened;
+	bool accepted;
 	struct fault why;
 	struct job job;
 	uv_timer_t delay;
@@ -41,10 +48,10 @@ struct check {
 	void *caller;
 };
 
-static void finish(struct check *c)
+static void finish(struct pending_password *c)
 {
-	c->done(c->caller, c->opened ? c->account : SLICE(""), buffer_slice(&c->names),
-		c->opened ? NULL : &c->why);
+	c->done(c->caller, c->accepted ? c->account : SLICE(""), buffer_slice(&c->names),
+		c->accepted ? NULL : &c->why);
 	buffer_free(&c->names);
 	password_finding_free(&c->finding);
 	arena_free(&c->arena);
@@ -53,7 +60,7 @@ static void finish(struct check *c)
 
 static void on_delay_closed(uv_handle_t *delay)
 {
-	finish(CONTAINER_OF(delay, struct check, delay));
+	finish(CONTAINER_OF(delay, struct pending_password, delay));
 }
 
 static void on_delay_over(uv_timer_t *delay)
@@ -61,12 +68,12 @@ static void on_delay_over(uv_timer_t *delay)
 	uv_close((uv_handle_t *)delay, on_delay_closed);
 }
 
-/* Every refusal takes about as long as a wrong password, so that time tells no names. */
-static int64_t choose_delay_ms(struct check *c)
+/* The pace is a moving average of how long wrong passwords take. Other refusals wait as long. */
+static int64_t choose_delay_ms(struct pending_password *c)
 {
 	int64_t pace = c->passwords->pace_us;
-	int64_t spent = clock_steady_us() - c->began_us;
-	int64_t wanted = spent + (int64_t)c->finding.delay_ms * US_PER_MS;
+	int64_t elapsed = clock_steady_us() - c->began_us;
+	int64_t wanted = elapsed + (int64_t)c->finding.delay_ms * US_PER_MS;
 
 	if (c->why.code == FAULT_BAD_PASSWORD)
 		c->passwords->pace_us =
@@ -74,15 +81,15 @@ static int64_t choose_delay_ms(struct check *c)
 	else if (c->finding.delay_ms == 0)
 		wanted = pace == 0 ? FIRST_PACE_US : pace;
 
-	int64_t delay = (wanted - spent + US_PER_MS / 2) / US_PER_MS;
+	int64_t delay = (wanted - elapsed + US_PER_MS / 2) / US_PER_MS;
 	int64_t left = c->question.deadline_ms - clock_steady_ms();
 	return delay < left ? delay : left;
 }
 
 /* The wait is on the loop, so that wrong guesses tie up no thread and no process. */
-static void conclude(struct check *c)
+static void conclude(struct pending_password *c)
 {
-	int64_t delay_ms = c->opened || fault_is_temporary(c->why.code) ? 0 : choose_delay_ms(c);
+	int64_t delay_ms = c->accepted || fault_is_temporary(c->why.code) ? 0 : choose_delay_ms(c);
 
 	if (delay_ms <= 0) {
 		finish(c);
@@ -92,35 +99,31 @@ static void conclude(struct check *c)
 	uv_timer_start(&c->delay, on_delay_over, (uint64_t)delay_ms, 0);
 }
 
-static struct slice domain_of(struct slice name)
+static struct slice local_of(const struct pending_password *c, struct slice name)
 {
 	struct slice local;
+	struct slice domain;
 
-	return slice_take_until(&name, '@', &local) ? name : SLICE("");
+	c->rules.split_name(name, &local, &domain);
+	return local;
 }
 
-/* The one place where a login meets its realm. */
-static bool join(struct arena *a, struct slice login, struct slice realm, struct slice *out,
-		 struct fault *why)
+static bool join(struct pending_password *c, struct slice name, struct slice domain,
+		 struct slice *out)
 {
-	SCOPED_BUFFER(name);
+	SCOPED_BUFFER(joined);
 
-	buffer_add(&name, login);
-	if (realm.len > 0 && !slice_equal_nocase(domain_of(login), realm)) {
-		buffer_add_u8(&name, '@');
-		buffer_add(&name, realm);
-	}
-	return arena_keep(a, &name, out, why);
+	c->rules.join_name(&joined, name, domain);
+	return arena_keep(&c->arena, &joined, out, &c->why);
 }
 
-static bool note_name(struct check *c, struct slice name)
+static bool add_name(struct pending_password *c, struct slice name)
 {
 	struct slice known = buffer_slice(&c->names);
-	struct slice whole = name;
 	size_t count = 0;
 
 	if (!c->passwords->source.options->distinct_domains)
-		slice_take_next(&whole, '@', &name);
+		name = local_of(c, name);
 	for (struct slice each; slice_take_field16(&known, &each); count++)
 		if (slice_equal(each, name))
 			return true;
@@ -130,25 +133,29 @@ static bool note_name(struct check *c, struct slice name)
 	return buffer_check(&c->names, &c->why);
 }
 
-static bool check_name(struct check *c, struct slice name)
+static bool check_name(struct pending_password *c, struct slice name)
 {
-	struct slice domain = slice_has(name, '@') ? SLICE("") : c->domain;
+	struct slice local;
+	struct slice domain;
+	bool has_domain = c->rules.split_name(name, &local, &domain);
 
-	return join(&c->arena, name, domain, &name, &c->why) && note_name(c, name) &&
-	       (c->rules.check_not_keys_only == NULL ||
-		c->rules.check_not_keys_only(c->rules.context, name,
-					     c->passwords->source.options->distinct_domains,
-					     &c->why));
+	if (!join(c, name, has_domain ? SLICE("") : c->domain, &name) || !add_name(c, name))
+		return false;
+	if (c->rules.check_not_keys_only == NULL)
+		return true;
+	return c->rules.check_not_keys_only(
+		c->rules.context, name, c->passwords->source.options->distinct_domains, &c->why);
 }
 
-static bool check_account(struct check *c)
+static bool check_account(struct pending_password *c)
 {
 	return c->rules.check_account(c->account, &c->why) && check_name(c, c->account);
 }
 
-static bool check_finding(struct check *c)
+static bool check_finding(struct pending_password *c)
 {
 	struct slice aliases = buffer_slice(&c->finding.aliases);
+	struct slice local;
 
 	if (!buffer_check(&c->finding.aliases, &c->why) ||
 	    !buffer_check(&c->finding.account, &c->why))
@@ -159,19 +166,19 @@ static bool check_finding(struct check *c)
 	if (c->finding.account.len == 0)
 		return true;
 	c->account = buffer_slice(&c->finding.account);
-	c->domain = domain_of(c->account);
+	c->rules.split_name(c->account, &local, &c->domain);
 	return check_account(c);
 }
 
 /* The client may choose the realm, so it is the user's domain only if the back end reads it. */
-static bool check_login(struct check *c, const struct password_request *r)
+static bool check_login(struct pending_password *c, const struct password_request *r)
 {
 	const struct password_source *source = &c->passwords->source;
 	bool has_realm = r->realm.len > 0 && (source->reads_realm || source->options->append_realm);
-	struct slice domain = r->login;
 	struct slice local;
+	struct slice domain;
 
-	slice_take_next(&domain, '@', &local);
+	c->rules.split_name(r->login, &local, &domain);
 	c->domain = has_realm ? r->realm : domain;
 	bool passed = check_account(c) && check_name(c, r->login) && check_name(c, local);
 	if (domain.len > 0 && !slice_equal_nocase(domain, c->domain))
@@ -179,7 +186,7 @@ static bool check_login(struct check *c, const struct password_request *r)
 	return passed;
 }
 
-static bool ask_backend(struct check *c)
+static bool ask_backend(struct pending_password *c)
 {
 	const struct password_backend *backend = c->passwords->backend;
 
@@ -187,14 +194,18 @@ static bool ask_backend(struct check *c)
 		return refuse(&c->why, FAULT_OVERLOADED, "waited too long behind other passwords");
 	metric_add(&checks, backend->name, NULL, 1);
 	c->began_us = clock_steady_us();
-	if (backend->needs_root
-		    ? helper_ask(&c->question, &c->finding, &c->why)
-		    : backend->check(&c->passwords->source, &c->question, &c->finding, &c->why))
+	bool accepted;
+	if (backend->needs_root)
+		accepted = helper_ask(&c->question, &c->finding, &c->why);
+	else
+		accepted =
+			backend->check(&c->passwords->source, &c->question, &c->finding, &c->why);
+	if (accepted)
 		return true;
 	return refuse_within(&c->why, "%s", backend->name);
 }
 
-static void remember(struct check *c)
+static void add_to_cache(struct pending_password *c)
 {
 	SCOPED_BUFFER(user);
 
@@ -207,19 +218,19 @@ static void remember(struct check *c)
 
 static void work(struct job *job)
 {
-	struct check *c = CONTAINER_OF(job, struct check, job);
+	struct pending_password *c = CONTAINER_OF(job, struct pending_password, job);
 
-	c->opened = ask_backend(c) && check_finding(c);
-	if (c->opened && c->passwords->cache != NULL)
-		remember(c);
+	c->accepted = ask_backend(c) && check_finding(c);
+	if (c->accepted && c->passwords->cache != NULL)
+		add_to_cache(c);
 }
 
-static void on_worked(struct job *job)
+static void on_job_done(struct job *job)
 {
-	conclude(CONTAINER_OF(job, struct check, job));
+	conclude(CONTAINER_OF(job, struct pending_password, job));
 }
 
-static bool keep_text(struct check *c, struct slice text, const char **out)
+static bool keep_text(struct pending_password *c, struct slice text, const char **out)
 {
 	if (slice_has(text, '\0'))
 		return refuse(&c->why, FAULT_MALFORMED, "a field holds a NUL");
@@ -227,7 +238,7 @@ static bool keep_text(struct check *c, struct slice text, const char **out)
 	return *out != NULL || out_of_memory(&c->why);
 }
 
-static bool pose_question(struct check *c, const struct password_request *r)
+static bool prepare_question(struct pending_password *c, const struct password_request *r)
 {
 	const struct password_options *options = c->passwords->source.options;
 	struct slice service =
@@ -239,14 +250,14 @@ static bool pose_question(struct check *c, const struct password_request *r)
 		return refuse(&c->why, FAULT_MALFORMED,
 			      "expected a name, and a password of 1 to %d bytes",
 			      PASSWORD_MAX_BYTES);
-	return join(&c->arena, r->login, r->realm, &c->account, &c->why) &&
+	return join(c, r->login, r->realm, &c->account) &&
 	       keep_text(c, options->append_realm ? c->account : r->login, &q->name) &&
 	       keep_text(c, r->password, &q->password) && keep_text(c, service, &q->service) &&
 	       keep_text(c, r->realm, &q->realm) && keep_text(c, slice_of(r->address), &q->address);
 }
 
 /* The cache lives no longer than the rules, so what it holds has passed them. */
-static bool recall(struct check *c)
+static bool find_in_cache(struct pending_password *c)
 {
 	if (c->passwords->cache == NULL ||
 	    !password_cache_get(c->passwords->cache, &c->question, &c->finding.account,
@@ -259,7 +270,7 @@ static bool recall(struct check *c)
 		     slice_take_field16(&user, &c->account);
 	buffer_truncate(&c->names, 0);
 	buffer_add(&c->names, user);
-	c->opened = whole && buffer_check(&c->names, &c->why);
+	c->accepted = whole && buffer_check(&c->names, &c->why);
 	return true;
 }
 
@@ -267,22 +278,22 @@ void passwords_check(struct passwords *passwords, struct loop *loop,
 		     const struct password_request *request, password_done_fn *done, void *caller)
 {
 	static const struct fault no_memory = { FAULT_NO_MEMORY, "out of memory" };
-	struct check *c = malloc(sizeof(*c));
+	struct pending_password *c = malloc(sizeof(*c));
 
 	if (c == NULL) {
 		done(caller, SLICE(""), SLICE(""), &no_memory);
 		return;
 	}
-	*c = (struct check){
+	*c = (struct pending_password){
 		.passwords = passwords,
 		.loop = loop,
 		.rules = request->rules,
 		.began_us = clock_steady_us(),
-		.job = { work, on_worked },
+		.job = { .work = work, .done = on_job_done },
 		.done = done,
 		.caller = caller,
 	};
-	if (!pose_question(c, request) || !check_login(c, request) || recall(c) ||
+	if (!prepare_question(c, request) || !check_login(c, request) || find_in_cache(c) ||
 	    !pool_submit(passwords->pool, loop, &c->job, &c->why))
 		conclude(c);
 }

@@ -1,4 +1,4 @@
-/* Checking a password with the configured back end: beside the loop, and under a deadline. */
+/* Checking a password with the configured back end, off the event loop and under a deadline. */
 #pragma once
 
 #include "net/loop.h"
@@ -15,13 +15,15 @@ MUST_USE struct passwords *passwords_new(const struct password_options *options,
 void passwords_free(struct passwords *passwords);
 /* NULL if none is configured. */
 const struct password_backend *passwords_backend(const struct passwords *passwords);
-/* Appends the names of the back ends in this build, each after a blank. */
+/* Appends the names of the back ends in this build, each after a space. */
 void passwords_list_backends(const struct password_backend *const *others, struct buffer *out);
 
-/* Who may not use a password, asked from any thread. */
+/* The rules for names, from account/, which lies above this layer. Any thread may call them. */
 struct password_rules {
+	bool (*split_name)(struct slice name, struct slice *local, struct slice *domain);
+	void (*join_name)(struct buffer *out, struct slice name, struct slice domain);
 	bool (*check_account)(struct slice name, struct fault *why);
-	/* NULL if nobody is. Unless `by_domain`, the domains of names are not compared. */
+	/* NULL if no account is keys-only. Unless `by_domain`, domains are not compared. */
 	bool (*check_not_keys_only)(const void *context, struct slice name, bool by_domain,
 				    struct fault *why);
 	const void *context;

@@ -1,10 +1,19 @@
+/*
+ * Every login that a mechanism has verified passes through this file. The account must be enabled,
+ * any credential that the service requires must have been presented, and no task may be due. Only
+ * then is the application told of a success.
+ *
+ * A task, or success data that the application cannot carry, takes further rounds. What was proved
+ * is saved with the exchange in the meantime, and every rule is checked again afterwards, since the
+ * operator may have changed something.
+ */
 #include "sasl/admission.h"
 
+#include "account/status.h"
 #include "sasl/private.h"
-#include "sasl/standing.h"
 #include "sasl/tasks.h"
 
-/* Parks what has been proved, and sends the success data with a step that is not the last. */
+/* Saves what has been proved, and sends the success data with a step that is not the last. */
 static void postpone(struct exchange *ex, const char *verdict)
 {
 	SCOPED_BUFFER(claims);
@@ -29,13 +38,14 @@ bool admission_recall(struct exchange *ex)
 	ex->account = ex->record.account;
 	ex->identity = ex->record.identity;
 	if (ex->record.task.len > 0) {
-		ex->mechanism = task_current(ex);
+		ex->mechanism = tasks_current(ex);
 		if (ex->mechanism == NULL)
 			return refuse(&ex->why, FAULT_POLICY_CHANGED, "the task is no longer due");
 	}
-	if (ex->record.claims.len > 0)
-		ex->claims = json_parse_object(ex->record.claims, &ex->why);
-	return ex->record.claims.len == 0 || ex->claims != NULL;
+	if (ex->record.claims.len == 0)
+		return true;
+	ex->claims = json_parse_object(ex->record.claims, &ex->why);
+	return ex->claims != NULL;
 }
 
 bool admission_check_credentials(struct exchange *ex)
@@ -45,7 +55,7 @@ bool admission_check_credentials(struct exchange *ex)
 				 ex->record.mechanism, &ex->why);
 }
 
-static void offer(struct exchange *ex, const struct mechanism *task)
+static void offer_task(struct exchange *ex, const struct mechanism *task)
 {
 	ex->record.task = slice_of(task->name);
 	ex->record.account = ex->account;
@@ -57,25 +67,47 @@ static void offer(struct exchange *ex, const struct mechanism *task)
 	exchange_fail(ex, &ex->why);
 }
 
-static void deliver(struct exchange *ex)
+static void on_status_checked(void *caller, const struct fault *why)
 {
-	const struct mechanism *task = task_due(ex);
+	struct exchange *ex = caller;
 
+	if (why != NULL) {
+		exchange_fail(ex, why);
+		return;
+	}
+
+	const struct mechanism *task = tasks_next(ex);
 	if (!admission_check_credentials(ex))
 		exchange_fail(ex, &ex->why);
 	else if (task != NULL)
-		offer(ex, task);
+		offer_task(ex, task);
 	else if (ex->success_data.len > 0 && !ex->record.origin.takes_success_data)
 		postpone(ex, VERDICT_ADMITTED); /* RFC 4422, section 3: a challenge carries it */
 	else
 		round_admit(ex);
 }
 
-/* Every rule is asked again, since the client has had time in which they could change. */
+static void check_and_admit(struct exchange *ex)
+{
+	struct account_status_check check = {
+		.store = ex->server->store,
+		.arena = &ex->arena,
+		.done = on_status_checked,
+		.caller = ex,
+	};
+
+	if (!ex->found_enabled)
+		check.account = ex->account;
+	/* A similar name may have been disabled since an earlier round accepted the password. */
+	if ((ex->record.progress & PASSWORD_CHECKED) != 0 && ex->record.account.len > 0)
+		check.password_name = accounts_password_name(ex->setup->accounts, ex->account);
+	account_check_enabled(&check);
+}
+
 void admission_conclude(struct exchange *ex, struct slice response)
 {
 	if (response.len == 0) {
-		standing_check(ex, deliver);
+		check_and_admit(ex);
 		return;
 	}
 	fault_set(&ex->why, FAULT_MALFORMED, "the answer to success data must be empty");
@@ -84,17 +116,17 @@ void admission_conclude(struct exchange *ex, struct slice response)
 
 static bool end_task(struct exchange *ex)
 {
-	if (!task_check_account(ex))
+	if (!tasks_check_account(ex))
 		return false;
 	ex->identity = ex->record.identity;
-	task_complete(ex);
+	tasks_complete(ex);
 	return true;
 }
 
 void exchange_succeed(struct exchange *ex)
 {
 	if (ex->record.task.len == 0 || end_task(ex))
-		standing_check(ex, deliver);
+		check_and_admit(ex);
 	else
 		exchange_fail(ex, &ex->why);
 }

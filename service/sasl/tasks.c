@@ -1,13 +1,12 @@
 #include "sasl/tasks.h"
 
-#include "account/name.h"
 #include "account/name_fold.h"
 #include "base/boolean_words.h"
 #include "base/log.h"
 #include "base/service_name.h"
 #include "sasl/mechanisms.h"
 
-/* Short of memory, it says yes. */
+/* If memory runs out the answer is yes, so that the passkey is still required. */
 static bool lists_account(const char *accounts, struct slice account)
 {
 	struct slice list = slice_of(accounts);
@@ -20,7 +19,8 @@ static bool lists_account(const char *accounts, struct slice account)
 	return listed;
 }
 
-bool task_is_required(const struct sasl_setup *setup, struct slice service, struct slice account)
+bool tasks_passkey_is_required(const struct sasl_setup *setup, struct slice service,
+			       struct slice account)
 {
 	const struct task_options *options = &setup->options->tasks;
 
@@ -40,9 +40,10 @@ static bool needs_passkey(const struct exchange *ex)
 	const struct task_options *options = &ex->setup->options->tasks;
 	const struct exchange_record *record = &ex->record;
 
-	return ((record->progress & LISTED_FOR_PASSKEY) != 0 ||
-		task_is_required(ex->setup, record->origin.service, ex->account)) &&
-	       (record->progress & PASSKEY_SHOWN) == 0 &&
+	if ((record->progress & LISTED_FOR_PASSKEY) == 0 &&
+	    !tasks_passkey_is_required(ex->setup, record->origin.service, ex->account))
+		return false;
+	return (record->progress & PASSKEY_SHOWN) == 0 &&
 	       !slice_is(record->mechanism, passkey_mechanism.name) &&
 	       !slice_lists_nocase(slice_of(options->passkey_exempt), record->mechanism);
 }
@@ -57,27 +58,28 @@ static bool may_upgrade(const struct exchange *ex)
 }
 
 /* The passkey comes first, so that a stolen password alone binds nothing. */
-const struct mechanism *task_due(const struct exchange *ex)
+const struct mechanism *tasks_next(const struct exchange *ex)
 {
 	if (needs_passkey(ex))
 		return &passkey_mechanism;
 	return may_upgrade(ex) ? &did_upgrade_task : NULL;
 }
 
-const struct mechanism *task_current(const struct exchange *ex)
+const struct mechanism *tasks_current(const struct exchange *ex)
 {
-	const struct mechanism *task = task_due(ex);
+	const struct mechanism *task = tasks_next(ex);
 
 	return task != NULL && slice_is(ex->record.task, task->name) ? task : NULL;
 }
 
-bool task_check_account(struct exchange *ex)
+bool tasks_check_account(struct exchange *ex)
 {
-	return slice_equal(ex->account, ex->record.account) ||
-	       refuse(&ex->why, FAULT_WRONG_ACCOUNT, "the task proved another account");
+	if (!slice_equal(ex->account, ex->record.account))
+		return refuse(&ex->why, FAULT_WRONG_ACCOUNT, "the task proved another account");
+	return true;
 }
 
-void task_complete(struct exchange *ex)
+void tasks_complete(struct exchange *ex)
 {
 	ex->record.progress |= ex->mechanism == &passkey_mechanism ? PASSKEY_SHOWN : DID_BOUND;
 	ex->record.task = SLICE("");
@@ -85,6 +87,10 @@ void task_complete(struct exchange *ex)
 
 static bool check_account(const struct accounts *accounts, struct slice word, struct fault *why)
 {
+	struct slice local;
+	struct slice domain;
+	bool has_domain = account_name_split(word, &local, &domain);
+
 	if (accounts_file_lists(accounts, word))
 		return true;
 	if (word_means_all(word))
@@ -92,7 +98,7 @@ static bool check_account(const struct accounts *accounts, struct slice word, st
 			      "%.*s is not an account's name; list the accounts, or for all of "
 			      "them set passkey_services = *",
 			      SLICE_ARG(word));
-	if (slice_starts(word, "@") || (slice_has(word, '@') && slice_ends(word, ".")) ||
+	if ((has_domain && local.len == 0) || slice_ends(domain, ".") ||
 	    !account_name_check(word, why))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "%.*s is not an account's name, such as alice@example.org",
@@ -103,11 +109,12 @@ static bool check_account(const struct accounts *accounts, struct slice word, st
 /* With a password back end, most accounts are not in the file, so their absence means nothing. */
 static void warn_if_unlisted(const struct sasl_setup *setup, struct slice account)
 {
-	struct slice domain = account;
+	struct slice domain;
 	struct slice local;
 
-	if (passwords_backend(setup->passwords) == NULL && slice_take_until(&domain, '@', &local) &&
-	    accounts_count(setup->accounts) > 0 && !accounts_file_lists(setup->accounts, account) &&
+	if (passwords_backend(setup->passwords) == NULL &&
+	    account_name_split(account, &local, &domain) && accounts_count(setup->accounts) > 0 &&
+	    !accounts_file_lists(setup->accounts, account) &&
 	    !accounts_file_lists(setup->accounts, local))
 		log_say(LOG_LEVEL_WARNING,
 			"[tasks] passkey_accounts: %.*s is not in the accounts file; check its "
@@ -115,7 +122,7 @@ static void warn_if_unlisted(const struct sasl_setup *setup, struct slice accoun
 			SLICE_ARG(account));
 }
 
-/* A word that could never match would leave its service or account open, without a word. */
+/* An entry that can never match would silently leave its service or account unprotected. */
 static bool check_lists(const struct sasl_setup *setup, struct fault *why)
 {
 	const struct task_options *options = &setup->options->tasks;
@@ -140,9 +147,12 @@ bool tasks_check(const struct sasl_setup *setup, struct fault *why)
 
 	if (!check_lists(setup, why))
 		return false;
-	return (options->passkey_services[0] == '\0' && options->passkey_accounts[0] == '\0') ||
-	       passkeys_are_on(setup->passkeys) ||
-	       refuse(why, FAULT_BAD_SETTING, "[tasks] requires passkeys, so set [passkey] rp_id");
+	if (options->passkey_services[0] == '\0' && options->passkey_accounts[0] == '\0')
+		return true;
+	if (!passkeys_are_on(setup->passkeys))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "[tasks] requires passkeys, so set [passkey] rp_id");
+	return true;
 }
 
 bool sasl_offers_did_upgrade(const struct sasl_server *server)

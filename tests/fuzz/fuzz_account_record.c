@@ -1,15 +1,18 @@
 /* A record that reads can be shown, used and edited, and then reads again. */
 #include "support/fuzz.h"
 
-#include "account/account_view.h"
 #include "account/device_tokens.h"
 #include "account/passkeys.h"
 
 static void edit(struct account_record *record)
 {
 	static const struct passkey_options options = { .max_tokens = 2 };
-	const struct device_token_request request = { SLICE("dadt-a"), SLICE("name"), SLICE("imap"),
-						      .automatic = true };
+	const struct device_token_request request = {
+		.secret = SLICE("dadt-a"),
+		.name = SLICE("name"),
+		.services = SLICE("imap"),
+		.automatic = true,
+	};
 	struct entry_hash hash = device_tokens_secret_hash(request.secret);
 	struct fault why;
 
@@ -32,7 +35,7 @@ FUZZ_TARGET(input)
 	if (!account_record_read(input, &record, &why))
 		return;
 
-	SCOPED_JSON view = account_view(&record, SLICE("alice"));
+	SCOPED_JSON view = account_record_view(&record, SLICE("alice"));
 	fuzz_require(view != NULL);
 	json_decref(passkeys_descriptors(&record));
 	edit(&record);

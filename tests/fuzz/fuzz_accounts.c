@@ -8,12 +8,19 @@ FUZZ_TARGET(input)
 {
 	struct fault why;
 	struct slice word;
-	struct source_file *accounts = source_file_read_text("f", input, &why);
+	struct source_file *file = source_file_parse("f", input, &why);
 
-	while (accounts != NULL && slice_take_word(&input, &word)) {
-		struct slice owner = source_file_owner_of(accounts, word);
+	if (file == NULL)
+		return;
+	while (slice_take_word(&input, &word)) {
+		const struct account_query query = { .text = word };
+		struct account_answer answer = { 0 };
 
-		fuzz_require(owner.len == 0 || account_name_check(owner, &why));
+		fuzz_require(account_source_file.find_by_did(file, &query, &answer, &why));
+		if (answer.complete)
+			fuzz_require(account_name_check(answer.account, &why) &&
+				     slice_equal(source_file_spelling(file, answer.account),
+						 answer.account));
 	}
-	source_file_free(accounts);
+	account_source_file.close(file);
 }

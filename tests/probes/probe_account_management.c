@@ -1,6 +1,6 @@
 /*
- * The account desk as a front end uses it. Takes the daemon's configuration file, then reads a
- * request in JSON from each line of input, and prints the result or the fault's name.
+ * The management interface as a front end uses it. Takes the daemon's configuration file, then
+ * reads a request in JSON from each line of input, and prints the result or the fault's name.
  */
 #include <err.h>
 #include <sodium.h>
@@ -43,8 +43,10 @@ static void wait_for_it(struct loop *loop)
 static void begin(struct account_manager manager, const json_t *request)
 {
 	bool invited = json_object_get(request, "invitation") != NULL;
-	struct principal principal = { invited ? PRINCIPAL_INVITED : PRINCIPAL_SIGNED_IN,
-				       json_member(request, invited ? "invitation" : "session") };
+	struct principal principal = {
+		.role = invited ? PRINCIPAL_INVITED : PRINCIPAL_SIGNED_IN,
+		.text = json_member(request, invited ? "invitation" : "session"),
+	};
 	struct slice verb = json_member(request, "verb");
 	struct slice id = json_member(request, "id");
 	struct slice name = json_member(request, "name");
@@ -81,14 +83,17 @@ static void serve(struct account_manager manager, struct loop *loop)
 		json_t *request = json_parse_object(slice_of(line), &why);
 
 		begin(manager, request);
-		json_decref(request); /* the desk must have taken what it needs */
+		json_decref(request); /* the operation must have copied what it needs */
 		wait_for_it(loop);
 	}
 }
 
 int main(int argc, char **argv)
 {
-	const struct config_sources sources = { argv[argc - 1], (char *const[]){ NULL } };
+	const struct config_sources sources = {
+		.path = argv[argc - 1],
+		.environment = (char *const[]){ NULL },
+	};
 	struct config config;
 	struct fault why = { 0 };
 	struct loop loop;
@@ -104,7 +109,7 @@ int main(int argc, char **argv)
 	if (link == NULL)
 		errx(EXIT_FAILURE, "%s", why.detail);
 	wait_for_it(&loop);
-	serve((struct account_manager){ link, &config.passkey }, &loop);
+	serve((struct account_manager){ .store = link, .options = &config.passkey }, &loop);
 	store_detach(link);
 	loop_run(&loop);
 	loop_close(&loop);

@@ -1,14 +1,26 @@
+/*
+ * The password field may hold a device token, a login token or a real password. Tokens are
+ * recognised by their form and verified here. Only a real password goes to the back end.
+ */
 #include "sasl/verify/password.h"
 
 #include "account/device_tokens.h"
 #include "account/name.h"
+#include "account/status.h"
 #include "base/redact.h"
-#include "sasl/standing.h"
 #include "sasl/tasks.h"
 #include "sasl/verify/enrolled.h"
 #include "sasl/verify/login_token.h"
 
-/* The client chose this spelling of the account, so the rules are held against its other names. */
+static void on_status_checked(void *caller, const struct fault *why)
+{
+	struct exchange *ex = caller;
+
+	ex->found_enabled = why == NULL;
+	exchange_conclude(ex, why);
+}
+
+/* The client chose this spelling of the account, so the rules apply to its other names too. */
 static void on_checked(void *caller, struct slice account, struct slice names,
 		       const struct fault *why)
 {
@@ -22,7 +34,14 @@ static void on_checked(void *caller, struct slice account, struct slice names,
 	ex->identity = ex->account;
 	ex->record.progress |= PASSWORD_CHECKED;
 	tasks_note_names(ex, names);
-	standing_check_names(ex, names, exchange_succeed);
+	account_check_enabled(&(struct account_status_check){
+		.store = ex->server->store,
+		.arena = &ex->arena,
+		.aliases = names,
+		.account = ex->account,
+		.done = on_status_checked,
+		.caller = ex,
+	});
 }
 
 static bool check_not_keys_only(const void *accounts, struct slice name, bool by_domain,
@@ -62,10 +81,14 @@ static void ask_backend(struct exchange *ex, struct slice password)
 		.service = origin->service,
 		.password = password,
 		.address = origin->has_address ? address.text : NULL,
-		.rules = { account_name_check,
-			   accounts_has_keys_only(accounts) ? check_not_keys_only : NULL,
-			   accounts },
-	};
+		.rules = {
+.split_name = account_name_split,
+.join_name = account_name_join,
+.check_account = account_name_check,
+.check_not_keys_only = accounts_has_keys_only(accounts) ? check_not_keys_only : NULL,
+.context = accounts,
+},
+};
 
 	if (check_no_token(&request, &ex->why))
 		passwords_check(ex->setup->passwords, ex->server->loop, &request, on_checked, ex);

@@ -15,7 +15,7 @@ from support.processes import wait_until
 PROBE = paths.program(paths.PROJECT / "tests/probes/probe_account_management.c")
 
 
-class Desk:
+class Manager:
     """Calls give the result, or the name of the fault."""
 
     def __init__(self, daemon):
@@ -34,9 +34,9 @@ class Desk:
     def invite(self, account):
         return admin(self.daemon, "/v1/invitations", {"account": account})[1]["url"].split("#")[1]
 
-    def finish(self, offer, key, **actor):
+    def finish(self, offer, key, **principal):
         return self("finish_enrolment", id=offer["id"], credential=key.create(offer["options"]),
-                    **actor)
+                    **principal)
 
     def sign_in(self, key, **changes):
         offer = self("begin_sign_in")
@@ -45,93 +45,93 @@ class Desk:
 
 
 @pytest.fixture(scope="module", params=["embedded", "redis"])
-def desk(request, module_servers, module_scratch):
+def manager(request, module_servers, module_scratch):
     daemon, _ = replicas(module_servers, module_scratch, request.param)
-    with contextlib.closing(Desk(daemon)) as desk:
-        yield desk
+    with contextlib.closing(Manager(daemon)) as manager:
+        yield manager
 
 
-def test_an_invitation_enrols_one_passkey_and_signs_in(desk):
+def test_an_invitation_enrols_one_passkey_and_signs_in(manager):
     name, key = fresh_name(), Passkey()
-    invitation = desk.invite(name)
-    assert desk("describe", invitation=invitation) == {"account": name}
-    offers = [desk("begin_enrolment", invitation=invitation) for _ in range(2)]
-    done = desk.finish(offers[0], key, invitation=invitation)
-    assert desk.finish(offers[1], Passkey(), invitation=invitation) == "expired"
-    assert desk("describe", invitation=invitation) == "expired"
-    account = desk("describe", session=done["session"])
+    invitation = manager.invite(name)
+    assert manager("describe", invitation=invitation) == {"account": name}
+    offers = [manager("begin_enrolment", invitation=invitation) for _ in range(2)]
+    done = manager.finish(offers[0], key, invitation=invitation)
+    assert manager.finish(offers[1], Passkey(), invitation=invitation) == "expired"
+    assert manager("describe", invitation=invitation) == "expired"
+    account = manager("describe", session=done["session"])
     assert account["passkeys"] == [done["passkey"]]
     assert account["current_passkey"] == done["passkey"]["id"]
-    assert key.log_in(desk.daemon.api()).account == name
+    assert key.log_in(manager.daemon.api()).account == name
 
 
-def test_an_invitation_is_good_for_nothing_else(desk):
+def test_an_invitation_is_good_for_nothing_else(manager):
     name = fresh_name()
-    key, replaced, invitation = enrol(desk.daemon, name), desk.invite(name), desk.invite(name)
-    assert desk("begin_enrolment", invitation=replaced) == "expired"
-    assert desk("describe", session=invitation) == "expired"
+    key, replaced, invitation = enrol(manager.daemon, name), manager.invite(name), manager.invite(name)
+    assert manager("begin_enrolment", invitation=replaced) == "expired"
+    assert manager("describe", session=invitation) == "expired"
     for verb in "create_token", "rename", "revoke", "invite":
-        assert desk(verb, invitation=invitation, id=key.listed, name="x") == "unsupported"
-    assert desk("invite", session=desk.sign_in(key)["session"]) == "unsupported"
+        assert manager(verb, invitation=invitation, id=key.listed, name="x") == "unsupported"
+    assert manager("invite", session=manager.sign_in(key)["session"]) == "unsupported"
 
 
-def test_options_serve_only_whoever_asked_for_them(desk):
+def test_options_serve_only_whoever_asked_for_them(manager):
     name = fresh_name()
-    session = desk.sign_in(enrol(desk.daemon, name))["session"]
-    for actor in {"invitation": desk.invite(fresh_name())}, {"session": session}:
-        offer = desk("begin_enrolment", invitation=desk.invite(name))
-        assert desk.finish(offer, Passkey(), **actor) == "unknown-exchange"
-    assert desk("describe", session=desk("begin_enrolment", session=session)["id"]) == "expired"
+    session = manager.sign_in(enrol(manager.daemon, name))["session"]
+    for principal in {"invitation": manager.invite(fresh_name())}, {"session": session}:
+        offer = manager("begin_enrolment", invitation=manager.invite(name))
+        assert manager.finish(offer, Passkey(), **principal) == "unknown-exchange"
+    assert manager("describe", session=manager("begin_enrolment", session=session)["id"]) == "expired"
 
 
-def test_signing_in_is_as_strict_as_a_login(desk):
-    key = enrol(desk.daemon, fresh_name())
-    assert desk.sign_in(key, flags=UP) == "user-not-verified"
-    assert desk.sign_in(key, user_handle=b"") == "unknown-passkey"
-    offer = desk("begin_sign_in")
+def test_signing_in_is_as_strict_as_a_login(manager):
+    key = enrol(manager.daemon, fresh_name())
+    assert manager.sign_in(key, flags=UP) == "user-not-verified"
+    assert manager.sign_in(key, user_handle=b"") == "unknown-passkey"
+    offer = manager("begin_sign_in")
     request = {"id": offer["id"], "credential": key.get(offer["options"], counter=3)}
-    assert "session" in desk("finish_sign_in", **request)
-    assert desk("finish_sign_in", **request) == "unknown-exchange"
-    assert key.log_in(desk.daemon.api(), counter=3).code == "cloned-passkey"
+    assert "session" in manager("finish_sign_in", **request)
+    assert manager("finish_sign_in", **request) == "unknown-exchange"
+    assert key.log_in(manager.daemon.api(), counter=3).code == "cloned-passkey"
 
 
-def test_a_session_manages_its_own_account_while_its_passkey_lasts(desk):
-    name, other = fresh_name(), enrol(desk.daemon, fresh_name())
-    key = enrol(desk.daemon, name)
-    session = desk.sign_in(key)["session"]
+def test_a_session_manages_its_own_account_while_its_passkey_lasts(manager):
+    name, other = fresh_name(), enrol(manager.daemon, fresh_name())
+    key = enrol(manager.daemon, name)
+    session = manager.sign_in(key)["session"]
     second = Passkey()
-    assert "session" not in desk.finish(desk("begin_enrolment", session=session), second,
+    assert "session" not in manager.finish(manager("begin_enrolment", session=session), second,
                                         session=session)
-    made = desk("create_token", session=session, name=" Tablet ")
+    made = manager("create_token", session=session, name=" Tablet ")
     assert (made["token"]["name"], made["token"]["passkey"]) == ("Tablet", key.listed)
-    renamed = desk("rename", session=session, id=key.listed, name="Old")
+    renamed = manager("rename", session=session, id=key.listed, name="Old")
     assert renamed["passkeys"][0]["name"] == "Old"
-    assert desk("revoke", session=session, id=other.listed) == "not-found"
-    assert desk("revoke", session=session, id=key.listed)["tokens"] == []
-    assert desk("describe", session=session) == "expired"
-    session = desk.sign_in(second)["session"]
-    assert desk("sign_out", session=session) == desk("sign_out", session=session) == {}
-    assert desk("describe", session=session) == "expired"
+    assert manager("revoke", session=session, id=other.listed) == "not-found"
+    assert manager("revoke", session=session, id=key.listed)["tokens"] == []
+    assert manager("describe", session=session) == "expired"
+    session = manager.sign_in(second)["session"]
+    assert manager("sign_out", session=session) == manager("sign_out", session=session) == {}
+    assert manager("describe", session=session) == "expired"
 
 
-def test_disabling_ends_sessions_and_invitations_for_good(desk):
+def test_disabling_ends_sessions_and_invitations_for_good(manager):
     name = fresh_name()
-    key, invitation = enrol(desk.daemon, name), desk.invite(name)
-    session = desk.sign_in(key)["session"]
-    offer = desk("begin_enrolment", invitation=invitation)
-    operate(desk.daemon, "disable", name)
-    assert desk("describe", session=session) == desk.sign_in(key) == "account-disabled"
-    operate(desk.daemon, "enable", name)
-    assert desk("describe", session=session) == "expired"
-    assert desk.finish(offer, Passkey(), invitation=invitation) == "expired"
-    assert desk("describe", session=desk.sign_in(key)["session"])["account"] == name
+    key, invitation = enrol(manager.daemon, name), manager.invite(name)
+    session = manager.sign_in(key)["session"]
+    offer = manager("begin_enrolment", invitation=invitation)
+    operate(manager.daemon, "disable", name)
+    assert manager("describe", session=session) == manager.sign_in(key) == "account-disabled"
+    operate(manager.daemon, "enable", name)
+    assert manager("describe", session=session) == "expired"
+    assert manager.finish(offer, Passkey(), invitation=invitation) == "expired"
+    assert manager("describe", session=manager.sign_in(key)["session"])["account"] == name
 
 
 def test_invitations_and_sessions_expire(servers, scratch):
     daemon = Daemon(servers, scratch, settings={
         **PASSKEYS, "passkey.invitation_lifetime": "1s", "portal.session_lifetime": "1s"})
-    with contextlib.closing(Desk(daemon)) as desk:
+    with contextlib.closing(Manager(daemon)) as manager:
         key, began = enrol(daemon, fresh_name()), time.time()
-        for actor in {"invitation": desk.invite("a")}, {"session": desk.sign_in(key)["session"]}:
-            wait_until(lambda actor=actor: desk("describe", **actor) == "expired", "the end")
+        for principal in {"invitation": manager.invite("a")}, {"session": manager.sign_in(key)["session"]}:
+            wait_until(lambda principal=principal: manager("describe", **principal) == "expired", "the end")
             assert time.time() - began >= 0.99

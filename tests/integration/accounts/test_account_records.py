@@ -18,10 +18,10 @@ SAMPLE = (paths.PROJECT / "tests/fuzz/seeds/account_record/version-1").read_byte
 ALICE, RECORD = "Alice@example.org", "account:alice@example.org"
 TOKEN = "dadt" + "-abcde" * 6
 KEY = dids.Key()
-STEM = "didauthd:v1:lasting:"
+PREFIX = "didauthd:v1:lasting:"
 
 
-def pointer(kind, secret):
+def index_key(kind, secret):
     return f"{kind}:{hashlib.sha256(secret).hexdigest()}"
 
 
@@ -40,14 +40,14 @@ def site(running):
     key.id, key.user_handle = b"sample-credential", b"sample-handle"
     site = types.SimpleNamespace(
         redis=redis, daemon=daemon, api=daemon.api(), key=key,
-        put=lambda name, value: redis.command("SET", STEM + name, value),
-        get=lambda name: redis.command("GET", STEM + name),
-        names=lambda: {name.decode()[len(STEM):] for name in redis.command("KEYS", STEM + "*")})
+        put=lambda name, value: redis.command("SET", PREFIX + name, value),
+        get=lambda name: redis.command("GET", PREFIX + name),
+        names=lambda: {name.decode()[len(PREFIX):] for name in redis.command("KEYS", PREFIX + "*")})
     for name in site.names():
-        redis.command("DEL", STEM + name)
+        redis.command("DEL", PREFIX + name)
     site.put(RECORD, SAMPLE)
-    site.put(pointer("passkey", key.id), "1 " + RECORD)
-    site.put(pointer("device-token", TOKEN.replace("-", "").encode()), "1 " + RECORD)
+    site.put(index_key("passkey", key.id), "1 " + RECORD)
+    site.put(index_key("device-token", TOKEN.replace("-", "").encode()), "1 " + RECORD)
     return site
 
 
@@ -85,14 +85,14 @@ def test_a_record_that_we_cannot_read_is_not_now_and_stays(site, old, new):
     assert site.get(RECORD) == SAMPLE.replace(old, new)
 
 
-def test_a_pointer_that_a_crash_left_admits_nobody_and_hinders_no_retry(site):
+def test_an_index_entry_that_a_crash_left_admits_nobody_and_hinders_no_retry(site):
     site.put(RECORD, json.dumps({**json.loads(SAMPLE), "passkeys": [], "tokens": []}))
     assert site.key.log_in(site.api, counter=9).code == "unknown-passkey"
     assert site.api.begin("REMEMBERME", TOKEN).code == "bad-device-token"
     assert enrol(site.daemon, ALICE, site.key).log_in(site.api).account == ALICE
 
 
-def test_another_account_takes_a_pointer_over_only_if_it_is_stale(site):
+def test_another_account_takes_an_index_entry_over_only_if_it_is_stale(site):
     assert try_to_enrol(site.daemon, "bob", site.key)[1]["code"] == "conflict"
     assert site.get(RECORD) == SAMPLE
     site.put(RECORD, b"damaged")
@@ -101,7 +101,7 @@ def test_another_account_takes_a_pointer_over_only_if_it_is_stale(site):
     assert enrol(site.daemon, "bob", site.key).log_in(site.api).account == "bob"
 
 
-def test_removal_leaves_no_pointer(site):
+def test_removal_leaves_no_index_key(site):
     create_token(site.daemon, ALICE)
     operate(site.daemon, "invite", ALICE)
     operate(site.daemon, "invite", ALICE)
@@ -111,7 +111,7 @@ def test_removal_leaves_no_pointer(site):
 
 
 def test_with_writes_refused_only_a_counter_holds_a_login_up(site):
-    """Only those of lasting data: a worker whose own checks are refused gives Redis up."""
+    """Only those of persistent data: a worker whose own checks are refused gives Redis up."""
     site.redis.command("ACL", "SETUSER", "default", "resetkeys", "%R~*", "~didauthd:v1:[^l]*")
     try:
         assert site.api.begin("REMEMBERME", TOKEN).account == ALICE

@@ -186,7 +186,7 @@ def test_listed_credentials_and_their_decoys(site):
 @pytest.mark.parametrize("domain, realm, real", [
     ("@example.net", "example.net", True), ("", REALM, True), (f"@{REALM}", REALM, True),
     ("", "example.net", False)])
-def test_credentials_are_listed_for_a_name_in_the_hosts_realm(site, domain, realm, real):
+def test_credentials_are_listed_for_a_name_in_the_applications_realm(site, domain, realm, real):
     login = fresh_name().partition("@")[0]
     key = enrol(site[0], login + domain)
     short, full = (

@@ -20,7 +20,7 @@ from support.slapd import PEOPLE, Slapd, person
 from support.wire import plain
 
 UPGRADE = "UPGR-DID-CHALLENGE"
-STEM = "didauthd:v1:lasting:"
+PREFIX = "didauthd:v1:lasting:"
 
 
 class Relay(socketserver.BaseRequestHandler):
@@ -105,8 +105,8 @@ def bound(site, name):
     return [entry["did"] for entry in describe(site.daemon, name).get("dids", [])]
 
 
-def pointer(key):
-    return f"{STEM}did:{hashlib.sha256(key.did_key.encode()).hexdigest()}"
+def index_key(key):
+    return f"{PREFIX}did:{hashlib.sha256(key.did_key.encode()).hexdigest()}"
 
 
 def add_entry(site, name, key, *lines):
@@ -163,21 +163,21 @@ def test_the_did_of_a_locked_entry_gets_no_account_by_a_binding_or_a_credential(
     assert outcome(site.daemon, key, service="staff") == "no-account"
 
 
-def test_a_stale_pointer_does_not_block_a_did(site):
+def test_a_stale_index_entry_does_not_block_a_did(site):
     name, key = fresh_name(), Key()
-    site.redis.command("SET", pointer(key), f"1 account:{fresh_name()}")
+    site.redis.command("SET", index_key(key), f"1 account:{fresh_name()}")
     assert upgrade(site.daemon, name, key) == outcome(site.daemon, key) == name
-    assert site.redis.command("GET", pointer(key)).decode() == f"1 account:{name}"
+    assert site.redis.command("GET", index_key(key)).decode() == f"1 account:{name}"
 
 
-def test_binding_again_restores_a_lost_pointer(site):
+def test_binding_again_restores_a_lost_index_key(site):
     upgrade(site.daemon, name := fresh_name(), key := Key())
-    site.redis.command("DEL", pointer(key))
+    site.redis.command("DEL", index_key(key))
     assert upgrade(site.daemon, name, key) == outcome(site.daemon, key) == name
     assert bound(site, name) == [key.did_key]
 
 
-def test_a_writer_whose_pointer_is_taken_over_does_not_write_its_entry(site):
+def test_a_writer_whose_index_entry_is_taken_over_does_not_write_its_entry(site):
     loser, winner, key = fresh_name(), fresh_name(), Key()
     with site.gate.holding(['"dids"'], upgrade, site.slow, loser, key) as overtaken:
         assert upgrade(site.daemon, winner, key) == winner
@@ -185,9 +185,9 @@ def test_a_writer_whose_pointer_is_taken_over_does_not_write_its_entry(site):
     assert outcome(site.daemon, key) == winner
 
 
-def test_a_pointer_that_comes_into_use_during_its_release_is_restored(site):
+def test_an_index_entry_that_comes_into_use_during_its_release_is_restored(site):
     loser, winner, key = fresh_name(), fresh_name(), Key()
-    site.redis.command("SET", pointer(key), f"1 account:{winner}")
+    site.redis.command("SET", index_key(key), f"1 account:{winner}")
     with site.gate.holding(["1 release:"], upgrade, site.slow, loser, key) as overtaken:
         assert upgrade(site.daemon, winner, key) == winner
     assert (overtaken.result(), bound(site, loser)) == ("conflict", [])
@@ -197,27 +197,27 @@ def test_a_pointer_that_comes_into_use_during_its_release_is_restored(site):
 def test_a_release_that_a_crash_cut_short_is_finished_by_the_next_writer(site):
     owner, other, key = fresh_name(), fresh_name(), Key()
     mark = f"1 release:{'0' * 32}:account:{owner}"
-    site.redis.command("SET", pointer(key), mark)
+    site.redis.command("SET", index_key(key), mark)
     assert upgrade(site.daemon, owner, key) == owner
-    site.redis.command("SET", pointer(key), mark)
+    site.redis.command("SET", index_key(key), mark)
     assert (outcome(site.daemon, key), upgrade(site.daemon, other, key)) == (owner, "conflict")
-    assert site.redis.command("GET", pointer(key)).decode() == f"1 account:{owner}"
+    assert site.redis.command("GET", index_key(key)).decode() == f"1 account:{owner}"
 
 
-def test_of_accounts_racing_for_a_stale_pointer_one_wins(site):
+def test_of_accounts_racing_for_a_stale_index_entry_one_wins(site):
     for _ in range(5):
         names, key = [fresh_name() for _ in range(8)], Key()
-        site.redis.command("SET", pointer(key), f"1 account:{names[0]}")
+        site.redis.command("SET", index_key(key), f"1 account:{names[0]}")
         with concurrent.futures.ThreadPoolExecutor(len(names)) as pool:
             results = list(pool.map(upgrade, [site.daemon, site.slow] * 4, names, [key] * 8))
         assert results.count("conflict") == 7
         assert [name for name in names if bound(site, name)] == [outcome(site.daemon, key)]
 
 
-def test_a_did_that_is_bound_again_during_its_removal_keeps_its_pointer(site):
+def test_a_did_that_is_bound_again_during_its_removal_keeps_its_index_key(site):
     upgrade(site.daemon, name := fresh_name(), key := Key())
     request = {"account": name, "id": describe(site.daemon, name)["dids"][0]["id"]}
-    with site.gate.holding([pointer(key)], admin, site.slow, "/v1/revocations", request) as removal:
+    with site.gate.holding([index_key(key)], admin, site.slow, "/v1/revocations", request) as removal:
         assert bound(site, name) == []
         assert upgrade(site.daemon, name, key) == name
     assert (removal.result()[0], outcome(site.daemon, key)) == (200, name)

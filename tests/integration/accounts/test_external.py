@@ -1,4 +1,4 @@
-"""EXTERNAL takes the identity from the host alone, and puts it through policy."""
+"""EXTERNAL takes the identity from the application alone, and finds its account."""
 import pytest
 
 from support import dids, paths, wire
@@ -18,6 +18,7 @@ def daemon(module_servers, module_scratch):
 @pytest.mark.parametrize("identity, act_as, account, code", [
     (ALICE, "", ALICE, None),
     (ALICE.upper(), ALICE, ALICE, None),
+    ("\uff41lice@example.org", "", None, "no-account"),
     ("DID", "", ALICE, None),
     ("carol@staff.example", "", "carol@staff.example", None),
     (ALICE, "bob", None, "wrong-account"),

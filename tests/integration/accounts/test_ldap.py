@@ -19,7 +19,7 @@ SERVICE = f"cn=didauthd,{SUFFIX}"
 OUTAGE = "backend-unavailable"
 
 
-def holder(uid, key, *lines):
+def with_did(uid, key, *lines):
     did = key if isinstance(key, str) else key.did_key
     return person(uid, "objectClass: didauthAccount", f"didauthDID: {did}", *lines)
 
@@ -30,17 +30,17 @@ def recased(key):
 
 ENTRIES = "".join([
     f"dn: {SERVICE}\nobjectClass: person\nsn: x\nuserPassword: service secret\n\n",
-    holder("alice", KEYS["alice"], "userPassword: right", "mail: a.smith@example.org",
+    with_did("alice", KEYS["alice"], "userPassword: right", "mail: a.smith@example.org",
            "employeeNumber: 17"),
     person("bob", "userPassword: right"),
     f"dn: cn=x+uid=y,{PEOPLE}\nobjectClass: inetOrgPerson\nsn: x\nuserPassword: right\n\n",
-    holder("twin1", KEYS["twin"]), holder("twin2", KEYS["twin"]),
-    holder("name1", KEYS["nameless"], "uid: name1", "uid: name2"),
-    holder("odd", KEYS["odd"], "mail: ../odd"),
-    holder("folded", recased(KEYS["folded"]), f"description: {recased(KEYS['folded'])}",
+    with_did("twin1", KEYS["twin"]), with_did("twin2", KEYS["twin"]),
+    with_did("name1", KEYS["nameless"], "uid: name1", "uid: name2"),
+    with_did("odd", KEYS["odd"], "mail: ../odd"),
+    with_did("folded", recased(KEYS["folded"]), f"description: {recased(KEYS['folded'])}",
            f"description: {recased(KEYS['loose'])}"),
     person("loose", f"description: {KEYS['loose'].did_key}"),
-    holder("moved", KEYS["moved"])])
+    with_did("moved", KEYS["moved"])])
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +140,7 @@ def test_an_excluded_entry_does_not_stop_another_that_lists_the_did(directory):
     ("both", True, False), ("one", False, False), ("hidden", True, True)])
 def test_a_name_that_two_entries_have_is_nobodys(directory, slapd, daemon, uid, has_did, locked):
     first, second = Key(), Key()
-    slapd.change(holder(uid, first))
+    slapd.change(with_did(uid, first))
     outcome = directory(filter="(!(sn=locked))", admit_any="yes")
     assert daemon.reload(None, {"external.enabled": "yes"})
     assert outcome(first) == uid
@@ -155,7 +155,7 @@ def test_a_name_that_two_entries_have_is_nobodys(directory, slapd, daemon, uid, 
 
 
 def test_a_name_that_cannot_be_searched_for_is_an_outage(directory, slapd):
-    slapd.change(holder("photo", key := Key(), "jpegPhoto: photo"))  # it has no equality rule
+    slapd.change(with_did("photo", key := Key(), "jpegPhoto: photo"))  # it has no equality rule
     assert directory(account_attribute="jpegPhoto")(key) == OUTAGE
 
 
@@ -176,16 +176,16 @@ def test_a_removed_did_stops_at_once(directory, slapd):
 
 
 def test_faults_of_the_directory_are_temporary(directory, slapd, scratch):
-    stranger = tls.Authority(scratch).cert
+    other_ca = tls.Authority(scratch).cert
     for changes in [{"bind_dn": f"uid=bob,{PEOPLE}"}, {"base": f"ou=gone,{SUFFIX}"},
-                    {"ca_file": stranger},
-                    {"ca_file": stranger, "servers": slapd.url, "start_tls": "yes"}]:
+                    {"ca_file": other_ca},
+                    {"ca_file": other_ca, "servers": slapd.url, "start_tls": "yes"}]:
         assert directory(**changes)(KEYS["alice"]) == OUTAGE, changes
     assert directory(servers=slapd.url, start_tls="yes")(KEYS["alice"]) == "alice"
 
 
 def test_the_schema_loads_into_cn_config(servers, scratch):
-    directory = Slapd(servers, scratch, holder("alice", "did:web:Example.org"),
+    directory = Slapd(servers, scratch, with_did("alice", "did:web:Example.org"),
                       [DEPLOY / "directory/didauth.ldif"])
     assert [bool(directory.tool("ldapsearch", "-xLLL", "-b", PEOPLE, f"didauthDID={did}").stdout)
             for did in ("did:web:Example.org", "did:web:example.org")] == [True, False]
@@ -238,11 +238,11 @@ def test_a_missing_base_is_an_outage_unless_the_login_named_it(passwords):
 
 
 def test_certificates_are_verified_unless_the_file_says_no(passwords, slapd, daemon, scratch):
-    stranger = tls.Authority(scratch).cert
-    assert passwords(tls_cacert_file=stranger)("bob") == OUTAGE
-    assert passwords(tls_cacert_file=stranger, servers=slapd.url, start_tls="yes")("bob") == OUTAGE
+    other_ca = tls.Authority(scratch).cert
+    assert passwords(tls_cacert_file=other_ca)("bob") == OUTAGE
+    assert passwords(tls_cacert_file=other_ca, servers=slapd.url, start_tls="yes")("bob") == OUTAGE
     assert "is not verified" not in daemon.log
-    assert passwords(tls_cacert_file=stranger, tls_check_peer="no")("bob") == "bob"
+    assert passwords(tls_cacert_file=other_ca, tls_check_peer="no")("bob") == "bob"
     assert "is not verified" in daemon.log
 
 

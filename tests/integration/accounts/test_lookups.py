@@ -1,5 +1,7 @@
-"""What the HTTP API tells a host of an account, and login names that lack their domain."""
+"""What the HTTP API tells an application of an account, and login names that lack their domain."""
+import itertools
 import json
+import re
 
 import pytest
 
@@ -8,7 +10,7 @@ from support.accounts import PASSKEYS, create_token, enrol, operate
 from support.daemon import Daemon
 from support.dids import Key
 from support.password_mock import Mock, as_saslauthd
-from support.processes import free_port
+from support.processes import connect, free_port
 from support.redis import Redis
 from support.slapd import PEOPLE, Slapd, person
 from support.wire import plain
@@ -52,18 +54,18 @@ def by_password(daemon, name, password="right", service="xmpp"):
     return daemon.api().begin("PLAIN", plain(name, password), service=service).code
 
 
-@pytest.mark.parametrize("disabled, name, distinct, barred", [
+@pytest.mark.parametrize("disabled, name, distinct, blocked", [
     ("ann", "ann@example.org", "no", True), ("ben", "ben@example.org", "yes", True),
     ("cy@example.org", "cy", "yes", True), ("zoë@example.org", "zoe@example.org", "yes", True),
     ("di@example.net", "di@example.org", "no", True),
     ("ed@example.net", "ed@example.org", "yes", False)])
-def test_a_similar_name_that_bars_a_password_shows(daemon, disabled, name, distinct, barred):
+def test_a_similar_name_that_blocks_a_password_shows(daemon, disabled, name, distinct, blocked):
     secret, _ = create_token(daemon, name)
     assert daemon.reload(None, {"passwords.distinct_domains": distinct})
     operate(daemon, "disable", disabled)
-    assert by_password(daemon, name) == ("account-disabled" if barred else None)
+    assert by_password(daemon, name) == ("account-disabled" if blocked else None)
     assert by_password(daemon, name, secret) is None
-    assert look_up(daemon, name) == ["known"] + barred * ["disabled", "partly_disabled"]
+    assert look_up(daemon, name) == ["known"] + blocked * ["disabled", "partly_disabled"]
     assert look_up(daemon, disabled) == ["disabled"]
     operate(daemon, "enable", disabled)
     assert look_up(daemon, name) == ["known"]
@@ -127,11 +129,25 @@ def test_an_outage_of_the_store_is_no_answer(servers, scratch):
     assert look_up(daemon, ALICE) == 503
 
 
+def test_a_password_login_loads_each_record_once(servers, scratch):
+    redis = Redis(servers, scratch)
+    daemon = Daemon(servers, scratch, settings={
+        "store.url": redis.url, "passwords.backend": "saslauthd",
+        "passwords.server": Mock(servers, as_saslauthd).endpoint})
+    with connect(redis.address) as monitor, monitor.makefile("rb") as stream:
+        monitor.sendall(b"MONITOR\r\n")
+        assert stream.readline() == b"+OK\r\n"
+        assert by_password(daemon, "Ann") is None and by_password(daemon, "ben@a.test") is None
+        redis.command("ECHO", "finished")
+        commands = b"".join(itertools.takewhile(lambda line: b"finished" not in line, stream))
+    assert re.findall(rb':account:(.*?)"', commands) == [b"ann", b"ben", b"ben@a.test"]
+
+
 @pytest.mark.parametrize("name, act_as, realm, outcome", [
     ("alice", "", "example.org", ALICE), ("alice", ALICE, "example.org", ALICE),
     (ALICE, "", "example.org", ALICE), ("alice", "", None, "wrong-account"),
     ("alice", "", "example.net", "wrong-account"),
     ("alice", "alice@example.net", "example.org", "wrong-account")])
-def test_the_host_may_supply_the_domain(daemon, name, act_as, realm, outcome):
+def test_the_application_may_supply_the_domain(daemon, name, act_as, realm, outcome):
     step = daemon.api().begin("PLAIN", plain(name, logins.token(KEY), act_as), user_realm=realm)
     assert (step.account or step.code) == outcome

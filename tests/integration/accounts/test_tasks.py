@@ -55,7 +55,7 @@ def test_the_passkey_of_another_account_does_not_do(site):
     assert show_passkey(site, step, enrol(site[0], fresh_name())).code == "wrong-account"
 
 
-def test_the_hosts_realm_does_not_keep_an_account_from_its_task(site):
+def test_the_applications_realm_does_not_keep_an_account_from_its_task(site):
     name, key = fresh_name().partition("@")[0], dids.Key()
     upgrade(site, name, key)
     step = logins.log_in(site[0].api(), key, service="xmpp", tasks=True, user_realm="example.net")

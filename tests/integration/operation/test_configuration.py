@@ -136,6 +136,8 @@ def test_files_read_alike_however_they_were_typed_and_saved(check, scratch, save
 @pytest.mark.parametrize("text, message", [
     (f"alice {ONE}\n\nbob {TWO} {ONE}\n", "both alice on line 1 and bob on line 3"),
     (f"alice {ONE}\nAlice {TWO}\n", "accounts:2: Alice differs only in case from alice on line 1"),
+    ("\u00c9mile\n\u00e9mile\n", "accounts:2: \u00e9mile differs only in case from \u00c9mile"),
+    ("\u00e9mile\ne\u0301mile\n", "differs only in case"),
     (f"{ONE} alice\n", "accounts:1: the account comes first"),
     (f"alice: {ONE}\n", "accounts:1: an account's name has"),
     (f"../alice {ONE}\n", "an account's name has"),

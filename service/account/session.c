@@ -1,0 +1,115 @@
+#include "account/session.h"
+
+#include <sodium.h>
+
+enum {
+	SECRET_BYTES = 32,
+	KEY_VERSION = 1
+};
+
+void account_session_make_secret(char secret[ACCOUNT_SESSION_SECRET_SIZE])
+{
+	uint8_t random[SECRET_BYTES];
+
+	randombytes_buf(random, sizeof(random));
+	sodium_bin2base64(secret, ACCOUNT_SESSION_SECRET_SIZE, random, sizeof(random),
+			  sodium_base64_VARIANT_URLSAFE_NO_PADDING);
+	sodium_memzero(random, sizeof(random));
+}
+
+/* The key of an exchange begins with a realm, which has no "@", so it cannot name a session. */
+static void write_key(struct buffer *out, struct account_session_id id)
+{
+	buffer_printf(out, "@%d:%d:%s:%s", KEY_VERSION, (int)id.kind, id.rp_id,
+		      entry_hash_of(id.secret).text);
+}
+
+/* False, after answering the caller, if memory has run out. */
+static bool check_written(const struct buffer *written, store_done_fn *done, void *caller)
+{
+	struct fault why;
+
+	if (buffer_check(written, &why))
+		return true;
+	done(caller, &(struct store_result){ .status = STORE_FAILED, .why = &why });
+	return false;
+}
+
+void account_session_put(struct account_session_id id, const json_t *value, unsigned lifetime_ms,
+			 store_done_fn *done, void *caller)
+{
+	SCOPED_BUFFER(key);
+	SCOPED_BUFFER(text);
+
+	write_key(&key, id);
+	json_write(&text, value);
+	if (check_written(&key, done, caller) && check_written(&text, done, caller))
+		store_put(id.store, STORE_EXCHANGES, buffer_slice(&key), buffer_slice(&text),
+			  lifetime_ms, done, caller);
+}
+
+void account_session_get(struct account_session_id id, store_done_fn *done, void *caller)
+{
+	SCOPED_BUFFER(key);
+
+	write_key(&key, id);
+	if (check_written(&key, done, caller))
+		store_get(id.store, STORE_EXCHANGES, buffer_slice(&key), done, caller);
+}
+
+void account_session_take(struct account_session_id id, store_done_fn *done, void *caller)
+{
+	SCOPED_BUFFER(key);
+
+	write_key(&key, id);
+	if (check_written(&key, done, caller))
+		store_take(id.store, STORE_EXCHANGES, buffer_slice(&key), done, caller);
+}
+
+static bool refuse_session(struct fault *why)
+{
+	return refuse(why, FAULT_EXPIRED, "the session is over");
+}
+
+json_t *account_session_read(enum account_session_kind kind, const struct store_result *result,
+			     struct fault *why)
+{
+	if (result->status == STORE_OK)
+		return json_parse_object(result->value, why);
+	if (result->status == STORE_FAILED)
+		*why = *result->why;
+	else if (kind == SESSION_PORTAL)
+		refuse_session(why);
+	else
+		fault_set(why, FAULT_UNKNOWN_EXCHANGE, "the id is unknown, spent or expired");
+	return NULL;
+}
+
+/* An account's epoch goes up whenever it is disabled or enabled. */
+static json_int_t epoch_of(const json_t *object)
+{
+	return json_integer_value(json_object_get(object, "epoch"));
+}
+
+json_t *account_session_new(const struct account_record *record, struct slice account,
+			    const json_t *passkey)
+{
+	return json_pack("{so sO sI}", "account", json_from_slice(account), "passkey",
+			 json_object_get(passkey, "hash"), "epoch", epoch_of(record->json));
+}
+
+json_t *account_session_passkey(const json_t *session, const struct account_record *record)
+{
+	return account_entry(record, ENTRY_PASSKEY, json_member(session, "passkey"));
+}
+
+bool account_session_check(const json_t *session, const struct account_record *record,
+			   struct fault *why)
+{
+	if (!account_record_check_enabled(record, why))
+		return false;
+	if (account_session_passkey(session, record) == NULL ||
+	    epoch_of(session) != epoch_of(record->json))
+		return refuse_session(why);
+	return true;
+}
