@@ -11,8 +11,8 @@ bool account_name_fold_key(struct account_name_key *key, struct slice name)
 	size_t len = 0;
 
 	if (name.len <= sizeof(key->room) && slice_all(name, byte_is_ascii)) {
-		for (uint8_t c; slice_take_u8(&name, &c); len++)
-			key->room[len] = byte_lower(c);
+		for (; len < name.len; len++)
+			key->room[len] = byte_lower(name.ptr[len]);
 		key->text = slice_from(key->room, len);
 		return true;
 	}

@@ -57,11 +57,10 @@ static bool add_to_set(struct source_file *file, struct table *set, struct slice
 /* Domains are compared as in DNS, where only ASCII letters have case. */
 static struct slice lower_domain(struct slice domain, uint8_t room[ACCOUNT_NAME_MAX])
 {
-	size_t len = 0;
-
-	for (uint8_t c; len < ACCOUNT_NAME_MAX && slice_take_u8(&domain, &c); len++)
-		room[len] = byte_lower(c);
-	return slice_from(room, len);
+	domain = slice_head(domain, ACCOUNT_NAME_MAX);
+	for (size_t i = 0; i < domain.len; i++)
+		room[i] = byte_lower(domain.ptr[i]);
+	return slice_from(room, domain.len);
 }
 
 /* Of a name with several "@", mail servers take the last part for the domain. */

@@ -15,7 +15,7 @@ from support.processes import wait_until
 PROBE = paths.program(paths.PROJECT / "tests/probes/probe_account_management.c")
 
 
-class Manager:
+class Management:
     """Calls give the result, or the name of the fault."""
 
     def __init__(self, daemon):
@@ -45,93 +45,93 @@ class Manager:
 
 
 @pytest.fixture(scope="module", params=["embedded", "redis"])
-def manager(request, module_servers, module_scratch):
+def mgmt(request, module_servers, module_scratch):
     daemon, _ = replicas(module_servers, module_scratch, request.param)
-    with contextlib.closing(Manager(daemon)) as manager:
-        yield manager
+    with contextlib.closing(Management(daemon)) as mgmt:
+        yield mgmt
 
 
-def test_an_invitation_enrols_one_passkey_and_signs_in(manager):
+def test_an_invitation_enrols_one_passkey_and_signs_in(mgmt):
     name, key = fresh_name(), Passkey()
-    invitation = manager.invite(name)
-    assert manager("describe", invitation=invitation) == {"account": name}
-    offers = [manager("begin_enrolment", invitation=invitation) for _ in range(2)]
-    done = manager.finish(offers[0], key, invitation=invitation)
-    assert manager.finish(offers[1], Passkey(), invitation=invitation) == "expired"
-    assert manager("describe", invitation=invitation) == "expired"
-    account = manager("describe", session=done["session"])
+    invitation = mgmt.invite(name)
+    assert mgmt("describe", invitation=invitation) == {"account": name}
+    offers = [mgmt("begin_enrolment", invitation=invitation) for _ in range(2)]
+    done = mgmt.finish(offers[0], key, invitation=invitation)
+    assert mgmt.finish(offers[1], Passkey(), invitation=invitation) == "expired"
+    assert mgmt("describe", invitation=invitation) == "expired"
+    account = mgmt("describe", session=done["session"])
     assert account["passkeys"] == [done["passkey"]]
     assert account["current_passkey"] == done["passkey"]["id"]
-    assert key.log_in(manager.daemon.api()).account == name
+    assert key.log_in(mgmt.daemon.api()).account == name
 
 
-def test_an_invitation_is_good_for_nothing_else(manager):
+def test_an_invitation_is_good_for_nothing_else(mgmt):
     name = fresh_name()
-    key, replaced, invitation = enrol(manager.daemon, name), manager.invite(name), manager.invite(name)
-    assert manager("begin_enrolment", invitation=replaced) == "expired"
-    assert manager("describe", session=invitation) == "expired"
+    key, replaced, invitation = enrol(mgmt.daemon, name), mgmt.invite(name), mgmt.invite(name)
+    assert mgmt("begin_enrolment", invitation=replaced) == "expired"
+    assert mgmt("describe", session=invitation) == "expired"
     for verb in "create_token", "rename", "revoke", "invite":
-        assert manager(verb, invitation=invitation, id=key.listed, name="x") == "unsupported"
-    assert manager("invite", session=manager.sign_in(key)["session"]) == "unsupported"
+        assert mgmt(verb, invitation=invitation, id=key.listed, name="x") == "unsupported"
+    assert mgmt("invite", session=mgmt.sign_in(key)["session"]) == "unsupported"
 
 
-def test_options_serve_only_whoever_asked_for_them(manager):
+def test_options_serve_only_whoever_asked_for_them(mgmt):
     name = fresh_name()
-    session = manager.sign_in(enrol(manager.daemon, name))["session"]
-    for principal in {"invitation": manager.invite(fresh_name())}, {"session": session}:
-        offer = manager("begin_enrolment", invitation=manager.invite(name))
-        assert manager.finish(offer, Passkey(), **principal) == "unknown-exchange"
-    assert manager("describe", session=manager("begin_enrolment", session=session)["id"]) == "expired"
+    session = mgmt.sign_in(enrol(mgmt.daemon, name))["session"]
+    for principal in {"invitation": mgmt.invite(fresh_name())}, {"session": session}:
+        offer = mgmt("begin_enrolment", invitation=mgmt.invite(name))
+        assert mgmt.finish(offer, Passkey(), **principal) == "unknown-exchange"
+    assert mgmt("describe", session=mgmt("begin_enrolment", session=session)["id"]) == "expired"
 
 
-def test_signing_in_is_as_strict_as_a_login(manager):
-    key = enrol(manager.daemon, fresh_name())
-    assert manager.sign_in(key, flags=UP) == "user-not-verified"
-    assert manager.sign_in(key, user_handle=b"") == "unknown-passkey"
-    offer = manager("begin_sign_in")
+def test_signing_in_is_as_strict_as_a_login(mgmt):
+    key = enrol(mgmt.daemon, fresh_name())
+    assert mgmt.sign_in(key, flags=UP) == "user-not-verified"
+    assert mgmt.sign_in(key, user_handle=b"") == "unknown-passkey"
+    offer = mgmt("begin_sign_in")
     request = {"id": offer["id"], "credential": key.get(offer["options"], counter=3)}
-    assert "session" in manager("finish_sign_in", **request)
-    assert manager("finish_sign_in", **request) == "unknown-exchange"
-    assert key.log_in(manager.daemon.api(), counter=3).code == "cloned-passkey"
+    assert "session" in mgmt("finish_sign_in", **request)
+    assert mgmt("finish_sign_in", **request) == "unknown-exchange"
+    assert key.log_in(mgmt.daemon.api(), counter=3).code == "cloned-passkey"
 
 
-def test_a_session_manages_its_own_account_while_its_passkey_lasts(manager):
-    name, other = fresh_name(), enrol(manager.daemon, fresh_name())
-    key = enrol(manager.daemon, name)
-    session = manager.sign_in(key)["session"]
+def test_a_session_manages_its_own_account_while_its_passkey_lasts(mgmt):
+    name, other = fresh_name(), enrol(mgmt.daemon, fresh_name())
+    key = enrol(mgmt.daemon, name)
+    session = mgmt.sign_in(key)["session"]
     second = Passkey()
-    assert "session" not in manager.finish(manager("begin_enrolment", session=session), second,
+    assert "session" not in mgmt.finish(mgmt("begin_enrolment", session=session), second,
                                         session=session)
-    made = manager("create_token", session=session, name=" Tablet ")
+    made = mgmt("create_token", session=session, name=" Tablet ")
     assert (made["token"]["name"], made["token"]["passkey"]) == ("Tablet", key.listed)
-    renamed = manager("rename", session=session, id=key.listed, name="Old")
+    renamed = mgmt("rename", session=session, id=key.listed, name="Old")
     assert renamed["passkeys"][0]["name"] == "Old"
-    assert manager("revoke", session=session, id=other.listed) == "not-found"
-    assert manager("revoke", session=session, id=key.listed)["tokens"] == []
-    assert manager("describe", session=session) == "expired"
-    session = manager.sign_in(second)["session"]
-    assert manager("sign_out", session=session) == manager("sign_out", session=session) == {}
-    assert manager("describe", session=session) == "expired"
+    assert mgmt("revoke", session=session, id=other.listed) == "not-found"
+    assert mgmt("revoke", session=session, id=key.listed)["tokens"] == []
+    assert mgmt("describe", session=session) == "expired"
+    session = mgmt.sign_in(second)["session"]
+    assert mgmt("sign_out", session=session) == mgmt("sign_out", session=session) == {}
+    assert mgmt("describe", session=session) == "expired"
 
 
-def test_disabling_ends_sessions_and_invitations_for_good(manager):
+def test_disabling_ends_sessions_and_invitations_for_good(mgmt):
     name = fresh_name()
-    key, invitation = enrol(manager.daemon, name), manager.invite(name)
-    session = manager.sign_in(key)["session"]
-    offer = manager("begin_enrolment", invitation=invitation)
-    operate(manager.daemon, "disable", name)
-    assert manager("describe", session=session) == manager.sign_in(key) == "account-disabled"
-    operate(manager.daemon, "enable", name)
-    assert manager("describe", session=session) == "expired"
-    assert manager.finish(offer, Passkey(), invitation=invitation) == "expired"
-    assert manager("describe", session=manager.sign_in(key)["session"])["account"] == name
+    key, invitation = enrol(mgmt.daemon, name), mgmt.invite(name)
+    session = mgmt.sign_in(key)["session"]
+    offer = mgmt("begin_enrolment", invitation=invitation)
+    operate(mgmt.daemon, "disable", name)
+    assert mgmt("describe", session=session) == mgmt.sign_in(key) == "account-disabled"
+    operate(mgmt.daemon, "enable", name)
+    assert mgmt("describe", session=session) == "expired"
+    assert mgmt.finish(offer, Passkey(), invitation=invitation) == "expired"
+    assert mgmt("describe", session=mgmt.sign_in(key)["session"])["account"] == name
 
 
 def test_invitations_and_sessions_expire(servers, scratch):
     daemon = Daemon(servers, scratch, settings={
         **PASSKEYS, "passkey.invitation_lifetime": "1s", "portal.session_lifetime": "1s"})
-    with contextlib.closing(Manager(daemon)) as manager:
+    with contextlib.closing(Management(daemon)) as mgmt:
         key, began = enrol(daemon, fresh_name()), time.time()
-        for principal in {"invitation": manager.invite("a")}, {"session": manager.sign_in(key)["session"]}:
-            wait_until(lambda principal=principal: manager("describe", **principal) == "expired", "the end")
+        for principal in {"invitation": mgmt.invite("a")}, {"session": mgmt.sign_in(key)["session"]}:
+            wait_until(lambda principal=principal: mgmt("describe", **principal) == "expired", "the end")
             assert time.time() - began >= 0.99

@@ -217,7 +217,8 @@ def test_of_accounts_racing_for_a_stale_index_entry_one_wins(site):
 def test_a_did_that_is_bound_again_during_its_removal_keeps_its_index_key(site):
     upgrade(site.daemon, name := fresh_name(), key := Key())
     request = {"account": name, "id": describe(site.daemon, name)["dids"][0]["id"]}
-    with site.gate.holding([index_key(key)], admin, site.slow, "/v1/revocations", request) as removal:
+    with site.gate.holding([index_key(key)], admin, site.slow, "/v1/revocations",
+                           request) as removal:
         assert bound(site, name) == []
         assert upgrade(site.daemon, name, key) == name
     assert (removal.result()[0], outcome(site.daemon, key)) == (200, name)

@@ -19,7 +19,7 @@ SERVICE = f"cn=didauthd,{SUFFIX}"
 OUTAGE = "backend-unavailable"
 
 
-def with_did(uid, key, *lines):
+def listed(uid, key, *lines):
     did = key if isinstance(key, str) else key.did_key
     return person(uid, "objectClass: didauthAccount", f"didauthDID: {did}", *lines)
 
@@ -30,17 +30,17 @@ def recased(key):
 
 ENTRIES = "".join([
     f"dn: {SERVICE}\nobjectClass: person\nsn: x\nuserPassword: service secret\n\n",
-    with_did("alice", KEYS["alice"], "userPassword: right", "mail: a.smith@example.org",
+    listed("alice", KEYS["alice"], "userPassword: right", "mail: a.smith@example.org",
            "employeeNumber: 17"),
     person("bob", "userPassword: right"),
     f"dn: cn=x+uid=y,{PEOPLE}\nobjectClass: inetOrgPerson\nsn: x\nuserPassword: right\n\n",
-    with_did("twin1", KEYS["twin"]), with_did("twin2", KEYS["twin"]),
-    with_did("name1", KEYS["nameless"], "uid: name1", "uid: name2"),
-    with_did("odd", KEYS["odd"], "mail: ../odd"),
-    with_did("folded", recased(KEYS["folded"]), f"description: {recased(KEYS['folded'])}",
+    listed("twin1", KEYS["twin"]), listed("twin2", KEYS["twin"]),
+    listed("name1", KEYS["nameless"], "uid: name1", "uid: name2"),
+    listed("odd", KEYS["odd"], "mail: ../odd"),
+    listed("folded", recased(KEYS["folded"]), f"description: {recased(KEYS['folded'])}",
            f"description: {recased(KEYS['loose'])}"),
     person("loose", f"description: {KEYS['loose'].did_key}"),
-    with_did("moved", KEYS["moved"])])
+    listed("moved", KEYS["moved"])])
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +140,7 @@ def test_an_excluded_entry_does_not_stop_another_that_lists_the_did(directory):
     ("both", True, False), ("one", False, False), ("hidden", True, True)])
 def test_a_name_that_two_entries_have_is_nobodys(directory, slapd, daemon, uid, has_did, locked):
     first, second = Key(), Key()
-    slapd.change(with_did(uid, first))
+    slapd.change(listed(uid, first))
     outcome = directory(filter="(!(sn=locked))", admit_any="yes")
     assert daemon.reload(None, {"external.enabled": "yes"})
     assert outcome(first) == uid
@@ -155,7 +155,7 @@ def test_a_name_that_two_entries_have_is_nobodys(directory, slapd, daemon, uid, 
 
 
 def test_a_name_that_cannot_be_searched_for_is_an_outage(directory, slapd):
-    slapd.change(with_did("photo", key := Key(), "jpegPhoto: photo"))  # it has no equality rule
+    slapd.change(listed("photo", key := Key(), "jpegPhoto: photo"))  # it has no equality rule
     assert directory(account_attribute="jpegPhoto")(key) == OUTAGE
 
 
@@ -185,7 +185,7 @@ def test_faults_of_the_directory_are_temporary(directory, slapd, scratch):
 
 
 def test_the_schema_loads_into_cn_config(servers, scratch):
-    directory = Slapd(servers, scratch, with_did("alice", "did:web:Example.org"),
+    directory = Slapd(servers, scratch, listed("alice", "did:web:Example.org"),
                       [DEPLOY / "directory/didauth.ldif"])
     assert [bool(directory.tool("ldapsearch", "-xLLL", "-b", PEOPLE, f"didauthDID={did}").stdout)
             for did in ("did:web:Example.org", "did:web:example.org")] == [True, False]
