@@ -15,7 +15,7 @@ from support.processes import wait_until
 PROBE = paths.program(paths.PROJECT / "tests/probes/probe_account_management.c")
 
 
-class Management:
+class Probe:
     """Calls give the result, or the name of the fault."""
 
     def __init__(self, daemon):
@@ -45,93 +45,94 @@ class Management:
 
 
 @pytest.fixture(scope="module", params=["embedded", "redis"])
-def mgmt(request, module_servers, module_scratch):
+def api(request, module_servers, module_scratch):
     daemon, _ = replicas(module_servers, module_scratch, request.param)
-    with contextlib.closing(Management(daemon)) as mgmt:
-        yield mgmt
+    with contextlib.closing(Probe(daemon)) as api:
+        yield api
 
 
-def test_an_invitation_enrols_one_passkey_and_signs_in(mgmt):
+def test_an_invitation_enrols_one_passkey_and_signs_in(api):
     name, key = fresh_name(), Passkey()
-    invitation = mgmt.invite(name)
-    assert mgmt("describe", invitation=invitation) == {"account": name}
-    offers = [mgmt("begin_enrolment", invitation=invitation) for _ in range(2)]
-    done = mgmt.finish(offers[0], key, invitation=invitation)
-    assert mgmt.finish(offers[1], Passkey(), invitation=invitation) == "expired"
-    assert mgmt("describe", invitation=invitation) == "expired"
-    account = mgmt("describe", session=done["session"])
+    invitation = api.invite(name)
+    assert api("describe", invitation=invitation) == {"account": name}
+    offers = [api("begin_enrolment", invitation=invitation) for _ in range(2)]
+    done = api.finish(offers[0], key, invitation=invitation)
+    assert api.finish(offers[1], Passkey(), invitation=invitation) == "expired"
+    assert api("describe", invitation=invitation) == "expired"
+    account = api("describe", session=done["session"])
     assert account["passkeys"] == [done["passkey"]]
     assert account["current_passkey"] == done["passkey"]["id"]
-    assert key.log_in(mgmt.daemon.api()).account == name
+    assert key.log_in(api.daemon.api()).account == name
 
 
-def test_an_invitation_is_good_for_nothing_else(mgmt):
+def test_an_invitation_is_good_for_nothing_else(api):
     name = fresh_name()
-    key, replaced, invitation = enrol(mgmt.daemon, name), mgmt.invite(name), mgmt.invite(name)
-    assert mgmt("begin_enrolment", invitation=replaced) == "expired"
-    assert mgmt("describe", session=invitation) == "expired"
+    key, replaced, invitation = enrol(api.daemon, name), api.invite(name), api.invite(name)
+    assert api("begin_enrolment", invitation=replaced) == "expired"
+    assert api("describe", session=invitation) == "expired"
     for verb in "create_token", "rename", "revoke", "invite":
-        assert mgmt(verb, invitation=invitation, id=key.listed, name="x") == "unsupported"
-    assert mgmt("invite", session=mgmt.sign_in(key)["session"]) == "unsupported"
+        assert api(verb, invitation=invitation, id=key.listed, name="x") == "unsupported"
+    assert api("invite", session=api.sign_in(key)["session"]) == "unsupported"
 
 
-def test_options_serve_only_whoever_asked_for_them(mgmt):
+def test_options_serve_only_whoever_asked_for_them(api):
     name = fresh_name()
-    session = mgmt.sign_in(enrol(mgmt.daemon, name))["session"]
-    for principal in {"invitation": mgmt.invite(fresh_name())}, {"session": session}:
-        offer = mgmt("begin_enrolment", invitation=mgmt.invite(name))
-        assert mgmt.finish(offer, Passkey(), **principal) == "unknown-exchange"
-    assert mgmt("describe", session=mgmt("begin_enrolment", session=session)["id"]) == "expired"
+    session = api.sign_in(enrol(api.daemon, name))["session"]
+    for principal in {"invitation": api.invite(fresh_name())}, {"session": session}:
+        offer = api("begin_enrolment", invitation=api.invite(name))
+        assert api.finish(offer, Passkey(), **principal) == "unknown-exchange"
+    assert api("describe", session=api("begin_enrolment", session=session)["id"]) == "expired"
 
 
-def test_signing_in_is_as_strict_as_a_login(mgmt):
-    key = enrol(mgmt.daemon, fresh_name())
-    assert mgmt.sign_in(key, flags=UP) == "user-not-verified"
-    assert mgmt.sign_in(key, user_handle=b"") == "unknown-passkey"
-    offer = mgmt("begin_sign_in")
+def test_signing_in_is_as_strict_as_a_login(api):
+    key = enrol(api.daemon, fresh_name())
+    assert api.sign_in(key, flags=UP) == "user-not-verified"
+    assert api.sign_in(key, user_handle=b"") == "unknown-passkey"
+    offer = api("begin_sign_in")
     request = {"id": offer["id"], "credential": key.get(offer["options"], counter=3)}
-    assert "session" in mgmt("finish_sign_in", **request)
-    assert mgmt("finish_sign_in", **request) == "unknown-exchange"
-    assert key.log_in(mgmt.daemon.api(), counter=3).code == "cloned-passkey"
+    assert "session" in api("finish_sign_in", **request)
+    assert api("finish_sign_in", **request) == "unknown-exchange"
+    assert key.log_in(api.daemon.api(), counter=3).code == "cloned-passkey"
 
 
-def test_a_session_manages_its_own_account_while_its_passkey_lasts(mgmt):
-    name, other = fresh_name(), enrol(mgmt.daemon, fresh_name())
-    key = enrol(mgmt.daemon, name)
-    session = mgmt.sign_in(key)["session"]
+def test_a_session_manages_its_own_account_while_its_passkey_lasts(api):
+    name, other = fresh_name(), enrol(api.daemon, fresh_name())
+    key = enrol(api.daemon, name)
+    session = api.sign_in(key)["session"]
     second = Passkey()
-    assert "session" not in mgmt.finish(mgmt("begin_enrolment", session=session), second,
-                                        session=session)
-    made = mgmt("create_token", session=session, name=" Tablet ")
+    assert "session" not in api.finish(api("begin_enrolment", session=session), second,
+                                       session=session)
+    made = api("create_token", session=session, name=" Tablet ")
     assert (made["token"]["name"], made["token"]["passkey"]) == ("Tablet", key.listed)
-    renamed = mgmt("rename", session=session, id=key.listed, name="Old")
+    renamed = api("rename", session=session, id=key.listed, name="Old")
     assert renamed["passkeys"][0]["name"] == "Old"
-    assert mgmt("revoke", session=session, id=other.listed) == "not-found"
-    assert mgmt("revoke", session=session, id=key.listed)["tokens"] == []
-    assert mgmt("describe", session=session) == "expired"
-    session = mgmt.sign_in(second)["session"]
-    assert mgmt("sign_out", session=session) == mgmt("sign_out", session=session) == {}
-    assert mgmt("describe", session=session) == "expired"
+    assert api("revoke", session=session, id=other.listed) == "not-found"
+    assert api("revoke", session=session, id=key.listed)["tokens"] == []
+    assert api("describe", session=session) == "expired"
+    session = api.sign_in(second)["session"]
+    assert api("sign_out", session=session) == api("sign_out", session=session) == {}
+    assert api("describe", session=session) == "expired"
 
 
-def test_disabling_ends_sessions_and_invitations_for_good(mgmt):
+def test_disabling_ends_sessions_and_invitations_for_good(api):
     name = fresh_name()
-    key, invitation = enrol(mgmt.daemon, name), mgmt.invite(name)
-    session = mgmt.sign_in(key)["session"]
-    offer = mgmt("begin_enrolment", invitation=invitation)
-    operate(mgmt.daemon, "disable", name)
-    assert mgmt("describe", session=session) == mgmt.sign_in(key) == "account-disabled"
-    operate(mgmt.daemon, "enable", name)
-    assert mgmt("describe", session=session) == "expired"
-    assert mgmt.finish(offer, Passkey(), invitation=invitation) == "expired"
-    assert mgmt("describe", session=mgmt.sign_in(key)["session"])["account"] == name
+    key, invitation = enrol(api.daemon, name), api.invite(name)
+    session = api.sign_in(key)["session"]
+    offer = api("begin_enrolment", invitation=invitation)
+    operate(api.daemon, "disable", name)
+    assert api("describe", session=session) == api.sign_in(key) == "account-disabled"
+    operate(api.daemon, "enable", name)
+    assert api("describe", session=session) == "expired"
+    assert api.finish(offer, Passkey(), invitation=invitation) == "expired"
+    assert api("describe", session=api.sign_in(key)["session"])["account"] == name
 
 
 def test_invitations_and_sessions_expire(servers, scratch):
     daemon = Daemon(servers, scratch, settings={
         **PASSKEYS, "passkey.invitation_lifetime": "1s", "portal.session_lifetime": "1s"})
-    with contextlib.closing(Management(daemon)) as mgmt:
+    with contextlib.closing(Probe(daemon)) as api:
         key, began = enrol(daemon, fresh_name()), time.time()
-        for principal in {"invitation": mgmt.invite("a")}, {"session": mgmt.sign_in(key)["session"]}:
-            wait_until(lambda principal=principal: mgmt("describe", **principal) == "expired", "the end")
+        for principal in {"invitation": api.invite("a")}, {"session": api.sign_in(key)["session"]}:
+            wait_until(lambda principal=principal: api("describe", **principal) == "expired",
+                       "the end")
             assert time.time() - began >= 0.99
