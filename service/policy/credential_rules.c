@@ -260,7 +260,7 @@ static bool is_ambiguous_domain(struct slice domain)
 static bool check_account(const struct credentials *all, const struct credential_rule *rule,
 			  struct slice account, struct slice issuer, struct fault *why)
 {
-	struct slice domain = account;
+	struct slice domain;
 	struct slice local;
 
 	if (!account_name_check(account, why))
@@ -268,9 +268,8 @@ static bool check_account(const struct credentials *all, const struct credential
 	/* Applications that normalise Unicode read full-width letters, and "@", as ASCII ones. */
 	if (!slice_all(account, byte_is_graphic))
 		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is not ASCII", SLICE_ARG(account));
-	if (!slice_take_until(&domain, '@', &local))
-		domain = SLICE("");
-	else if (local.len == 0 || is_ambiguous_domain(domain))
+	if (account_name_split(account, &local, &domain) &&
+	    (local.len == 0 || is_ambiguous_domain(domain)))
 		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is not a name at one domain",
 			      SLICE_ARG(account));
 	if (!credential_domains_allow(all->setup.options->sections, rule->section, domain, issuer))

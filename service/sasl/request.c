@@ -16,6 +16,7 @@
 #include "sasl/front.h"
 
 #include "base/clock.h"
+#include "account/name.h"
 #include "sasl/admission.h"
 #include "sasl/mechanisms.h"
 #include "sasl/private.h"
@@ -218,11 +219,10 @@ void sasl_check_password(struct sasl_server *server, const struct sasl_origin *o
 	 */
 	ex->mechanism = &plain_mechanism;
 	buffer_add_u8(&message, '\0');
-	buffer_add(&message, login);
-	if (relay_uses_backend(server) && origin->user_realm.len > 0 && !slice_has(login, '@')) {
-		buffer_add_u8(&message, '@');
-		buffer_add(&message, origin->user_realm);
-	}
+	if (relay_uses_backend(server) && !slice_has(login, '@'))
+		account_name_join(&message, login, origin->user_realm);
+	else
+		buffer_add(&message, login);
 	buffer_add_u8(&message, '\0');
 	buffer_add(&message, password);
 	if (keep_origin(ex, origin, slice_of(ex->mechanism->name)) && check_origin(ex) &&

@@ -31,22 +31,22 @@ static void write_config_path(struct buffer *out, const struct config *config)
 /* Searches the LDAP directory of accounts as a login would. */
 static void check_directory(struct doctor *doctor)
 {
-	const struct source_ldap_options *options = &doctor->config->accounts.directory;
+	const struct accounts_options *options = &doctor->config->accounts;
+	struct account_query query = { .text = SLICE("did:example:doctor") };
+	struct account_answer answer = { 0 };
+	void *directory = NULL;
 	struct fault why;
-	SCOPED_BUFFER(account);
 
-	if (options->servers[0] == '\0')
+	/* didauthd --check reports settings that cannot be used. */
+	if (!account_source_ldap.open(options, &directory, &why) || directory == NULL)
 		return;
-
-	struct source_ldap *directory = source_ldap_new(options, &why);
-	if (directory == NULL)
-		return; /* didauthd --check reports settings that cannot be used */
-	if (!source_ldap_find(directory, SLICE("did:example:doctor"),
-			      clock_steady_ms() + options->timeout_ms, &account, &why))
+	query.deadline_ms = clock_steady_ms() + options->directory.timeout_ms;
+	if (!account_source_ldap.find_by_did(directory, &query, &answer, &why))
 		doctor_report(doctor, "directory-unavailable",
 			      "Start it, or correct [directory] servers, the login or the base.",
 			      "%s", why.detail);
-	source_ldap_free(directory);
+	buffer_free(&answer.storage);
+	account_source_ldap.close(directory);
 }
 
 /* Appends to `findings`. False if memory ran out, so that some may be missing. */

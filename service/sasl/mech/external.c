@@ -33,10 +33,10 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 
 static bool is_at_trusted_domain(const struct exchange *ex)
 {
-	struct slice domain = ex->identity;
+	struct slice domain;
 	struct slice local;
 
-	return slice_take_until(&domain, '@', &local) && local.len > 0 &&
+	return account_name_split(ex->identity, &local, &domain) && local.len > 0 &&
 	       slice_lists_nocase(slice_of(ex->setup->options->external.domains), domain);
 }
 

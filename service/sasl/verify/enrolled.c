@@ -15,7 +15,7 @@
 static bool check_name(struct exchange *ex)
 {
 	if (ex->record.task.len > 0)
-		return task_check_account(ex);
+		return tasks_check_account(ex);
 	return ex->login.len == 0 || login_name_check(ex);
 }
 
