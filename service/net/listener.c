@@ -82,7 +82,8 @@ static void on_readable(uv_poll_t *poll, int status, int events)
 	(void)events;
 	if (status == 0 && accept_some(sock, ACCEPTS_PER_TURN))
 		return;
-	log_seldom(&sock->listener->quiet_until, "cannot accept connections: %s", strerror(errno));
+	log_seldom(&sock->listener->quiet_until, "cannot accept connections: %s",
+		   status < 0 ? uv_strerror(status) : strerror(errno));
 	/* The socket stays readable, so without a pause the loop would spin. */
 	uv_poll_stop(poll);
 	timeout_start(sock->listener->timeouts, &sock->backoff, BACKOFF_MS, on_backoff_ended);

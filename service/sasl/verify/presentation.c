@@ -149,7 +149,9 @@ static void ask_next_or_succeed(struct exchange *ex, uint16_t rules_met,
 	if (grant->account.len > 0)
 		ex->account = grant->account;
 	drop_absent_claims(ex->claims);
-	ex->record.progress |= CREDENTIALS_PRESENTED;
+	/* Otherwise a reload may still require one before a task ends. */
+	if (rules_met > 0)
+		ex->record.progress |= CREDENTIALS_PRESENTED;
 	exchange_succeed(ex);
 }
 

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from support import dids, logins
+from support import dids, logins, presentations
 from support.accounts import create_token, describe, enrol, fresh_name, operate, replicas
 from support.password_mock import Mock, as_saslauthd
 from support.wire import plain
@@ -189,3 +189,12 @@ def test_the_upgrade_is_off_unless_configured(site):
     assert by_password(site[0], ALICE, upgrades=[UPGRADE]).status == "ok"
     assert not site[0].reload(settings={"passkey.rp_id": None})
     assert site[0].reload(settings={"tasks.did_upgrade": "yes", "passkey.rp_id": "example.org"})
+
+
+def test_a_credential_that_becomes_required_during_a_task_stops_the_login(servers, scratch):
+    site = replicas(servers, scratch, "embedded", {ALICE: KEY.did_key},
+                    {"tasks.passkey_services": "xmpp"})
+    passkey = enrol(site[0], ALICE)
+    step = logins.log_in(site[0].api(), KEY, service="xmpp", tasks=True)
+    assert site[0].reload(settings=presentations.section("xmpp", presentations.Party()))
+    assert show_passkey(site, step, passkey).code == "credential-required"
