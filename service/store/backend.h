@@ -1,4 +1,4 @@
-/* What store.c asks of a back end, and what it offers in return. Private to this folder. */
+/* The interface between store.c and its two back ends. Private to this directory. */
 #pragma once
 
 #include "base/clock.h"
@@ -7,74 +7,74 @@
 
 /* A back end's own store and link begin with these. */
 struct store {
-	const struct backend *backend;
+	const struct store_backend *backend;
 };
 
 struct store_link {
-	const struct backend *backend;
+	const struct store_backend *backend;
 	struct loop *loop;
 	struct timeouts *timeouts;
 	void (*settled)(void *caller);
 	void *caller;
-	struct list waiting_spends;
+	struct list waiting_uses;
 	size_t waiting_count;
 	bool detached;
 	struct task disposal;
 };
 
 enum {
-	CLAIM_DIGEST_BYTES = 16,
+	REPLAY_DIGEST_BYTES = 16,
 	/* What one link may have waiting for Redis or the disk. */
 	MAX_PENDING = 16384,
 	MAX_PENDING_BYTES = 32 * 1024 * 1024
 };
 
 static const struct fault store_stopping = { FAULT_STORE_UNAVAILABLE, "the daemon is stopping" };
-static const struct fault record_conflict = { FAULT_CONFLICT, "the record has changed meanwhile" };
+static const struct fault store_conflict = { FAULT_CONFLICT, "the record has changed meanwhile" };
 
-/* A request to record one use. */
-struct claim {
-	uint8_t digest[CLAIM_DIGEST_BYTES];
+/* One use of a token, as the replay cache is asked to record it. */
+struct replay_entry {
+	uint8_t digest[REPLAY_DIGEST_BYTES];
 	int64_t dated_ms;
 	int64_t expires_ms;
 };
 
-/* The script in ledger.c answers with these numbers. */
-enum verdict {
-	VERDICT_FAILED = 0,
-	VERDICT_RECORDED = 1,
-	VERDICT_REPLAYED = 2,
-	VERDICT_EXPIRED = 3,
-	VERDICT_PREDATES = 4,
-	VERDICT_EARLY = 5,
-	VERDICT_FORGOTTEN = 6, /* its record may have been dropped before the clock went back */
+/* The script in redis/replay_cache.c answers with these numbers. */
+enum replay_status {
+	REPLAY_FAILED = 0,
+	REPLAY_RECORDED = 1,
+	REPLAY_REPLAYED = 2,
+	REPLAY_EXPIRED = 3,
+	REPLAY_PREDATES = 4,
+	REPLAY_EARLY = 5,
+	REPLAY_FORGOTTEN = 6, /* its record may have been dropped before the clock went back */
 };
 
-struct ruling {
-	enum verdict verdict;
+struct replay_result {
+	enum replay_status status;
 	int64_t now_ms;		 /* by the store's clock */
-	const struct fault *why; /* of VERDICT_FAILED */
+	const struct fault *why; /* of REPLAY_FAILED */
 	int64_t deferred_ms;	 /* until the store can judge a new token; zero if it can */
 };
 
-typedef void ruling_fn(void *caller, const struct ruling *ruling);
+typedef void replay_result_fn(void *caller, const struct replay_result *result);
 
-/* Adds to the time for which a key's rate is booked ahead, up to a limit. */
-struct booking {
+/* A rate limit is kept as a backlog of time. Events add their cost to it, up to a maximum. */
+struct store_rate_usage {
 	int64_t cost_us;
-	int64_t most_us;
+	int64_t max_backlog_us;
 };
 
-/* How far ahead all replicas together have booked; zero if that is not known. */
-typedef void backlog_fn(void *caller, int64_t backlog_us);
+/* The backlog of all replicas together; zero if it is not known. */
+typedef void store_backlog_fn(void *caller, int64_t backlog_us);
 
-enum read_kind {
+enum store_read_kind {
 	READ_GET,
 	READ_TAKE
 };
 
-/* `dispose`, `stamp` and `book` may be NULL. */
-struct backend {
+/* `dispose`, `add_epoch_tag` and `rate_add` may be NULL. */
+struct store_backend {
 	bool (*check)(const struct store_options *options, struct fault *why);
 	struct store *(*open)(const struct store_options *options, struct fault *why);
 	void (*close)(struct store *store);
@@ -86,17 +86,17 @@ struct backend {
 	void (*dispose)(struct store_link *link); /* just before it is freed */
 	bool (*is_ready)(const struct store_link *link);
 
-	void (*stamp)(const struct store_link *link, struct buffer *key);
+	void (*add_epoch_tag)(const struct store_link *link, struct buffer *key);
 	void (*put)(struct store_link *link, enum store_space space, struct slice key,
 		    struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller);
-	void (*read)(struct store_link *link, enum read_kind kind, enum store_space space,
+	void (*read)(struct store_link *link, enum store_read_kind kind, enum store_space space,
 		     struct slice key, store_done_fn *done, void *caller);
-	void (*claim)(struct store_link *link, const struct claim *claim, ruling_fn *done,
-		      void *caller);
+	void (*replay_record)(struct store_link *link, const struct replay_entry *use,
+			      replay_result_fn *done, void *caller);
 	int64_t (*tokens_deferred_ms)(const struct store_link *link);
 	void (*resume_tokens)(struct store_link *link, store_done_fn *done, void *caller);
-	void (*book)(struct store_link *link, struct slice key, struct booking booking,
-		     backlog_fn *done, void *caller);
+	void (*rate_add)(struct store_link *link, struct slice key, struct store_rate_usage usage,
+			 store_backlog_fn *done, void *caller);
 
 	void (*load)(struct store_link *link, struct slice key, store_done_fn *done, void *caller);
 	void (*swap)(struct store_link *link, const struct store_change *change,
@@ -108,11 +108,11 @@ struct backend {
 	void (*inspect)(struct store_link *link, store_facts_fn *done, void *caller);
 };
 
-extern const struct backend embedded_backend;
-extern const struct backend redis_backend;
+extern const struct store_backend store_embedded_backend;
+extern const struct store_backend store_redis_backend;
 
 /* Calls `settled`, unless that has been done. The link may be detached when this returns. */
-static inline void link_settle(struct store_link *link)
+static inline void store_link_settle(struct store_link *link)
 {
 	void (*settled)(void *) = link->settled;
 
@@ -121,16 +121,16 @@ static inline void link_settle(struct store_link *link)
 		settled(link->caller);
 }
 
-static inline void report_failure(store_done_fn *done, void *caller, const struct fault *why)
+static inline void store_report_failure(store_done_fn *done, void *caller, const struct fault *why)
 {
 	done(caller, &(struct store_result){ .status = STORE_FAILED, .why = why });
 }
 
 /*
- * How long until a store that remembers from `since_ms` on is ready. A start is never more than
- * a second ahead unless the clock has stepped back, and that is no reason to hold up exchanges.
+ * How long until a replay cache that starts at `since_ms` is ready. Its start is never more than a
+ * second ahead unless the clock was set back, and that is no reason to hold up exchanges.
  */
-static inline int64_t wait_for_start(int64_t since_ms, int64_t now_ms)
+static inline int64_t replay_start_delay_ms(int64_t since_ms, int64_t now_ms)
 {
 	int64_t wait_ms = since_ms - now_ms;
 
@@ -138,7 +138,7 @@ static inline int64_t wait_for_start(int64_t since_ms, int64_t now_ms)
 }
 
 /* Ends a resume_tokens(), after which new tokens are deferred for this long. */
-static inline void report_resumption(store_done_fn *done, void *caller, int64_t deferred_ms)
+static inline void store_report_resumption(store_done_fn *done, void *caller, int64_t deferred_ms)
 {
 	struct fault why;
 
@@ -150,5 +150,5 @@ static inline void report_resumption(store_done_fn *done, void *caller, int64_t 
 		  "tokens were used while the clock was ahead, and could be replayed; login tokens "
 		  "stay deferred for %lld s",
 		  (long long)(deferred_ms / MS_PER_SECOND));
-	report_failure(done, caller, &why);
+	store_report_failure(done, caller, &why);
 }

@@ -26,7 +26,9 @@ struct store_record backup_at(const struct backup *backup, size_t index)
 {
 	const struct ttl_entry *entry = backup->records.heap[index];
 
-	return (struct store_record){ entry->node.key, entry->value, entry->due };
+	return (struct store_record){ .key = entry->node.key,
+				      .value = entry->value,
+				      .expires_ms = entry->due };
 }
 
 bool backup_add(struct backup *backup, const struct store_record *record, struct fault *why)
@@ -91,10 +93,12 @@ static bool read_first_line(struct slice line, struct fault *why)
 	if (!slice_skip(&line, MAGIC) || !slice_to_number(line, UINT32_MAX, &version) ||
 	    version == 0)
 		return refuse(why, FAULT_BAD_FILE, "not a backup made by didauth export");
-	return version == FORMAT_VERSION ||
-	       refuse(why, FAULT_BAD_FILE,
-		      "the backup has format %u, from a newer didauth; this one reads format %d",
-		      (unsigned)version, FORMAT_VERSION);
+	if (version != FORMAT_VERSION)
+		return refuse(
+			why, FAULT_BAD_FILE,
+			"the backup has format %u, from a newer didauth; this one reads format %d",
+			(unsigned)version, FORMAT_VERSION);
+	return true;
 }
 
 static bool read_record(struct slice line, struct backup *out, struct fault *why)
@@ -108,17 +112,20 @@ static bool read_record(struct slice line, struct backup *out, struct fault *why
 	if (!slice_skip(&line, "record ") || !slice_take_until(&line, ' ', &name) ||
 	    !slice_take_until(&line, ' ', &time) ||
 	    !slice_to_number(time, INT64_MAX, &expires_ms) || line.len == 0 ||
-	    !percent_decode(&key, name, why) || !base64_decode(&value, line, BASE64_STANDARD, why))
-		return key.failed || value.failed
-			       ? out_of_memory(why)
-			       : refuse(why, FAULT_BAD_FILE, "expected: record KEY EXPIRY VALUE");
+	    !percent_decode(&key, name, why) ||
+	    !base64_decode(&value, line, BASE64_STANDARD, why)) {
+		if (key.failed || value.failed)
+			return out_of_memory(why);
+		return refuse(why, FAULT_BAD_FILE, "expected: record KEY EXPIRY VALUE");
+	}
 	if (key.len > STORE_MAX_KEY_BYTES || value.len > STORE_MAX_VALUE_BYTES)
 		return refuse(why, FAULT_BAD_FILE, "the record is too large for the store");
 	if (ttl_map_find(&out->records, buffer_slice(&key)) != NULL)
 		return refuse(why, FAULT_BAD_FILE, "an earlier line has the same key");
 	return backup_add(out,
-			  &(struct store_record){ buffer_slice(&key), buffer_slice(&value),
-						  (int64_t)expires_ms },
+			  &(struct store_record){ .key = buffer_slice(&key),
+						  .value = buffer_slice(&value),
+						  .expires_ms = (int64_t)expires_ms },
 			  why);
 }
 
@@ -139,8 +146,11 @@ bool backup_read(struct slice text, struct backup *out, struct fault *why)
 			return refuse_within(why, "line %zu", number);
 	}
 	write_last_line(&last, slice_head(text, text.len - rest.len), backup_count(out));
-	return buffer_check(&last, why) && (slice_equal(slice_trim(rest), buffer_slice(&last)) ||
-					    refuse(why, FAULT_BAD_FILE,
-						   "the backup is cut short or altered: its last "
-						   "line does not match the rest"));
+	if (!buffer_check(&last, why))
+		return false;
+	if (!slice_equal(slice_trim(rest), buffer_slice(&last)))
+		return refuse(why, FAULT_BAD_FILE,
+			      "the backup is cut short or altered: its last line does not match "
+			      "the rest");
+	return true;
 }

@@ -1,4 +1,4 @@
-/* All lasting data as text, whichever back end it came from. docs/backup.md has the format. */
+/* All persistent data as text, whichever back end it came from. docs/backup.md has the format. */
 #pragma once
 
 #include "base/buffer.h"

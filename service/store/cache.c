@@ -1,11 +1,12 @@
 /*
- * An asker who misses joins the key's flight, or begins one. A flight looks in the store once
- * more, produces, stores, and only then ends. So an asker whose miss crossed with the put of an
- * earlier flight finds either that flight or its entry, and nothing is produced twice.
+ * A cache in the store that coalesces misses. A caller that misses waits on the key's pending
+ * fetch, or begins one. A fetch reads the store once more, produces the value, stores it, and only
+ * then ends. So a caller whose miss raced with the put of an earlier fetch finds either that fetch
+ * or its entry, and nothing is produced twice.
  *
- * Deleting an entry would not purge it: a flight under way would put it back, and other replicas
- * may use other prefixes. So a purge leaves a random mark, which askers read first and append to
- * the key. That parts them from every earlier entry and flight.
+ * Deleting an entry would not purge it: a pending fetch would put it back, and other replicas may
+ * use other prefixes. So a purge leaves a random mark, which callers read first and append to the
+ * key. No earlier entry or fetch has that key.
  */
 #include "store/cache.h"
 
@@ -37,51 +38,53 @@ static struct metric lookups = {
 
 struct store_cache {
 	struct store_cache_options options;
-	struct fair_pool *lanes;
-	pthread_mutex_t lock; /* over the table, and each flight's askers */
-	struct table flights;
+	struct fair_pool *pool;
+	pthread_mutex_t lock; /* over the table, and the waiters of each fetch */
+	struct table fetches;
 };
 
-struct asker {
-	struct task task; /* linked into its flight, and then posted to its loop */
+struct cache_waiter {
+	struct task task; /* listed in its fetch, and then posted to its loop */
 	struct store_cache *cache;
 	struct store_link *link;
 	struct loop *loop;
 	struct buffer key; /* with the prefix, and then any mark */
 	size_t unmarked_len;
 	struct buffer lane;
-	struct flight *flight;
+	struct pending_fetch *fetch;
 	store_cache_done_fn *done;
 	void *caller;
 };
 
-struct outcome {
+struct cache_outcome {
 	bool failed;
 	struct fault why;
 	struct slice value;
 };
 
-struct flight {
+struct pending_fetch {
 	struct table_node node;
 	struct fair_pool_job job;
-	struct asker *first; /* on whose loop and link the flight runs */
-	struct list askers;
+	struct cache_waiter *first; /* on whose loop and link the fetch runs */
+	struct list waiters;
 	atomic_size_t unanswered;
 	struct buffer value;
-	struct outcome outcome;
+	struct cache_outcome outcome;
 };
 
 struct store_cache *store_cache_new(const struct store_cache_options *options)
 {
 	struct store_cache *cache = malloc(sizeof(*cache));
-	struct fair_pool *lanes = fair_pool_new(&options->lanes);
+	struct fair_pool *pool = fair_pool_new(&options->lanes);
 
-	if (cache == NULL || lanes == NULL) {
+	if (cache == NULL || pool == NULL) {
 		free(cache);
-		fair_pool_free(lanes);
+		fair_pool_free(pool);
 		return NULL;
 	}
-	*cache = (struct store_cache){ *options, lanes, PTHREAD_MUTEX_INITIALIZER };
+	*cache = (struct store_cache){ .options = *options,
+				       .pool = pool,
+				       .lock = PTHREAD_MUTEX_INITIALIZER };
 	return cache;
 }
 
@@ -89,12 +92,12 @@ void store_cache_free(struct store_cache *cache)
 {
 	if (cache == NULL)
 		return;
-	fair_pool_free(cache->lanes);
-	table_free(&cache->flights);
+	fair_pool_free(cache->pool);
+	table_free(&cache->fetches);
 	free(cache);
 }
 
-static unsigned lifetime_ms(const struct store_cache *cache, const struct outcome *outcome)
+static unsigned lifetime_ms(const struct store_cache *cache, const struct cache_outcome *outcome)
 {
 	if (!outcome->failed)
 		return cache->options.value_ms;
@@ -111,7 +114,7 @@ static unsigned lifetime_ms(const struct store_cache *cache, const struct outcom
 	}
 }
 
-static void write_entry(struct buffer *out, const struct outcome *outcome)
+static void write_entry(struct buffer *out, const struct cache_outcome *outcome)
 {
 	buffer_add_u8(out, ENTRY_VERSION);
 	buffer_add_u64(out, (uint64_t)clock_wall_ms());
@@ -120,10 +123,11 @@ static void write_entry(struct buffer *out, const struct outcome *outcome)
 }
 
 /*
- * The store ends an entry's life. Its age counts too, for the lifetime may have been shortened, and
- * Redis keeps what it took by a fast clock for that much longer.
+ * The store expires an entry, but its age is checked too: the lifetime may have been shortened
+ * since, and an entry that Redis stored while its clock was fast stays for that much longer.
  */
-static bool read_entry(const struct store_cache *cache, struct slice entry, struct outcome *out)
+static bool read_entry(const struct store_cache *cache, struct slice entry,
+		       struct cache_outcome *out)
 {
 	struct slice fault;
 	enum fault_code code;
@@ -144,9 +148,11 @@ static bool read_entry(const struct store_cache *cache, struct slice entry, stru
 
 	unsigned lifetime = lifetime_ms(cache, out);
 	int64_t now_ms = clock_wall_ms();
-	return lifetime > 0 && llabs(now_ms - (int64_t)made_ms) < lifetime &&
-	       (out->failed || cache->options.has_ended == NULL ||
-		!cache->options.has_ended(out->value, now_ms));
+	if (llabs(now_ms - (int64_t)made_ms) >= lifetime)
+		return false;
+	if (out->failed || cache->options.has_ended == NULL)
+		return true;
+	return !cache->options.has_ended(out->value, now_ms);
 }
 
 static void count(const struct store_cache *cache, const char *result)
@@ -154,16 +160,16 @@ static void count(const struct store_cache *cache, const char *result)
 	metric_add(&lookups, cache->options.name, result, 1);
 }
 
-/* Whether the store's answer settles the matter: with an entry, or with its own failure. */
-static bool settles(const struct store_cache *cache, const struct store_result *result,
-		    struct outcome *out)
+/* Whether the store's answer is final: a valid entry, or a failure of the store. */
+static bool is_final(const struct store_cache *cache, const struct store_result *result,
+		     struct cache_outcome *out)
 {
 	if (result->status == STORE_FAILED) {
-		*out = (struct outcome){ .failed = true, .why = *result->why };
+		*out = (struct cache_outcome){ .failed = true, .why = *result->why };
 		count(cache, "error");
 		return true;
 	}
-	*out = (struct outcome){ 0 };
+	*out = (struct cache_outcome){ 0 };
 	if (result->status != STORE_OK || !read_entry(cache, result->value, out))
 		return false;
 	count(cache, "hit");
@@ -171,184 +177,183 @@ static bool settles(const struct store_cache *cache, const struct store_result *
 }
 
 /* The caller may free the cache, so nothing touches it after this. */
-static void answer(struct asker *asker, const struct outcome *outcome)
+static void answer(struct cache_waiter *waiter, const struct cache_outcome *outcome)
 {
 	if (outcome->failed)
-		asker->done(asker->caller, (struct slice){ 0 }, &outcome->why);
+		waiter->done(waiter->caller, (struct slice){ 0 }, &outcome->why);
 	else
-		asker->done(asker->caller, outcome->value, NULL);
-	buffer_free(&asker->key);
-	buffer_free(&asker->lane);
-	free(asker);
+		waiter->done(waiter->caller, outcome->value, NULL);
+	buffer_free(&waiter->key);
+	buffer_free(&waiter->lane);
+	free(waiter);
 }
 
-static const struct outcome starved = { true, { FAULT_NO_MEMORY, "out of memory" } };
+static const struct cache_outcome no_memory = { .failed = true,
+						.why = { FAULT_NO_MEMORY, "out of memory" } };
 
-static void on_landed(struct task *task)
+static void on_fetch_complete(struct task *task)
 {
-	struct asker *asker = CONTAINER_OF(task, struct asker, task);
-	struct flight *flight = asker->flight;
-	struct loop *loop = asker->loop;
+	struct cache_waiter *waiter = CONTAINER_OF(task, struct cache_waiter, task);
+	struct pending_fetch *fetch = waiter->fetch;
+	struct loop *loop = waiter->loop;
 
-	answer(asker, &flight->outcome);
-	if (atomic_fetch_sub(&flight->unanswered, 1) == 1) {
-		buffer_free(&flight->value);
-		free(flight);
+	answer(waiter, &fetch->outcome);
+	if (atomic_fetch_sub(&fetch->unanswered, 1) == 1) {
+		buffer_free(&fetch->value);
+		free(fetch);
 	}
 	loop_release(loop);
 }
 
-/* The flight outlasts this function, because its first asker is answered on this very thread. */
-static void land(struct flight *flight)
+/* The fetch outlives this function, because its first waiter is answered on this same thread. */
+static void complete_fetch(struct pending_fetch *fetch)
 {
-	struct store_cache *cache = flight->first->cache;
+	struct store_cache *cache = fetch->first->cache;
 
 	pthread_mutex_lock(&cache->lock);
-	table_remove(&cache->flights, &flight->node);
+	table_remove(&cache->fetches, &fetch->node);
 	pthread_mutex_unlock(&cache->lock);
-	for (struct list *link; (link = list_shift(&flight->askers)) != NULL;) {
-		struct asker *asker = CONTAINER_OF(link, struct asker, task.link);
+	for (struct list *link; (link = list_shift(&fetch->waiters)) != NULL;) {
+		struct cache_waiter *waiter = CONTAINER_OF(link, struct cache_waiter, task.link);
 
-		loop_post(asker->loop, &asker->task);
+		loop_post(waiter->loop, &waiter->task);
 	}
 }
 
 /* A value just made is good whether or not the store took it. */
-static void on_stored(void *flight, const struct store_result *result)
+static void on_stored(void *fetch, const struct store_result *result)
 {
 	(void)result;
-	land(flight);
+	complete_fetch(fetch);
 }
 
-static void keep_value(struct flight *flight)
+static void keep_value(struct pending_fetch *fetch)
 {
-	if (flight->value.failed)
-		flight->outcome = starved;
-	flight->outcome.value = buffer_slice(&flight->value);
+	if (fetch->value.failed)
+		fetch->outcome = no_memory;
+	fetch->outcome.value = buffer_slice(&fetch->value);
 }
 
 static void produce(struct fair_pool_job *job)
 {
-	struct flight *flight = CONTAINER_OF(job, struct flight, job);
-	const struct store_cache_options *options = &flight->first->cache->options;
-	struct slice key =
-		slice_head(buffer_slice(&flight->first->key), flight->first->unmarked_len);
+	struct pending_fetch *fetch = CONTAINER_OF(job, struct pending_fetch, job);
+	const struct store_cache_options *options = &fetch->first->cache->options;
+	struct slice key = slice_head(buffer_slice(&fetch->first->key), fetch->first->unmarked_len);
 
 	slice_skip(&key, options->prefix);
-	flight->outcome.failed =
-		!options->produce(options->context, key, &flight->value, &flight->outcome.why);
-	keep_value(flight);
+	fetch->outcome.failed =
+		!options->produce(options->context, key, &fetch->value, &fetch->outcome.why);
+	keep_value(fetch);
 }
 
 static void on_produced(struct fair_pool_job *job, const struct fault *refused)
 {
-	struct flight *flight = CONTAINER_OF(job, struct flight, job);
-	struct asker *first = flight->first;
+	struct pending_fetch *fetch = CONTAINER_OF(job, struct pending_fetch, job);
+	struct cache_waiter *first = fetch->first;
 	SCOPED_BUFFER(entry);
 
 	if (refused != NULL)
-		flight->outcome = (struct outcome){ .failed = true, .why = *refused };
+		fetch->outcome = (struct cache_outcome){ .failed = true, .why = *refused };
 
-	unsigned lifetime = lifetime_ms(first->cache, &flight->outcome);
-	write_entry(&entry, &flight->outcome);
+	unsigned lifetime = lifetime_ms(first->cache, &fetch->outcome);
+	write_entry(&entry, &fetch->outcome);
 	if (lifetime == 0 || entry.failed)
-		land(flight);
+		complete_fetch(fetch);
 	else
 		store_put(first->link, STORE_CACHE, buffer_slice(&first->key), buffer_slice(&entry),
-			  lifetime, on_stored, flight);
+			  lifetime, on_stored, fetch);
 }
 
-static void on_second_look(void *caller, const struct store_result *result)
+static void on_second_read(void *caller, const struct store_result *result)
 {
-	struct flight *flight = caller;
-	struct asker *first = flight->first;
+	struct pending_fetch *fetch = caller;
+	struct cache_waiter *first = fetch->first;
 
-	if (settles(first->cache, result, &flight->outcome)) {
-		buffer_add(&flight->value, flight->outcome.value);
-		keep_value(flight);
-		land(flight);
+	if (is_final(first->cache, result, &fetch->outcome)) {
+		buffer_add(&fetch->value, fetch->outcome.value);
+		keep_value(fetch);
+		complete_fetch(fetch);
 		return;
 	}
 	count(first->cache, "miss");
-	flight->job = (struct fair_pool_job){ .work = produce, .done = on_produced };
-	fair_pool_submit(first->cache->lanes, first->loop, buffer_slice(&first->lane),
-			 &flight->job);
+	fetch->job = (struct fair_pool_job){ .work = produce, .done = on_produced };
+	fair_pool_submit(first->cache->pool, first->loop, buffer_slice(&first->lane), &fetch->job);
 }
 
 /* Under the lock. */
-static struct flight *find_or_begin_flight(struct asker *asker)
+static struct pending_fetch *find_or_begin_fetch(struct cache_waiter *waiter)
 {
-	struct table *flights = &asker->cache->flights;
-	struct table_node *node = table_find(flights, buffer_slice(&asker->key));
+	struct table *fetches = &waiter->cache->fetches;
+	struct table_node *node = table_find(fetches, buffer_slice(&waiter->key));
 
 	if (node != NULL)
-		return CONTAINER_OF(node, struct flight, node);
+		return CONTAINER_OF(node, struct pending_fetch, node);
 
-	struct flight *flight = calloc(1, sizeof(*flight));
-	if (flight == NULL || !table_insert(flights, &flight->node, buffer_slice(&asker->key))) {
-		free(flight);
+	struct pending_fetch *fetch = calloc(1, sizeof(*fetch));
+	if (fetch == NULL || !table_insert(fetches, &fetch->node, buffer_slice(&waiter->key))) {
+		free(fetch);
 		return NULL;
 	}
-	flight->first = asker;
-	list_init(&flight->askers);
-	return flight;
+	fetch->first = waiter;
+	list_init(&fetch->waiters);
+	return fetch;
 }
 
-static void join_flight(struct asker *asker)
+static void join_fetch(struct cache_waiter *waiter)
 {
-	struct store_cache *cache = asker->cache;
+	struct store_cache *cache = waiter->cache;
 
 	pthread_mutex_lock(&cache->lock);
-	struct flight *flight = find_or_begin_flight(asker);
-	if (flight != NULL) {
-		asker->flight = flight;
-		flight->unanswered++;
-		list_append(&flight->askers, &asker->task.link);
-		loop_hold(asker->loop);
+	struct pending_fetch *fetch = find_or_begin_fetch(waiter);
+	if (fetch != NULL) {
+		waiter->fetch = fetch;
+		fetch->unanswered++;
+		list_append(&fetch->waiters, &waiter->task.link);
+		loop_hold(waiter->loop);
 	}
 	pthread_mutex_unlock(&cache->lock);
 
-	if (flight == NULL)
-		answer(asker, &starved);
-	else if (flight->first == asker)
-		store_get(asker->link, STORE_CACHE, buffer_slice(&asker->key), on_second_look,
-			  flight);
+	if (fetch == NULL)
+		answer(waiter, &no_memory);
+	else if (fetch->first == waiter)
+		store_get(waiter->link, STORE_CACHE, buffer_slice(&waiter->key), on_second_read,
+			  fetch);
 	else
 		count(cache, "shared");
 }
 
-static void on_first_look(void *caller, const struct store_result *result)
+static void on_first_read(void *caller, const struct store_result *result)
 {
-	struct asker *asker = caller;
-	struct outcome outcome;
+	struct cache_waiter *waiter = caller;
+	struct cache_outcome outcome;
 
-	if (settles(asker->cache, result, &outcome))
-		answer(asker, &outcome);
+	if (is_final(waiter->cache, result, &outcome))
+		answer(waiter, &outcome);
 	else
-		join_flight(asker);
+		join_fetch(waiter);
 }
 
-static void look(struct asker *asker)
+static void read_store(struct cache_waiter *waiter)
 {
-	if (asker->key.failed || asker->lane.failed)
-		answer(asker, &starved);
+	if (waiter->key.failed || waiter->lane.failed)
+		answer(waiter, &no_memory);
 	else
-		store_get(asker->link, STORE_CACHE, buffer_slice(&asker->key), on_first_look,
-			  asker);
+		store_get(waiter->link, STORE_CACHE, buffer_slice(&waiter->key), on_first_read,
+			  waiter);
 }
 
 static void on_mark(void *caller, const struct store_result *result)
 {
-	struct asker *asker = caller;
+	struct cache_waiter *waiter = caller;
 
 	if (result->status == STORE_FAILED) {
-		count(asker->cache, "error");
-		answer(asker, &(struct outcome){ .failed = true, .why = *result->why });
+		count(waiter->cache, "error");
+		answer(waiter, &(struct cache_outcome){ .failed = true, .why = *result->why });
 		return;
 	}
 	if (result->status == STORE_OK)
-		buffer_printf(&asker->key, " %.*s", SLICE_ARG(result->value));
-	look(asker);
+		buffer_printf(&waiter->key, " %.*s", SLICE_ARG(result->value));
+	read_store(waiter);
 }
 
 static void write_key(struct buffer *out, const char *prefix, struct slice key)
@@ -357,44 +362,44 @@ static void write_key(struct buffer *out, const char *prefix, struct slice key)
 	buffer_add(out, key);
 }
 
-static void read_mark(struct asker *asker, struct slice key)
+static void read_mark(struct cache_waiter *waiter, struct slice key)
 {
 	SCOPED_BUFFER(mark_key);
 
-	write_key(&mark_key, asker->cache->options.mark_prefix, key);
+	write_key(&mark_key, waiter->cache->options.mark_prefix, key);
 	if (mark_key.failed)
-		answer(asker, &starved);
+		answer(waiter, &no_memory);
 	else
-		store_get(asker->link, STORE_CACHE, buffer_slice(&mark_key), on_mark, asker);
+		store_get(waiter->link, STORE_CACHE, buffer_slice(&mark_key), on_mark, waiter);
 }
 
 void store_cache_get(struct store_cache *cache, struct store_link *link, struct slice key,
 		     struct slice lane, store_cache_done_fn *done, void *caller)
 {
-	struct asker *asker = malloc(sizeof(*asker));
+	struct cache_waiter *waiter = malloc(sizeof(*waiter));
 
-	if (asker == NULL) {
-		done(caller, (struct slice){ 0 }, &starved.why);
+	if (waiter == NULL) {
+		done(caller, (struct slice){ 0 }, &no_memory.why);
 		return;
 	}
-	*asker = (struct asker){
-		.task.run = on_landed,
+	*waiter = (struct cache_waiter){
+		.task.run = on_fetch_complete,
 		.cache = cache,
 		.link = link,
 		.loop = store_loop(link),
 		.done = done,
 		.caller = caller,
 	};
-	write_key(&asker->key, cache->options.prefix, key);
-	asker->unmarked_len = asker->key.len;
-	buffer_add(&asker->lane, lane);
+	write_key(&waiter->key, cache->options.prefix, key);
+	waiter->unmarked_len = waiter->key.len;
+	buffer_add(&waiter->lane, lane);
 	if (cache->options.mark_prefix != NULL)
-		read_mark(asker, key);
+		read_mark(waiter, key);
 	else
-		look(asker);
+		read_store(waiter);
 }
 
-static void on_spoilt(void *caller, const struct store_result *result)
+static void on_overwritten(void *caller, const struct store_result *result)
 {
 	(void)caller, (void)result;
 }
@@ -412,11 +417,13 @@ void store_cache_purge(struct store_cache *cache, struct store_link *link, struc
 	write_key(&entry_key, cache->options.prefix, key);
 	write_key(&mark_key, cache->options.mark_prefix, key);
 	if (mark.failed || entry_key.failed || mark_key.failed) {
-		done(caller, &(struct store_result){ .status = STORE_FAILED, .why = &starved.why });
+		done(caller,
+		     &(struct store_result){ .status = STORE_FAILED, .why = &no_memory.why });
 		return;
 	}
-	/* The unmarked entry would count again if the store lost the mark, so it is spoilt. */
-	store_put(link, STORE_CACHE, buffer_slice(&entry_key), SLICE("purged"), 1, on_spoilt, NULL);
+	/* The unmarked entry would be valid again if the store lost the mark, so overwrite it. */
+	store_put(link, STORE_CACHE, buffer_slice(&entry_key), SLICE("purged"), 1, on_overwritten,
+		  NULL);
 	store_put(link, STORE_CACHE, buffer_slice(&mark_key), buffer_slice(&mark), MARK_MS, done,
 		  caller);
 }

@@ -17,11 +17,11 @@ struct store_cache_options {
 	/* Appends the key's value. Runs on a thread of the cache's, and keeps its own deadline. */
 	bool (*produce)(void *context, struct slice key, struct buffer *out, struct fault *why);
 	void *context;
-	/* NULL, or whether a kept value has come to an end of its own, and must be made anew. */
+	/* NULL, or whether a cached value has expired by its own terms, and must be made again. */
 	bool (*has_ended)(struct slice value, int64_t now_ms);
 	/*
 	 * NULL, or the prefix of the marks that purges leave, at the cost of one more read for each
-	 * get. A purge holds for all caches that agree on this. Their keys must have no blanks.
+	 * get. A purge holds for all caches that agree on this. Their keys must have no spaces.
 	 */
 	const char *mark_prefix;
 };
@@ -36,8 +36,9 @@ typedef void store_cache_done_fn(void *caller, struct slice value, const struct 
 
 /*
  * Calls `done` exactly once, on the link's loop, possibly before it returns; the link must stay
- * attached until then. `lane` names what producing would wait for: see net/fair_pool.h.
- * If the store cannot be read, nothing is produced and the store's fault is passed on.
+ * attached until then. `lane` names the server that producing would wait for, whose share of the
+ * threads is limited: see net/fair_pool.h. If the store cannot be read, nothing is produced and the
+ * store's fault is passed on.
  */
 void store_cache_get(struct store_cache *cache, struct store_link *link, struct slice key,
 		     struct slice lane, store_cache_done_fn *done, void *caller);

@@ -5,7 +5,7 @@
 #include "base/log.h"
 #include "base/metrics.h"
 
-void loss_report(const struct fault *why)
+void store_loss_report(const struct fault *why)
 {
 	static struct metric gauge = {
 		.name = "didauthd_store_lost",

@@ -1,4 +1,4 @@
-/* What both back ends say when persistent data is lost. */
+/* How both back ends report that persistent data is lost. */
 #pragma once
 
 #include "base/fault.h"
@@ -6,11 +6,11 @@
 #define LOSS_REMEDY "restore a backup with didauth import, or run didauth accept-loss"
 
 enum {
-	/* How often a daemon looks whether its persistent data is still there. */
+	/* How often a daemon checks that its persistent data is still there. */
 	LOSS_CHECK_MS = 250,
-	/* Long enough for every daemon to have looked. */
+	/* Long enough for every daemon to have checked. */
 	LOSS_NOTICE_MS = 3 * LOSS_CHECK_MS
 };
 
 /* Sets the metric, and logs a change. `why` is NULL while nothing is lost. For daemons only. */
-void loss_report(const struct fault *why);
+void store_loss_report(const struct fault *why);

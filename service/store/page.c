@@ -1,6 +1,6 @@
 #include "store/page.h"
 
-void page_add(struct page *page, const struct store_record *record)
+void store_page_add(struct store_page_builder *page, const struct store_record *record)
 {
 	struct store_record copy = { .expires_ms = record->expires_ms };
 	struct fault why;
@@ -13,18 +13,19 @@ void page_add(struct page *page, const struct store_record *record)
 	page->bytes += record->value.len;
 }
 
-void page_deliver(const struct page *page, store_page_fn *done, void *caller)
+void store_page_deliver(const struct store_page_builder *page, store_page_fn *done, void *caller)
 {
 	struct fault why;
 
 	if (buffer_check(&page->records, &why) && buffer_check(&page->next, &why))
-		done(caller, &(struct store_page){ NULL, (const void *)page->records.ptr,
-						   page->count, buffer_slice(&page->next) });
+		done(caller, &(struct store_page){ .records = (const void *)page->records.ptr,
+						   .count = page->count,
+						   .next = buffer_slice(&page->next) });
 	else
-		page_fail(done, caller, &why);
+		store_page_fail(done, caller, &why);
 }
 
-void page_free(struct page *page)
+void store_page_free(struct store_page_builder *page)
 {
 	arena_free(&page->arena);
 	buffer_free(&page->records);

@@ -4,7 +4,7 @@
 #include "base/arena.h"
 #include "store/store.h"
 
-struct page {
+struct store_page_builder {
 	struct arena arena;
 	struct buffer records; /* an array of struct store_record */
 	struct buffer next;
@@ -12,12 +12,12 @@ struct page {
 	size_t bytes;
 };
 
-/* Copies the record. If memory runs out, page_deliver() reports it. */
-void page_add(struct page *page, const struct store_record *record);
-void page_deliver(const struct page *page, store_page_fn *done, void *caller);
-void page_free(struct page *page);
+/* Copies the record. If memory runs out, store_page_deliver() reports it. */
+void store_page_add(struct store_page_builder *page, const struct store_record *record);
+void store_page_deliver(const struct store_page_builder *page, store_page_fn *done, void *caller);
+void store_page_free(struct store_page_builder *page);
 
-static inline void page_fail(store_page_fn *done, void *caller, const struct fault *why)
+static inline void store_page_fail(store_page_fn *done, void *caller, const struct fault *why)
 {
 	done(caller, &(struct store_page){ .why = why });
 }

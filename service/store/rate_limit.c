@@ -29,7 +29,7 @@ static void on_backlog(void *caller, int64_t backlog_us)
 
 /* If this fails, the replica's own limit still holds. */
 static void send_report(struct store_link *link, struct store_rate_limiter *limiter,
-			const char *name, struct slice key, struct booking booking)
+			const char *name, struct slice key, struct store_rate_usage usage)
 {
 	SCOPED_BUFFER(shared);
 
@@ -39,10 +39,10 @@ static void send_report(struct store_link *link, struct store_rate_limiter *limi
 	struct report *report = shared.failed ? NULL : malloc(sizeof(*report) + key.len);
 	if (report == NULL)
 		return;
-	*report = (struct report){ limiter, key.len };
+	*report = (struct report){ .limiter = limiter, .key_len = key.len };
 	if (key.len > 0)
 		memcpy(report->key, key.ptr, key.len);
-	link->backend->book(link, buffer_slice(&shared), booking, on_backlog, report);
+	link->backend->rate_add(link, buffer_slice(&shared), usage, on_backlog, report);
 }
 
 bool store_rate_allow(struct store_link *link, struct store_rate_limiter *limiter, const char *name,
@@ -52,11 +52,15 @@ bool store_rate_allow(struct store_link *link, struct store_rate_limiter *limite
 
 	if (!rate_allow(&limiter->local, rate, key, clock_steady_ms()))
 		return false;
-	if (rate.per_second > 0 && link->backend->book != NULL && !link->detached &&
-	    ++limiter->events[table_hash(key) % RATE_SLOTS] % share == 0)
-		send_report(
-			link, limiter, name, key,
-			(struct booking){ rate_interval_us(rate) * share,
-					  rate_interval_us(rate) * rate.burst * MOST_BURSTS_OWED });
+	if (rate.per_second == 0 || link->backend->rate_add == NULL || link->detached)
+		return true;
+	if (++limiter->events[table_hash(key) % RATE_SLOTS] % share == 0) {
+		struct store_rate_usage usage = {
+			.cost_us = rate_interval_us(rate) * share,
+			.max_backlog_us = rate_interval_us(rate) * rate.burst * MOST_BURSTS_OWED,
+		};
+
+		send_report(link, limiter, name, key, usage);
+	}
 	return true;
 }

@@ -1,23 +1,28 @@
-/* Chooses the back end, and does what is the same for both. */
+/*
+ * The front of the store. It chooses the back end and does what is the same for both: it checks
+ * limits, fails operations on a link that has been detached, and turns the replay cache's answers
+ * into faults. A token that is dated slightly ahead waits here until its date.
+ */
 #include "store/store.h"
 
 #include <sodium.h>
 #include <stdlib.h>
 
 #include "store/backend.h"
+#include "store/embedded/state_dir.h"
 #include "store/loss.h"
 #include "store/page.h"
 
 enum {
-	MAX_WAITING_SPENDS = 4096 /* on one link */
+	MAX_WAITING_USES = 4096 /* on one link */
 };
 
 /* Redis holds times as doubles, which are exact up to here. */
 static const int64_t LATEST_MS = INT64_C(1) << 52;
 
-struct spend {
+struct token_use {
 	struct store_link *link;
-	struct claim claim;
+	struct replay_entry entry;
 	store_done_fn *done;
 	void *caller;
 	int64_t waited_ms;
@@ -25,9 +30,9 @@ struct spend {
 	struct timeout wake;
 };
 
-static const struct backend *backend_for(const struct store_options *options)
+static const struct store_backend *backend_for(const struct store_options *options)
 {
-	return slice_of(options->url).len == 0 ? &embedded_backend : &redis_backend;
+	return slice_of(options->url).len == 0 ? &store_embedded_backend : &store_redis_backend;
 }
 
 bool store_check(const struct store_options *options, struct fault *why)
@@ -38,8 +43,14 @@ bool store_check(const struct store_options *options, struct fault *why)
 struct store *store_open(const struct store_options *options, struct fault *why)
 {
 	if (!options->secondary)
-		loss_report(NULL);
-	return store_check(options, why) ? backend_for(options)->open(options, why) : NULL;
+		store_loss_report(NULL);
+	if (!store_check(options, why))
+		return NULL;
+
+	struct store *store = backend_for(options)->open(options, why);
+	if (store != NULL && store->backend == &store_redis_backend && !options->secondary)
+		state_dir_note_redis(options->state_dir);
+	return store;
 }
 
 void store_close(struct store *store)
@@ -59,21 +70,27 @@ struct store_link *store_attach(struct store *store, struct loop *loop,
 		(void)out_of_memory(why);
 		return NULL;
 	}
-	*link = (struct store_link){ store->backend, loop, timeouts, settled, caller };
-	list_init(&link->waiting_spends);
+	*link = (struct store_link){
+		.backend = store->backend,
+		.loop = loop,
+		.timeouts = timeouts,
+		.settled = settled,
+		.caller = caller,
+	};
+	list_init(&link->waiting_uses);
 	loop_hold(loop);
 	link->backend->attach(store, link);
 	return link;
 }
 
 /* NULL for success. */
-static void finish_spend(struct spend *spend, const struct fault *why)
+static void finish_use(struct token_use *use, const struct fault *why)
 {
 	struct store_result result = { .status = why == NULL ? STORE_OK : STORE_FAILED,
 				       .why = why };
 
-	spend->done(spend->caller, &result);
-	free(spend);
+	use->done(use->caller, &result);
+	free(use);
 }
 
 static void dispose(struct task *task)
@@ -94,12 +111,12 @@ void store_detach(struct store_link *link)
 	link->detached = true;
 	link->settled = NULL;
 	link->backend->detach(link);
-	LIST_EACH (node, &link->waiting_spends) {
-		struct spend *spend = CONTAINER_OF(node, struct spend, waiting);
+	LIST_EACH (node, &link->waiting_uses) {
+		struct token_use *use = CONTAINER_OF(node, struct token_use, waiting);
 
 		list_remove(node);
-		timeout_stop(&spend->wake);
-		finish_spend(spend, &store_stopping);
+		timeout_stop(&use->wake);
+		finish_use(use, &store_stopping);
 	}
 	/* Later, because our caller may be a callback of this very link. */
 	link->disposal.run = dispose;
@@ -118,20 +135,22 @@ bool store_is_ready(const struct store_link *link)
 
 static int64_t in_range(int64_t ms)
 {
-	return ms < 1 ? 1 : ms > LATEST_MS ? LATEST_MS : ms;
+	if (ms < 1)
+		return 1;
+	return ms > LATEST_MS ? LATEST_MS : ms;
 }
 
 void store_add_epoch_tag(const struct store_link *link, struct buffer *key)
 {
-	if (link->backend->stamp != NULL)
-		link->backend->stamp(link, key);
+	if (link->backend->add_epoch_tag != NULL)
+		link->backend->add_epoch_tag(link, key);
 }
 
 void store_put(struct store_link *link, enum store_space space, struct slice key,
 	       struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller)
 {
 	if (link->detached)
-		report_failure(done, caller, &store_stopping);
+		store_report_failure(done, caller, &store_stopping);
 	else
 		link->backend->put(link, space, key, value, in_range(ttl_ms), done, caller);
 }
@@ -140,7 +159,7 @@ void store_get(struct store_link *link, enum store_space space, struct slice key
 	       store_done_fn *done, void *caller)
 {
 	if (link->detached)
-		report_failure(done, caller, &store_stopping);
+		store_report_failure(done, caller, &store_stopping);
 	else
 		link->backend->read(link, READ_GET, space, key, done, caller);
 }
@@ -149,7 +168,7 @@ void store_take(struct store_link *link, enum store_space space, struct slice ke
 		store_done_fn *done, void *caller)
 {
 	if (link->detached)
-		report_failure(done, caller, &store_stopping);
+		store_report_failure(done, caller, &store_stopping);
 	else
 		link->backend->read(link, READ_TAKE, space, key, done, caller);
 }
@@ -157,7 +176,7 @@ void store_take(struct store_link *link, enum store_space space, struct slice ke
 void store_load(struct store_link *link, struct slice key, store_done_fn *done, void *caller)
 {
 	if (link->detached)
-		report_failure(done, caller, &store_stopping);
+		store_report_failure(done, caller, &store_stopping);
 	else if (key.len > STORE_MAX_KEY_BYTES)
 		done(caller, &(struct store_result){ .status = STORE_MISSING });
 	else
@@ -174,11 +193,11 @@ void store_swap(struct store_link *link, const struct store_change *change, stor
 	if (change->expires_ms != 0)
 		bounded.expires_ms = in_range(change->expires_ms);
 	if (link->detached)
-		report_failure(done, caller, &store_stopping);
+		store_report_failure(done, caller, &store_stopping);
 	else if (change->key.len > STORE_MAX_KEY_BYTES ||
 		 change->value.len > STORE_MAX_VALUE_BYTES ||
 		 change->expected.len > STORE_MAX_VALUE_BYTES)
-		report_failure(done, caller, &too_large);
+		store_report_failure(done, caller, &too_large);
 	else
 		link->backend->swap(link, &bounded, done, caller);
 }
@@ -186,7 +205,7 @@ void store_swap(struct store_link *link, const struct store_change *change, stor
 void store_scan(struct store_link *link, struct slice cursor, store_page_fn *done, void *caller)
 {
 	if (link->detached)
-		page_fail(done, caller, &store_stopping);
+		store_page_fail(done, caller, &store_stopping);
 	else
 		link->backend->scan(link, cursor, done, caller);
 }
@@ -199,7 +218,7 @@ enum store_contents store_contents(const struct store_link *link, struct fault *
 void store_accept(struct store_link *link, store_done_fn *done, void *caller)
 {
 	if (link->detached)
-		report_failure(done, caller, &store_stopping);
+		store_report_failure(done, caller, &store_stopping);
 	else
 		link->backend->accept(link, done, caller);
 }
@@ -212,100 +231,104 @@ void store_inspect(struct store_link *link, store_facts_fn *done, void *caller)
 		link->backend->inspect(link, done, caller);
 }
 
-static void on_ruling(void *caller, const struct ruling *ruling);
+static void on_replay_result(void *caller, const struct replay_result *result);
 
-static void submit(struct spend *spend)
+static void submit(struct token_use *use)
 {
-	if (spend->link->detached)
-		finish_spend(spend, &store_stopping);
+	if (use->link->detached)
+		finish_use(use, &store_stopping);
 	else
-		spend->link->backend->claim(spend->link, &spend->claim, on_ruling, spend);
+		use->link->backend->replay_record(use->link, &use->entry, on_replay_result, use);
 }
 
 static void on_date(struct timeout *wake)
 {
-	struct spend *spend = CONTAINER_OF(wake, struct spend, wake);
+	struct token_use *use = CONTAINER_OF(wake, struct token_use, wake);
 
-	list_remove(&spend->waiting);
-	spend->link->waiting_count--;
-	submit(spend);
+	list_remove(&use->waiting);
+	use->link->waiting_count--;
+	submit(use);
 }
 
-static bool wait_for_date(struct spend *spend, int64_t wait_ms, struct fault *why)
+static bool wait_for_date(struct token_use *use, int64_t wait_ms, struct fault *why)
 {
-	struct store_link *link = spend->link;
+	struct store_link *link = use->link;
 
 	/* The second test ends the wait for a clock that keeps stepping back. */
-	if (wait_ms > STORE_LONGEST_WAIT_MS || spend->waited_ms > STORE_LONGEST_WAIT_MS)
+	if (wait_ms > STORE_LONGEST_WAIT_MS || use->waited_ms > STORE_LONGEST_WAIT_MS)
 		return refuse(why, FAULT_NOT_YET_VALID,
 			      "it is dated %lld s ahead of the store's clock",
 			      (long long)(wait_ms / MS_PER_SECOND));
-	if (link->waiting_count == MAX_WAITING_SPENDS)
+	if (link->waiting_count == MAX_WAITING_USES)
 		return refuse(why, FAULT_OVERLOADED, "too many tokens are waiting for their date");
-	spend->waited_ms += wait_ms;
+	use->waited_ms += wait_ms;
 	link->waiting_count++;
-	list_append(&link->waiting_spends, &spend->waiting);
-	timeout_start(link->timeouts, &spend->wake, wait_ms, on_date);
+	list_append(&link->waiting_uses, &use->waiting);
+	timeout_start(link->timeouts, &use->wake, wait_ms, on_date);
 	return true;
 }
 
-/* A token that the store cannot judge is not the client's fault, if no new token could pass. */
-static bool is_deferred(const struct ruling *ruling, struct fault *why)
+/*
+ * A token that the store cannot check is refused for good only if a new one would be accepted.
+ * Otherwise the client is not to blame, and is told to try again.
+ */
+static bool is_deferred(const struct replay_result *result, struct fault *why)
 {
-	if (ruling->verdict != VERDICT_FORGOTTEN &&
-	    (ruling->verdict != VERDICT_PREDATES || ruling->deferred_ms == 0))
+	bool before_start = result->status == REPLAY_PREDATES && result->deferred_ms > 0;
+
+	if (!before_start && result->status != REPLAY_FORGOTTEN)
 		return false;
-	if (ruling->verdict == VERDICT_PREDATES && ruling->deferred_ms <= MS_PER_SECOND)
+	if (before_start && result->deferred_ms <= MS_PER_SECOND)
 		fault_set(why, FAULT_STORE_UNAVAILABLE,
 			  "the record of used tokens begins in a moment");
 	else
 		fault_set(why, FAULT_CLOCK_SET_BACK,
 			  "the store's clock has been set back, so login tokens are deferred for "
 			  "%lld s; if the clock is right, run: didauth resume-tokens",
-			  (long long)(ruling->deferred_ms / MS_PER_SECOND));
+			  (long long)(result->deferred_ms / MS_PER_SECOND));
 	return true;
 }
 
-static void on_ruling(void *caller, const struct ruling *ruling)
+static void on_replay_result(void *caller, const struct replay_result *result)
 {
 	static const struct fault refusals[] = {
-		[VERDICT_REPLAYED] = { FAULT_REPLAYED, "it has been used before" },
-		[VERDICT_EXPIRED] = { FAULT_EXPIRED, "it has expired by the store's clock" },
-		[VERDICT_PREDATES] = { FAULT_PREDATES_STORE,
-				       "it is dated before the store last lost its memory" },
+		[REPLAY_REPLAYED] = { FAULT_REPLAYED, "it has been used before" },
+		[REPLAY_EXPIRED] = { FAULT_EXPIRED, "it has expired by the store's clock" },
+		[REPLAY_PREDATES] = { FAULT_PREDATES_STORE,
+				      "it is dated before the store last lost its memory" },
 	};
-	struct spend *spend = caller;
+	struct token_use *use = caller;
 	struct fault why;
 
-	if (ruling->verdict == VERDICT_RECORDED)
-		finish_spend(spend, NULL);
-	else if (ruling->verdict == VERDICT_FAILED)
-		finish_spend(spend, ruling->why);
-	else if (ruling->verdict != VERDICT_EARLY)
-		finish_spend(spend, is_deferred(ruling, &why) ? &why : &refusals[ruling->verdict]);
-	else if (!wait_for_date(spend, spend->claim.dated_ms - ruling->now_ms, &why))
-		finish_spend(spend, &why);
+	if (result->status == REPLAY_RECORDED)
+		finish_use(use, NULL);
+	else if (result->status == REPLAY_FAILED)
+		finish_use(use, result->why);
+	else if (result->status != REPLAY_EARLY)
+		finish_use(use, is_deferred(result, &why) ? &why : &refusals[result->status]);
+	else if (!wait_for_date(use, use->entry.dated_ms - result->now_ms, &why))
+		finish_use(use, &why);
 }
 
 void store_use_once(struct store_link *link, struct slice key, int64_t dated_ms, int64_t expires_ms,
 		    store_done_fn *done, void *caller)
 {
-	struct spend *spend = malloc(sizeof(*spend));
+	struct token_use *use = malloc(sizeof(*use));
 	struct fault why;
 
-	if (spend == NULL) {
+	if (use == NULL) {
 		(void)out_of_memory(&why);
-		report_failure(done, caller, &why);
+		store_report_failure(done, caller, &why);
 		return;
 	}
-	*spend = (struct spend){
+	*use = (struct token_use){
 		.link = link,
-		.claim = { .dated_ms = in_range(dated_ms), .expires_ms = in_range(expires_ms) },
+		.entry = { .dated_ms = in_range(dated_ms), .expires_ms = in_range(expires_ms) },
 		.done = done,
 		.caller = caller,
 	};
-	crypto_generichash(spend->claim.digest, CLAIM_DIGEST_BYTES, key.ptr, key.len, NULL, 0);
-	submit(spend);
+	crypto_generichash(use->entry.digest, REPLAY_DIGEST_BYTES, key.ptr, key.len, NULL, 0);
+	submit(use);
 }
 
 int64_t store_tokens_deferred_ms(const struct store_link *link)
@@ -319,7 +342,7 @@ int64_t store_tokens_deferred_ms(const struct store_link *link)
 void store_resume_tokens(struct store_link *link, store_done_fn *done, void *caller)
 {
 	if (link->detached)
-		report_failure(done, caller, &store_stopping);
+		store_report_failure(done, caller, &store_stopping);
 	else
 		link->backend->resume_tokens(link, done, caller);
 }

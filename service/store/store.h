@@ -1,8 +1,11 @@
 /*
- * All state that outlives one round: embedded in this process, or in Redis.
+ * The store holds all state that outlives one round of an exchange. It is either embedded in this
+ * process or kept in Redis. There are three kinds: ephemeral data, which has a TTL; the replay
+ * cache of used tokens; and persistent records. A process opens one store, and each event loop
+ * attaches a link to it.
  *
- * Each operation calls `done` exactly once, on the link's loop, possibly before it returns.
- * Keys and values are any bytes, and are copied. `done` may start further operations.
+ * Each operation calls `done` exactly once, on the link's loop, possibly before it returns. Keys
+ * and values are any bytes, and are copied. `done` may start further operations.
  */
 #pragma once
 
@@ -11,7 +14,7 @@
 
 /* For a rediss URL. Each is "" if unset. */
 struct store_tls_options {
-	const char *ca_file; /* in place of the system's authorities */
+	const char *ca_file; /* in place of the system's CA certificates */
 	const char *cert_file;
 	const char *key_file;
 	const char *name; /* that every server's certificate must have, in place of its host */
@@ -24,14 +27,14 @@ struct store_options {
 	const char *prefix;    /* begins every Redis key */
 	const char *state_dir; /* the embedded store's, which it locks; "" for none */
 	unsigned timeout_ms;   /* for connecting, and for each reply */
-	unsigned memory_bytes; /* the most that the embedded store's short-lived data may take */
+	unsigned memory_bytes; /* the most that the embedded store's ephemeral data may take */
 	const char *sentinel_user;
 	const char *sentinel_password;
 	unsigned wait_replicas; /* how many of Redis's must have a swap before it counts as safe */
 	struct store_tls_options tls;
 	/*
 	 * For a command that runs beside the daemon: it takes no lock and logs nothing. On the
-	 * embedded store it shares the daemon's lasting data, and nothing else.
+	 * embedded store it shares the daemon's persistent data, and nothing else.
 	 */
 	bool secondary;
 	/* For a command that repairs a loss: it reads and writes while the data counts as lost. */
@@ -47,8 +50,8 @@ MUST_USE struct store *store_open(const struct store_options *options, struct fa
 void store_close(struct store *store);
 
 /*
- * A loop's way into the store. `settled` is called once, from the loop: when the link is first
- * ready, or has first failed to connect. The link keeps trying, and keeps its loop running.
+ * Gives a loop its link to the store. `settled` is called once, from the loop: when the link is
+ * first ready, or has first failed to connect. The link keeps trying, and keeps its loop running.
  */
 MUST_USE struct store_link *store_attach(struct store *store, struct loop *loop,
 					 void (*settled)(void *caller), void *caller,
@@ -73,7 +76,7 @@ struct store_result {
 
 typedef void store_done_fn(void *caller, const struct store_result *result);
 
-/* Short-lived data. All of it is forgotten if the store may have gone back in time. */
+/* Ephemeral data. All of it is forgotten if the store may have gone back in time. */
 enum store_space {
 	STORE_EXCHANGES,
 	STORE_CACHE
@@ -97,13 +100,12 @@ void store_take(struct store_link *link, enum store_space space, struct slice ke
 		store_done_fn *done, void *caller);
 
 /*
- * Records the use of something that a client minted, valid between two wall-clock times.
- * STORE_OK at most once for a key, whatever becomes of the store. Otherwise STORE_FAILED, with
- * FAULT_REPLAYED, FAULT_EXPIRED, FAULT_PREDATES_STORE (dated before the store last lost its
- * memory) or a temporary fault.
+ * Records the use of a token that is valid between two wall-clock times. STORE_OK at most once for
+ * a key, whatever becomes of the store. Otherwise STORE_FAILED, with FAULT_REPLAYED, FAULT_EXPIRED,
+ * FAULT_PREDATES_STORE (dated before the store was last restarted or flushed) or a temporary fault.
  *
- * Nothing is spent before its date, by the store's clock; else a restart in between would let it
- * be spent again. So this waits for a date in the near future, and fails with
+ * No token is accepted before its date, by the store's clock; otherwise a restart in between would
+ * let it be used again. So this waits for a date in the near future, and fails with
  * FAULT_NOT_YET_VALID for one more than STORE_LONGEST_WAIT_MS ahead.
  */
 enum {
@@ -114,19 +116,19 @@ void store_use_once(struct store_link *link, struct slice key, int64_t dated_ms,
 
 /*
  * After the store's clock has been set back, new tokens bear dates for which the store cannot rule
- * out an earlier use. Spending one is then FAULT_CLOCK_SET_BACK. This is how long that will last;
+ * out an earlier use. Using one is then FAULT_CLOCK_SET_BACK. This is how long that will last;
  * zero if all is well.
  */
 int64_t store_tokens_deferred_ms(const struct store_link *link);
 /*
- * Takes the operator's word that the clock is right, and was wrong when the store last lost its
- * memory: tokens dated from the next second on can be spent. No recorded use is forgotten, so
- * tokens may stay deferred, which is FAULT_CLOCK_SET_BACK. Does nothing if all is well.
+ * The operator declares that the clock is right, and was wrong when the store was last restarted or
+ * flushed: tokens dated from the next second on are accepted. No recorded use is forgotten, so
+ * tokens may stay deferred, which is FAULT_CLOCK_SET_BACK. Does nothing if none are deferred.
  */
 void store_resume_tokens(struct store_link *link, store_done_fn *done, void *caller);
 
 /*
- * Lasting data: opaque records that survive restarts and failovers. A value is never empty.
+ * Persistent data: opaque records that survive restarts and failovers. A value is never empty.
  * Longer keys and values are FAULT_TOO_LARGE, except that loading such a key simply misses.
  */
 enum {
@@ -196,7 +198,8 @@ struct store_facts {
 	int64_t clock_ahead_ms; /* of the store's clock against ours, less the reply's travel */
 	unsigned primaries;	/* zero for the embedded store */
 	unsigned replicas;	/* of a primary */
-	/* How lasting data could be lost, and the remedy, as words to follow the name; or NULL. */
+	/* How persistent data could be lost, and the remedy, as words to follow the name; or NULL.
+	 */
 	const char *eviction_risk;
 	const char *persistence_risk;
 };

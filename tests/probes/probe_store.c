@@ -29,7 +29,7 @@ struct worker {
 	struct loop loop;
 	struct task task;
 	struct store_link *link;
-	struct slice order;
+	struct slice line;
 	int64_t unfinished;
 	struct buffer outcomes;
 };
@@ -158,9 +158,10 @@ static void begin(struct worker *w, struct slice name, struct slice in, store_do
 		return;
 	}
 	struct slice key = take_bytes(&in, &key_bytes);
-	if (slice_is(name, "stamp")) {
+	if (slice_is(name, "tag")) {
 		store_add_epoch_tag(w->link, &key_bytes);
-		done(w, &(struct store_result){ STORE_OK, buffer_slice(&key_bytes) });
+		done(w, &(struct store_result){ .status = STORE_OK,
+						.value = buffer_slice(&key_bytes) });
 		return;
 	}
 	if (slice_is(name, "load")) {
@@ -169,12 +170,13 @@ static void begin(struct worker *w, struct slice name, struct slice in, store_do
 	}
 	int64_t number = take_number(&in);
 	if (slice_is(name, "swap")) {
-		struct store_change change = { key, take_bytes(&in, &expected_bytes),
+		struct store_change change = { .key = key,
+					       .expected = take_bytes(&in, &expected_bytes),
 					       .expires_ms = number };
 
 		change.value = take_bytes(&in, &value_bytes);
 		store_swap(w->link, &change, done, w);
-	} else if (slice_is(name, "spend")) {
+	} else if (slice_is(name, "use")) {
 		store_use_once(w->link, key, number, take_number(&in), done, w);
 	} else if (slice_is(name, "put")) {
 		struct slice value = take_bytes(&in, &value_bytes);
@@ -190,10 +192,10 @@ static void begin(struct worker *w, struct slice name, struct slice in, store_do
  * Before the operation may stand "leave-after" to detach at once, "leave-within" to detach in the
  * first callback, or "stop-before" to stop the process in the middle of the loop's turn.
  */
-static void obey(struct task *task)
+static void run_line(struct task *task)
 {
 	struct worker *w = CONTAINER_OF(task, struct worker, task);
-	struct slice in = w->order;
+	struct slice in = w->line;
 	struct slice name;
 	int64_t repeats = take_number(&in);
 	bool after = slice_skip(&in, " leave-after");
@@ -249,8 +251,8 @@ static void serve(void)
 		int64_t count = take_number(&in);
 
 		for (int64_t i = 0; i < count; i++) {
-			workers[i].order = in;
-			workers[i].task.run = obey;
+			workers[i].line = in;
+			workers[i].task.run = run_line;
 			loop_post(&workers[i].loop, &workers[i].task);
 		}
 		answer(count);
@@ -262,7 +264,7 @@ static void set_option(struct store_options *options, const char *text)
 {
 	struct slice rest = slice_of(text);
 
-	if (slice_skip(&rest, "visiting="))
+	if (slice_skip(&rest, "secondary="))
 		options->secondary = true;
 	else if (slice_skip(&rest, "wait_replicas="))
 		options->wait_replicas = (unsigned)take_number(&rest);
@@ -283,9 +285,15 @@ int main(int argc, char **argv)
 	struct fault why = { FAULT_MALFORMED, "bad arguments" };
 
 	require(argc >= 9 && number_in(argv[8]) <= MAX_WORKERS && sodium_init() >= 0, &why);
-	struct store_options options = { argv[1],	    argv[2], argv[3],
-					 argv[4],	    argv[5], number_in(argv[6]),
-					 number_in(argv[7]) };
+	struct store_options options = {
+		.url = argv[1],
+		.user = argv[2],
+		.password = argv[3],
+		.prefix = argv[4],
+		.state_dir = argv[5],
+		.timeout_ms = number_in(argv[6]),
+		.memory_bytes = number_in(argv[7]),
+	};
 	unsigned count = number_in(argv[8]);
 
 	for (int i = 9; i < argc; i++)

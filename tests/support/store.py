@@ -80,8 +80,8 @@ class Probe:
     def take(self, key, space=EXCHANGES):
         return self.one("take", key, space)
 
-    def spend(self, token):
-        return self.one("spend", *token)
+    def use(self, token):
+        return self.one("use", *token)
 
     def load(self, key):
         return self.one("load", key)
@@ -89,8 +89,8 @@ class Probe:
     def swap(self, key, expected, value, expires_ms=0):
         return self.one("swap", key, expires_ms, expected, value)
 
-    def stamp(self, key):
-        return urllib.parse.unquote_to_bytes(self.one("stamp", key).removeprefix(OK))
+    def tag(self, key):
+        return urllib.parse.unquote_to_bytes(self.one("tag", key).removeprefix(OK))
 
     def facts(self):
         return Facts(*map(int, self.one("inspect").split(",")))

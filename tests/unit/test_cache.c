@@ -40,7 +40,8 @@ struct loop *store_loop(const struct store_link *link)
 
 static void begin(bool is_put, struct slice value, store_done_fn *done, void *caller)
 {
-	world.operations[world.begun] = (struct operation){ is_put, { 0 }, done, caller };
+	world.operations[world.begun] =
+		(struct operation){ .is_put = is_put, .done = done, .caller = caller };
 	buffer_add(&world.operations[world.begun++].value, value);
 }
 
@@ -63,7 +64,9 @@ void store_put(struct store_link *link, enum store_space space, struct slice key
 static void complete(size_t index, const struct fault *why)
 {
 	struct operation *op = &world.operations[index];
-	struct store_result result = { STORE_FAILED, buffer_slice(&op->value), why };
+	struct store_result result = { .status = STORE_FAILED,
+				       .value = buffer_slice(&op->value),
+				       .why = why };
 	store_done_fn *done = op->done;
 
 	if (why == NULL)
@@ -127,7 +130,16 @@ static void open_cache(unsigned max_wait_ms)
 {
 	store_cache_free(world.cache);
 	world.cache = store_cache_new(&(struct store_cache_options){
-		"test", "test/", 600000, 300000, { 4, 1, 1, max_wait_ms }, produce });
+		.name = "test",
+		.prefix = "test/",
+		.value_ms = 600000,
+		.failure_ms = 300000,
+		.lanes = { .max_threads = 4,
+			   .max_running = 1,
+			   .max_waiting = 1,
+			   .max_wait_ms = max_wait_ms },
+		.produce = produce,
+	});
 }
 
 static int set_up(void **state)
@@ -168,7 +180,7 @@ TEST(misses_that_cross_with_the_put_produce_nothing)
 		assert_reply(i, "a");
 }
 
-static const struct fault down = { FAULT_STORE_UNAVAILABLE };
+static const struct fault down = { .code = FAULT_STORE_UNAVAILABLE };
 
 TEST(a_failed_get_produces_nothing)
 {
@@ -196,10 +208,10 @@ TEST(a_failed_put_loses_nothing)
 
 TEST(our_own_faults_are_not_kept)
 {
-	static const struct fault faults[] = { { FAULT_RATE_LIMITED },
-					       { FAULT_OVERLOADED },
-					       { FAULT_FETCH_FAILED },
-					       { FAULT_NOT_FOUND } };
+	static const struct fault faults[] = { { .code = FAULT_RATE_LIMITED },
+					       { .code = FAULT_OVERLOADED },
+					       { .code = FAULT_FETCH_FAILED },
+					       { .code = FAULT_NOT_FOUND } };
 
 	for (size_t i = 0; i < COUNT_OF(faults); i++) {
 		world.failure = &faults[i];
@@ -230,7 +242,7 @@ TEST(stored_samples_open_unless_old_or_of_another_version)
 	}
 }
 
-/* Starts a flight as far as its lane. */
+/* Takes a fetch as far as the thread pool. */
 static void ask_and_miss(const char *key)
 {
 	ask(key);

@@ -13,8 +13,8 @@ enum {
 };
 
 static struct fault why;
-static struct memory memory;
-static struct moment now;
+static struct store_memory memory;
+static struct store_time now;
 
 static void pass(int64_t ms)
 {
@@ -25,8 +25,8 @@ static void pass(int64_t ms)
 static int set_up(void **state)
 {
 	(void)state;
-	now = (struct moment){ START_MS - MS_PER_SECOND, 0 };
-	memory_init(&memory, LIMIT, now);
+	now = (struct store_time){ .wall_ms = START_MS - MS_PER_SECOND };
+	store_memory_init(&memory, LIMIT, now);
 	pass(MS_PER_SECOND);
 	return 0;
 }
@@ -34,7 +34,7 @@ static int set_up(void **state)
 static int tear_down(void **state)
 {
 	(void)state;
-	memory_free(&memory);
+	store_memory_free(&memory);
 	return 0;
 }
 
@@ -43,17 +43,18 @@ static bool put(enum store_space space, uint32_t key, size_t size, int64_t ttl_m
 	static const uint8_t filler[LIMIT];
 	struct ttl_entry *entry = ttl_entry_new(slice_from(&key, sizeof(key)),
 						slice_from(filler, size), now.steady_ms + ttl_ms);
-	bool stored = memory_put(&memory, space, entry, now, &why);
+	bool stored = store_memory_put(&memory, space, entry, now, &why);
 
 	if (!stored)
 		ttl_entry_free(entry);
-	assert_true(memory.exchanges.bytes + memory.cache.bytes + memory.spent.bytes <= LIMIT);
+	assert_true(memory.exchanges.bytes + memory.cache.bytes + memory.used_tokens.bytes <=
+		    LIMIT);
 	return stored;
 }
 
 static bool has(enum store_space space, uint32_t key)
 {
-	return memory_get(&memory, space, slice_from(&key, sizeof(key)), now) != NULL;
+	return store_memory_get(&memory, space, slice_from(&key, sizeof(key)), now) != NULL;
 }
 
 static uint32_t fill_with_exchanges(void)
@@ -66,38 +67,38 @@ static uint32_t fill_with_exchanges(void)
 	return count;
 }
 
-static enum verdict spend(uint32_t key, int64_t dated_ms)
+static enum replay_status use_once(uint32_t key, int64_t dated_ms)
 {
-	struct claim claim = { .dated_ms = dated_ms, .expires_ms = dated_ms + LIFE_MS };
+	struct replay_entry use = { .dated_ms = dated_ms, .expires_ms = dated_ms + LIFE_MS };
 
-	memcpy(claim.digest, &key, sizeof(key));
-	return memory_claim(&memory, &claim, now, &why);
+	memcpy(use.digest, &key, sizeof(key));
+	return store_memory_replay_record(&memory, &use, now, &why);
 }
 
-TEST(a_shelf_gives_up_entries_in_order)
+TEST(a_ttl_map_gives_up_entries_in_order)
 {
-	struct ttl_map shelf = { 0 };
+	struct ttl_map map = { 0 };
 
 	for (int round = 0; round < 20000; round++) {
 		uint32_t key = seeded_below(1000);
 		struct slice name = slice_from(&key, sizeof(key));
-		struct ttl_entry *entry = ttl_map_find(&shelf, name);
+		struct ttl_entry *entry = ttl_map_find(&map, name);
 
 		if (entry == NULL)
 			assert_true(
-				ttl_map_add(&shelf, ttl_entry_new(name, name, seeded_below(5000))));
+				ttl_map_add(&map, ttl_entry_new(name, name, seeded_below(5000))));
 		else if (seeded_below(2) == 0)
-			ttl_map_postpone(&shelf, entry, entry->due + seeded_below(5000));
+			ttl_map_postpone(&map, entry, entry->due + seeded_below(5000));
 		else
-			ttl_map_drop(&shelf, entry);
+			ttl_map_drop(&map, entry);
 	}
-	assert_true(shelf.table.count > 100);
-	for (int64_t last = 0; shelf.table.count > 0; ttl_map_drop(&shelf, ttl_map_first(&shelf))) {
-		assert_true(ttl_map_first(&shelf)->due >= last);
-		last = ttl_map_first(&shelf)->due;
+	assert_true(map.table.count > 100);
+	for (int64_t last = 0; map.table.count > 0; ttl_map_drop(&map, ttl_map_first(&map))) {
+		assert_true(ttl_map_first(&map)->due >= last);
+		last = ttl_map_first(&map)->due;
 	}
-	assert_int_equal(shelf.bytes, 0);
-	ttl_map_free(&shelf);
+	assert_int_equal(map.bytes, 0);
+	ttl_map_free(&map);
 }
 
 TEST(the_cache_gives_way_to_exchanges)
@@ -116,25 +117,25 @@ TEST(the_cache_gives_way_to_exchanges)
 	assert_int_equal(fill_with_exchanges(), room);
 }
 
-TEST(a_full_store_keeps_its_spent_records)
+TEST(a_full_store_keeps_its_used_tokens)
 {
 	uint32_t count = 0;
 
-	while (spend(count, START_MS) == VERDICT_RECORDED)
+	while (use_once(count, START_MS) == REPLAY_RECORDED)
 		count++;
 	assert_int_equal(why.code, FAULT_OVERLOADED);
 	assert_int_equal(fill_with_exchanges(), 0);
 	for (uint32_t key = 0; key < count; key++)
-		assert_int_equal(spend(key, START_MS), VERDICT_REPLAYED);
+		assert_int_equal(use_once(key, START_MS), REPLAY_REPLAYED);
 	pass(LIFE_MS);
-	assert_int_equal(spend(count, now.wall_ms), VERDICT_RECORDED);
+	assert_int_equal(use_once(count, now.wall_ms), REPLAY_RECORDED);
 }
 
 TEST(the_second_of_the_start_is_not_trusted)
 {
-	assert_int_equal(spend(1, START_MS - MS_PER_SECOND), VERDICT_PREDATES);
-	assert_int_equal(spend(1, START_MS + 1), VERDICT_EARLY);
-	assert_int_equal(spend(1, START_MS), VERDICT_RECORDED);
+	assert_int_equal(use_once(1, START_MS - MS_PER_SECOND), REPLAY_PREDATES);
+	assert_int_equal(use_once(1, START_MS + 1), REPLAY_EARLY);
+	assert_int_equal(use_once(1, START_MS), REPLAY_RECORDED);
 }
 
 static void put_pressure(void)
@@ -145,55 +146,55 @@ static void put_pressure(void)
 
 TEST(steps_of_the_wall_clock_allow_no_replay)
 {
-	assert_int_equal(spend(1, START_MS), VERDICT_RECORDED);
+	assert_int_equal(use_once(1, START_MS), REPLAY_RECORDED);
 	now.wall_ms += HOUR_MS;
 	put_pressure();
 	now.wall_ms -= 2 * HOUR_MS;
 	pass(HOUR_MS);
 	put_pressure();
-	assert_int_equal(spend(1, START_MS), VERDICT_REPLAYED);
+	assert_int_equal(use_once(1, START_MS), REPLAY_REPLAYED);
 
 	pass(LIFE_MS);
 	put_pressure();
-	assert_int_equal(memory.spent.bytes, 0);
+	assert_int_equal(memory.used_tokens.bytes, 0);
 	now.wall_ms -= LIFE_MS;
-	assert_int_equal(spend(1, START_MS), VERDICT_FORGOTTEN);
-	memory_resume_tokens(&memory, now);
-	assert_int_equal(spend(1, START_MS), VERDICT_FORGOTTEN);
+	assert_int_equal(use_once(1, START_MS), REPLAY_FORGOTTEN);
+	store_memory_resume_tokens(&memory, now);
+	assert_int_equal(use_once(1, START_MS), REPLAY_FORGOTTEN);
 }
 
 static void pass_until_dropped(void)
 {
 	pass(2 * LIFE_MS);
 	put_pressure();
-	assert_int_equal(memory.spent.bytes, 0);
+	assert_int_equal(memory.used_tokens.bytes, 0);
 }
 
 TEST(resuming_after_a_fast_start_allows_no_replay)
 {
-	memory_free(&memory);
+	store_memory_free(&memory);
 	now.wall_ms += HOUR_MS;
-	memory_init(&memory, LIMIT, now);
+	store_memory_init(&memory, LIMIT, now);
 	pass(MS_PER_SECOND);
 	int64_t fast_ms = now.wall_ms;
-	assert_int_equal(spend(1, fast_ms), VERDICT_RECORDED);
+	assert_int_equal(use_once(1, fast_ms), REPLAY_RECORDED);
 	pass_until_dropped();
 
 	now.wall_ms -= HOUR_MS;
-	assert_int_equal(spend(2, now.wall_ms), VERDICT_PREDATES);
-	assert_true(memory_deferred_ms(&memory, now) > HOUR_MS - 3 * LIFE_MS);
-	memory_resume_tokens(&memory, now);
+	assert_int_equal(use_once(2, now.wall_ms), REPLAY_PREDATES);
+	assert_true(store_memory_deferred_ms(&memory, now) > HOUR_MS - 3 * LIFE_MS);
+	store_memory_resume_tokens(&memory, now);
 	pass(MS_PER_SECOND);
-	assert_int_equal(memory_deferred_ms(&memory, now), 0);
+	assert_int_equal(store_memory_deferred_ms(&memory, now), 0);
 	int64_t right_ms = now.wall_ms;
-	assert_int_equal(spend(2, right_ms), VERDICT_RECORDED);
+	assert_int_equal(use_once(2, right_ms), REPLAY_RECORDED);
 	pass_until_dropped();
 
 	now.wall_ms = right_ms;
-	memory_resume_tokens(&memory, now);
-	assert_int_equal(spend(2, right_ms), VERDICT_FORGOTTEN);
+	store_memory_resume_tokens(&memory, now);
+	assert_int_equal(use_once(2, right_ms), REPLAY_FORGOTTEN);
 	now.wall_ms = fast_ms;
-	assert_int_equal(spend(1, fast_ms), VERDICT_FORGOTTEN);
+	assert_int_equal(use_once(1, fast_ms), REPLAY_FORGOTTEN);
 }
 
 #define WITH_MEMORY(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
@@ -201,9 +202,9 @@ TEST(resuming_after_a_fast_start_allows_no_replay)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(a_shelf_gives_up_entries_in_order),
+		cmocka_unit_test(a_ttl_map_gives_up_entries_in_order),
 		WITH_MEMORY(the_cache_gives_way_to_exchanges),
-		WITH_MEMORY(a_full_store_keeps_its_spent_records),
+		WITH_MEMORY(a_full_store_keeps_its_used_tokens),
 		WITH_MEMORY(the_second_of_the_start_is_not_trusted),
 		WITH_MEMORY(steps_of_the_wall_clock_allow_no_replay),
 		WITH_MEMORY(resuming_after_a_fast_start_allows_no_replay),

@@ -96,20 +96,24 @@ TEST(other_options_are_checked)
 	char long_text[2000] = "";
 
 	memset(long_text, 'x', sizeof(long_text) - 1);
-	assert_complaint(&(struct store_options){ "redis://h", .password = long_text },
+	assert_complaint(&(struct store_options){ .url = "redis://h", .password = long_text },
 			 "1023 bytes");
-	assert_complaint(&(struct store_options){ "redis://h", .prefix = long_text }, "prefix");
-	assert_complaint(&(struct store_options){ "redis://h", .prefix = "a b" }, "prefix");
-	assert_complaint(&(struct store_options){ "redis://h" }, "timeout");
-	assert_complaint(&(struct store_options){ "", .memory_bytes = 100 }, "at least");
-	assert_complaint(&(struct store_options){ "", .wait_replicas = 1 }, "no replicas");
-	assert_complaint(&(struct store_options){ "redis+cluster://h", .prefix = "{a}" }, "braces");
-	assert_complaint(&(struct store_options){ "redis://h", .sentinel_password = "s3c" },
+	assert_complaint(&(struct store_options){ .url = "redis://h", .prefix = long_text },
+			 "prefix");
+	assert_complaint(&(struct store_options){ .url = "redis://h", .prefix = "a b" }, "prefix");
+	assert_complaint(&(struct store_options){ .url = "redis://h" }, "timeout");
+	assert_complaint(&(struct store_options){ .url = "", .memory_bytes = 100 }, "at least");
+	assert_complaint(&(struct store_options){ .url = "", .wait_replicas = 1 }, "no replicas");
+	assert_complaint(&(struct store_options){ .url = "redis+cluster://h", .prefix = "{a}" },
+			 "braces");
+	assert_complaint(&(struct store_options){ .url = "redis://h", .sentinel_password = "s3c" },
 			 "no redis+sentinel");
-	assert_complaint(&(struct store_options){ "redis://h", .tls.ca_file = "f" }, "rediss");
-	assert_complaint(&(struct store_options){ "rediss://h", .tls.key_file = "f" }, "together");
+	assert_complaint(&(struct store_options){ .url = "redis://h", .tls.ca_file = "f" },
+			 "rediss");
+	assert_complaint(&(struct store_options){ .url = "rediss://h", .tls.key_file = "f" },
+			 "together");
 #ifndef WITH_REDIS_TLS
-	assert_complaint(&(struct store_options){ "rediss://:s3c@h" }, "TLS proxy");
+	assert_complaint(&(struct store_options){ .url = "rediss://:s3c@h" }, "TLS proxy");
 #endif
 }
 

@@ -1,17 +1,19 @@
+/*
+ * SQLite blocks, so one thread owns the database. Loops queue requests for it, and each request
+ * is posted back to its loop when it is done. The thread takes whatever arrived while it was busy
+ * as one batch, and commits all the swaps in it as one transaction. Between batches it checks that
+ * the files are still in place (see db_files.c).
+ */
 #include "store/embedded/db_thread.h"
 
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/file.h"
 #include "base/log.h"
 #include "store/backend.h"
-#include "store/embedded/read_cache.h"
 #include "store/loss.h"
-#include "store/state_dir.h"
 
 enum {
 	MAX_BATCH = 1024,
@@ -22,226 +24,134 @@ enum {
 
 static const int64_t NS_PER_MILLISECOND = 1000000;
 
-struct vault {
-	char *folder;
-	unsigned timeout_ms;
-	int state_lock;
-	struct state_files files;
-	struct database *db; /* NULL while the files are lost or replaced */
-	atomic_bool usable;
-	struct fault cause; /* if not; written under `lock` */
-	bool holds_data;    /* or has held some, or is expected to */
-	struct mirror mirror;
-	bool secondary;
+struct db_thread {
+	struct db_files *files;
 	bool failing; /* to write, which has been logged */
-
-	pthread_t thread;
-	bool has_thread;
+	pthread_t id;
 	pthread_mutex_t lock;
 	pthread_cond_t wake;
 	struct list queue;
-	bool closing;
+	bool stopping;
 };
 
-static struct errand *errand_of(struct list *node)
+/* On the thread. */
+
+static struct db_request *request_of(struct list *node)
 {
-	return CONTAINER_OF(node, struct errand, task.link);
+	return CONTAINER_OF(node, struct db_request, task.link);
 }
 
-static void hand_back(struct list *node)
+static void post_back(struct list *node)
 {
 	list_remove(node);
-	loop_post(errand_of(node)->loop, &errand_of(node)->task);
+	loop_post(request_of(node)->loop, &request_of(node)->task);
 }
 
-static void set_unusable(struct vault *v, const struct fault *why)
-{
-	pthread_mutex_lock(&v->lock);
-	v->cause = *why;
-	v->usable = false;
-	pthread_mutex_unlock(&v->lock);
-	database_close(v->db);
-	v->db = NULL;
-	if (!v->secondary)
-		loss_report(why);
-}
-
-/* The file tells a later daemon that a missing database is a loss. */
-static void note_data(struct vault *v)
-{
-	struct fault harmless; /* the next start tries again */
-
-	v->holds_data = true;
-	if (!state_dir_has(v->folder, STATE_HELD))
-		state_dir_touch(v->folder, STATE_HELD, &harmless);
-}
-
-static bool take_lock(struct vault *v, struct fault *why)
-{
-	file_close(&v->state_lock);
-	if (!state_dir_lock(v->folder, &v->state_lock, why))
-		return false;
-	state_dir_publish(v->state_lock, &(struct state_files){ 0 });
-	state_dir_remove(v->folder, STATE_REDIS);
-	return true;
-}
-
-static bool open_files(struct vault *v, struct fault *why)
-{
-	if (!mirror_open(&v->mirror, v->folder, why))
-		return false;
-	v->db = database_open(v->folder, v->timeout_ms, why);
-	if (v->db == NULL || (!v->secondary && !mirror_fill(&v->mirror, v->db, why)))
-		return false;
-	v->files = state_dir_identify(v->folder);
-	if (v->mirror.records.table.count > 0 || state_dir_has(v->folder, STATE_HELD))
-		note_data(v);
-	v->usable = true;
-	if (v->secondary)
-		return true;
-	state_dir_publish(v->state_lock, &v->files);
-	loss_report(NULL);
-	return true;
-}
-
-/* False, and the database closed, if its files are not the ones in the directory. */
-static bool verify_files(struct vault *v)
-{
-	struct fault why;
-
-	if (v->db == NULL)
-		return false;
-	if (state_dir_verify(v->folder, &v->files, &why))
-		return true;
-	/* A command may have written the first record just before. */
-	mirror_catch_up(&v->mirror, v->db);
-	v->holds_data |= v->mirror.records.table.count > 0;
-	state_dir_is_lost(v->folder, v->holds_data, &why);
-	set_unusable(v, &why);
-	return false;
-}
-
-/* A daemon opens other files only at the operator's word, or if there was nothing to lose. */
-static void check_files(struct vault *v)
-{
-	bool accepted = state_dir_has(v->folder, STATE_ACCEPTED);
-	bool was_open = v->db != NULL;
-	struct fault why;
-
-	if (verify_files(v)) {
-		mirror_catch_up(&v->mirror, v->db);
-		if (!v->holds_data && v->mirror.records.table.count > 0)
-			note_data(v);
-	} else if (accepted || !(was_open || v->holds_data || state_dir_has_database(v->folder))) {
-		if (!state_dir_prepare(v->folder, &why) || !take_lock(v, &why) ||
-		    !open_files(v, &why)) {
-			why.code = FAULT_STORE_UNAVAILABLE;
-			set_unusable(v, &why);
-			return;
-		}
-	} else if (!was_open && v->holds_data) {
-		note_data(v);
-	}
-	if (accepted)
-		state_dir_remove(v->folder, STATE_ACCEPTED);
-}
-
-static void fail_all(const struct vault *v, struct list *batch)
+static void fail_batch(struct list *batch, const struct fault *why)
 {
 	LIST_EACH (node, batch) {
-		errand_of(node)->succeeded = false;
-		errand_of(node)->why = v->cause;
-		hand_back(node);
+		request_of(node)->succeeded = false;
+		request_of(node)->why = *why;
+		post_back(node);
 	}
 }
 
-/* The cursor is the first key of the next page. The empty key sorts first, so never is that. */
+/* The cursor is the first key of the next page. The empty key sorts first, so is never a cursor. */
 static bool collect(void *caller, const struct store_record *record)
 {
-	struct page *page = caller;
+	struct store_page_builder *page = caller;
 
 	if (page->count == PAGE_RECORDS || page->bytes >= PAGE_BYTES) {
 		buffer_add(&page->next, record->key);
 		return false;
 	}
-	page_add(page, record);
+	store_page_add(page, record);
 	return true;
 }
 
-static void serve_reads(struct vault *v, struct list *batch)
+/* Leaves only the swaps in the batch. */
+static void serve_reads(struct sqlite_db *db, struct list *batch)
 {
 	LIST_EACH (node, batch) {
-		struct errand *e = errand_of(node);
+		struct db_request *r = request_of(node);
 
-		if (e->kind == ERRAND_SWAP)
+		if (r->kind == DB_SWAP)
 			continue;
-		e->succeeded = (e->kind == ERRAND_LOAD ? database_find : database_list)(
-			v->db, e->change.key, clock_wall_ms(), collect, &e->found, &e->why);
-		hand_back(node);
+		if (r->kind == DB_LOAD)
+			r->succeeded = sqlite_db_find(db, r->change.key, clock_wall_ms(), collect,
+						      &r->found, &r->why);
+		else
+			r->succeeded = sqlite_db_list(db, r->change.key, clock_wall_ms(), collect,
+						      &r->found, &r->why);
+		post_back(node);
 	}
 }
 
-static bool write_all(struct vault *v, struct list *batch, int64_t now_ms, struct fault *why)
+static bool write_batch(struct db_files *files, struct list *batch, int64_t now_ms,
+			struct fault *why)
 {
-	if (!database_begin(v->db, why) || !database_purge(v->db, now_ms, why))
+	if (!sqlite_db_begin(files->db, why) || !sqlite_db_purge(files->db, now_ms, why))
 		return false;
 	LIST_EACH (node, batch) {
-		struct errand *e = errand_of(node);
+		struct db_request *r = request_of(node);
 
-		if (!database_swap(v->db, &e->change, now_ms, &e->succeeded, &e->why) ||
-		    (e->succeeded && v->secondary &&
-		     !database_flag(v->db, e->change.key, &e->why))) {
-			*why = e->why;
+		if (!sqlite_db_swap(files->db, &r->change, now_ms, &r->succeeded, why))
 			return false;
-		}
+		if (r->succeeded && files->secondary &&
+		    !sqlite_db_flag(files->db, r->change.key, why))
+			return false;
 	}
-	return (!v->secondary || mirror_ring(&v->mirror, why)) && database_commit(v->db, why);
+	if (files->secondary && !read_cache_count_change(&files->cache, why))
+		return false;
+	return sqlite_db_commit(files->db, why);
 }
 
-static void note_health(struct vault *v, bool written, const struct fault *why)
+static void log_health(struct db_thread *thread, bool written, const struct fault *why)
 {
-	if (v->secondary || v->failing == !written)
+	if (thread->files->secondary || thread->failing == !written)
 		return;
-	v->failing = !written;
+	thread->failing = !written;
 	if (written)
 		log_say(LOG_LEVEL_INFO, "lasting data can be written again");
 	else
 		log_say(LOG_LEVEL_ERROR, "lasting data cannot be written: %s", why->detail);
 }
 
-/* The mirror has every change before anyone hears of one, so a loser's next load is current. */
-static void serve_swaps(struct vault *v, struct list *batch)
+/* The cache is updated before any caller is answered, so a load after a conflict is current. */
+static void serve_swaps(struct db_thread *thread, struct list *batch)
 {
+	struct db_files *files = thread->files;
 	int64_t now_ms = clock_wall_ms();
 	struct fault why;
-	bool written = write_all(v, batch, now_ms, &why);
+	bool written = write_batch(files, batch, now_ms, &why);
 
-	database_roll_back(v->db);
-	if (!verify_files(v)) {
-		fail_all(v, batch);
+	sqlite_db_roll_back(files->db);
+	if (!db_files_verify(files)) {
+		fail_batch(batch, &files->cause);
 		return;
 	}
-	if (written && !v->holds_data)
-		note_data(v);
-	note_health(v, written, &why);
+	if (written && !files->holds_data)
+		db_files_note_data(files);
+	log_health(thread, written, &why);
 	LIST_EACH (node, batch) {
-		struct errand *e = errand_of(node);
-		const struct store_change *c = &e->change;
+		struct db_request *r = request_of(node);
+		struct store_record record = { .key = r->change.key,
+					       .value = r->change.value,
+					       .expires_ms = r->change.expires_ms };
 
-		if (written && e->succeeded)
-			mirror_update(&v->mirror,
-				      &(struct store_record){ c->key, c->value, c->expires_ms });
+		r->succeeded = r->succeeded && written;
+		if (r->succeeded)
+			read_cache_update(&files->cache, &record);
 		else
-			e->why = written ? record_conflict : why;
-		e->succeeded = e->succeeded && written;
+			r->why = written ? store_conflict : why;
 	}
-	mirror_purge(&v->mirror, now_ms);
+	read_cache_purge(&files->cache, now_ms);
 	LIST_EACH (node, batch)
-		hand_back(node);
+		post_back(node);
 }
 
-/* The batch is empty when it is time for a check. False when the vault is closing. */
-static bool await_batch(struct vault *v, struct list *batch)
+/* The batch is empty when it is time for a check. False when the thread is to stop. */
+static bool await_batch(struct db_thread *thread, struct list *batch)
 {
 	struct timespec due;
 
@@ -250,160 +160,203 @@ static bool await_batch(struct vault *v, struct list *batch)
 	due.tv_sec += ns / (NS_PER_MILLISECOND * MS_PER_SECOND);
 	due.tv_nsec = ns % (NS_PER_MILLISECOND * MS_PER_SECOND);
 	list_init(batch);
-	pthread_mutex_lock(&v->lock);
-	if (list_is_empty(&v->queue) && !v->closing)
-		pthread_cond_timedwait(&v->wake, &v->lock, &due);
-	for (size_t i = 0; i < MAX_BATCH && !list_is_empty(&v->queue); i++)
-		list_append(batch, list_shift(&v->queue));
-	bool goes_on = !v->closing || !list_is_empty(batch);
-	pthread_mutex_unlock(&v->lock);
+	pthread_mutex_lock(&thread->lock);
+	if (list_is_empty(&thread->queue) && !thread->stopping)
+		pthread_cond_timedwait(&thread->wake, &thread->lock, &due);
+	for (size_t i = 0; i < MAX_BATCH && !list_is_empty(&thread->queue); i++)
+		list_append(batch, list_shift(&thread->queue));
+	bool goes_on = !thread->stopping || !list_is_empty(batch);
+	pthread_mutex_unlock(&thread->lock);
 	return goes_on;
 }
 
-/* A commit takes as much CPU as twenty swaps, so on a fast disk a crowd is left to gather. */
-static void keep_pace(int64_t began_us)
+static void *serve(void *argument)
 {
-	int64_t spent_us = clock_steady_us() - began_us;
-
-	if (spent_us < COMMIT_PACE_US)
-		usleep((useconds_t)(COMMIT_PACE_US - spent_us));
-}
-
-static void *serve(void *vault)
-{
-	struct vault *v = vault;
+	struct db_thread *thread = argument;
+	struct db_files *files = thread->files;
 	struct list batch;
 
-	for (int64_t checked_ms = clock_steady_ms(); await_batch(v, &batch);) {
-		if (v->secondary) {
-			verify_files(v);
+	for (int64_t checked_ms = clock_steady_ms(); await_batch(thread, &batch);) {
+		if (files->secondary) {
+			db_files_verify(files);
 		} else if (list_is_empty(&batch) ||
 			   clock_steady_ms() - checked_ms >= LOSS_CHECK_MS) {
-			check_files(v);
+			db_files_check(files);
 			checked_ms = clock_steady_ms();
 		}
-		if (v->db == NULL) {
-			fail_all(v, &batch);
+		if (files->db == NULL) {
+			fail_batch(&batch, &files->cause);
 			continue;
 		}
-		serve_reads(v, &batch);
-		mirror_catch_up(&v->mirror, v->db);
+		serve_reads(files->db, &batch);
+		read_cache_catch_up(&files->cache, files->db);
 		if (list_is_empty(&batch))
 			continue;
-		bool crowded = batch.next != batch.prev;
-		int64_t began_us = clock_steady_us();
 
-		serve_swaps(v, &batch);
-		if (crowded)
-			keep_pace(began_us);
+		bool has_several = batch.next != batch.prev;
+		int64_t began_us = clock_steady_us();
+		serve_swaps(thread, &batch);
+
+		/* A commit costs the CPU of twenty swaps, so under load let a larger batch gather.
+		 */
+		int64_t elapsed_us = clock_steady_us() - began_us;
+		if (has_several && elapsed_us < COMMIT_PACE_US)
+			usleep((useconds_t)(COMMIT_PACE_US - elapsed_us));
 	}
 	return NULL;
 }
 
-void vault_submit(struct vault *vault, struct errand *errand)
+struct db_thread *db_thread_start(struct db_files *files, struct fault *why)
 {
-	pthread_mutex_lock(&vault->lock);
-	list_append(&vault->queue, &errand->task.link);
-	pthread_mutex_unlock(&vault->lock);
-	pthread_cond_signal(&vault->wake);
-}
+	struct db_thread *thread = malloc(sizeof(*thread));
+	pthread_condattr_t steady;
 
-bool vault_find(struct vault *vault, struct slice key, struct ttl_entry **copy)
-{
-	return vault->usable && mirror_find(&vault->mirror, key, copy);
-}
-
-bool vault_is_usable(const struct vault *vault)
-{
-	return vault->usable;
-}
-
-enum store_contents vault_contents(struct vault *vault, struct fault *why)
-{
-	if (vault->usable)
-		return state_dir_has(vault->folder, STATE_HELD) ? STORE_HOLDS_DATA : STORE_EMPTY;
-	pthread_mutex_lock(&vault->lock);
-	*why = vault->cause;
-	pthread_mutex_unlock(&vault->lock);
-	return STORE_DATA_LOST;
-}
-
-bool vault_accept(struct vault *vault, struct fault *why)
-{
-	return state_dir_touch(vault->folder, STATE_ACCEPTED, why);
-}
-
-static bool open_parts(struct vault *v, const struct store_options *options, struct fault *why)
-{
-	if (v->folder == NULL)
-		return out_of_memory(why);
-	if (!state_dir_prepare(v->folder, why) || (!v->secondary && !take_lock(v, why)))
-		return false;
-	if (!v->secondary)
-		state_dir_remove(v->folder, STATE_ACCEPTED);
-	if (!options->restoring && state_dir_is_lost(v->folder, v->holds_data, why)) {
-		note_data(v);
-		set_unusable(v, why);
-	} else if (!open_files(v, why)) {
-		return false;
-	}
-	v->has_thread = pthread_create(&v->thread, NULL, serve, v) == 0;
-	return v->has_thread || refuse(why, FAULT_INTERNAL, "cannot start the store's thread");
-}
-
-struct vault *vault_open(const struct store_options *options, struct fault *why)
-{
-	struct vault *v = malloc(sizeof(*v));
-
-	if (v == NULL) {
+	if (thread == NULL) {
 		(void)out_of_memory(why);
 		return NULL;
 	}
-	*v = (struct vault){ .folder = strdup(options->state_dir),
-			     .timeout_ms = options->timeout_ms,
-			     .state_lock = -1,
-			     .holds_data = options->expects_data,
-			     .secondary = options->secondary,
-			     .lock = PTHREAD_MUTEX_INITIALIZER };
-	pthread_condattr_t steady;
+	*thread = (struct db_thread){ .files = files, .lock = PTHREAD_MUTEX_INITIALIZER };
 	pthread_condattr_init(&steady);
 	pthread_condattr_setclock(&steady, CLOCK_MONOTONIC);
-	pthread_cond_init(&v->wake, &steady);
+	pthread_cond_init(&thread->wake, &steady);
 	pthread_condattr_destroy(&steady);
-	mirror_init(&v->mirror);
-	list_init(&v->queue);
-	/* So that a limit on file sizes is an error like a full disk. */
-	signal(SIGXFSZ, SIG_IGN);
-	if (open_parts(v, options, why))
-		return v;
-	vault_close(v);
+	list_init(&thread->queue);
+	if (pthread_create(&thread->id, NULL, serve, thread) == 0)
+		return thread;
+	fault_set(why, FAULT_INTERNAL, "cannot start the store's thread");
+	free(thread);
 	return NULL;
 }
 
-/* Not sooner, since a directory that we made would be in the way of one that is being put back. */
-static void record_loss(struct vault *v)
+void db_thread_stop(struct db_thread *thread)
 {
-	struct fault harmless; /* only expect_data can then tell the next daemon */
-
-	if (!verify_files(v) && v->holds_data && state_dir_prepare(v->folder, &harmless))
-		note_data(v);
+	if (thread == NULL)
+		return;
+	pthread_mutex_lock(&thread->lock);
+	thread->stopping = true;
+	pthread_mutex_unlock(&thread->lock);
+	pthread_cond_signal(&thread->wake);
+	pthread_join(thread->id, NULL);
+	free(thread);
 }
 
-void vault_close(struct vault *vault)
+/* On a client's loop. */
+
+static void fail_request(const struct db_request *request, const struct fault *why)
 {
-	if (vault == NULL)
-		return;
-	pthread_mutex_lock(&vault->lock);
-	vault->closing = true;
-	pthread_mutex_unlock(&vault->lock);
-	pthread_cond_signal(&vault->wake);
-	if (vault->has_thread)
-		pthread_join(vault->thread, NULL);
-	if (vault->has_thread && !vault->secondary)
-		record_loss(vault);
-	database_close(vault->db);
-	mirror_close(&vault->mirror);
-	file_close(&vault->state_lock);
-	free(vault->folder);
-	free(vault);
+	if (request->kind == DB_SCAN)
+		store_page_fail(request->page_done, request->caller, why);
+	else
+		store_report_failure(request->done, request->caller, why);
+}
+
+static void deliver_record(void *caller, const struct store_page *page)
+{
+	const struct db_request *r = caller;
+
+	if (page->why != NULL)
+		fail_request(r, page->why);
+	else if (page->count == 0)
+		r->done(r->caller, &(struct store_result){ .status = STORE_MISSING });
+	else
+		r->done(r->caller, &(struct store_result){ .status = STORE_OK,
+							   .value = page->records[0].value });
+}
+
+static void leave_client(struct db_request *request)
+{
+	list_remove(&request->client_link);
+	request->client->request_count--;
+	request->client->request_bytes -= request->size;
+	request->client = NULL;
+}
+
+static void on_request_done(struct task *task)
+{
+	struct db_request *r = CONTAINER_OF(task, struct db_request, task);
+
+	if (r->client != NULL) {
+		leave_client(r);
+		if (!r->succeeded)
+			fail_request(r, &r->why);
+		else if (r->kind == DB_SWAP)
+			r->done(r->caller, &(struct store_result){ .status = STORE_OK });
+		else if (r->kind == DB_LOAD)
+			store_page_deliver(&r->found, deliver_record, r);
+		else
+			store_page_deliver(&r->found, r->page_done, r->caller);
+	}
+	loop_release(r->loop);
+	store_page_free(&r->found);
+	explicit_bzero(r + 1, r->size);
+	free(r);
+}
+
+static void move_into(uint8_t **room, struct slice *bytes)
+{
+	if (bytes->len > 0)
+		memcpy(*room, bytes->ptr, bytes->len);
+	bytes->ptr = *room;
+	*room += bytes->len;
+}
+
+static bool enqueue(struct db_client *client, const struct db_request *request, struct fault *why)
+{
+	const struct store_change *change = &request->change;
+	size_t size = change->key.len + change->expected.len + change->value.len;
+
+	if (client->thread == NULL)
+		return refuse(why, FAULT_BAD_SETTING,
+			      "there is nowhere to keep lasting data: "
+			      "set [server] state_dir, or [store] url");
+	if (client->request_count >= MAX_PENDING || client->request_bytes >= MAX_PENDING_BYTES)
+		return refuse(why, FAULT_OVERLOADED, "too much is waiting for the disk");
+
+	struct db_request *copy = malloc(sizeof(*copy) + size);
+	if (copy == NULL)
+		return out_of_memory(why);
+	*copy = *request;
+	copy->task.run = on_request_done;
+	copy->loop = client->loop;
+	copy->client = client;
+	copy->size = size;
+
+	uint8_t *room = (uint8_t *)(copy + 1);
+	move_into(&room, &copy->change.key);
+	move_into(&room, &copy->change.expected);
+	move_into(&room, &copy->change.value);
+	list_append(&client->requests, &copy->client_link);
+	client->request_count++;
+	client->request_bytes += size;
+	loop_hold(client->loop);
+
+	pthread_mutex_lock(&client->thread->lock);
+	list_append(&client->thread->queue, &copy->task.link);
+	pthread_mutex_unlock(&client->thread->lock);
+	pthread_cond_signal(&client->thread->wake);
+	return true;
+}
+
+void db_client_submit(struct db_client *client, const struct db_request *request)
+{
+	struct fault why;
+
+	if (!enqueue(client, request, &why))
+		fail_request(request, &why);
+}
+
+void db_client_open(struct db_client *client, struct db_thread *thread, struct loop *loop)
+{
+	*client = (struct db_client){ .thread = thread, .loop = loop };
+	list_init(&client->requests);
+}
+
+void db_client_close(struct db_client *client)
+{
+	LIST_EACH (node, &client->requests) {
+		struct db_request *request = CONTAINER_OF(node, struct db_request, client_link);
+
+		leave_client(request);
+		fail_request(request, &store_stopping);
+	}
 }

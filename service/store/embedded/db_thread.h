@@ -1,44 +1,49 @@
-/*
- * The embedded store's lasting data. One thread owns the database, and commits as one transaction
- * all the swaps that arrived while it was busy.
- *
- * An open file outlives its name, so SQLite would go on writing where nobody will ever read. The
- * thread therefore compares the names with its files after each commit, and at intervals.
- */
+/* The thread that runs the embedded store's loads, swaps and scans, and each loop's way to it. */
 #pragma once
 
-#include "base/ttl_map.h"
+#include "store/embedded/db_files.h"
 #include "store/page.h"
 
-enum errand_kind {
-	ERRAND_LOAD,
-	ERRAND_SWAP,
-	ERRAND_SCAN
+/* The files must outlive it. NULL on failure. */
+MUST_USE struct db_thread *db_thread_start(struct db_files *files, struct fault *why);
+/* Once every request is done. Takes NULL. */
+void db_thread_stop(struct db_thread *thread);
+
+/* One loop's requests. */
+struct db_client {
+	struct db_thread *thread; /* NULL without a state_dir */
+	struct loop *loop;
+	struct list requests;
+	size_t request_count;
+	size_t request_bytes;
 };
 
-/* Embedded in whatever it is about. The caller sets the first four members and zeroes the rest. */
-struct errand {
-	struct task task; /* runs on `loop`, which must be held, when the errand is done */
-	struct loop *loop;
-	enum errand_kind kind;
-	struct store_change change; /* a load has only the key, a scan its cursor there */
+enum db_request_kind {
+	DB_LOAD,
+	DB_SWAP,
+	DB_SCAN
+};
 
+/* The caller sets the first group of members and zeroes the rest. */
+struct db_request {
+	enum db_request_kind kind;
+	struct store_change change; /* a load has only the key, and a scan its cursor there */
+	store_done_fn *done;
+	store_page_fn *page_done; /* for a scan, in place of `done` */
+	void *caller;
+
+	struct task task; /* queued for the thread, and then posted to the loop */
+	struct loop *loop;
+	struct db_client *client; /* NULL once the caller has been answered */
+	struct list client_link;
+	size_t size; /* of the bytes of `change`, which follow this struct */
 	bool succeeded;
 	struct fault why;
-	struct page found; /* the caller frees it */
+	struct store_page_builder found;
 };
 
-/* A daemon's takes the lock, and opens even if the data is lost. NULL on failure. */
-MUST_USE struct vault *vault_open(const struct store_options *options, struct fault *why);
-/* Once every errand is done. Takes NULL. */
-void vault_close(struct vault *vault);
-
-/* False while its files are lost or replaced, when every errand fails. */
-bool vault_is_usable(const struct vault *vault);
-enum store_contents vault_contents(struct vault *vault, struct fault *why);
-/* For a command: asks a daemon whose files are lost or replaced to open those that are there. */
-MUST_USE bool vault_accept(struct vault *vault, struct fault *why);
-
-/* False if it takes an errand to know. Otherwise *copy is the caller's, or NULL for a miss. */
-MUST_USE bool vault_find(struct vault *vault, struct slice key, struct ttl_entry **copy);
-void vault_submit(struct vault *vault, struct errand *errand);
+void db_client_open(struct db_client *client, struct db_thread *thread, struct loop *loop);
+/* Requests under way fail. The loop runs on until the thread is done with them. */
+void db_client_close(struct db_client *client);
+/* Copies the request and the bytes of its change. */
+void db_client_submit(struct db_client *client, const struct db_request *request);

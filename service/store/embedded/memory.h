@@ -1,47 +1,48 @@
 /*
- * The embedded store's short-lived data, within a limit of bytes. It takes no lock and reads no
- * clock: both are the caller's business.
+ * The embedded store's ephemeral data and replay cache, within a limit of bytes. The caller holds
+ * the lock and reads the clocks.
  */
 #pragma once
 
 #include "base/ttl_map.h"
 #include "store/backend.h"
 
-struct moment {
+struct store_time {
 	int64_t wall_ms;
 	int64_t steady_ms;
 };
 
-/* The dates of tokens that the memory can judge. */
-struct token_period {
+/* The dates for which the replay cache can tell a first use of a token from a replay. */
+struct replay_period {
 	int64_t since_ms;     /* it has seen every use of what is dated from then on */
 	int64_t forgotten_ms; /* the latest expiry of any record that it has dropped since */
 };
 
-struct memory {
+struct store_memory {
 	size_t limit;
 	struct ttl_map exchanges;
 	struct ttl_map cache;
-	struct ttl_map spent;
-	struct token_period started;
-	struct token_period resumed; /* for dates before started.since_ms; zero if there is none */
+	struct ttl_map used_tokens;
+	struct replay_period started;
+	struct replay_period resumed; /* for dates before started.since_ms; zero if there is none */
 };
 
-void memory_init(struct memory *memory, size_t limit, struct moment now);
-void memory_free(struct memory *memory);
+void store_memory_init(struct store_memory *memory, size_t limit, struct store_time now);
+void store_memory_free(struct store_memory *memory);
 
 /* The entry is due at a steady time. On success it belongs to the memory. */
-MUST_USE bool memory_put(struct memory *memory, enum store_space space, struct ttl_entry *entry,
-			 struct moment now, struct fault *why);
+MUST_USE bool store_memory_put(struct store_memory *memory, enum store_space space,
+			       struct ttl_entry *entry, struct store_time now, struct fault *why);
 /* NULL if it is missing. The entry stays the memory's, and is valid until the next call. */
-const struct ttl_entry *memory_get(struct memory *memory, enum store_space space, struct slice key,
-				   struct moment now);
+const struct ttl_entry *store_memory_get(struct store_memory *memory, enum store_space space,
+					 struct slice key, struct store_time now);
 /* NULL if it is missing. The entry becomes the caller's. */
-MUST_USE struct ttl_entry *memory_take(struct memory *memory, enum store_space space,
-				       struct slice key, struct moment now);
-MUST_USE enum verdict memory_claim(struct memory *memory, const struct claim *claim,
-				   struct moment now, struct fault *why);
-/* How long until a new token can be judged; zero if it can. */
-int64_t memory_deferred_ms(const struct memory *memory, struct moment now);
+MUST_USE struct ttl_entry *store_memory_take(struct store_memory *memory, enum store_space space,
+					     struct slice key, struct store_time now);
+MUST_USE enum replay_status store_memory_replay_record(struct store_memory *memory,
+						       const struct replay_entry *use,
+						       struct store_time now, struct fault *why);
+/* How long until a new token can be accepted; zero if it can now. */
+int64_t store_memory_deferred_ms(const struct store_memory *memory, struct store_time now);
 /* See store_resume_tokens(). */
-void memory_resume_tokens(struct memory *memory, struct moment now);
+void store_memory_resume_tokens(struct store_memory *memory, struct store_time now);

@@ -8,146 +8,151 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/log.h"
-#include "store/state_dir.h"
+#include "store/embedded/state_dir.h"
 
 enum {
 	MAX_PURGED = 2048 /* at once, since loads wait meanwhile */
 };
 
-void mirror_init(struct mirror *mirror)
+void read_cache_init(struct read_cache *cache)
 {
-	*mirror = (struct mirror){ .bell_file = -1, .lock = PTHREAD_MUTEX_INITIALIZER };
+	*cache = (struct read_cache){ .counter_file = -1, .lock = PTHREAD_MUTEX_INITIALIZER };
 }
 
-/* A new bell takes the address of the old, which another thread may be about to read. */
-bool mirror_open(struct mirror *mirror, const char *folder, struct fault *why)
+/* A new counter is mapped at the address of the old, which another thread may be about to read. */
+bool read_cache_open(struct read_cache *cache, const char *directory, struct fault *why)
 {
-	pthread_mutex_lock(&mirror->lock);
-	mirror->complete = false;
-	ttl_map_free(&mirror->records);
-	pthread_mutex_unlock(&mirror->lock);
-	file_close(&mirror->bell_file);
-	if (!state_dir_open(folder, STATE_BELL, &mirror->bell_file, why))
+	pthread_mutex_lock(&cache->lock);
+	cache->complete = false;
+	ttl_map_free(&cache->records);
+	pthread_mutex_unlock(&cache->lock);
+	file_close(&cache->counter_file);
+	if (!state_dir_open(directory, STATE_CHANGE_COUNTER, &cache->counter_file, why))
 		return false;
 
-	int flags = MAP_SHARED | (mirror->bell != NULL ? MAP_FIXED : 0);
-	void *mapped = ftruncate(mirror->bell_file, sizeof(uint64_t)) != 0
+	int flags = MAP_SHARED | (cache->change_counter != NULL ? MAP_FIXED : 0);
+	void *mapped = ftruncate(cache->counter_file, sizeof(uint64_t)) != 0
 			       ? MAP_FAILED
-			       : mmap((void *)mirror->bell, sizeof(uint64_t), PROT_READ, flags,
-				      mirror->bell_file, 0);
+			       : mmap((void *)cache->change_counter, sizeof(uint64_t), PROT_READ,
+				      flags, cache->counter_file, 0);
 	if (mapped == MAP_FAILED)
-		return refuse(why, FAULT_BAD_FILE, "cannot map %s/" STATE_BELL ": %s", folder,
-			      strerror(errno));
-	if (mirror->bell == NULL)
-		mirror->bell = mapped;
+		return refuse(why, FAULT_BAD_FILE, "cannot map %s/" STATE_CHANGE_COUNTER ": %s",
+			      directory, strerror(errno));
+	if (cache->change_counter == NULL)
+		cache->change_counter = mapped;
 	return true;
 }
 
-void mirror_close(struct mirror *mirror)
+void read_cache_close(struct read_cache *cache)
 {
-	if (mirror->bell != NULL)
-		munmap((void *)mirror->bell, sizeof(uint64_t));
-	file_close(&mirror->bell_file);
-	ttl_map_free(&mirror->records);
+	if (cache->change_counter != NULL)
+		munmap((void *)cache->change_counter, sizeof(uint64_t));
+	file_close(&cache->counter_file);
+	ttl_map_free(&cache->records);
 }
 
-/* Not through the mapping, where a full disk would be a signal. */
-bool mirror_ring(struct mirror *mirror, struct fault *why)
+/* Not through the mapping, where a full disk would raise SIGBUS. */
+bool read_cache_count_change(struct read_cache *cache, struct fault *why)
 {
-	uint64_t next = *mirror->bell + 1;
+	uint64_t next = *cache->change_counter + 1;
 
-	return pwrite(mirror->bell_file, &next, sizeof(next), 0) == sizeof(next) ||
-	       refuse(why, FAULT_STORE_UNAVAILABLE, "cannot write " STATE_BELL ": %s",
-		      strerror(errno));
+	if (pwrite(cache->counter_file, &next, sizeof(next), 0) != sizeof(next))
+		return refuse(why, FAULT_STORE_UNAVAILABLE,
+			      "cannot write " STATE_CHANGE_COUNTER ": %s", strerror(errno));
+	return true;
 }
 
-bool mirror_find(struct mirror *mirror, struct slice key, struct ttl_entry **copy)
+bool read_cache_find(struct read_cache *cache, struct slice key, struct ttl_entry **copy)
 {
 	*copy = NULL;
-	if (*mirror->bell != mirror->heard)
+	if (*cache->change_counter != cache->counter_seen)
 		return false;
-	pthread_mutex_lock(&mirror->lock);
-	const struct ttl_entry *found = ttl_map_find(&mirror->records, key);
+	pthread_mutex_lock(&cache->lock);
+	const struct ttl_entry *found = ttl_map_find(&cache->records, key);
 	bool live = found != NULL && (found->due == INT64_MAX || found->due > clock_wall_ms());
 	if (live)
 		*copy = ttl_entry_new(SLICE(""), found->value, 0);
-	bool answered = mirror->complete && live == (*copy != NULL);
-	pthread_mutex_unlock(&mirror->lock);
+	bool answered = cache->complete && live == (*copy != NULL);
+	pthread_mutex_unlock(&cache->lock);
 	if (!answered)
 		ttl_entry_free(*copy);
 	return answered;
 }
 
-static void give_up(struct mirror *mirror)
+static void give_up(struct read_cache *cache)
 {
 	log_say(LOG_LEVEL_WARNING, "out of memory: lasting data is read from the disk from now on");
-	mirror->complete = false;
-	ttl_map_free(&mirror->records);
+	cache->complete = false;
+	ttl_map_free(&cache->records);
 }
 
-void mirror_update(struct mirror *mirror, const struct store_record *record)
+void read_cache_update(struct read_cache *cache, const struct store_record *record)
 {
-	if (!mirror->complete)
+	if (!cache->complete)
 		return;
 	int64_t due = record->expires_ms == 0 ? INT64_MAX : record->expires_ms;
 	struct ttl_entry *fresh =
 		record->value.len == 0 ? NULL : ttl_entry_new(record->key, record->value, due);
 
-	pthread_mutex_lock(&mirror->lock);
-	struct ttl_entry *old = ttl_map_find(&mirror->records, record->key);
+	pthread_mutex_lock(&cache->lock);
+	struct ttl_entry *old = ttl_map_find(&cache->records, record->key);
 	if (old != NULL)
-		ttl_map_remove(&mirror->records, old);
-	if (record->value.len > 0 && (fresh == NULL || !ttl_map_add(&mirror->records, fresh))) {
+		ttl_map_remove(&cache->records, old);
+	if (record->value.len > 0 && (fresh == NULL || !ttl_map_add(&cache->records, fresh))) {
 		ttl_entry_free(fresh);
-		give_up(mirror);
+		give_up(cache);
 	}
-	pthread_mutex_unlock(&mirror->lock);
+	pthread_mutex_unlock(&cache->lock);
 	ttl_entry_free(old);
 }
 
-void mirror_purge(struct mirror *mirror, int64_t now_ms)
+void read_cache_purge(struct read_cache *cache, int64_t now_ms)
 {
-	pthread_mutex_lock(&mirror->lock);
+	pthread_mutex_lock(&cache->lock);
 	for (int i = 0; i < MAX_PURGED; i++) {
-		struct ttl_entry *first = ttl_map_first(&mirror->records);
+		struct ttl_entry *first = ttl_map_first(&cache->records);
 
 		if (first == NULL || first->due > now_ms)
 			break;
-		ttl_map_drop(&mirror->records, first);
+		ttl_map_drop(&cache->records, first);
 	}
-	pthread_mutex_unlock(&mirror->lock);
+	pthread_mutex_unlock(&cache->lock);
 }
 
-static bool copy_record(void *mirror, const struct store_record *record)
+static bool copy_record(void *cache, const struct store_record *record)
 {
-	mirror_update(mirror, record);
+	read_cache_update(cache, record);
 	return true;
 }
 
-/* With the database locked, whoever has rung has also committed, or died. */
-static bool copy_from(struct mirror *mirror, struct database *db, bool all, struct fault *why)
+/* With the database locked, whoever incremented the counter has also committed, or died. */
+static bool copy_from(struct read_cache *cache, struct sqlite_db *db, bool all, struct fault *why)
 {
-	struct fault harmless; /* flags that a full disk keeps are only read again */
-	bool copied = database_begin(db, why) && (all ? database_list_all : database_list_flagged)(
-							 db, copy_record, mirror, why);
+	struct fault harmless; /* flags that cannot be cleared are only read again */
+	bool copied = sqlite_db_begin(db, why);
+
+	if (copied && all)
+		copied = sqlite_db_list_all(db, copy_record, cache, why);
+	else if (copied)
+		copied = sqlite_db_list_flagged(db, copy_record, cache, why);
 
 	if (copied)
-		mirror->heard = *mirror->bell;
-	if (!copied || !database_clear_flags(db, &harmless) || !database_commit(db, &harmless))
-		database_roll_back(db);
+		cache->counter_seen = *cache->change_counter;
+	if (!copied || !sqlite_db_clear_flags(db, &harmless) || !sqlite_db_commit(db, &harmless))
+		sqlite_db_roll_back(db);
 	return copied;
 }
 
-bool mirror_fill(struct mirror *mirror, struct database *db, struct fault *why)
+bool read_cache_fill(struct read_cache *cache, struct sqlite_db *db, struct fault *why)
 {
-	mirror->complete = true;
-	return copy_from(mirror, db, true, why);
+	cache->complete = true;
+	return copy_from(cache, db, true, why);
 }
 
-void mirror_catch_up(struct mirror *mirror, struct database *db)
+void read_cache_catch_up(struct read_cache *cache, struct sqlite_db *db)
 {
 	struct fault why; /* loads go to the database meanwhile, and report its faults */
 
-	if (mirror->complete && *mirror->bell != mirror->heard)
-		(void)copy_from(mirror, db, false, &why);
+	if (cache->complete && *cache->change_counter != cache->counter_seen)
+		(void)copy_from(cache, db, false, &why);
 }

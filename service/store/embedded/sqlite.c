@@ -6,7 +6,7 @@
 
 #include "base/clock.h"
 #include "base/file.h"
-#include "store/state_dir.h"
+#include "store/embedded/state_dir.h"
 
 enum {
 	APPLICATION_ID = 0x44494441, /* "DIDA" */
@@ -60,14 +60,14 @@ static const char *const texts[STATEMENT_COUNT] = {
 	[CLEAR_FLAGS] = "DELETE FROM flagged",
 };
 
-struct database {
+struct sqlite_db {
 	sqlite3 *sqlite;
 	struct buffer path;
 	unsigned timeout_ms;
 	sqlite3_stmt *statements[STATEMENT_COUNT];
 };
 
-static bool explain(const struct database *db, struct fault *why)
+static bool explain(const struct sqlite_db *db, struct fault *why)
 {
 	return refuse(why, FAULT_STORE_UNAVAILABLE, "%s: %s", buffer_text(&db->path),
 		      sqlite3_errmsg(db->sqlite));
@@ -102,16 +102,17 @@ static struct slice column(sqlite3_stmt *s, int index)
 	return slice_from(bytes, bytes == NULL ? 0 : (size_t)sqlite3_column_bytes(s, index));
 }
 
-static bool query(struct database *db, enum statement which, const struct store_change *change,
-		  int64_t now_ms, record_fn *each, void *caller, struct fault *why)
+static bool query(struct sqlite_db *db, enum statement which, const struct store_change *change,
+		  int64_t now_ms, sqlite_db_record_fn *each, void *caller, struct fault *why)
 {
 	sqlite3_stmt *s = db->statements[which];
 	int code;
 
 	bind_all(s, change, now_ms);
 	while ((code = sqlite3_step(s)) == SQLITE_ROW && each != NULL) {
-		struct store_record record = { column(s, 0), column(s, 1),
-					       sqlite3_column_int64(s, 2) };
+		struct store_record record = { .key = column(s, 0),
+					       .value = column(s, 1),
+					       .expires_ms = sqlite3_column_int64(s, 2) };
 
 		code = sqlite3_errcode(db->sqlite) == SQLITE_NOMEM ? SQLITE_NOMEM : SQLITE_ROW;
 		if (code != SQLITE_ROW || !each(caller, &record))
@@ -122,22 +123,22 @@ static bool query(struct database *db, enum statement which, const struct store_
 	return done;
 }
 
-static bool execute(struct database *db, enum statement which, struct fault *why)
+static bool execute(struct sqlite_db *db, enum statement which, struct fault *why)
 {
 	return query(db, which, &(struct store_change){ 0 }, 0, NULL, NULL, why);
 }
 
-bool database_begin(struct database *db, struct fault *why)
+bool sqlite_db_begin(struct sqlite_db *db, struct fault *why)
 {
 	return execute(db, BEGIN, why);
 }
 
-bool database_commit(struct database *db, struct fault *why)
+bool sqlite_db_commit(struct sqlite_db *db, struct fault *why)
 {
 	return execute(db, COMMIT, why);
 }
 
-void database_roll_back(struct database *db)
+void sqlite_db_roll_back(struct sqlite_db *db)
 {
 	if (!sqlite3_get_autocommit(db->sqlite))
 		sqlite3_exec(db->sqlite, "ROLLBACK", NULL, NULL, NULL);
@@ -150,55 +151,60 @@ static bool deny_match(void *matched, const struct store_record *record)
 	return false;
 }
 
-bool database_swap(struct database *db, const struct store_change *change, int64_t now_ms,
-		   bool *matched, struct fault *why)
+bool sqlite_db_swap(struct sqlite_db *db, const struct store_change *change, int64_t now_ms,
+		    bool *matched, struct fault *why)
 {
-	enum statement which = change->value.len == 0	   ? DELETE
-			       : change->expected.len == 0 ? CREATE
-							   : REPLACE;
+	enum statement which = REPLACE;
+
+	if (change->value.len == 0)
+		which = DELETE;
+	else if (change->expected.len == 0)
+		which = CREATE;
 
 	*matched = true;
 	if (change->expected.len == 0 && change->value.len == 0)
-		return database_find(db, change->key, now_ms, deny_match, matched, why);
+		return sqlite_db_find(db, change->key, now_ms, deny_match, matched, why);
 	if (!query(db, which, change, now_ms, NULL, NULL, why))
 		return false;
 	*matched = sqlite3_changes(db->sqlite) > 0;
 	return true;
 }
 
-bool database_purge(struct database *db, int64_t now_ms, struct fault *why)
+bool sqlite_db_purge(struct sqlite_db *db, int64_t now_ms, struct fault *why)
 {
 	return query(db, PURGE, &(struct store_change){ 0 }, now_ms, NULL, NULL, why);
 }
 
-bool database_find(struct database *db, struct slice key, int64_t now_ms, record_fn *each,
-		   void *caller, struct fault *why)
+bool sqlite_db_find(struct sqlite_db *db, struct slice key, int64_t now_ms,
+		    sqlite_db_record_fn *each, void *caller, struct fault *why)
 {
-	return query(db, FIND, &(struct store_change){ key }, now_ms, each, caller, why);
+	return query(db, FIND, &(struct store_change){ .key = key }, now_ms, each, caller, why);
 }
 
-bool database_list(struct database *db, struct slice first, int64_t now_ms, record_fn *each,
-		   void *caller, struct fault *why)
+bool sqlite_db_list(struct sqlite_db *db, struct slice first, int64_t now_ms,
+		    sqlite_db_record_fn *each, void *caller, struct fault *why)
 {
-	return query(db, LIST, &(struct store_change){ first }, now_ms, each, caller, why);
+	return query(db, LIST, &(struct store_change){ .key = first }, now_ms, each, caller, why);
 }
 
-bool database_list_all(struct database *db, record_fn *each, void *caller, struct fault *why)
+bool sqlite_db_list_all(struct sqlite_db *db, sqlite_db_record_fn *each, void *caller,
+			struct fault *why)
 {
 	return query(db, LIST_ALL, &(struct store_change){ 0 }, 0, each, caller, why);
 }
 
-bool database_flag(struct database *db, struct slice key, struct fault *why)
+bool sqlite_db_flag(struct sqlite_db *db, struct slice key, struct fault *why)
 {
-	return query(db, FLAG, &(struct store_change){ key }, 0, NULL, NULL, why);
+	return query(db, FLAG, &(struct store_change){ .key = key }, 0, NULL, NULL, why);
 }
 
-bool database_list_flagged(struct database *db, record_fn *each, void *caller, struct fault *why)
+bool sqlite_db_list_flagged(struct sqlite_db *db, sqlite_db_record_fn *each, void *caller,
+			    struct fault *why)
 {
 	return query(db, LIST_FLAGGED, &(struct store_change){ 0 }, 0, each, caller, why);
 }
 
-bool database_clear_flags(struct database *db, struct fault *why)
+bool sqlite_db_clear_flags(struct sqlite_db *db, struct fault *why)
 {
 	return execute(db, CLEAR_FLAGS, why);
 }
@@ -207,26 +213,26 @@ bool database_clear_flags(struct database *db, struct fault *why)
 static int keep_waiting(void *database, int attempts)
 {
 	usleep(US_PER_MS);
-	return (unsigned)attempts < ((struct database *)database)->timeout_ms;
+	return (unsigned)attempts < ((struct sqlite_db *)database)->timeout_ms;
 }
 
-static bool run_script(struct database *db, const char *script, struct fault *why)
+static bool run_script(struct sqlite_db *db, const char *script, struct fault *why)
 {
 	return sqlite3_exec(db->sqlite, script, NULL, NULL, NULL) == SQLITE_OK || explain(db, why);
 }
 
 /* SQLite gives its other files the mode and the owner of this one. */
-static bool connect_to(struct database *db, const char *folder, struct fault *why)
+static bool connect_to(struct sqlite_db *db, const char *directory, struct fault *why)
 {
 	int fd = -1;
-	bool exists = state_dir_open(folder, STATE_DATABASE, &fd, why);
+	bool exists = state_dir_open(directory, STATE_DATABASE, &fd, why);
 
 	file_close(&fd);
 	if (!exists)
 		return false;
-	char *real = realpath(folder, NULL);
+	char *real = realpath(directory, NULL);
 	if (real == NULL)
-		return file_error(folder, why);
+		return file_error(directory, why);
 	buffer_printf(&db->path, "%s/" STATE_DATABASE, real);
 	free(real);
 	if (!buffer_check(&db->path, why))
@@ -239,7 +245,7 @@ static bool connect_to(struct database *db, const char *folder, struct fault *wh
 	return run_script(db, tuning, why);
 }
 
-static bool check_format(struct database *db, bool *is_new, struct fault *why)
+static bool check_format(struct sqlite_db *db, bool *is_new, struct fault *why)
 {
 	static const char text[] = "SELECT *, (SELECT count(*) FROM sqlite_schema)"
 				   " FROM pragma_application_id, pragma_user_version";
@@ -257,24 +263,29 @@ static bool check_format(struct database *db, bool *is_new, struct fault *why)
 	if (application != APPLICATION_ID || version < 1)
 		return refuse(why, FAULT_BAD_FILE, "%s is not a database of didauthd",
 			      buffer_text(&db->path));
-	return version <= FORMAT_VERSION ||
-	       refuse(why, FAULT_BAD_FILE,
-		      "%s has format %d, from a newer didauthd; this one reads format %d. "
-		      "Upgrade, or import a backup into an empty state_dir",
-		      buffer_text(&db->path), version, FORMAT_VERSION);
+	if (version > FORMAT_VERSION)
+		return refuse(why, FAULT_BAD_FILE,
+			      "%s has format %d, from a newer didauthd; this one reads format %d. "
+			      "Upgrade, or import a backup into an empty state_dir",
+			      buffer_text(&db->path), version, FORMAT_VERSION);
+	return true;
 }
 
 /* Nothing is written until the format is known. Another process may be creating it too. */
-static bool set_up(struct database *db, struct fault *why)
+static bool set_up(struct sqlite_db *db, struct fault *why)
 {
 	bool is_new;
 
 	if (!check_format(db, &is_new, why) || !run_script(db, "PRAGMA journal_mode = WAL", why))
 		return false;
-	if (is_new &&
-	    !(run_script(db, texts[BEGIN], why) && check_format(db, &is_new, why) &&
-	      (!is_new || run_script(db, schema, why)) && run_script(db, texts[COMMIT], why)))
-		return false;
+	if (is_new) {
+		if (!run_script(db, texts[BEGIN], why) || !check_format(db, &is_new, why))
+			return false;
+		if (is_new && !run_script(db, schema, why))
+			return false;
+		if (!run_script(db, texts[COMMIT], why))
+			return false;
+	}
 	for (size_t i = 0; i < STATEMENT_COUNT; i++)
 		if (sqlite3_prepare_v3(db->sqlite, texts[i], -1, SQLITE_PREPARE_PERSISTENT,
 				       &db->statements[i], NULL) != SQLITE_OK)
@@ -282,24 +293,24 @@ static bool set_up(struct database *db, struct fault *why)
 	return true;
 }
 
-struct database *database_open(const char *folder, unsigned timeout_ms, struct fault *why)
+struct sqlite_db *sqlite_db_open(const char *directory, unsigned timeout_ms, struct fault *why)
 {
-	struct database *db = calloc(1, sizeof(*db));
+	struct sqlite_db *db = calloc(1, sizeof(*db));
 
 	if (db == NULL) {
 		(void)out_of_memory(why);
 		return NULL;
 	}
 	db->timeout_ms = timeout_ms;
-	if (connect_to(db, folder, why) && set_up(db, why))
+	if (connect_to(db, directory, why) && set_up(db, why))
 		return db;
 	if (sqlite3_errcode(db->sqlite) == SQLITE_NOTADB)
 		why->code = FAULT_BAD_FILE;
-	database_close(db);
+	sqlite_db_close(db);
 	return NULL;
 }
 
-void database_close(struct database *db)
+void sqlite_db_close(struct sqlite_db *db)
 {
 	if (db == NULL)
 		return;

@@ -1,12 +1,15 @@
-/* The Redis back end: each operation is one command on one key. docs/redis.md has the layout. */
+/*
+ * The Redis back end, through which replicas of the daemon share state. docs/redis.md has the keys.
+ *
+ * Each link has its own connections. An operation (ephemeral.c, persistent.c, scan.c) writes one
+ * command on one key. request.c sends it to the node that topology.c names for the key's slot, and
+ * sentinel.c or cluster.c keeps the topology current. A node has a health check, which owns a
+ * connection that reconnect.c keeps open. marker.c notices the loss of persistent data.
+ */
 #include <signal.h>
 #include <stdlib.h>
 
-#include "store/redis/ephemeral.h"
-#include "store/redis/persistent.h"
 #include "store/redis/private.h"
-#include "store/redis/scan.h"
-#include "store/state_dir.h"
 
 enum {
 	INSPECT_EVERY_MS = 60000
@@ -14,14 +17,14 @@ enum {
 
 struct redis {
 	struct store store;
-	struct redis_site site;
+	struct redis_context context;
 };
 
 static void redis_close(struct store *store)
 {
 	struct redis *redis = CONTAINER_OF(store, struct redis, store);
 
-	redis_site_close(&redis->site);
+	redis_context_close(&redis->context);
 	free(redis);
 }
 
@@ -33,33 +36,31 @@ static struct store *redis_open(const struct store_options *options, struct faul
 		(void)out_of_memory(why);
 		return NULL;
 	}
-	redis->store.backend = &redis_backend;
-	if (!redis_site_open(&redis->site, options, why)) {
+	redis->store.backend = &store_redis_backend;
+	if (!redis_context_open(&redis->context, options, why)) {
 		redis_close(&redis->store);
 		return NULL;
 	}
-	if (!options->secondary)
-		state_dir_note_redis(options->state_dir);
-	/* hiredis writes in a way that raises it when Redis has gone. */
+	/* hiredis writes without MSG_NOSIGNAL. */
 	signal(SIGPIPE, SIG_IGN);
 	return &redis->store;
 }
 
-static void warn_once(struct redis_site *site, const char *_Atomic *told, const char *risk)
+static void warn_once(struct redis_context *context, const char *_Atomic *told, const char *risk)
 {
 	if (atomic_exchange(told, risk) != risk && risk != NULL)
-		outage_say(&site->log, LOG_LEVEL_WARNING, "%s", risk);
+		outage_log_say(&context->log, LOG_LEVEL_WARNING, "%s", risk);
 }
 
-/* A failure is the monitor's to report. */
+/* The health check reports failures. */
 static void on_facts(void *caller, const struct store_facts *facts, const struct fault *why)
 {
-	struct redis_site *site = caller;
+	struct redis_context *context = caller;
 
 	if (why != NULL)
 		return;
-	warn_once(site, &site->eviction_told, facts->eviction_risk);
-	warn_once(site, &site->persistence_told, facts->persistence_risk);
+	warn_once(context, &context->eviction_told, facts->eviction_risk);
+	warn_once(context, &context->persistence_told, facts->persistence_risk);
 }
 
 static void on_inspection_due(struct timeout *timeout)
@@ -67,33 +68,33 @@ static void on_inspection_due(struct timeout *timeout)
 	struct redis_link *self = CONTAINER_OF(timeout, struct redis_link, next_inspection);
 
 	timeout_start(self->link.timeouts, timeout, INSPECT_EVERY_MS, on_inspection_due);
-	redis_inspect(&self->link, on_facts, self->fleet.site);
+	redis_inspect(&self->link, on_facts, self->topology.context);
 }
 
-static void check_markers(struct fleet *fleet)
+static void check_markers(struct redis_topology *topology)
 {
-	marker_watch_check(&redis_link_of(fleet->link)->markers);
+	marker_watch_check(&redis_link_of(topology->link)->markers);
 }
 
-static void on_recovered(struct fleet *fleet)
+static void on_recovered(struct redis_topology *topology)
 {
-	on_inspection_due(&redis_link_of(fleet->link)->next_inspection);
-	check_markers(fleet);
+	on_inspection_due(&redis_link_of(topology->link)->next_inspection);
+	check_markers(topology);
 }
 
 static void redis_attach(struct store *store, struct store_link *link)
 {
-	struct redis_site *site = &CONTAINER_OF(store, struct redis, store)->site;
+	struct redis_context *context = &CONTAINER_OF(store, struct redis, store)->context;
 	struct redis_link *self = redis_link_of(link);
 
-	fleet_start(&self->fleet, site, link, on_recovered, check_markers);
-	marker_watch_start(&self->markers, &self->fleet);
-	if (site->url.kind == REDIS_SENTINEL)
-		sentinels_start(&self->sentinels, &self->fleet);
-	else if (site->url.kind == REDIS_CLUSTER)
-		cluster_start(&self->cluster, &self->fleet);
+	redis_topology_start(&self->topology, context, link, on_recovered, check_markers);
+	marker_watch_start(&self->markers, &self->topology);
+	if (context->url.kind == REDIS_SENTINEL)
+		redis_sentinels_start(&self->sentinels, &self->topology);
+	else if (context->url.kind == REDIS_CLUSTER)
+		redis_cluster_start(&self->cluster, &self->topology);
 	else
-		fleet_adopt_primary(&self->fleet, &site->url.endpoints[0], 0);
+		redis_topology_adopt_primary(&self->topology, &context->url.endpoints[0], 0);
 }
 
 static void redis_detach(struct store_link *link)
@@ -101,9 +102,9 @@ static void redis_detach(struct store_link *link)
 	struct redis_link *self = redis_link_of(link);
 
 	timeout_stop(&self->next_inspection);
-	sentinels_stop(&self->sentinels);
-	cluster_stop(&self->cluster);
-	fleet_stop(&self->fleet);
+	redis_sentinels_stop(&self->sentinels);
+	redis_cluster_stop(&self->cluster);
+	redis_topology_stop(&self->topology);
 	marker_watch_stop(&self->markers);
 }
 
@@ -118,8 +119,8 @@ static bool redis_is_ready(const struct store_link *link)
 {
 	const struct redis_link *self = redis_link_of(link);
 
-	return self->fleet.site->unready_links == 0 && self->fleet.site->lost_links == 0 &&
-	       self->markers.current;
+	return self->topology.context->unready_links == 0 &&
+	       self->topology.context->lost_links == 0 && self->markers.current;
 }
 
 static enum store_contents redis_contents(const struct store_link *link, struct fault *why)
@@ -127,8 +128,8 @@ static enum store_contents redis_contents(const struct store_link *link, struct 
 	return marker_watch_contents(&redis_link_of(link)->markers, why);
 }
 
-const struct backend redis_backend = {
-	.check = redis_site_check,
+const struct store_backend store_redis_backend = {
+	.check = redis_context_check,
 	.open = redis_open,
 	.close = redis_close,
 	.link_size = sizeof(struct redis_link),
@@ -136,13 +137,13 @@ const struct backend redis_backend = {
 	.detach = redis_detach,
 	.dispose = redis_dispose,
 	.is_ready = redis_is_ready,
-	.stamp = redis_stamp,
+	.add_epoch_tag = redis_add_epoch_tag,
 	.put = redis_put,
 	.read = redis_read,
-	.claim = redis_claim,
+	.replay_record = redis_replay_record,
 	.tokens_deferred_ms = redis_tokens_deferred_ms,
 	.resume_tokens = redis_resume_tokens,
-	.book = redis_book,
+	.rate_add = redis_rate_add,
 	.load = redis_load,
 	.swap = redis_swap,
 	.scan = redis_scan,

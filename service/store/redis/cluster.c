@@ -12,39 +12,40 @@ enum {
 };
 
 /* Several may be open, so that a node that hangs holds up no other. */
-struct question {
-	struct request request;
-	struct fleet *fleet;
-	struct session *session;
-	struct scout *scout; /* NULL if a primary was asked */
+struct slots_query {
+	struct redis_pending pending;
+	struct redis_topology *topology;
+	struct redis_reconnect *reconnect;
+	struct redis_seed *seed; /* NULL if a primary was asked */
 };
 
-/* A range is its first and last slots, then its primary, whose host may be left to the asker. */
-static bool read_range(const struct question *q, const redisReply *range, struct slot_map *map,
-		       struct fault *why)
+/* A range is its first and last slots, then its primary. An empty host means the node asked. */
+static bool read_range(const struct slots_query *q, const redisReply *range,
+		       struct redis_slot_map *map, struct fault *why)
 {
 	redisReply **item = range->element;
 	struct endpoint primary;
 
 	if (range->type != REDIS_REPLY_ARRAY || range->elements < 3 ||
-	    !reply_is_number(item[1], SLOT_COUNT - 1) ||
-	    !reply_is_number(item[0], item[1]->integer) || item[2]->type != REDIS_REPLY_ARRAY ||
-	    item[2]->elements < 2 || !reply_is_number(item[2]->element[1], UINT16_MAX))
+	    !redis_reply_is_number(item[1], SLOT_COUNT - 1) ||
+	    !redis_reply_is_number(item[0], item[1]->integer) ||
+	    item[2]->type != REDIS_REPLY_ARRAY || item[2]->elements < 2 ||
+	    !redis_reply_is_number(item[2]->element[1], UINT16_MAX))
 		return refuse(why, FAULT_BAD_SETTING, "it does not answer as a Cluster would");
 
-	struct slice host = reply_text(item[2]->element[0]);
-	if (!endpoint_make(host.len > 0 ? host : slice_of(q->session->endpoint->host),
+	struct slice host = redis_reply_text(item[2]->element[0]);
+	if (!endpoint_make(host.len > 0 ? host : slice_of(q->reconnect->endpoint->host),
 			   (uint64_t)item[2]->element[1]->integer, &primary))
 		return true; /* it has lost the address, so the slots have no primary */
 
-	uint8_t number = fleet_enlist(q->fleet, &primary, 0, why);
+	uint8_t number = redis_topology_add_node(q->topology, &primary, 0, why);
 	memset(map->owners + item[0]->integer, number,
 	       (size_t)(item[1]->integer - item[0]->integer + 1));
 	return number != 0;
 }
 
-static bool read_map(const struct question *q, const redisReply *reply, struct slot_map *map,
-		     struct fault *why)
+static bool read_map(const struct slots_query *q, const redisReply *reply,
+		     struct redis_slot_map *map, struct fault *why)
 {
 	if (reply->type != REDIS_REPLY_ARRAY || reply->elements == 0)
 		return refuse(why, FAULT_SERVER_UNAVAILABLE, "it knows of no slots");
@@ -54,62 +55,68 @@ static bool read_map(const struct question *q, const redisReply *reply, struct s
 	return true;
 }
 
-static void on_answer(struct request *request, const redisReply *reply, const struct fault *error)
+static void on_answer(struct redis_pending *pending, const redisReply *reply,
+		      const struct fault *error)
 {
-	struct question *sent = CONTAINER_OF(request, struct question, request);
-	struct question q = *sent;
-	struct slot_map map = { 0 };
+	struct slots_query *sent = CONTAINER_OF(pending, struct slots_query, pending);
+	struct slots_query q = *sent;
+	struct redis_slot_map map = { 0 };
 	struct fault why;
 
 	free(sent);
 	if (reply == NULL)
 		return;
 	if (error != NULL || !read_map(&q, reply, &map, &why)) {
-		session_drop(q.session, error != NULL ? error : &why);
+		redis_reconnect_drop(q.reconnect, error != NULL ? error : &why);
 		return;
 	}
-	if (q.scout != NULL)
-		scout_praise(q.scout);
-	fleet_adopt_map(q.fleet, &map);
+	if (q.seed != NULL)
+		redis_seed_mark_ok(q.seed);
+	redis_topology_adopt_map(q.topology, &map);
 }
 
 /* If this fails, the next tick tries again. */
-static void ask(struct fleet *fleet, struct session *session, struct scout *scout)
+static void ask(struct redis_topology *topology, struct redis_reconnect *reconnect,
+		struct redis_seed *seed)
 {
-	struct question *q = malloc(sizeof(*q));
+	struct slots_query *q = malloc(sizeof(*q));
 	SCOPED_BUFFER(command);
 	struct fault why;
 
 	if (q == NULL)
 		return;
-	*q = (struct question){ { .done = on_answer }, fleet, session, scout };
-	command_begin(&command, 2, "CLUSTER");
-	command_add(&command, SLICE("SLOTS"));
-	if (connection_send(session->connection, &command, &q->request, &why))
-		fleet->doubted = false;
+	*q = (struct slots_query){ .pending.done = on_answer,
+				   .topology = topology,
+				   .reconnect = reconnect,
+				   .seed = seed };
+	resp_begin(&command, 2, "CLUSTER");
+	resp_add(&command, SLICE("SLOTS"));
+	if (redis_connection_send(reconnect->connection, &command, &q->pending, &why))
+		topology->map_is_stale = false;
 	else
 		free(q);
 }
 
-/* The URL's nodes may have left the Cluster since, so they have a say only in times of trouble. */
-static void ask_next(struct cluster *c)
+/* The seed nodes may have left the Cluster, so they are asked only while the link is not ready. */
+static void ask_next(struct redis_cluster *c)
 {
-	struct fleet *fleet = c->scouts.fleet;
-	size_t count = COUNT_OF(fleet->nodes) + (fleet->ready ? 0 : c->scouts.count);
+	struct redis_topology *topology = c->seeds.topology;
+	size_t count = COUNT_OF(topology->nodes) + (topology->ready ? 0 : c->seeds.count);
 
 	for (size_t tries = 0; tries < count; tries++) {
 		c->turn = (c->turn + 1) % count;
-		if (c->turn >= COUNT_OF(fleet->nodes)) {
-			struct scout *scout = &c->scouts.items[c->turn - COUNT_OF(fleet->nodes)];
+		if (c->turn >= COUNT_OF(topology->nodes)) {
+			struct redis_seed *seed =
+				&c->seeds.items[c->turn - COUNT_OF(topology->nodes)];
 
-			if (!scout->up)
+			if (!seed->up)
 				continue;
-			ask(fleet, &scout->session, scout);
+			ask(topology, &seed->reconnect, seed);
 			return;
 		}
-		struct node *node = fleet->nodes[c->turn];
-		if (node != NULL && node->monitor.usable) {
-			ask(fleet, &node->monitor.session, NULL);
+		struct redis_node *node = topology->nodes[c->turn];
+		if (node != NULL && node->health.usable) {
+			ask(topology, &node->health.reconnect, NULL);
 			return;
 		}
 	}
@@ -117,30 +124,30 @@ static void ask_next(struct cluster *c)
 
 static void on_tick(struct timeout *tick)
 {
-	struct cluster *c = CONTAINER_OF(tick, struct cluster, tick);
-	struct fleet *fleet = c->scouts.fleet;
+	struct redis_cluster *c = CONTAINER_OF(tick, struct redis_cluster, tick);
+	struct redis_topology *topology = c->seeds.topology;
 
-	timeout_start(fleet->link->timeouts, tick, TICK_MS, on_tick);
-	if (++c->ticks % TICKS_WHILE_WELL == 0 || fleet->doubted || !fleet->ready)
+	timeout_start(topology->link->timeouts, tick, TICK_MS, on_tick);
+	if (++c->ticks % TICKS_WHILE_WELL == 0 || topology->map_is_stale || !topology->ready)
 		ask_next(c);
 }
 
-static void on_connected(struct scout *scout)
+static void on_connected(struct redis_seed *seed)
 {
-	if (scout->scouts->fleet->ready)
-		scout_praise(scout);
+	if (seed->seeds->topology->ready)
+		redis_seed_mark_ok(seed);
 	else
-		ask(scout->scouts->fleet, &scout->session, scout);
+		ask(seed->seeds->topology, &seed->reconnect, seed);
 }
 
-void cluster_start(struct cluster *cluster, struct fleet *fleet)
+void redis_cluster_start(struct redis_cluster *cluster, struct redis_topology *topology)
 {
-	scouts_start(&cluster->scouts, fleet, on_connected);
-	timeout_start(fleet->link->timeouts, &cluster->tick, TICK_MS, on_tick);
+	redis_seeds_start(&cluster->seeds, topology, on_connected);
+	timeout_start(topology->link->timeouts, &cluster->tick, TICK_MS, on_tick);
 }
 
-void cluster_stop(struct cluster *cluster)
+void redis_cluster_stop(struct redis_cluster *cluster)
 {
 	timeout_stop(&cluster->tick);
-	scouts_stop(&cluster->scouts);
+	redis_seeds_stop(&cluster->seeds);
 }

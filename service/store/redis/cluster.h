@@ -1,15 +1,17 @@
-/* Keeps a fleet's map of slots as the Cluster has it, by asking its nodes in turn. */
+/*
+ * Keeps the topology's slot map current, by sending CLUSTER SLOTS to the Cluster's nodes in turn.
+ */
 #pragma once
 
 #include "store/redis/seeds.h"
 
-struct cluster {
-	struct scouts scouts;
+struct redis_cluster {
+	struct redis_seeds seeds;
 	struct timeout tick;
 	unsigned ticks;
 	size_t turn;
 };
 
 /* It must be zeroed. */
-void cluster_start(struct cluster *cluster, struct fleet *fleet);
-void cluster_stop(struct cluster *cluster);
+void redis_cluster_start(struct redis_cluster *cluster, struct redis_topology *topology);
+void redis_cluster_stop(struct redis_cluster *cluster);

@@ -9,11 +9,11 @@ enum {
 	MAX_KEPT_OUTPUT = 64 * 1024
 };
 
-struct connection {
-	struct connection_options options;
+struct redis_connection {
+	struct redis_connection_options options;
 	redisAsyncContext *context; /* NULL once hiredis has freed it, or been told to */
 	struct ssl_st *tls;
-	struct list requests;
+	struct list pending_commands;
 	struct fault failure; /* what hiredis said as it gave up */
 	uv_poll_t poll;
 	uv_idle_t flush;
@@ -25,24 +25,24 @@ struct connection {
 
 static void on_handle_closed(uv_handle_t *handle)
 {
-	struct connection *c = handle->data;
+	struct redis_connection *c = handle->data;
 
 	if (--c->open_handles == 0)
 		free(c);
 }
 
-static struct request *next_request(struct connection *c)
+static struct redis_pending *next_pending(struct redis_connection *c)
 {
-	struct list *link = list_shift(&c->requests);
+	struct list *link = list_shift(&c->pending_commands);
 
 	if (link == NULL)
 		return NULL;
-	struct request *request = CONTAINER_OF(link, struct request, link);
-	timeout_stop(&request->deadline);
-	return request;
+	struct redis_pending *pending = CONTAINER_OF(link, struct redis_pending, link);
+	timeout_stop(&pending->deadline);
+	return pending;
 }
 
-static void shut(struct connection *c)
+static void shut(struct redis_connection *c)
 {
 	redisAsyncContext *context = c->context;
 
@@ -54,28 +54,28 @@ static void shut(struct connection *c)
 		redisAsyncFree(context);
 }
 
-static void fail_requests(struct connection *c, const struct fault *why)
+static void fail_pending(struct redis_connection *c, const struct fault *why)
 {
-	for (struct request *r = next_request(c); r != NULL; r = next_request(c))
+	for (struct redis_pending *r = next_pending(c); r != NULL; r = next_pending(c))
 		r->done(r, NULL, why);
 }
 
-void connection_close(struct connection *connection, const struct fault *why)
+void redis_connection_close(struct redis_connection *connection, const struct fault *why)
 {
 	shut(connection);
-	fail_requests(connection, why);
+	fail_pending(connection, why);
 }
 
-static void lose(struct connection *c, const struct fault *why)
+static void lose(struct redis_connection *c, const struct fault *why)
 {
 	if (c->closed)
 		return;
 	shut(c);
 	c->options.lost(c->options.owner, why);
-	fail_requests(c, why);
+	fail_pending(c, why);
 }
 
-static void lose_because(struct connection *c, const char *reason)
+static void lose_because(struct redis_connection *c, const char *reason)
 {
 	struct fault why;
 
@@ -84,7 +84,7 @@ static void lose_because(struct connection *c, const char *reason)
 }
 
 /* hiredis frees its context on any error. We act on that once it has returned. */
-static void drive(struct connection *c, void (*handle)(redisAsyncContext *))
+static void drive(struct redis_connection *c, void (*handle)(redisAsyncContext *))
 {
 	if (c->context != NULL)
 		handle(c->context);
@@ -92,7 +92,10 @@ static void drive(struct connection *c, void (*handle)(redisAsyncContext *))
 		lose(c, &c->failure);
 }
 
-/* hiredis notices only as it first writes. A send of ours would take a failure's cause from it. */
+/*
+ * hiredis notices that it is connected only as it first writes. A send() of ours on a socket that
+ * failed to connect would consume the error before hiredis could report it.
+ */
 static bool is_connected(const redisContext *context)
 {
 	struct sockaddr_storage peer;
@@ -118,7 +121,7 @@ static void write_ahead(redisContext *context)
 		sdsrange(context->obuf, (int)sent, -1);
 }
 
-static void write_out(struct connection *c)
+static void write_out(struct redis_connection *c)
 {
 	if (!c->closed)
 		c->options.flushing(c->options.owner);
@@ -138,10 +141,10 @@ static void on_flush(uv_idle_t *flush)
 
 static void on_poll(uv_poll_t *poll, int status, int events)
 {
-	struct connection *c = poll->data;
+	struct redis_connection *c = poll->data;
 
-	/* Such as a goodbye. hiredis would abort on a reply that it has no callback for. */
-	if (list_is_empty(&c->requests)) {
+	/* Nothing is expected, and hiredis would abort on a reply that it has no callback for. */
+	if (list_is_empty(&c->pending_commands)) {
 		lose_because(c, "it closed the connection");
 		return;
 	}
@@ -156,7 +159,7 @@ static void on_poll(uv_poll_t *poll, int status, int events)
 		lose_because(c, "the connection failed");
 }
 
-static void watch(struct connection *c, int event, bool wanted)
+static void watch(struct redis_connection *c, int event, bool wanted)
 {
 	int events = wanted ? c->events | event : c->events & ~event;
 
@@ -179,7 +182,7 @@ static void del_read(void *c)
 /* The socket nearly always has room, so write as the turn ends and poll only if it has none. */
 static void add_write(void *data)
 {
-	struct connection *c = data;
+	struct redis_connection *c = data;
 
 	if (c->context == NULL || c->events & UV_WRITABLE)
 		return;
@@ -197,7 +200,7 @@ static void del_write(void *c)
 /* hiredis is about to close the socket. */
 static void clean_up(void *data)
 {
-	struct connection *c = data;
+	struct redis_connection *c = data;
 
 	if (c->context == NULL)
 		return;
@@ -211,26 +214,28 @@ static void clean_up(void *data)
 
 static void on_reply(redisAsyncContext *context, void *data, void *owner)
 {
-	struct connection *c = owner;
+	struct redis_connection *c = owner;
 	const redisReply *reply = data;
 	struct fault why;
 
 	if (reply == NULL || c->closed)
 		return;
-	struct request *request = next_request(c);
+	struct redis_pending *pending = next_pending(c);
 	bool is_error = reply->type == REDIS_REPLY_ERROR;
-	bool surplus =
-		list_is_empty(&c->requests) && context->c.reader->pos < context->c.reader->len;
+	bool surplus = list_is_empty(&c->pending_commands) &&
+		       context->c.reader->pos < context->c.reader->len;
 	if (is_error)
-		fault_set(&why, FAULT_STORE_UNAVAILABLE, "%.*s", SLICE_ARG(reply_text(reply)));
-	request->done(request, reply, is_error ? &why : NULL);
+		fault_set(&why, FAULT_STORE_UNAVAILABLE, "%.*s",
+			  SLICE_ARG(redis_reply_text(reply)));
+	pending->done(pending, reply, is_error ? &why : NULL);
 	if (surplus)
 		lose_because(c, "it sent more replies than there were commands");
 }
 
 static void on_deadline(struct timeout *deadline)
 {
-	struct connection *c = CONTAINER_OF(deadline, struct request, deadline)->connection;
+	struct redis_connection *c =
+		CONTAINER_OF(deadline, struct redis_pending, deadline)->connection;
 	struct fault why;
 
 	fault_set(&why, FAULT_STORE_UNAVAILABLE, "no answer within %u ms", c->options.timeout_ms);
@@ -241,7 +246,7 @@ static void on_deadline(struct timeout *deadline)
  * Short of memory, hiredis 0.14 may queue a command without its callback, and report success.
  * The error that is set here ends the connection before that command can be written.
  */
-static bool queue(struct connection *c, const struct buffer *command)
+static bool queue(struct redis_connection *c, const struct buffer *command)
 {
 	redisAsyncContext *context = c->context;
 	const redisCallback *last = context->replies.tail;
@@ -256,22 +261,22 @@ static bool queue(struct connection *c, const struct buffer *command)
 	return context->replies.tail != last;
 }
 
-bool connection_send(struct connection *connection, const struct buffer *command,
-		     struct request *request, struct fault *why)
+bool redis_connection_send(struct redis_connection *connection, const struct buffer *command,
+			   struct redis_pending *pending, struct fault *why)
 {
 	if (!buffer_check(command, why))
 		return false;
 	if (connection->context == NULL || !queue(connection, command))
 		return refuse(why, FAULT_STORE_UNAVAILABLE,
 			      "the connection takes no more commands");
-	*request = (struct request){ .done = request->done, .connection = connection };
-	list_append(&connection->requests, &request->link);
-	timeout_start(connection->options.timeouts, &request->deadline,
+	*pending = (struct redis_pending){ .done = pending->done, .connection = connection };
+	list_append(&connection->pending_commands, &pending->link);
+	timeout_start(connection->options.timeouts, &pending->deadline,
 		      connection->options.timeout_ms, on_deadline);
 	return true;
 }
 
-static bool adopt(struct connection *c, redisAsyncContext *context, struct fault *why)
+static bool adopt(struct redis_connection *c, redisAsyncContext *context, struct fault *why)
 {
 	uv_loop_t *loop = &c->options.loop->uv;
 
@@ -289,7 +294,7 @@ static bool adopt(struct connection *c, redisAsyncContext *context, struct fault
 	c->poll.data = c->flush.data = c;
 	c->open_handles = 2;
 	c->context = context;
-	list_init(&c->requests);
+	list_init(&c->pending_commands);
 	context->c.reader->maxbuf = 0; /* hiredis 0.14 aborts if it cannot shrink this buffer */
 	context->ev.data = c;
 	context->ev.addRead = add_read;
@@ -300,18 +305,22 @@ static bool adopt(struct connection *c, redisAsyncContext *context, struct fault
 	return true;
 }
 
-struct connection *connection_open(const struct endpoint *endpoint,
-				   const struct connection_options *options, struct fault *why)
+struct redis_connection *redis_connection_open(const struct endpoint *endpoint,
+					       const struct redis_connection_options *options,
+					       struct fault *why)
 {
-	struct connection *c = malloc(sizeof(*c));
+	struct redis_connection *c = malloc(sizeof(*c));
 	redisAsyncContext *context = endpoint->path[0] != '\0'
 					     ? redisAsyncConnectUnix(endpoint->path)
 					     : redisAsyncConnect(endpoint->host, endpoint->port);
 
-	if (c != NULL)
-		*c = (struct connection){ .options = *options };
-	if (c == NULL || context == NULL ? out_of_memory(why) : adopt(c, context, why))
-		return c;
+	if (c == NULL || context == NULL) {
+		(void)out_of_memory(why);
+	} else {
+		*c = (struct redis_connection){ .options = *options };
+		if (adopt(c, context, why))
+			return c;
+	}
 	if (context != NULL)
 		redisAsyncFree(context);
 	free(c);

@@ -12,17 +12,18 @@
 #include "net/timeouts.h"
 #include "store/redis/tls.h"
 
-/* Embedded in whatever it is about. The caller sets `done`. */
-struct request {
+/* A command that awaits its reply. The caller embeds it in its own state, and sets `done`. */
+struct redis_pending {
 	/* `why` is NULL unless Redis answered with an error, or the reply was lost and is NULL. */
-	void (*done)(struct request *request, const redisReply *reply, const struct fault *why);
+	void (*done)(struct redis_pending *pending, const redisReply *reply,
+		     const struct fault *why);
 
-	struct connection *connection;
+	struct redis_connection *connection;
 	struct list link;
 	struct timeout deadline;
 };
 
-struct connection_options {
+struct redis_connection_options {
 	struct loop *loop;
 	struct timeouts *timeouts;
 	unsigned timeout_ms; /* one late reply ends the connection */
@@ -36,29 +37,30 @@ struct connection_options {
 };
 
 /* The host must be an IP address. Commands may be sent at once. NULL on failure. */
-MUST_USE struct connection *connection_open(const struct endpoint *endpoint,
-					    const struct connection_options *options,
-					    struct fault *why);
+MUST_USE struct redis_connection *
+redis_connection_open(const struct endpoint *endpoint,
+		      const struct redis_connection_options *options, struct fault *why);
 /* Its requests fail with `why`; `lost` is not called. Safe in any callback. */
-void connection_close(struct connection *connection, const struct fault *why);
+void redis_connection_close(struct redis_connection *connection, const struct fault *why);
 
 /* If this succeeds, `done` is called exactly once, later, and in the order of sending. */
-MUST_USE bool connection_send(struct connection *connection, const struct buffer *command,
-			      struct request *request, struct fault *why);
+MUST_USE bool redis_connection_send(struct redis_connection *connection,
+				    const struct buffer *command, struct redis_pending *pending,
+				    struct fault *why);
 
-static inline bool reply_is_number(const redisReply *reply, long long max)
+static inline bool redis_reply_is_number(const redisReply *reply, long long max)
 {
 	return reply->type == REDIS_REPLY_INTEGER && reply->integer >= 0 && reply->integer <= max;
 }
 
 /* As GET answers. */
-static inline bool reply_is_value(const redisReply *reply)
+static inline bool redis_reply_is_value(const redisReply *reply)
 {
 	return reply->type == REDIS_REPLY_STRING || reply->type == REDIS_REPLY_NIL;
 }
 
 /* The text of a string, status or error; empty for other replies. */
-static inline struct slice reply_text(const redisReply *reply)
+static inline struct slice redis_reply_text(const redisReply *reply)
 {
 	return slice_from(reply->str, reply->len);
 }

@@ -1,4 +1,4 @@
-/* What the links of all workers share of one Redis: the options, digested, and the log. */
+/* The parsed options of one Redis store, and the state that the links of all workers share. */
 #pragma once
 
 #include <stdatomic.h>
@@ -7,11 +7,11 @@
 #include "store/redis/reconnect.h"
 #include "store/redis/replay_cache.h"
 
-struct redis_site {
+struct redis_context {
 	struct redis_url url;
-	struct session_target data;  /* the servers that hold it */
-	struct session_target seeds; /* those that the URL names, if they only show the way */
-	struct buffer stem;	     /* begins every key: the prefix and the format's version */
+	struct redis_target data;  /* the servers that hold the data */
+	struct redis_target seeds; /* the Sentinels, or the Cluster's seed nodes */
+	struct buffer key_prefix;  /* begins every key: the prefix and the format's version */
 	unsigned wait_replicas;
 	bool secondary;
 	bool restoring;
@@ -21,7 +21,7 @@ struct redis_site {
 	atomic_uint lost_links;	      /* changed under the log's lock */
 
 	atomic_uint unready_links; /* a link counts again until it has checked the markers */
-	_Atomic int64_t deferred_ms[LEDGER_COUNT]; /* as each ledger last said */
+	_Atomic int64_t deferred_ms[REPLAY_SET_COUNT]; /* as each set last reported */
 
 	struct outage_log log;
 	atomic_bool seed_missed[URL_MAX_ENDPOINTS]; /* as the log last had it */
@@ -30,8 +30,8 @@ struct redis_site {
 	const char *_Atomic persistence_told;
 };
 
-MUST_USE bool redis_site_check(const struct store_options *options, struct fault *why);
+MUST_USE bool redis_context_check(const struct store_options *options, struct fault *why);
 /* It must be zeroed. Close it either way. */
-MUST_USE bool redis_site_open(struct redis_site *site, const struct store_options *options,
-			      struct fault *why);
-void redis_site_close(struct redis_site *site);
+MUST_USE bool redis_context_open(struct redis_context *context, const struct store_options *options,
+				 struct fault *why);
+void redis_context_close(struct redis_context *context);

@@ -13,184 +13,192 @@ enum {
 
 static void on_check_due(struct timeout *timeout);
 
-static void schedule(struct monitor *m, int64_t ms)
+static void schedule(struct redis_health *h, int64_t ms)
 {
-	timeout_start(m->link->timeouts, &m->next_check, ms < CHECK_EVERY_MS ? ms : CHECK_EVERY_MS,
+	timeout_start(h->link->timeouts, &h->next_check, ms < CHECK_EVERY_MS ? ms : CHECK_EVERY_MS,
 		      on_check_due);
 }
 
-static void report_trouble(struct monitor *m, const struct fault *why)
+static void report_trouble(struct redis_health *h, const struct fault *why)
 {
-	m->ready = false;
-	m->cause = *why;
-	if (m->site->url.kind != REDIS_SINGLE)
-		fault_prefix(&m->cause, "%s", endpoint_format(m->endpoint).text);
-	outage_fail(&m->site->log, &m->failing, &m->cause);
-	m->changed(m);
+	h->ready = false;
+	h->cause = *why;
+	if (h->context->url.kind != REDIS_SINGLE)
+		fault_prefix(&h->cause, "%s", endpoint_format(h->endpoint).text);
+	outage_log_fail(&h->context->log, &h->failing, &h->cause);
+	h->changed(h);
 }
 
-static bool is_redirect(const struct monitor *m, const redisReply *reply)
+static bool is_redirect(const struct redis_health *h, const redisReply *reply)
 {
-	struct redirect redirect;
+	struct redis_redirect redirect;
 
 	return reply->type == REDIS_REPLY_ERROR &&
-	       redirect_parse(reply_text(reply), m->endpoint, &redirect);
+	       redis_redirect_parse(redis_reply_text(reply), h->endpoint, &redirect);
 }
 
-static void adopt(struct monitor *m, const struct ledger_reply *ledger)
+static void adopt(struct redis_health *h, const struct replay_cache_reply *state)
 {
-	int64_t wait_ms = wait_for_start(ledger->since_ms, ledger->now_ms);
+	int64_t wait_ms = replay_start_delay_ms(state->since_ms, state->now_ms);
 
-	if (!slice_equal(ledger->epoch, slice_from(m->epoch, EPOCH_CHARS))) {
-		memcpy(m->epoch, ledger->epoch.ptr, EPOCH_CHARS);
-		memcpy(m->replication_id, ledger->replication_id.ptr, REPLICATION_ID_CHARS);
-		m->ready = false;
+	if (!slice_equal(state->epoch, slice_from(h->epoch, EPOCH_CHARS))) {
+		memcpy(h->epoch, state->epoch.ptr, EPOCH_CHARS);
+		memcpy(h->replication_id, state->replication_id.ptr, REPLICATION_ID_CHARS);
+		h->ready = false;
 	}
-	if (wait_ms > m->wait_ms) {
-		m->wait_ms = wait_ms;
-		m->ready = false;
+	if (wait_ms > h->wait_ms) {
+		h->wait_ms = wait_ms;
+		h->ready = false;
 	}
-	m->usable = true;
-	outage_note_start(&m->site->log, ledger->since_ms, m->was_ready);
-	m->changed(m);
+	h->usable = true;
+	outage_log_note_start(&h->context->log, state->since_ms, h->was_ready);
+	h->changed(h);
 }
 
-static void on_review(struct request *request, const redisReply *reply, const struct fault *error)
+static void on_query_reply(struct redis_pending *pending, const redisReply *reply,
+			   const struct fault *error)
 {
-	struct review *review = CONTAINER_OF(request, struct review, request);
-	struct monitor *m = review->monitor;
-	ptrdiff_t number = review - m->reviews;
-	struct ledger_reply ledger;
+	struct redis_health_query *query =
+		CONTAINER_OF(pending, struct redis_health_query, pending);
+	struct redis_health *h = query->health;
+	ptrdiff_t number = query - h->queries;
+	struct replay_cache_reply state;
 	struct fault why;
 
-	if (reply == NULL || (is_redirect(m, reply) && m->site->url.kind == REDIS_CLUSTER))
+	if (reply == NULL || (is_redirect(h, reply) && h->context->url.kind == REDIS_CLUSTER))
 		return;
-	if (error == NULL && ledger_read_reply(reply, &ledger, &why)) {
-		if (number < LEDGER_COUNT)
-			m->site->deferred_ms[number] = ledger.deferred_ms;
-		adopt(m, &ledger);
+	if (error == NULL && replay_cache_read_reply(reply, &state, &why)) {
+		if (number < REPLAY_SET_COUNT)
+			h->context->deferred_ms[number] = state.deferred_ms;
+		adopt(h, &state);
 		return;
 	}
-	if (is_redirect(m, reply))
+	if (is_redirect(h, reply))
 		fault_set(&why, FAULT_BAD_SETTING, "it is part of a Cluster; use redis+cluster://");
 	else if (error != NULL)
 		fault_set(&why, FAULT_SERVER_UNAVAILABLE, "%s", error->detail);
 	/* Start over, since the name may lead to another server by now. */
-	session_drop(&m->session, &why);
+	redis_reconnect_drop(&h->reconnect, &why);
 }
 
 /* The last reply of a check. A Redis that is full stays usable: it still serves takes. */
-static void on_probe(struct request *request, const redisReply *reply, const struct fault *error)
+static void on_probe(struct redis_pending *pending, const redisReply *reply,
+		     const struct fault *error)
 {
-	struct monitor *m = CONTAINER_OF(request, struct monitor, probe);
+	struct redis_health *h = CONTAINER_OF(pending, struct redis_health, probe);
 	struct fault why;
 
 	if (reply == NULL)
 		return;
-	if (error != NULL && !(is_redirect(m, reply) && m->site->url.kind == REDIS_CLUSTER)) {
-		schedule(m, CHECK_EVERY_MS);
+	if (error != NULL && !(is_redirect(h, reply) && h->context->url.kind == REDIS_CLUSTER)) {
+		schedule(h, CHECK_EVERY_MS);
 		fault_set(&why, FAULT_OVERLOADED, "it refuses writes: %s", error->detail);
-		report_trouble(m, &why);
-	} else if (!m->ready && !m->thorough) {
-		schedule(m, 0);
-	} else if (m->wait_ms > 0) {
-		schedule(m, m->wait_ms);
+		report_trouble(h, &why);
+	} else if (!h->ready && !h->thorough) {
+		schedule(h, 0);
+	} else if (h->wait_ms > 0) {
+		schedule(h, h->wait_ms);
 	} else {
-		schedule(m, CHECK_EVERY_MS);
-		m->ready = m->was_ready = true;
-		outage_recover(&m->site->log, &m->failing);
-		m->changed(m);
+		schedule(h, CHECK_EVERY_MS);
+		h->ready = h->was_ready = true;
+		outage_log_recover(&h->context->log, &h->failing);
+		h->changed(h);
 	}
 }
 
-/* LEDGER_COUNT stands for no ledger, and only asks the server who it is. */
-static bool send_review(struct monitor *m, unsigned ledger, struct fault *why)
+/* REPLAY_SET_COUNT stands for no set, and only asks the server for its epoch. */
+static bool send_query(struct redis_health *h, unsigned set, struct fault *why)
 {
 	SCOPED_BUFFER(key);
 	SCOPED_BUFFER(command);
 
-	if (ledger < LEDGER_COUNT)
-		ledger_write_key(&key, buffer_slice(&m->site->stem), ledger);
-	ledger_write_review(&command, buffer_slice(&key));
-	m->reviews[ledger] = (struct review){ .request.done = on_review, .monitor = m };
-	return buffer_check(&key, why) &&
-	       connection_send(m->session.connection, &command, &m->reviews[ledger].request, why);
+	if (set < REPLAY_SET_COUNT)
+		replay_cache_write_key(&key, buffer_slice(&h->context->key_prefix), set);
+	replay_cache_write_upkeep(&command, buffer_slice(&key));
+	h->queries[set] =
+		(struct redis_health_query){ .pending.done = on_query_reply, .health = h };
+	return buffer_check(&key, why) && redis_connection_send(h->reconnect.connection, &command,
+								&h->queries[set].pending, why);
 }
 
-static bool send_probe(struct monitor *m, struct fault *why)
+static bool send_probe(struct redis_health *h, struct fault *why)
 {
 	SCOPED_BUFFER(command);
 
-	if (m->probe_key.len == 0) {
-		command_begin(&command, 1, "PING");
+	if (h->probe_key.len == 0) {
+		resp_begin(&command, 1, "PING");
 	} else {
-		command_begin(&command, 5, "SET");
-		command_add(&command, buffer_slice(&m->probe_key));
-		command_add(&command, SLICE(""));
-		command_add(&command, SLICE("PX"));
-		command_add_number(&command, PROBE_TTL_MS);
+		resp_begin(&command, 5, "SET");
+		resp_add(&command, buffer_slice(&h->probe_key));
+		resp_add(&command, SLICE(""));
+		resp_add(&command, SLICE("PX"));
+		resp_add_number(&command, PROBE_TTL_MS);
 	}
-	m->probe.done = on_probe;
-	return connection_send(m->session.connection, &command, &m->probe, why);
+	h->probe.done = on_probe;
+	return redis_connection_send(h->reconnect.connection, &command, &h->probe, why);
 }
 
-/* While all is well, the ledgers take turns. */
-static bool send_check(struct monitor *m, struct fault *why)
+/* While the server is healthy, each check covers one set, in turn. */
+static bool send_check(struct redis_health *h, struct fault *why)
 {
-	if (m->site->url.kind == REDIS_CLUSTER && !send_review(m, LEDGER_COUNT, why))
+	if (h->context->url.kind == REDIS_CLUSTER && !send_query(h, REPLAY_SET_COUNT, why))
 		return false;
-	for (unsigned i = 0; i < (m->thorough ? LEDGER_COUNT : 1); i++) {
-		unsigned ledger = m->next_ledger++ % LEDGER_COUNT;
+	for (unsigned i = 0; i < (h->thorough ? REPLAY_SET_COUNT : 1); i++) {
+		unsigned set = h->next_set++ % REPLAY_SET_COUNT;
 
-		if (m->ledgers & 1U << ledger && !send_review(m, ledger, why))
+		if (h->replay_sets & 1U << set && !send_query(h, set, why))
 			return false;
 	}
-	return send_probe(m, why);
+	return send_probe(h, why);
 }
 
-static void check(struct monitor *m)
+static void check(struct redis_health *h)
 {
 	struct fault why;
 
-	m->thorough = !m->ready;
-	m->wait_ms = 0;
-	if (!send_check(m, &why))
-		session_drop(&m->session, &why);
+	h->thorough = !h->ready;
+	h->wait_ms = 0;
+	if (!send_check(h, &why))
+		redis_reconnect_drop(&h->reconnect, &why);
 }
 
 static void on_check_due(struct timeout *timeout)
 {
-	check(CONTAINER_OF(timeout, struct monitor, next_check));
+	check(CONTAINER_OF(timeout, struct redis_health, next_check));
 }
 
-static void on_up(struct session *session)
+static void on_up(struct redis_reconnect *reconnect)
 {
-	check(CONTAINER_OF(session, struct monitor, session));
+	check(CONTAINER_OF(reconnect, struct redis_health, reconnect));
 }
 
-static void on_down(struct session *session, const struct fault *why)
+static void on_down(struct redis_reconnect *reconnect, const struct fault *why)
 {
-	struct monitor *m = CONTAINER_OF(session, struct monitor, session);
+	struct redis_health *h = CONTAINER_OF(reconnect, struct redis_health, reconnect);
 
-	timeout_stop(&m->next_check);
-	m->usable = false;
-	report_trouble(m, why);
+	timeout_stop(&h->next_check);
+	h->usable = false;
+	report_trouble(h, why);
 }
 
-void monitor_start(struct monitor *monitor, int64_t delay_ms)
+void redis_health_start(struct redis_health *health, int64_t delay_ms)
 {
-	monitor->session = (struct session){
-		&monitor->site->data, monitor->endpoint, monitor->link, on_up, on_down,
-		monitor->flushing
+	health->reconnect = (struct redis_reconnect){
+		.target = &health->context->data,
+		.endpoint = health->endpoint,
+		.link = health->link,
+		.up = on_up,
+		.down = on_down,
+		.flushing = health->flushing,
 	};
-	session_start(&monitor->session, delay_ms);
+	redis_reconnect_start(&health->reconnect, delay_ms);
 }
 
-void monitor_stop(struct monitor *monitor)
+void redis_health_stop(struct redis_health *health)
 {
-	timeout_stop(&monitor->next_check);
-	monitor->usable = monitor->ready = false;
-	outage_leave(&monitor->site->log, &monitor->failing);
-	buffer_free(&monitor->probe_key);
-	session_stop(&monitor->session);
+	timeout_stop(&health->next_check);
+	health->usable = health->ready = false;
+	outage_log_leave(&health->context->log, &health->failing);
+	buffer_free(&health->probe_key);
+	redis_reconnect_stop(&health->reconnect);
 }

@@ -1,21 +1,24 @@
 /*
- * An empty Redis answers "no such record" for a disabled account, so a miss alone proves nothing.
- * A marker is therefore written before the first record, and read after each load, in the same
- * round trip. A process remembers the highest marker that it has seen. If it then reads a lower
- * one, the data is lost, and a daemon says so in the marker, for the replicas that start later.
+ * An empty Redis answers "no such record" for a disabled account, so a miss alone proves nothing. A
+ * marker is therefore written before the first record, and read after each load, in the same round
+ * trip. A process remembers the highest marker that it has seen. If it then reads one that is two
+ * or more steps lower, the data is lost, and a daemon writes MARKER_LOST for the replicas that
+ * start later. A process that has seen no marker relies on the setting expect_data.
  *
  * A Cluster can lose one shard, and moves slots between shards, so it has a marker in every slot.
  * They are raised one step at a time, all of them, so no two are ever more than one step apart.
+ * That is why a marker one step lower is no loss.
+ *
+ * Three procedures follow: the update, which raises every marker; the periodic check, which also
+ * searches for records that have no marker; and marker_verify(), which decides on one load.
  */
 #include "store/redis/marker.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "store/loss.h"
-#include "store/redis/resp.h"
-#include "store/redis/scan.h"
+#include "store/redis/private.h"
 
 enum {
 	SLOTS_PER_BATCH = 1024,
@@ -24,7 +27,7 @@ enum {
 	CHECKS_PER_SEARCH_PAGE = 4
 };
 
-/* Sets a marker to `to` if it lies between the first two. */
+/* Sets a marker to `to` if it lies between `lowest` and `highest`. */
 struct marker_step {
 	enum marker lowest;
 	enum marker highest;
@@ -66,45 +69,46 @@ static void find_slot_tags(void)
 
 	for (uint32_t tag = 1, found = 0; found < SLOT_COUNT; tag++) {
 		snprintf(text, sizeof(text), "%u", tag);
-		uint32_t *place = &slot_tags[slot_of(slice_of(text))];
-		if (*place == 0) {
-			*place = tag;
+		uint32_t *slot_tag = &slot_tags[redis_slot_of(slice_of(text))];
+		if (*slot_tag == 0) {
+			*slot_tag = tag;
 			found++;
 		}
 	}
 }
 
-static bool is_cluster(const struct fleet *fleet)
+static bool is_cluster(const struct redis_topology *topology)
 {
-	return fleet->site->url.kind == REDIS_CLUSTER;
+	return topology->context->url.kind == REDIS_CLUSTER;
 }
 
-static void write_key(struct buffer *key, const struct fleet *fleet, unsigned slot)
+static void write_key(struct buffer *key, const struct redis_topology *topology, unsigned slot)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 
-	buffer_add(key, buffer_slice(&fleet->site->stem));
+	buffer_add(key, buffer_slice(&topology->context->key_prefix));
 	buffer_add_text(key, "marker");
-	if (is_cluster(fleet)) {
+	if (is_cluster(topology)) {
 		pthread_once(&once, find_slot_tags);
 		buffer_printf(key, ":{%u}", slot_tags[slot]);
 	}
 }
 
-void marker_read(struct fleet *fleet, unsigned slot, const struct call_plan *plan)
+void marker_read(struct redis_topology *topology, unsigned slot,
+		 const struct redis_request_plan *plan)
 {
 	SCOPED_BUFFER(key);
 	SCOPED_BUFFER(command);
 
-	write_key(&key, fleet, slot);
-	command_begin(&command, 2, "GET");
-	command_add(&command, buffer_slice(&key));
-	call_start(fleet, plan, &key, &command);
+	write_key(&key, topology, slot);
+	resp_begin(&command, 2, "GET");
+	resp_add(&command, buffer_slice(&key));
+	redis_request_start(topology, plan, &key, &command);
 }
 
 /* The reply is the marker as it then is. */
-static void write_marker(struct fleet *fleet, unsigned slot, const struct marker_step *step,
-			 const struct call_plan *plan)
+static void write_marker(struct redis_topology *topology, unsigned slot,
+			 const struct marker_step *step, const struct redis_request_plan *plan)
 {
 	static const char script[] =
 		"local marker = redis.call('GET', KEYS[1]) or '0'\n"
@@ -114,12 +118,12 @@ static void write_marker(struct fleet *fleet, unsigned slot, const struct marker
 	SCOPED_BUFFER(key);
 	SCOPED_BUFFER(command);
 
-	write_key(&key, fleet, slot);
-	command_begin_script(&command, slice_of(script), buffer_slice(&key), 3);
-	command_add_number(&command, step->lowest);
-	command_add_number(&command, step->highest);
-	command_add_number(&command, step->to);
-	call_start(fleet, plan, &key, &command);
+	write_key(&key, topology, slot);
+	resp_begin_script(&command, slice_of(script), buffer_slice(&key), 3);
+	resp_add_number(&command, step->lowest);
+	resp_add_number(&command, step->highest);
+	resp_add_number(&command, step->to);
+	redis_request_start(topology, plan, &key, &command);
 }
 
 bool marker_parse(const redisReply *reply, enum marker *out)
@@ -127,7 +131,7 @@ bool marker_parse(const redisReply *reply, enum marker *out)
 	uint64_t number = MARKER_ABSENT;
 
 	if (reply->type != REDIS_REPLY_NIL &&
-	    !slice_to_number(reply_text(reply), MARKER_LOST, &number))
+	    !slice_to_number(redis_reply_text(reply), MARKER_LOST, &number))
 		return false;
 	*out = (enum marker)number;
 	return true;
@@ -135,12 +139,12 @@ bool marker_parse(const redisReply *reply, enum marker *out)
 
 enum marker marker_seen(const struct marker_watch *watch)
 {
-	return (enum marker)watch->fleet->site->marker_seen;
+	return (enum marker)watch->topology->context->marker_seen;
 }
 
 static void remember(struct marker_watch *w, enum marker marker)
 {
-	_Atomic unsigned *seen = &w->fleet->site->marker_seen;
+	_Atomic unsigned *seen = &w->topology->context->marker_seen;
 	unsigned wanted = marker == MARKER_LOST ? MARKER_HELD : marker;
 	unsigned known = *seen;
 
@@ -155,22 +159,22 @@ static bool shows_loss(enum marker marker, enum marker seen)
 
 static bool is_daemon(const struct marker_watch *w)
 {
-	return !w->fleet->site->secondary;
+	return !w->topology->context->secondary;
 }
 
 /* The daemon reports a loss from when its first link notices until its last has recovered. */
 static void set_lost(struct marker_watch *w, bool lost)
 {
-	struct redis_site *site = w->fleet->site;
+	struct redis_context *context = w->topology->context;
 
 	if (w->lost == lost)
 		return;
 	w->lost = lost;
-	pthread_mutex_lock(&site->log.lock);
-	site->lost_links = lost ? site->lost_links + 1 : site->lost_links - 1;
+	pthread_mutex_lock(&context->log.lock);
+	context->lost_links = lost ? context->lost_links + 1 : context->lost_links - 1;
 	if (is_daemon(w))
-		loss_report(site->lost_links > 0 ? &data_lost : NULL);
-	pthread_mutex_unlock(&site->log.lock);
+		store_loss_report(context->lost_links > 0 ? &data_lost : NULL);
+	pthread_mutex_unlock(&context->log.lock);
 }
 
 /* Raising every marker. */
@@ -180,23 +184,15 @@ static void send_batch(struct marker_watch *w);
 static void end_update(struct marker_watch *w, const struct fault *why)
 {
 	struct fault cause = why != NULL ? *why : (struct fault){ 0 };
-	struct list due;
 
 	w->update.step = NULL;
-	list_init(&due);
-	while (!list_is_empty(&w->update.waiters))
-		list_append(&due, list_shift(&w->update.waiters));
-	for (struct list *link; (link = list_shift(&due)) != NULL;) {
-		struct waiter *waiter = CONTAINER_OF(link, struct waiter, link);
-
-		waiter->resume(waiter, why != NULL ? &cause : NULL);
-	}
+	redis_waiters_resume(&w->update.waiters, why != NULL ? &cause : NULL);
 }
 
 static void begin_step(struct marker_watch *w, const struct marker_step *step)
 {
 	w->update.step = step;
-	w->update.slots_left = is_cluster(w->fleet) ? SLOT_COUNT : 1;
+	w->update.slots_left = is_cluster(w->topology) ? SLOT_COUNT : 1;
 	w->update.failed = false;
 	send_batch(w);
 }
@@ -217,18 +213,18 @@ static void count_down_batch(struct marker_watch *w)
 
 	if (--u->unfinished > 0)
 		return;
-	if (u->failed || w->fleet->link->detached) {
+	if (u->failed || w->topology->link->detached) {
 		end_update(w, u->failed ? &u->why : &store_stopping);
 	} else if (u->slots_left > 0) {
 		send_batch(w);
 	} else {
 		remember(w, u->step->to);
-		timeout_start(w->fleet->link->timeouts, &u->pause,
+		timeout_start(w->topology->link->timeouts, &u->pause,
 			      u->step->then_pause ? LOSS_NOTICE_MS : 0, next_step);
 	}
 }
 
-static void on_update_failed(const struct call_plan *plan, const struct fault *why)
+static void on_update_failed(const struct redis_request_plan *plan, const struct fault *why)
 {
 	struct marker_watch *w = plan->caller;
 
@@ -237,7 +233,7 @@ static void on_update_failed(const struct call_plan *plan, const struct fault *w
 	count_down_batch(w);
 }
 
-static bool on_updated(const struct call_plan *plan, const struct call_result *result)
+static bool on_updated(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	struct marker_watch *w = plan->caller;
 	const struct marker_step *step = w->update.step;
@@ -260,8 +256,10 @@ static void send_batch(struct marker_watch *w)
 	u->unfinished = 1;
 	for (unsigned i = 0; i < SLOTS_PER_BATCH && u->slots_left > 0 && !u->failed; i++) {
 		u->unfinished++;
-		write_marker(w->fleet, --u->slots_left, u->step,
-			     &(struct call_plan){ on_updated, on_update_failed, .caller = w });
+		write_marker(w->topology, --u->slots_left, u->step,
+			     &(struct redis_request_plan){ .answered = on_updated,
+							   .failed = on_update_failed,
+							   .caller = w });
 	}
 	count_down_batch(w);
 }
@@ -275,10 +273,11 @@ static void start_raising(struct marker_watch *w)
 
 bool marker_allows_writing(const struct marker_watch *watch)
 {
-	return watch->fleet->site->restoring || (marker_seen(watch) == MARKER_HELD && !watch->lost);
+	return watch->topology->context->restoring ||
+	       (marker_seen(watch) == MARKER_HELD && !watch->lost);
 }
 
-void marker_raise(struct marker_watch *watch, struct waiter *waiter)
+void marker_raise(struct marker_watch *watch, struct redis_waiter *waiter)
 {
 	if (watch->lost || !watch->checked) {
 		waiter->resume(waiter, watch->lost ? &data_lost : &watch->cause);
@@ -289,7 +288,7 @@ void marker_raise(struct marker_watch *watch, struct waiter *waiter)
 }
 
 /* Only a command that restores calls this, and it starts no other update. */
-void marker_accept_loss(struct marker_watch *watch, struct waiter *waiter)
+void marker_accept_loss(struct marker_watch *watch, struct redis_waiter *waiter)
 {
 	list_append(&watch->update.waiters, &waiter->link);
 	begin_step(watch, &accepting[0]);
@@ -304,19 +303,19 @@ static void on_check_due(struct timeout *next)
 
 static void end_check(struct marker_watch *w)
 {
-	struct store_link *link = w->fleet->link;
+	struct store_link *link = w->topology->link;
 
 	w->check.running = false;
 	if (link->detached)
 		return;
 	if (!w->check.failed && !w->checked)
-		w->fleet->site->unready_links--;
+		w->topology->context->unready_links--;
 	if (!w->check.failed)
 		w->checked = w->current = true;
-	else if (!w->fleet->ready)
+	else if (!w->topology->ready)
 		w->current = false;
 	timeout_start(link->timeouts, &w->check.next, LOSS_CHECK_MS, on_check_due);
-	link_settle(link);
+	store_link_settle(link);
 }
 
 static void check_again(struct marker_watch *w)
@@ -325,41 +324,35 @@ static void check_again(struct marker_watch *w)
 	marker_watch_check(w);
 }
 
-struct adoption {
-	struct waiter waiter;
-	struct marker_watch *watch;
-};
-
 /* After a failure the next search finds the records again. */
-static void on_adopted(struct waiter *waiter, const struct fault *why)
+static void on_adopted(struct redis_waiter *waiter, const struct fault *why)
 {
-	struct adoption *adoption = CONTAINER_OF(waiter, struct adoption, waiter);
-
 	(void)why;
-	end_check(adoption->watch);
-	free(adoption);
+	end_check(CONTAINER_OF(waiter, struct marker_watch, search.raised));
 }
 
+/* The check goes on until the markers protect the records. A command leaves that to the daemon. */
 static void adopt_records(struct marker_watch *w)
 {
-	struct adoption *adoption = is_daemon(w) ? malloc(sizeof(*adoption)) : NULL;
-
 	w->has_records = true;
-	if (adoption == NULL) {
+	if (!is_daemon(w)) {
 		end_check(w);
 		return;
 	}
-	*adoption = (struct adoption){ .waiter.resume = on_adopted, .watch = w };
-	list_append(&w->update.waiters, &adoption->waiter.link);
+	w->search.raised.resume = on_adopted;
+	list_append(&w->update.waiters, &w->search.raised.link);
 	start_raising(w);
 }
 
-/* Earlier releases write records without a marker. The least ACL does not allow the search. */
+/*
+ * Earlier releases write records without a marker, so the check searches for some. An ACL may
+ * forbid SCAN; a load that finds a record then raises the markers.
+ */
 static void on_search_page(void *caller, const struct store_page *page)
 {
 	struct marker_watch *w = caller;
 	struct marker_search *s = &w->search;
-	bool must_hold_data = w->fleet->site->expects_data && !w->has_records;
+	bool must_hold_data = w->topology->context->expects_data && !w->has_records;
 
 	buffer_free(&s->cursor);
 	buffer_add(&s->cursor, page->next);
@@ -368,7 +361,7 @@ static void on_search_page(void *caller, const struct store_page *page)
 		adopt_records(w);
 	} else if (s->cursor.len > 0 && (must_hold_data || s->pages < FIRST_SEARCH_PAGES)) {
 		s->pages++;
-		redis_scan(w->fleet->link, buffer_slice(&s->cursor), on_search_page, w);
+		redis_scan(w->topology->link, buffer_slice(&s->cursor), on_search_page, w);
 	} else if (!must_hold_data) {
 		s->pages = FIRST_SEARCH_PAGES;
 		end_check(w);
@@ -377,7 +370,11 @@ static void on_search_page(void *caller, const struct store_page *page)
 		w->cause = *page->why;
 		end_check(w);
 	} else {
-		/* Another link may have found the records, and be raising the markers. */
+		/*
+		 * Data is expected and none was found. Acting as if MARKER_HELD had been seen makes
+		 * the next check report the loss, unless another link has found records and is
+		 * raising the markers.
+		 */
 		if (marker_seen(w) < MARKER_ANNOUNCED)
 			remember(w, MARKER_HELD);
 		check_again(w);
@@ -388,8 +385,9 @@ static bool is_search_due(struct marker_watch *w)
 {
 	if (marker_seen(w) >= MARKER_ANNOUNCED || w->search.forbidden)
 		return false;
-	return !w->checked ||
-	       (is_daemon(w) && ++w->search.checks_skipped % CHECKS_PER_SEARCH_PAGE == 0);
+	if (!w->checked)
+		return true;
+	return is_daemon(w) && ++w->search.checks_skipped % CHECKS_PER_SEARCH_PAGE == 0;
 }
 
 static void count_down_check(struct marker_watch *w)
@@ -411,12 +409,12 @@ static void count_down_check(struct marker_watch *w)
 	}
 	set_lost(w, false);
 	if (is_search_due(w))
-		redis_scan(w->fleet->link, buffer_slice(&w->search.cursor), on_search_page, w);
+		redis_scan(w->topology->link, buffer_slice(&w->search.cursor), on_search_page, w);
 	else
 		end_check(w);
 }
 
-static void on_check_failed(const struct call_plan *plan, const struct fault *why)
+static void on_check_failed(const struct redis_request_plan *plan, const struct fault *why)
 {
 	struct marker_watch *w = plan->caller;
 
@@ -426,21 +424,21 @@ static void on_check_failed(const struct call_plan *plan, const struct fault *wh
 }
 
 /* A Redis that refuses the write is asked again at the next check. */
-static void on_note_failed(const struct call_plan *plan, const struct fault *why)
+static void on_note_failed(const struct redis_request_plan *plan, const struct fault *why)
 {
 	(void)why;
 	if (plan->caller != NULL)
 		count_down_check(plan->caller);
 }
 
-static bool on_noted(const struct call_plan *plan, const struct call_result *result)
+static bool on_noted(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	(void)result;
 	on_note_failed(plan, NULL);
 	return true;
 }
 
-static bool on_checked(const struct call_plan *plan, const struct call_result *result)
+static bool on_checked(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	struct marker_watch *w = plan->caller;
 	enum marker marker;
@@ -456,8 +454,9 @@ static bool on_checked(const struct call_plan *plan, const struct call_result *r
 	remember(w, marker);
 	w->check.found_loss |= lost;
 	if (is_daemon(w) && marker < note.to)
-		write_marker(w->fleet, plan->slot, &note,
-			     &(struct call_plan){ on_noted, on_note_failed, .caller = w });
+		write_marker(w->topology, plan->slot, &note,
+			     &(struct redis_request_plan){
+				     .answered = on_noted, .failed = on_note_failed, .caller = w });
 	else
 		count_down_check(w);
 	return true;
@@ -472,12 +471,14 @@ void marker_watch_check(struct marker_watch *watch)
 	timeout_stop(&c->next);
 	*c = (struct marker_check){ .running = true, .unfinished = 1, .seen = marker_seen(watch) };
 	for (unsigned slot = 0; slot < SLOT_COUNT;
-	     slot = is_cluster(watch->fleet) ? fleet_next_primary(watch->fleet, slot)
-					     : SLOT_COUNT) {
+	     slot = is_cluster(watch->topology) ? redis_topology_next_primary(watch->topology, slot)
+						: SLOT_COUNT) {
 		c->unfinished++;
-		marker_read(watch->fleet, slot,
-			    &(struct call_plan){ on_checked, on_check_failed, .caller = watch,
-						 .slot = slot });
+		marker_read(watch->topology, slot,
+			    &(struct redis_request_plan){ .answered = on_checked,
+							  .failed = on_check_failed,
+							  .caller = watch,
+							  .slot = slot });
 	}
 	count_down_check(watch);
 }
@@ -487,19 +488,25 @@ bool marker_verify(struct marker_watch *watch, enum marker marker, enum marker s
 {
 	static const struct marker_step any_to_lost = { .highest = MARKER_HELD, .to = MARKER_LOST };
 
-	if (watch->fleet->site->restoring)
+	if (watch->topology->context->restoring)
 		return true;
 	remember(watch, marker);
 	if (shows_loss(marker, seen) && !watch->lost) {
 		set_lost(watch, true);
 		/* The checks would never come upon a loss that is confined to this slot. */
-		if (is_daemon(watch) && is_cluster(watch->fleet))
-			write_marker(watch->fleet, 0, &any_to_lost,
-				     &(struct call_plan){ on_noted, on_note_failed });
+		if (is_daemon(watch) && is_cluster(watch->topology))
+			write_marker(watch->topology, 0, &any_to_lost,
+				     &(struct redis_request_plan){ .answered = on_noted,
+								   .failed = on_note_failed });
 		marker_watch_check(watch);
 	}
-	if (watch->lost || (!watch->checked && !has_record && marker < MARKER_ANNOUNCED)) {
-		*why = watch->lost ? data_lost : watch->cause;
+	if (watch->lost) {
+		*why = data_lost;
+		return false;
+	}
+	/* Until the first check has ended, a miss without a marker may yet prove to be a loss. */
+	if (!watch->checked && !has_record && marker < MARKER_ANNOUNCED) {
+		*why = watch->cause;
 		return false;
 	}
 	if (has_record && marker < MARKER_ANNOUNCED && is_daemon(watch))
@@ -524,14 +531,15 @@ enum store_contents marker_watch_contents(const struct marker_watch *watch, stru
 	fault_set(why, FAULT_BAD_SETTING,
 		  "%s shows no sign of a daemon under the keys %s*: check that [store] url and "
 		  "prefix are the daemon's, or start the daemon first",
-		  watch->fleet->site->log.server, buffer_text(&watch->fleet->site->stem));
+		  watch->topology->context->log.server,
+		  buffer_text(&watch->topology->context->key_prefix));
 	return STORE_UNUSED;
 }
 
-void marker_watch_start(struct marker_watch *watch, struct fleet *fleet)
+void marker_watch_start(struct marker_watch *watch, struct redis_topology *topology)
 {
-	watch->fleet = fleet;
-	fleet->site->unready_links++;
+	watch->topology = topology;
+	topology->context->unready_links++;
 	list_init(&watch->update.waiters);
 	fault_set(&watch->cause, FAULT_STORE_UNAVAILABLE, "Redis: not connected yet");
 }
@@ -542,7 +550,7 @@ void marker_watch_stop(struct marker_watch *watch)
 	timeout_stop(&watch->check.next);
 	timeout_stop(&watch->update.pause);
 	if (!watch->checked)
-		watch->fleet->site->unready_links--;
+		watch->topology->context->unready_links--;
 	if (watch->update.unfinished == 0)
 		end_update(watch, &store_stopping);
 }

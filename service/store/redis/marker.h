@@ -1,4 +1,4 @@
-/* The marker by which a Redis that has lost its persistent data is told from one that had none. */
+/* The marker that tells a Redis that has lost its persistent data from one that never had any. */
 #pragma once
 
 #include "store/redis/request.h"
@@ -14,7 +14,7 @@ enum marker {
 
 /* One link's view of the markers. */
 struct marker_watch {
-	struct fleet *fleet;
+	struct redis_topology *topology;
 	bool checked; /* a check has reached every primary at some time */
 	bool current; /* and none has failed in an outage since */
 	bool lost;
@@ -35,6 +35,7 @@ struct marker_watch {
 		unsigned pages;
 		unsigned checks_skipped;
 		bool forbidden;
+		struct redis_waiter raised; /* for the markers, once records have been found */
 	} search;
 
 	struct marker_update {
@@ -48,7 +49,7 @@ struct marker_watch {
 	} update;
 };
 
-void marker_watch_start(struct marker_watch *watch, struct fleet *fleet);
+void marker_watch_start(struct marker_watch *watch, struct redis_topology *topology);
 void marker_watch_stop(struct marker_watch *watch);
 /* Checks now, and at intervals from then on. The end of the first check settles the link. */
 void marker_watch_check(struct marker_watch *watch);
@@ -56,7 +57,8 @@ enum store_contents marker_watch_contents(const struct marker_watch *watch, stru
 
 /* The highest that this process has read. Take it before marker_read(), for marker_verify(). */
 enum marker marker_seen(const struct marker_watch *watch);
-void marker_read(struct fleet *fleet, unsigned slot, const struct call_plan *plan);
+void marker_read(struct redis_topology *topology, unsigned slot,
+		 const struct redis_request_plan *plan);
 MUST_USE bool marker_parse(const redisReply *reply, enum marker *out);
 /* Whether a load can be believed, given the marker that was read just after it. */
 MUST_USE bool marker_verify(struct marker_watch *watch, enum marker marker, enum marker seen,
@@ -65,5 +67,5 @@ MUST_USE bool marker_verify(struct marker_watch *watch, enum marker marker, enum
 /* False if a record must wait for marker_raise(). */
 bool marker_allows_writing(const struct marker_watch *watch);
 /* These resume the waiter once the markers say that data is held. Only the second ends a loss. */
-void marker_raise(struct marker_watch *watch, struct waiter *waiter);
-void marker_accept_loss(struct marker_watch *watch, struct waiter *waiter);
+void marker_raise(struct marker_watch *watch, struct redis_waiter *waiter);
+void marker_accept_loss(struct marker_watch *watch, struct redis_waiter *waiter);

@@ -5,18 +5,17 @@
 
 #include "store/redis/resp.h"
 
-struct fence_request {
-	struct request request;
-	struct node *node;
+struct pending_fence {
+	struct redis_pending pending;
+	struct redis_node *node;
 };
 
-static bool has_writer(const struct node *node)
+static bool has_writer(const struct redis_node *node)
 {
-	return node->monitor.site->wait_replicas > 0;
+	return node->health.context->wait_replicas > 0;
 }
 
-/* Those who join the list meanwhile stay in it. */
-static void resume_all(struct list *waiters, const struct fault *why)
+void redis_waiters_resume(struct list *waiters, const struct fault *why)
 {
 	struct list due;
 
@@ -24,41 +23,45 @@ static void resume_all(struct list *waiters, const struct fault *why)
 	while (!list_is_empty(waiters))
 		list_append(&due, list_shift(waiters));
 	for (struct list *link; (link = list_shift(&due)) != NULL;) {
-		struct waiter *waiter = CONTAINER_OF(link, struct waiter, link);
+		struct redis_waiter *waiter = CONTAINER_OF(link, struct redis_waiter, link);
 
 		waiter->resume(waiter, why);
 	}
 }
 
-static void send_fence(struct node *node, struct session *session, struct fence *fence,
-		       const struct buffer *command, struct request request)
+static void send_fence(struct redis_node *node, struct redis_reconnect *reconnect,
+		       struct redis_fence *fence, const struct buffer *command,
+		       struct redis_pending pending)
 {
-	struct fence_request *sent = malloc(sizeof(*sent));
+	struct pending_fence *sent = malloc(sizeof(*sent));
 	struct fault why;
 
-	if (sent != NULL)
-		*sent = (struct fence_request){ request, node };
-	if (sent == NULL ? out_of_memory(&why)
-			 : connection_send(session->connection, command, &sent->request, &why)) {
+	if (sent == NULL) {
+		(void)out_of_memory(&why);
+		redis_reconnect_drop(reconnect, &why);
+		return;
+	}
+	*sent = (struct pending_fence){ .pending = pending, .node = node };
+	if (redis_connection_send(reconnect->connection, command, &sent->pending, &why)) {
 		fence->owed = false;
 		fence->outstanding++;
 		return;
 	}
 	free(sent);
-	session_drop(session, &why);
+	redis_reconnect_drop(reconnect, &why);
 }
 
-static struct node *retire_fence(struct request *request)
+static struct redis_node *retire_fence(struct redis_pending *pending)
 {
-	struct fence_request *sent = CONTAINER_OF(request, struct fence_request, request);
-	struct node *node = sent->node;
+	struct pending_fence *sent = CONTAINER_OF(pending, struct pending_fence, pending);
+	struct redis_node *node = sent->node;
 
 	free(sent);
 	return node;
 }
 
 /* A server that becomes a primary again always takes a new replication id. */
-static bool is_same_primary(const struct monitor *m, struct slice info)
+static bool is_same_primary(const struct redis_health *h, struct slice info)
 {
 	bool primary = false;
 	bool same = false;
@@ -68,44 +71,44 @@ static bool is_same_primary(const struct monitor *m, struct slice info)
 			primary = true;
 		else if (slice_skip(&line, "master_replid:"))
 			same = slice_equal(line,
-					   slice_from(m->replication_id, REPLICATION_ID_CHARS));
+					   slice_from(h->replication_id, REPLICATION_ID_CHARS));
 	}
 	return primary && same;
 }
 
-static void on_epoch_fence(struct request *request, const redisReply *reply,
+static void on_epoch_fence(struct redis_pending *pending, const redisReply *reply,
 			   const struct fault *error)
 {
 	static const struct fault changed = { FAULT_STORE_UNAVAILABLE,
 					      "its identity has just changed" };
-	struct node *node = retire_fence(request);
+	struct redis_node *node = retire_fence(pending);
 
 	node->epoch_fence.outstanding--;
-	if (error == NULL && !is_same_primary(&node->monitor, reply_text(reply)))
+	if (error == NULL && !is_same_primary(&node->health, redis_reply_text(reply)))
 		error = &changed;
-	resume_all(&node->epoch_fence.held, error);
+	redis_waiters_resume(&node->epoch_fence.held, error);
 }
 
-static void fence_epoch(struct session *session)
+static void fence_epoch(struct redis_reconnect *reconnect)
 {
-	struct node *node = CONTAINER_OF(session, struct node, monitor.session);
+	struct redis_node *node = CONTAINER_OF(reconnect, struct redis_node, health.reconnect);
 	SCOPED_BUFFER(command);
 
 	if (!node->epoch_fence.owed)
 		return;
-	command_begin(&command, 2, "INFO");
-	command_add(&command, SLICE("replication"));
-	send_fence(node, session, &node->epoch_fence, &command,
-		   (struct request){ .done = on_epoch_fence });
+	resp_begin(&command, 2, "INFO");
+	resp_add(&command, SLICE("replication"));
+	send_fence(node, reconnect, &node->epoch_fence, &command,
+		   (struct redis_pending){ .done = on_epoch_fence });
 }
 
-static void fence_replicas(struct session *session);
+static void fence_replicas(struct redis_reconnect *reconnect);
 
-static void on_replica_fence(struct request *request, const redisReply *reply,
+static void on_replica_fence(struct redis_pending *pending, const redisReply *reply,
 			     const struct fault *error)
 {
-	struct node *node = retire_fence(request);
-	unsigned wanted = node->monitor.site->wait_replicas;
+	struct redis_node *node = retire_fence(pending);
+	unsigned wanted = node->health.context->wait_replicas;
 	struct fault few;
 
 	node->replica_fence.outstanding--;
@@ -115,86 +118,86 @@ static void on_replica_fence(struct request *request, const redisReply *reply,
 			  reply->integer, wanted);
 		error = &few;
 	}
-	resume_all(&node->replica_fence.held, error);
+	redis_waiters_resume(&node->replica_fence.held, error);
 	if (reply != NULL && node->writer_up)
 		fence_replicas(&node->writer);
 }
 
 /* One at a time, since each holds up the connection. A write may so wait for two of them. */
-static void fence_replicas(struct session *session)
+static void fence_replicas(struct redis_reconnect *reconnect)
 {
-	struct node *node = CONTAINER_OF(session, struct node, writer);
+	struct redis_node *node = CONTAINER_OF(reconnect, struct redis_node, writer);
 	SCOPED_BUFFER(command);
 
 	if (!node->replica_fence.owed || node->replica_fence.outstanding > 0)
 		return;
-	command_begin(&command, 3, "WAIT");
-	command_add_number(&command, node->monitor.site->wait_replicas);
-	command_add_number(&command, session->target->timeout_ms / 2 + 1);
-	send_fence(node, session, &node->replica_fence, &command,
-		   (struct request){ .done = on_replica_fence });
+	resp_begin(&command, 3, "WAIT");
+	resp_add_number(&command, node->health.context->wait_replicas);
+	resp_add_number(&command, reconnect->target->timeout_ms / 2 + 1);
+	send_fence(node, reconnect, &node->replica_fence, &command,
+		   (struct redis_pending){ .done = on_replica_fence });
 }
 
-static void break_fence(struct fence *fence, const struct fault *why)
+static void break_fence(struct redis_fence *fence, const struct fault *why)
 {
 	fence->owed = false;
-	resume_all(&fence->held, why);
+	redis_waiters_resume(&fence->held, why);
 }
 
-bool node_is_ready(const struct node *node)
+bool redis_node_is_ready(const struct redis_node *node)
 {
-	return node->monitor.ready && (node->writer_up || !has_writer(node));
+	return node->health.ready && (node->writer_up || !has_writer(node));
 }
 
-bool node_is_failing(const struct node *node)
+bool redis_node_is_failing(const struct redis_node *node)
 {
-	return node->monitor.failing || (!node->writer_up && node->writer_cause.detail[0] != '\0');
+	return node->health.failing || (!node->writer_up && node->writer_cause.detail[0] != '\0');
 }
 
-static bool is_new(const struct node *node)
+static bool is_new(const struct redis_node *node)
 {
-	return !node->closed && !node_is_failing(node) &&
-	       !(node->monitor.usable && (node->writer_up || !has_writer(node)));
+	return !node->closed && !redis_node_is_failing(node) &&
+	       !(node->health.usable && (node->writer_up || !has_writer(node)));
 }
 
-bool node_defers(struct node *node, struct waiter *waiter)
+bool redis_node_defers(struct redis_node *node, struct redis_waiter *waiter)
 {
 	if (is_new(node))
 		list_append(&node->early, &waiter->link);
 	return is_new(node);
 }
 
-static void announce(struct node *node)
+static void announce(struct redis_node *node)
 {
 	if (!node->closed)
 		node->changed(node->owner);
 	if (!is_new(node))
-		resume_all(&node->early, NULL);
+		redis_waiters_resume(&node->early, NULL);
 }
 
-static void on_monitor_changed(struct monitor *monitor)
+static void on_health_changed(struct redis_health *health)
 {
-	struct node *node = CONTAINER_OF(monitor, struct node, monitor);
+	struct redis_node *node = CONTAINER_OF(health, struct redis_node, health);
 
-	if (!monitor->usable)
-		break_fence(&node->epoch_fence, &monitor->cause);
-	/* The name may lead elsewhere by now, and the two must not part. */
-	if (!monitor->usable && node->writer_up)
-		session_drop(&node->writer, &monitor->cause);
+	if (!health->usable)
+		break_fence(&node->epoch_fence, &health->cause);
+	/* The name may resolve to another server by now, and both connections must reach one. */
+	if (!health->usable && node->writer_up)
+		redis_reconnect_drop(&node->writer, &health->cause);
 	announce(node);
 }
 
-static void on_writer_up(struct session *session)
+static void on_writer_up(struct redis_reconnect *reconnect)
 {
-	struct node *node = CONTAINER_OF(session, struct node, writer);
+	struct redis_node *node = CONTAINER_OF(reconnect, struct redis_node, writer);
 
 	node->writer_up = true;
 	announce(node);
 }
 
-static void on_writer_down(struct session *session, const struct fault *why)
+static void on_writer_down(struct redis_reconnect *reconnect, const struct fault *why)
 {
-	struct node *node = CONTAINER_OF(session, struct node, writer);
+	struct redis_node *node = CONTAINER_OF(reconnect, struct redis_node, writer);
 
 	node->writer_up = false;
 	node->writer_cause = *why;
@@ -202,73 +205,88 @@ static void on_writer_down(struct session *session, const struct fault *why)
 	announce(node);
 }
 
-bool node_send(struct node *node, enum guard guard, const struct buffer *command,
-	       struct request *request, struct fault *why)
+bool redis_node_send(struct redis_node *node, enum redis_guard guard, const struct buffer *command,
+		     struct redis_pending *pending, struct fault *why)
 {
 	bool apart = guard == GUARD_REPLICAS;
+	const struct fault *cause = NULL;
 
-	if (node->closed || !node->monitor.usable || (apart && !node->writer_up)) {
-		*why = node->closed	      ? session_ended
-		       : node->monitor.usable ? node->writer_cause
-					      : node->monitor.cause;
+	if (node->closed)
+		cause = &redis_disconnected;
+	else if (!node->health.usable)
+		cause = &node->health.cause;
+	else if (apart && !node->writer_up)
+		cause = &node->writer_cause;
+	if (cause != NULL) {
+		*why = *cause;
 		return false;
 	}
-	if (!connection_send(apart ? node->writer.connection : node->monitor.session.connection,
-			     command, request, why))
+	if (!redis_connection_send(apart ? node->writer.connection
+					 : node->health.reconnect.connection,
+				   command, pending, why))
 		return false;
 	if (guard != GUARD_NONE)
 		(apart ? &node->replica_fence : &node->epoch_fence)->owed = true;
 	return true;
 }
 
-void node_hold(struct node *node, enum guard guard, struct waiter *waiter)
+void redis_node_hold(struct redis_node *node, enum redis_guard guard, struct redis_waiter *waiter)
 {
-	struct fence *fence = guard == GUARD_REPLICAS ? &node->replica_fence : &node->epoch_fence;
+	struct redis_fence *fence =
+		guard == GUARD_REPLICAS ? &node->replica_fence : &node->epoch_fence;
 
 	list_append(&fence->held, &waiter->link);
 }
 
-struct node *node_open(struct redis_site *site, struct store_link *link,
-		       const struct endpoint *endpoint, int64_t delay_ms,
-		       void (*changed)(void *owner), void *owner)
+struct redis_node *redis_node_open(struct redis_context *context, struct store_link *link,
+				   const struct endpoint *endpoint, int64_t delay_ms,
+				   void (*changed)(void *owner), void *owner)
 {
-	struct node *node = malloc(sizeof(*node));
+	struct redis_node *node = malloc(sizeof(*node));
 
 	if (node == NULL)
 		return NULL;
-	*node = (struct node){
+	*node = (struct redis_node){
 		.endpoint = *endpoint,
-		.monitor = { site, link, &node->endpoint, on_monitor_changed, fence_epoch },
+		.health = { .context = context,
+			    .link = link,
+			    .endpoint = &node->endpoint,
+			    .changed = on_health_changed,
+			    .flushing = fence_epoch },
 		.changed = changed,
 		.owner = owner,
-		.writer = { &site->data, &node->endpoint, link, on_writer_up, on_writer_down,
-			    fence_replicas },
+		.writer = { .target = &context->data,
+			    .endpoint = &node->endpoint,
+			    .link = link,
+			    .up = on_writer_up,
+			    .down = on_writer_down,
+			    .flushing = fence_replicas },
 	};
 	list_init(&node->early);
 	list_init(&node->epoch_fence.held);
 	list_init(&node->replica_fence.held);
-	monitor_start(&node->monitor, delay_ms);
+	redis_health_start(&node->health, delay_ms);
 	if (has_writer(node))
-		session_start(&node->writer, delay_ms);
+		redis_reconnect_start(&node->writer, delay_ms);
 	return node;
 }
 
 static void dispose(struct task *task)
 {
-	free(CONTAINER_OF(task, struct node, disposal));
+	free(CONTAINER_OF(task, struct redis_node, disposal));
 }
 
-void node_close(struct node *node)
+void redis_node_close(struct redis_node *node)
 {
 	if (node == NULL)
 		return;
 	node->closed = true;
 	node->writer_up = false;
 	node->disposal.run = dispose;
-	loop_defer(node->monitor.link->loop, &node->disposal);
-	monitor_stop(&node->monitor);
-	session_stop(&node->writer);
-	break_fence(&node->epoch_fence, &session_ended);
-	break_fence(&node->replica_fence, &session_ended);
-	resume_all(&node->early, &session_ended);
+	loop_defer(node->health.link->loop, &node->disposal);
+	redis_health_stop(&node->health);
+	redis_reconnect_stop(&node->writer);
+	break_fence(&node->epoch_fence, &redis_disconnected);
+	break_fence(&node->replica_fence, &redis_disconnected);
+	redis_waiters_resume(&node->early, &redis_disconnected);
 }

@@ -1,63 +1,68 @@
 /*
  * One loop's connections to one primary.
  *
- * Some replies count only once a later command on the same connection, a fence, has vouched for
- * them. A fence leaves in the same write as the commands before it, and serves them all.
+ * Some replies are trusted only once a later command on the same connection, a fence, has confirmed
+ * them: INFO shows that the server was still the same primary, and WAIT that a write has reached
+ * the replicas. A fence leaves in the same write as the commands before it, and serves them all.
  */
 #pragma once
 
 #include "store/redis/health_check.h"
 
-enum guard {
+enum redis_guard {
 	GUARD_NONE,
-	GUARD_EPOCH,   /* the server was still in the monitor's epoch afterwards */
+	GUARD_EPOCH,   /* the server was still in the same epoch afterwards */
 	GUARD_REPLICAS /* enough replicas have the write; on a connection of its own */
 };
 
-/* Embedded in whatever waits for the node. `why` is NULL if the wait was not in vain. */
-struct waiter {
+/* Embedded in whatever waits for a node or for the markers. `why` is NULL on success. */
+struct redis_waiter {
 	struct list link;
-	void (*resume)(struct waiter *waiter, const struct fault *why);
+	void (*resume)(struct redis_waiter *waiter, const struct fault *why);
 };
 
-struct fence {
+/* Resumes and removes every waiter. Those that are added meanwhile stay in the list. */
+void redis_waiters_resume(struct list *waiters, const struct fault *why);
+
+struct redis_fence {
 	struct list held; /* waiters whose replies have come */
 	bool owed;
 	unsigned outstanding;
 };
 
-struct node {
+struct redis_node {
 	struct endpoint endpoint;
-	struct monitor monitor;
+	struct redis_health health;
 	void (*changed)(void *owner);
 	void *owner;
 	unsigned slot_count; /* this and the next are the owner's */
 	uint64_t wanted_at;
 
 	struct list early; /* waiters for the first connection */
-	struct fence epoch_fence;
-	struct session writer;
+	struct redis_fence epoch_fence;
+	struct redis_reconnect writer;
 	bool writer_up;
 	struct fault writer_cause; /* empty until it has failed */
-	struct fence replica_fence;
+	struct redis_fence replica_fence;
 	bool closed;
 	struct task disposal;
 };
 
-/* It connects after the delay. `changed` is as the monitor's. NULL when memory runs out. */
-MUST_USE struct node *node_open(struct redis_site *site, struct store_link *link,
-				const struct endpoint *endpoint, int64_t delay_ms,
-				void (*changed)(void *owner), void *owner);
+/* Connects after the delay. `changed` is as in the health check. NULL when memory runs out. */
+MUST_USE struct redis_node *redis_node_open(struct redis_context *context, struct store_link *link,
+					    const struct endpoint *endpoint, int64_t delay_ms,
+					    void (*changed)(void *owner), void *owner);
 /* All that is under way fails. The memory lasts for this turn of the loop. Takes NULL. */
-void node_close(struct node *node);
+void redis_node_close(struct redis_node *node);
 
-bool node_is_ready(const struct node *node);
-bool node_is_failing(const struct node *node);
+bool redis_node_is_ready(const struct redis_node *node);
+bool redis_node_is_failing(const struct redis_node *node);
 /* Whether it has yet to succeed or fail in connecting. If so, the waiter is resumed when it has. */
-bool node_defers(struct node *node, struct waiter *waiter);
+bool redis_node_defers(struct redis_node *node, struct redis_waiter *waiter);
 
-/* As connection_send(). */
-MUST_USE bool node_send(struct node *node, enum guard guard, const struct buffer *command,
-			struct request *request, struct fault *why);
+/* As redis_connection_send(). */
+MUST_USE bool redis_node_send(struct redis_node *node, enum redis_guard guard,
+			      const struct buffer *command, struct redis_pending *pending,
+			      struct fault *why);
 /* From the `done` of a guarded request: resumes the waiter when the fence has answered. */
-void node_hold(struct node *node, enum guard guard, struct waiter *waiter);
+void redis_node_hold(struct redis_node *node, enum redis_guard guard, struct redis_waiter *waiter);

@@ -15,7 +15,7 @@ void outage_log_init(struct outage_log *log, const struct redis_url *url, bool s
 			 endpoint_format(&url->endpoints[0]).text);
 }
 
-void outage_say(const struct outage_log *log, enum log_level level, const char *format, ...)
+void outage_log_say(const struct outage_log *log, enum log_level level, const char *format, ...)
 {
 	char text[2 * sizeof(struct fault)];
 	va_list arguments;
@@ -34,45 +34,46 @@ static void set_failing(struct outage_log *log, bool *failing, bool value)
 	*failing = value;
 }
 
-void outage_fail(struct outage_log *log, bool *failing, const struct fault *why)
+void outage_log_fail(struct outage_log *log, bool *failing, const struct fault *why)
 {
 	uint64_t cause = UINT64_C(1) << why->code % 64;
 
 	pthread_mutex_lock(&log->lock);
 	set_failing(log, failing, true);
 	if (!(log->causes_told & cause))
-		outage_say(log, LOG_LEVEL_ERROR, "is unavailable: %s", why->detail);
+		outage_log_say(log, LOG_LEVEL_ERROR, "is unavailable: %s", why->detail);
 	log->causes_told |= cause;
 	log->told_ready = false;
 	pthread_mutex_unlock(&log->lock);
 }
 
-void outage_recover(struct outage_log *log, bool *failing)
+void outage_log_recover(struct outage_log *log, bool *failing)
 {
 	pthread_mutex_lock(&log->lock);
 	set_failing(log, failing, false);
 	if (log->failing_links == 0 && !log->told_ready) {
-		outage_say(log, LOG_LEVEL_INFO, "is ready");
+		outage_log_say(log, LOG_LEVEL_INFO, "is ready");
 		log->told_ready = true;
 		log->causes_told = 0;
 	}
 	pthread_mutex_unlock(&log->lock);
 }
 
-void outage_leave(struct outage_log *log, bool *failing)
+void outage_log_leave(struct outage_log *log, bool *failing)
 {
 	pthread_mutex_lock(&log->lock);
 	set_failing(log, failing, false);
 	pthread_mutex_unlock(&log->lock);
 }
 
-void outage_note_start(struct outage_log *log, int64_t since_ms, bool link_was_ready)
+void outage_log_note_start(struct outage_log *log, int64_t since_ms, bool link_was_ready)
 {
 	pthread_mutex_lock(&log->lock);
 	if (since_ms > log->since_ms) {
 		if (link_was_ready)
-			outage_say(log, LOG_LEVEL_WARNING,
-				   "may have lost data: login tokens made before now are refused");
+			outage_log_say(
+				log, LOG_LEVEL_WARNING,
+				"may have lost data: login tokens made before now are refused");
 		log->since_ms = since_ms;
 	}
 	pthread_mutex_unlock(&log->lock);

@@ -19,13 +19,13 @@ struct outage_log {
 
 void outage_log_init(struct outage_log *log, const struct redis_url *url, bool silent);
 /* A line that begins with the server's name. */
-void outage_say(const struct outage_log *log, enum log_level level, const char *format, ...)
+void outage_log_say(const struct outage_log *log, enum log_level level, const char *format, ...)
 	PRINTF_LIKE(3, 4);
 
 /* `failing` is a flag that each link keeps for these, false at first. */
-void outage_fail(struct outage_log *log, bool *failing, const struct fault *why);
-void outage_recover(struct outage_log *log, bool *failing);
-void outage_leave(struct outage_log *log, bool *failing);
+void outage_log_fail(struct outage_log *log, bool *failing, const struct fault *why);
+void outage_log_recover(struct outage_log *log, bool *failing);
+void outage_log_leave(struct outage_log *log, bool *failing);
 
-/* Warns when a ledger has had to start afresh. */
-void outage_note_start(struct outage_log *log, int64_t since_ms, bool link_was_ready);
+/* Warns when a set of the replay cache has had to start afresh. */
+void outage_log_note_start(struct outage_log *log, int64_t since_ms, bool link_was_ready);

@@ -1,5 +1,9 @@
-#include "store/redis/persistent.h"
-
+/*
+ * Persistent records in Redis, each of them one string. A load also reads the marker of the
+ * record's slot, so that a miss is not believed after a loss of data (see marker.c). A swap is a
+ * compare-and-set script; the first one waits until the markers say that data is held. The end of
+ * this file asks Redis whether its settings put the records at risk.
+ */
 #include <stdlib.h>
 
 #include "base/arena.h"
@@ -26,7 +30,7 @@ static void count_down_load(struct load *load)
 	struct slice value = buffer_slice(&load->value);
 	if (load->failed || !buffer_check(&load->value, &load->why) ||
 	    !marker_verify(load->watch, load->marker, load->seen, value.len > 0, &load->why))
-		report_failure(load->done, load->caller, &load->why);
+		store_report_failure(load->done, load->caller, &load->why);
 	else
 		load->done(load->caller, &(struct store_result){
 						 .status = value.len > 0 ? STORE_OK : STORE_MISSING,
@@ -35,7 +39,7 @@ static void count_down_load(struct load *load)
 	free(load);
 }
 
-static void on_load_failed(const struct call_plan *plan, const struct fault *why)
+static void on_load_failed(const struct redis_request_plan *plan, const struct fault *why)
 {
 	struct load *load = plan->caller;
 
@@ -44,18 +48,18 @@ static void on_load_failed(const struct call_plan *plan, const struct fault *why
 	count_down_load(load);
 }
 
-static bool on_record(const struct call_plan *plan, const struct call_result *result)
+static bool on_record(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	struct load *load = plan->caller;
 
-	if (!reply_is_value(result->reply))
+	if (!redis_reply_is_value(result->reply))
 		return false;
-	buffer_add(&load->value, reply_text(result->reply));
+	buffer_add(&load->value, redis_reply_text(result->reply));
 	count_down_load(load);
 	return true;
 }
 
-static bool on_marker(const struct call_plan *plan, const struct call_result *result)
+static bool on_marker(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	struct load *load = plan->caller;
 
@@ -73,7 +77,7 @@ void redis_load(struct store_link *link, struct slice key, store_done_fn *done, 
 
 	if (load == NULL) {
 		(void)out_of_memory(&why);
-		report_failure(done, caller, &why);
+		store_report_failure(done, caller, &why);
 		return;
 	}
 	*load = (struct load){ .watch = &self->markers,
@@ -81,22 +85,24 @@ void redis_load(struct store_link *link, struct slice key, store_done_fn *done, 
 			       .unfinished = 2,
 			       .done = done,
 			       .caller = caller };
-	struct slice name = redis_key(self, LASTING_KIND, key);
-	unsigned slot = fleet_slot(&self->fleet, name);
+	struct slice name = redis_key(self, PERSISTENT_KIND, key);
+	unsigned slot = redis_topology_slot(&self->topology, name);
 
-	command_begin(&self->command, 2, "GET");
-	command_add(&self->command, name);
-	redis_send(self, &(struct call_plan){ on_record, on_load_failed, .caller = load });
-	marker_read(&self->fleet, slot,
-		    &(struct call_plan){ on_marker, on_load_failed, .caller = load });
+	resp_begin(&self->command, 2, "GET");
+	resp_add(&self->command, name);
+	redis_send(self, &(struct redis_request_plan){
+				 .answered = on_record, .failed = on_load_failed, .caller = load });
+	marker_read(&self->topology, slot,
+		    &(struct redis_request_plan){
+			    .answered = on_marker, .failed = on_load_failed, .caller = load });
 }
 
-static bool on_swapped(const struct call_plan *plan, const struct call_result *result)
+static bool on_swapped(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	if (result->reply->type == REDIS_REPLY_STATUS)
-		plan->done(plan->caller, &(struct store_result){ STORE_OK });
+		plan->done(plan->caller, &(struct store_result){ .status = STORE_OK });
 	else if (result->reply->type == REDIS_REPLY_NIL)
-		report_failure(plan->done, plan->caller, &record_conflict);
+		store_report_failure(plan->done, plan->caller, &store_conflict);
 	else
 		return false;
 	return true;
@@ -112,20 +118,23 @@ static void send_swap(struct store_link *link, const struct store_change *change
 		"else redis.call('SET', KEYS[1], ARGV[2], 'PXAT', ARGV[3]) end\n"
 		"return {ok = 'OK'}\n";
 	struct redis_link *self = redis_link_of(link);
-	enum guard guard = self->fleet.site->wait_replicas > 0 ? GUARD_REPLICAS : GUARD_NONE;
+	enum redis_guard guard =
+		self->topology.context->wait_replicas > 0 ? GUARD_REPLICAS : GUARD_NONE;
 
-	command_begin_script(&self->command, slice_of(script),
-			     redis_key(self, LASTING_KIND, change->key), 3);
-	command_add(&self->command, change->expected);
-	command_add(&self->command, change->value);
-	command_add_number(&self->command, (uint64_t)change->expires_ms);
-	redis_send(self, &(struct call_plan){ on_swapped, .done = done, .caller = caller,
-					      .guard = guard });
+	resp_begin_script(&self->command, slice_of(script),
+			  redis_key(self, PERSISTENT_KIND, change->key), 3);
+	resp_add(&self->command, change->expected);
+	resp_add(&self->command, change->value);
+	resp_add_number(&self->command, (uint64_t)change->expires_ms);
+	redis_send(self, &(struct redis_request_plan){ .answered = on_swapped,
+						       .done = done,
+						       .caller = caller,
+						       .guard = guard });
 }
 
 /* An operation that waits for the markers. */
 struct deferred {
-	struct waiter waiter;
+	struct redis_waiter waiter;
 	struct store_link *link;
 	struct arena arena;
 	struct store_change change;
@@ -141,20 +150,20 @@ static struct deferred *defer(struct store_link *link, store_done_fn *done, void
 
 	if (d == NULL) {
 		(void)out_of_memory(&why);
-		report_failure(done, caller, &why);
+		store_report_failure(done, caller, &why);
 		return NULL;
 	}
 	*d = (struct deferred){ .link = link, .done = done, .caller = caller };
 	return d;
 }
 
-static void resume_swap(struct waiter *waiter, const struct fault *why)
+static void resume_swap(struct redis_waiter *waiter, const struct fault *why)
 {
 	struct deferred *d = CONTAINER_OF(waiter, struct deferred, waiter);
 
 	redis_link_of(d->link)->deferred_bytes -= d->size;
 	if (why != NULL)
-		report_failure(d->done, d->caller, why);
+		store_report_failure(d->done, d->caller, why);
 	else
 		send_swap(d->link, &d->change, d->done, d->caller);
 	arena_free(&d->arena);
@@ -164,7 +173,7 @@ static void resume_swap(struct waiter *waiter, const struct fault *why)
 void redis_swap(struct store_link *link, const struct store_change *change, store_done_fn *done,
 		void *caller)
 {
-	static const struct fault crowded = {
+	static const struct fault too_many = {
 		FAULT_STORE_UNAVAILABLE, "Redis: too many changes are waiting for the marker"
 	};
 	struct redis_link *self = redis_link_of(link);
@@ -183,7 +192,7 @@ void redis_swap(struct store_link *link, const struct store_change *change, stor
 		  change->value.len;
 	self->deferred_bytes += d->size;
 	if (self->deferred_bytes > MAX_PENDING_BYTES)
-		resume_swap(&d->waiter, &crowded);
+		resume_swap(&d->waiter, &too_many);
 	else if (!arena_copy(&d->arena, change->key, &d->change.key, &why) ||
 		 !arena_copy(&d->arena, change->expected, &d->change.expected, &why) ||
 		 !arena_copy(&d->arena, change->value, &d->change.value, &why))
@@ -192,7 +201,7 @@ void redis_swap(struct store_link *link, const struct store_change *change, stor
 		marker_raise(&self->markers, &d->waiter);
 }
 
-static void on_accepted(struct waiter *waiter, const struct fault *why)
+static void on_accepted(struct redis_waiter *waiter, const struct fault *why)
 {
 	struct deferred *d = CONTAINER_OF(waiter, struct deferred, waiter);
 
@@ -217,7 +226,7 @@ struct inspection {
 	void *caller;
 };
 
-static void end_inspection(const struct call_plan *plan, const struct fault *why)
+static void end_inspection(const struct redis_request_plan *plan, const struct fault *why)
 {
 	struct inspection *inspection = plan->caller;
 
@@ -242,7 +251,7 @@ static const char *eviction_risk(struct slice policy)
 static void merge_facts(struct store_facts *facts, redisReply *const *item)
 {
 	int64_t ahead_ms = item[0]->integer - clock_wall_ms();
-	const char *eviction = eviction_risk(reply_text(item[3]));
+	const char *eviction = eviction_risk(redis_reply_text(item[3]));
 
 	if (llabs(ahead_ms) > llabs(facts->clock_ahead_ms))
 		facts->clock_ahead_ms = ahead_ms;
@@ -254,33 +263,35 @@ static void merge_facts(struct store_facts *facts, redisReply *const *item)
 			"revocations made since its last snapshot, if it takes any: set appendonly "
 			"yes";
 	if (eviction != NULL &&
-	    (facts->eviction_risk == NULL || slice_starts(reply_text(item[3]), "allkeys")))
+	    (facts->eviction_risk == NULL || slice_starts(redis_reply_text(item[3]), "allkeys")))
 		facts->eviction_risk = eviction;
 }
 
-static void inspect_primary(struct fleet *fleet, unsigned slot, struct inspection *inspection);
+static void inspect_primary(struct redis_topology *topology, unsigned slot,
+			    struct inspection *inspection);
 
-static bool on_inspected(const struct call_plan *plan, const struct call_result *result)
+static bool on_inspected(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	const redisReply *reply = result->reply;
 	struct inspection *inspection = plan->caller;
-	unsigned next = fleet_next_primary(plan->fleet, plan->slot);
+	unsigned next = redis_topology_next_primary(plan->topology, plan->slot);
 
 	if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 4 ||
-	    !reply_is_number(reply->element[0], INT64_MAX) ||
-	    !reply_is_number(reply->element[1], INT32_MAX) ||
-	    !reply_is_number(reply->element[2], 1))
+	    !redis_reply_is_number(reply->element[0], INT64_MAX) ||
+	    !redis_reply_is_number(reply->element[1], INT32_MAX) ||
+	    !redis_reply_is_number(reply->element[2], 1))
 		return false;
 	merge_facts(&inspection->facts, reply->element);
 	if (next < SLOT_COUNT)
-		inspect_primary(plan->fleet, next, inspection);
+		inspect_primary(plan->topology, next, inspection);
 	else
 		end_inspection(plan, NULL);
 	return true;
 }
 
 /* INFO tells enough. CONFIG is often forbidden, and would show the passwords. */
-static void inspect_primary(struct fleet *fleet, unsigned slot, struct inspection *inspection)
+static void inspect_primary(struct redis_topology *topology, unsigned slot,
+			    struct inspection *inspection)
 {
 	static const char script[] =
 		"local function info(section, name)\n"
@@ -294,16 +305,18 @@ static void inspect_primary(struct fleet *fleet, unsigned slot, struct inspectio
 		"''}\n";
 	SCOPED_BUFFER(command);
 
-	command_begin_script(&command, slice_of(script), SLICE(""), 0);
-	call_start(fleet,
-		   &(struct call_plan){ on_inspected, end_inspection, .caller = inspection,
-					.slot = slot },
-		   NULL, &command);
+	resp_begin_script(&command, slice_of(script), SLICE(""), 0);
+	redis_request_start(topology,
+			    &(struct redis_request_plan){ .answered = on_inspected,
+							  .failed = end_inspection,
+							  .caller = inspection,
+							  .slot = slot },
+			    NULL, &command);
 }
 
 void redis_inspect(struct store_link *link, store_facts_fn *done, void *caller)
 {
-	struct fleet *fleet = &redis_link_of(link)->fleet;
+	struct redis_topology *topology = &redis_link_of(link)->topology;
 	struct inspection *inspection = malloc(sizeof(*inspection));
 	struct fault why;
 
@@ -312,6 +325,8 @@ void redis_inspect(struct store_link *link, store_facts_fn *done, void *caller)
 		done(caller, NULL, &why);
 		return;
 	}
-	*inspection = (struct inspection){ { .name = fleet->site->log.server }, done, caller };
-	inspect_primary(fleet, 0, inspection);
+	*inspection = (struct inspection){ .facts.name = topology->context->log.server,
+					   .done = done,
+					   .caller = caller };
+	inspect_primary(topology, 0, inspection);
 }

@@ -7,11 +7,13 @@
 #include "store/redis/resp.h"
 #include "store/redis/sentinel.h"
 
+#define PERSISTENT_KIND "lasting:"
+
 struct redis_link {
 	struct store_link link;
-	struct fleet fleet;
-	struct sentinels sentinels; /* at most one of these two is at work */
-	struct cluster cluster;
+	struct redis_topology topology;
+	struct redis_sentinels sentinels; /* at most one of these two is in use */
+	struct redis_cluster cluster;
 	struct marker_watch markers;
 	size_t deferred_bytes; /* of the swaps that wait for them */
 	struct timeout next_inspection;
@@ -30,14 +32,39 @@ static inline struct slice redis_key(struct redis_link *self, const char *kind, 
 	if (self->key.failed)
 		buffer_free(&self->key);
 	buffer_truncate(&self->key, 0);
-	buffer_add(&self->key, buffer_slice(&self->fleet.site->stem));
+	buffer_add(&self->key, buffer_slice(&self->topology.context->key_prefix));
 	buffer_add_text(&self->key, kind);
 	buffer_add(&self->key, name);
 	return buffer_slice(&self->key);
 }
 
 /* Sends the link's command, which is about its key. */
-static inline void redis_send(struct redis_link *self, const struct call_plan *plan)
+static inline void redis_send(struct redis_link *self, const struct redis_request_plan *plan)
 {
-	call_start(&self->fleet, plan, &self->key, &self->command);
+	redis_request_start(&self->topology, plan, &self->key, &self->command);
 }
+
+/* The rest are members of `struct store_backend`. */
+
+/* ephemeral.c */
+void redis_add_epoch_tag(const struct store_link *link, struct buffer *key);
+void redis_put(struct store_link *link, enum store_space space, struct slice key,
+	       struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller);
+void redis_read(struct store_link *link, enum store_read_kind kind, enum store_space space,
+		struct slice key, store_done_fn *done, void *caller);
+void redis_replay_record(struct store_link *link, const struct replay_entry *use,
+			 replay_result_fn *done, void *caller);
+int64_t redis_tokens_deferred_ms(const struct store_link *link);
+void redis_resume_tokens(struct store_link *link, store_done_fn *done, void *caller);
+void redis_rate_add(struct store_link *link, struct slice key, struct store_rate_usage usage,
+		    store_backlog_fn *done, void *caller);
+
+/* persistent.c */
+void redis_load(struct store_link *link, struct slice key, store_done_fn *done, void *caller);
+void redis_swap(struct store_link *link, const struct store_change *change, store_done_fn *done,
+		void *caller);
+void redis_accept(struct store_link *link, store_done_fn *done, void *caller);
+void redis_inspect(struct store_link *link, store_facts_fn *done, void *caller);
+
+/* scan.c */
+void redis_scan(struct store_link *link, struct slice cursor, store_page_fn *done, void *caller);

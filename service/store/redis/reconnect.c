@@ -20,98 +20,98 @@ enum greeting_step {
 static void begin_attempt(struct timeout *timer);
 static void try_next_address(struct timeout *timer);
 
-static int64_t next_backoff(struct session *s)
+static int64_t next_backoff(struct redis_reconnect *r)
 {
-	bool lasted = s->up_at != 0 && uv_now(&s->link->loop->uv) - s->up_at > LONGEST_BACKOFF_MS;
+	bool lasted = r->up_at != 0 && uv_now(&r->link->loop->uv) - r->up_at > LONGEST_BACKOFF_MS;
 
-	s->up_at = 0;
-	s->backoff_ms = lasted || s->backoff_ms == 0 ? FIRST_BACKOFF_MS : s->backoff_ms * 2;
-	if (s->backoff_ms > LONGEST_BACKOFF_MS)
-		s->backoff_ms = LONGEST_BACKOFF_MS;
-	/* Spread out, so that a fleet does not return all at once. */
-	return s->backoff_ms - randombytes_uniform((uint32_t)s->backoff_ms / 2);
+	r->up_at = 0;
+	r->backoff_ms = lasted || r->backoff_ms == 0 ? FIRST_BACKOFF_MS : r->backoff_ms * 2;
+	if (r->backoff_ms > LONGEST_BACKOFF_MS)
+		r->backoff_ms = LONGEST_BACKOFF_MS;
+	/* Add jitter, so that the replicas do not all reconnect at once. */
+	return r->backoff_ms - randombytes_uniform((uint32_t)r->backoff_ms / 2);
 }
 
 /* Returns the connection, if there is one, for the caller to close. */
-static struct connection *let_go(struct session *s)
+static struct redis_connection *let_go(struct redis_reconnect *r)
 {
-	struct connection *connection = s->connection;
+	struct redis_connection *connection = r->connection;
 
-	s->connection = NULL;
-	host_lookup_abandon(s->lookup);
-	s->lookup = NULL;
-	timeout_stop(&s->timer);
+	r->connection = NULL;
+	host_lookup_abandon(r->lookup);
+	r->lookup = NULL;
+	timeout_stop(&r->timer);
 	return connection;
 }
 
-void session_drop(struct session *session, const struct fault *why)
+void redis_reconnect_drop(struct redis_reconnect *reconnect, const struct fault *why)
 {
-	struct connection *connection = let_go(session);
+	struct redis_connection *connection = let_go(reconnect);
 
-	timeout_start(session->link->timeouts, &session->timer, next_backoff(session),
+	timeout_start(reconnect->link->timeouts, &reconnect->timer, next_backoff(reconnect),
 		      begin_attempt);
-	session->down(session, why);
+	reconnect->down(reconnect, why);
 	if (connection != NULL)
-		connection_close(connection, why);
+		redis_connection_close(connection, why);
 }
 
 /* From a timer, because the greeting belongs to the old connection until that has gone. */
-static void move_on(struct session *s, const struct fault *why)
+static void move_on(struct redis_reconnect *r, const struct fault *why)
 {
-	if (s->up_at == 0 && s->addresses_tried < s->addresses.count)
-		timeout_start(s->link->timeouts, &s->timer, 0, try_next_address);
+	if (r->up_at == 0 && r->addresses_tried < r->addresses.count)
+		timeout_start(r->link->timeouts, &r->timer, 0, try_next_address);
 	else
-		session_drop(s, why);
+		redis_reconnect_drop(r, why);
 }
 
 static void on_lost(void *owner, const struct fault *why)
 {
-	struct session *s = owner;
+	struct redis_reconnect *r = owner;
 
-	s->connection = NULL;
-	move_on(s, why);
+	r->connection = NULL;
+	move_on(r, why);
 }
 
 static void on_flushing(void *owner)
 {
-	struct session *s = owner;
+	struct redis_reconnect *r = owner;
 
-	if (s->flushing != NULL)
-		s->flushing(s);
+	if (r->flushing != NULL)
+		r->flushing(r);
 }
 
-static void write_greeting(struct session *s, struct buffer *command)
+static void write_greeting(struct redis_reconnect *r, struct buffer *command)
 {
-	const struct redis_login *login = &s->target->login;
+	const struct redis_login *login = &r->target->login;
 
-	if (s->greeting_step == GREETING_AUTH && login->password[0] == '\0')
-		s->greeting_step++;
-	if (s->greeting_step == GREETING_SELECT && s->target->database == 0)
-		s->greeting_step++;
+	if (r->greeting_step == GREETING_AUTH && login->password[0] == '\0')
+		r->greeting_step++;
+	if (r->greeting_step == GREETING_SELECT && r->target->database == 0)
+		r->greeting_step++;
 
-	if (s->greeting_step == GREETING_AUTH) {
-		command_begin(command, 3, "AUTH");
-		command_add(command, slice_of(login->user[0] != '\0' ? login->user : "default"));
-		command_add(command, slice_of(login->password));
-	} else if (s->greeting_step == GREETING_SELECT) {
-		command_begin(command, 2, "SELECT");
-		command_add_number(command, s->target->database);
+	if (r->greeting_step == GREETING_AUTH) {
+		resp_begin(command, 3, "AUTH");
+		resp_add(command, slice_of(login->user[0] != '\0' ? login->user : "default"));
+		resp_add(command, slice_of(login->password));
+	} else if (r->greeting_step == GREETING_SELECT) {
+		resp_begin(command, 2, "SELECT");
+		resp_add_number(command, r->target->database);
 	} else {
-		command_begin(command, 1, "PING");
+		resp_begin(command, 1, "PING");
 	}
 }
 
-static void greet(struct session *s)
+static void greet(struct redis_reconnect *r)
 {
 	SCOPED_BUFFER(command);
 	struct fault why;
 
-	write_greeting(s, &command);
-	if (!connection_send(s->connection, &command, &s->greeting, &why))
-		session_drop(s, &why);
+	write_greeting(r, &command);
+	if (!redis_connection_send(r->connection, &command, &r->greeting, &why))
+		redis_reconnect_drop(r, &why);
 }
 
-static void explain_refusal(const struct session *s, struct slice error, struct fault *why)
+static void explain_refusal(const struct redis_reconnect *r, struct slice error, struct fault *why)
 {
 	struct slice rest = error;
 	struct slice kind;
@@ -122,7 +122,7 @@ static void explain_refusal(const struct session *s, struct slice error, struct 
 			  "it refuses the user or the password (WRONGPASS)");
 	else if (slice_is(kind, "NOAUTH"))
 		fault_set(why, FAULT_BAD_SETTING, "it needs a password (NOAUTH)");
-	else if (s->greeting_step == GREETING_AUTH) /* the full text can repeat the password */
+	else if (r->greeting_step == GREETING_AUTH) /* the full text can repeat the password */
 		fault_set(why, FAULT_BAD_SETTING, "it refuses AUTH (%.*s)", SLICE_ARG(kind));
 	else
 		fault_set(why,
@@ -130,67 +130,68 @@ static void explain_refusal(const struct session *s, struct slice error, struct 
 			  "%.*s", SLICE_ARG(error));
 }
 
-static void on_greeted(struct request *request, const redisReply *reply, const struct fault *error)
+static void on_greeted(struct redis_pending *pending, const redisReply *reply,
+		       const struct fault *error)
 {
-	struct session *s = CONTAINER_OF(request, struct session, greeting);
+	struct redis_reconnect *r = CONTAINER_OF(pending, struct redis_reconnect, greeting);
 	struct fault why;
 
 	if (reply == NULL)
 		return;
 	if (error != NULL) {
-		explain_refusal(s, reply_text(reply), &why);
-		session_drop(s, &why);
-	} else if (s->greeting_step++ < GREETING_PING) {
-		greet(s);
+		explain_refusal(r, redis_reply_text(reply), &why);
+		redis_reconnect_drop(r, &why);
+	} else if (r->greeting_step++ < GREETING_PING) {
+		greet(r);
 	} else {
-		s->up_at = uv_now(&s->link->loop->uv);
-		s->up(s);
+		r->up_at = uv_now(&r->link->loop->uv);
+		r->up(r);
 	}
 }
 
-static void connect_to(struct session *s, const struct endpoint *endpoint)
+static void connect_to(struct redis_reconnect *r, const struct endpoint *endpoint)
 {
-	struct connection_options options = {
-		.loop = s->link->loop,
-		.timeouts = s->link->timeouts,
-		.timeout_ms = s->target->timeout_ms,
+	struct redis_connection_options options = {
+		.loop = r->link->loop,
+		.timeouts = r->link->timeouts,
+		.timeout_ms = r->target->timeout_ms,
 		.lost = on_lost,
 		.flushing = on_flushing,
-		.owner = s,
-		.tls = s->target->tls,
-		.host = s->endpoint->host,
+		.owner = r,
+		.tls = r->target->tls,
+		.host = r->endpoint->host,
 	};
 	struct fault why;
 
-	s->connection = connection_open(endpoint, &options, &why);
-	if (s->connection == NULL) {
-		move_on(s, &why);
+	r->connection = redis_connection_open(endpoint, &options, &why);
+	if (r->connection == NULL) {
+		move_on(r, &why);
 		return;
 	}
-	s->greeting.done = on_greeted;
-	s->greeting_step = GREETING_AUTH;
-	greet(s);
+	r->greeting.done = on_greeted;
+	r->greeting_step = GREETING_AUTH;
+	greet(r);
 }
 
 static void try_next_address(struct timeout *timer)
 {
-	struct session *s = CONTAINER_OF(timer, struct session, timer);
-	struct endpoint endpoint = { .port = s->endpoint->port };
+	struct redis_reconnect *r = CONTAINER_OF(timer, struct redis_reconnect, timer);
+	struct endpoint endpoint = { .port = r->endpoint->port };
 
 	snprintf(endpoint.host, sizeof(endpoint.host), "%s",
-		 s->addresses.items[s->addresses_tried++].text);
-	connect_to(s, &endpoint);
+		 r->addresses.items[r->addresses_tried++].text);
+	connect_to(r, &endpoint);
 }
 
 static void on_resolved(void *caller, const struct host_addresses *found, const struct fault *why)
 {
-	struct session *s = caller;
+	struct redis_reconnect *r = caller;
 
-	s->lookup = NULL;
-	timeout_stop(&s->timer);
-	s->addresses = *found;
-	s->addresses_tried = 0;
-	move_on(s, why);
+	r->lookup = NULL;
+	timeout_stop(&r->timer);
+	r->addresses = *found;
+	r->addresses_tried = 0;
+	move_on(r, why);
 }
 
 static void on_lookup_late(struct timeout *timer)
@@ -198,38 +199,38 @@ static void on_lookup_late(struct timeout *timer)
 	static const struct fault late = { FAULT_STORE_UNAVAILABLE,
 					   "its name did not resolve in time" };
 
-	session_drop(CONTAINER_OF(timer, struct session, timer), &late);
+	redis_reconnect_drop(CONTAINER_OF(timer, struct redis_reconnect, timer), &late);
 }
 
 /* The name is looked up anew each time, since a failover may have moved it. */
 static void begin_attempt(struct timeout *timer)
 {
-	struct session *s = CONTAINER_OF(timer, struct session, timer);
-	const struct endpoint *endpoint = s->endpoint;
+	struct redis_reconnect *r = CONTAINER_OF(timer, struct redis_reconnect, timer);
+	const struct endpoint *endpoint = r->endpoint;
 	struct ip_address ip;
 	struct fault why;
 
 	if (endpoint->path[0] != '\0' || ip_parse(slice_of(endpoint->host), &ip)) {
-		connect_to(s, endpoint);
+		connect_to(r, endpoint);
 		return;
 	}
-	s->lookup = host_lookup_start(s->target->lookups, s->link->loop, endpoint, on_resolved, s,
+	r->lookup = host_lookup_start(r->target->lookups, r->link->loop, endpoint, on_resolved, r,
 				      &why);
-	if (s->lookup == NULL)
-		session_drop(s, &why);
+	if (r->lookup == NULL)
+		redis_reconnect_drop(r, &why);
 	else
-		timeout_start(s->link->timeouts, &s->timer, s->target->timeout_ms, on_lookup_late);
+		timeout_start(r->link->timeouts, &r->timer, r->target->timeout_ms, on_lookup_late);
 }
 
-void session_start(struct session *session, int64_t delay_ms)
+void redis_reconnect_start(struct redis_reconnect *reconnect, int64_t delay_ms)
 {
-	timeout_start(session->link->timeouts, &session->timer, delay_ms, begin_attempt);
+	timeout_start(reconnect->link->timeouts, &reconnect->timer, delay_ms, begin_attempt);
 }
 
-void session_stop(struct session *session)
+void redis_reconnect_stop(struct redis_reconnect *reconnect)
 {
-	struct connection *connection = let_go(session);
+	struct redis_connection *connection = let_go(reconnect);
 
 	if (connection != NULL)
-		connection_close(connection, &session_ended);
+		redis_connection_close(connection, &redis_disconnected);
 }

@@ -1,4 +1,7 @@
-/* Keeps one logged-in connection to a Redis: resolves, connects, logs in, and starts over. */
+/*
+ * Keeps one authenticated connection to a Redis. It resolves the name, tries each address, sends
+ * AUTH, SELECT and PING, and after any failure starts again, with a growing delay.
+ */
 #pragma once
 
 #include "net/host_lookup.h"
@@ -6,8 +9,8 @@
 #include "store/redis/connection.h"
 #include "store/redis/url.h"
 
-/* What all sessions with one kind of server share. */
-struct session_target {
+/* What all connections to one kind of server share. */
+struct redis_target {
 	struct redis_login login;
 	unsigned database;
 	unsigned timeout_ms;
@@ -15,24 +18,25 @@ struct session_target {
 	struct redis_tls *tls; /* NULL for none */
 };
 
-static const struct fault session_ended = { FAULT_STORE_UNAVAILABLE,
-					    "the daemon is stopping, or has left this server" };
+static const struct fault redis_disconnected = {
+	FAULT_STORE_UNAVAILABLE, "the daemon is stopping, or has left this server"
+};
 
 /* Embedded in its owner, which sets the first six members and zeroes the rest. */
-struct session {
-	const struct session_target *target;
+struct redis_reconnect {
+	const struct redis_target *target;
 	const struct endpoint *endpoint;
 	struct store_link *link;
-	void (*up)(struct session *session);
+	void (*up)(struct redis_reconnect *reconnect);
 	/* After each failed attempt too. A refused login is FAULT_BAD_SETTING. */
-	void (*down)(struct session *session, const struct fault *why);
-	void (*flushing)(struct session *session); /* as a connection's; may be NULL */
+	void (*down)(struct redis_reconnect *reconnect, const struct fault *why);
+	void (*flushing)(struct redis_reconnect *reconnect); /* as a connection's; may be NULL */
 
-	struct connection *connection; /* the owner may send on it between `up` and `down` */
+	struct redis_connection *connection; /* the owner may send on it between `up` and `down` */
 	struct host_lookup *lookup;
 	struct host_addresses addresses;
 	size_t addresses_tried;
-	struct request greeting;
+	struct redis_pending greeting;
 	unsigned greeting_step;
 	struct timeout timer;
 	int64_t backoff_ms;
@@ -40,8 +44,8 @@ struct session {
 };
 
 /* No callback runs before this returns. */
-void session_start(struct session *session, int64_t delay_ms);
+void redis_reconnect_start(struct redis_reconnect *reconnect, int64_t delay_ms);
 /* Gives up the connection, calls `down`, and tries again after a while. */
-void session_drop(struct session *session, const struct fault *why);
+void redis_reconnect_drop(struct redis_reconnect *reconnect, const struct fault *why);
 /* For good. Requests under way fail. */
-void session_stop(struct session *session);
+void redis_reconnect_stop(struct redis_reconnect *reconnect);

@@ -3,13 +3,14 @@
 #include "store/redis/resp.h"
 
 /*
- * A record's score is its expiry. The notes have negated times as scores, out of the records' way.
- * "since:EPOCH" is when the ledger began, and "forgotten" keeps dropped records refused when the
- * clock steps back. "resumed" and "resumed:forgotten" are the same for tokens that are dated before
- * the ledger began, once the operator has said that it began by a fast clock.
+ * A record's score is its expiry. A few other members have negated times as scores, out of the
+ * records' way. "since:EPOCH" is when the set began, and "forgotten" keeps dropped records refused
+ * when the clock is set back. "resumed" and "resumed:forgotten" are the same for tokens that are
+ * dated before the set began, once the operator has said that it began by a fast clock.
  *
- * Redis checks its memory limit at a script's first write only, so a claim is refused when
- * Redis is full, while upkeep, which begins by removing, is not.
+ * The script records a use if it has three arguments, and otherwise does the upkeep; one argument
+ * resumes tokens first. Redis checks its memory limit at a script's first write only, so a use is
+ * refused when Redis is full, while upkeep, which begins by removing, is not.
  */
 static const char script[] =
 	"local function z(command, ...) return redis.call(command, KEYS[1], ...) end\n"
@@ -61,47 +62,52 @@ static const char script[] =
 	"local start, forgotten = period(now)\n"
 	"return {verdict, now, start, epoch, replid, math.max(start - now, forgotten - now, 0)}\n";
 
-void ledger_write_key(struct buffer *key, struct slice stem, unsigned ledger)
+void replay_cache_write_key(struct buffer *key, struct slice key_prefix, unsigned set)
 {
-	buffer_add(key, stem);
+	buffer_add(key, key_prefix);
 	buffer_add(key, SLICE("spent:"));
-	buffer_add_u8(key, (uint8_t)('0' + ledger));
+	buffer_add_u8(key, (uint8_t)('0' + set));
 }
 
-void ledger_write_review(struct buffer *command, struct slice key)
+void replay_cache_write_upkeep(struct buffer *command, struct slice key)
 {
-	command_begin_script(command, slice_from(script, sizeof(script) - 1), key, 0);
+	resp_begin_script(command, slice_from(script, sizeof(script) - 1), key, 0);
 }
 
-void ledger_write_resumption(struct buffer *command, struct slice key)
+void replay_cache_write_resumption(struct buffer *command, struct slice key)
 {
-	command_begin_script(command, slice_from(script, sizeof(script) - 1), key, 1);
-	command_add(command, SLICE("resume"));
+	resp_begin_script(command, slice_from(script, sizeof(script) - 1), key, 1);
+	resp_add(command, SLICE("resume"));
 }
 
-void ledger_write_claim(struct buffer *command, struct slice key, const struct claim *claim)
+void replay_cache_write_use(struct buffer *command, struct slice key,
+			    const struct replay_entry *use)
 {
-	command_begin_script(command, slice_from(script, sizeof(script) - 1), key, 3);
-	command_add(command, slice_from(claim->digest, sizeof(claim->digest)));
-	command_add_number(command, (uint64_t)claim->dated_ms);
-	command_add_number(command, (uint64_t)claim->expires_ms);
+	resp_begin_script(command, slice_from(script, sizeof(script) - 1), key, 3);
+	resp_add(command, slice_from(use->digest, sizeof(use->digest)));
+	resp_add_number(command, (uint64_t)use->dated_ms);
+	resp_add_number(command, (uint64_t)use->expires_ms);
 }
 
-bool ledger_read_reply(const redisReply *reply, struct ledger_reply *out, struct fault *why)
+bool replay_cache_read_reply(const redisReply *reply, struct replay_cache_reply *out,
+			     struct fault *why)
 {
 	redisReply **item = reply->element;
 
 	if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 6 ||
-	    !reply_is_number(item[0], VERDICT_FORGOTTEN) || !reply_is_number(item[1], INT64_MAX) ||
-	    !reply_is_number(item[2], INT64_MAX) || reply_text(item[3]).len != EPOCH_CHARS ||
-	    reply_text(item[4]).len != REPLICATION_ID_CHARS || !reply_is_number(item[5], INT64_MAX))
+	    !redis_reply_is_number(item[0], REPLAY_FORGOTTEN) ||
+	    !redis_reply_is_number(item[1], INT64_MAX) ||
+	    !redis_reply_is_number(item[2], INT64_MAX) ||
+	    redis_reply_text(item[3]).len != EPOCH_CHARS ||
+	    redis_reply_text(item[4]).len != REPLICATION_ID_CHARS ||
+	    !redis_reply_is_number(item[5], INT64_MAX))
 		return refuse(why, FAULT_STORE_UNAVAILABLE, "it does not answer as Redis would");
-	*out = (struct ledger_reply){
-		.verdict = (enum verdict)item[0]->integer,
+	*out = (struct replay_cache_reply){
+		.status = (enum replay_status)item[0]->integer,
 		.now_ms = item[1]->integer,
 		.since_ms = item[2]->integer,
-		.epoch = reply_text(item[3]),
-		.replication_id = reply_text(item[4]),
+		.epoch = redis_reply_text(item[3]),
+		.replication_id = redis_reply_text(item[4]),
 		.deferred_ms = item[5]->integer,
 	};
 	return true;

@@ -9,11 +9,11 @@ enum {
 	MAX_REDIRECTS = 5
 };
 
-struct call {
-	struct call_plan plan;
-	struct node *node;
-	struct request request;
-	struct waiter waiter;
+struct redis_request {
+	struct redis_request_plan plan;
+	struct redis_node *node;
+	struct redis_pending pending;
+	struct redis_waiter waiter;
 	struct buffer bytes; /* the command; later the reply, while it is held */
 	int held_type;
 	size_t size;
@@ -23,7 +23,7 @@ struct call {
 	uint8_t key[];
 };
 
-static void report(const struct call_plan *plan, const struct fault *cause)
+static void report(const struct redis_request_plan *plan, const struct fault *cause)
 {
 	struct fault why;
 
@@ -31,172 +31,182 @@ static void report(const struct call_plan *plan, const struct fault *cause)
 	if (plan->failed != NULL)
 		plan->failed(plan, &why);
 	else
-		report_failure(plan->done, plan->caller, &why);
+		store_report_failure(plan->done, plan->caller, &why);
 }
 
 /* With a reply, or else with `why`. */
-static void finish(struct call *call, const redisReply *reply, const struct fault *why)
+static void finish(struct redis_request *request, const redisReply *reply, const struct fault *why)
 {
-	static const struct fault strange = { FAULT_STORE_UNAVAILABLE,
-					      "it does not answer as Redis would" };
+	static const struct fault bad_reply = { FAULT_STORE_UNAVAILABLE,
+						"it does not answer as Redis would" };
 
-	call->plan.fleet->pending--;
-	call->plan.fleet->pending_bytes -= call->size;
+	request->plan.topology->request_count--;
+	request->plan.topology->request_bytes -= request->size;
+	if (why == NULL) {
+		struct redis_response result = {
+			.reply = reply,
+			.key = slice_from(request->key, request->key_len),
+			.epoch = slice_from(request->node->health.epoch, EPOCH_CHARS),
+		};
+
+		if (!request->plan.answered(&request->plan, &result))
+			why = &bad_reply;
+	}
 	if (why != NULL)
-		report(&call->plan, why);
-	else if (!call->plan.answered(&call->plan,
-				      &(struct call_result){
-					      reply, slice_from(call->key, call->key_len),
-					      slice_from(call->node->monitor.epoch, EPOCH_CHARS) }))
-		report(&call->plan, &strange);
-	buffer_free(&call->bytes);
-	free(call);
+		report(&request->plan, why);
+	buffer_free(&request->bytes);
+	free(request);
 }
 
-static void on_vouched(struct waiter *waiter, const struct fault *why)
+static void on_confirmed(struct redis_waiter *waiter, const struct fault *why)
 {
-	struct call *call = CONTAINER_OF(waiter, struct call, waiter);
-	redisReply reply = { .type = call->held_type,
-			     .str = (char *)call->bytes.ptr,
-			     .len = call->bytes.len };
+	struct redis_request *request = CONTAINER_OF(waiter, struct redis_request, waiter);
+	redisReply reply = { .type = request->held_type,
+			     .str = (char *)request->bytes.ptr,
+			     .len = request->bytes.len };
 
-	finish(call, &reply, why);
+	finish(request, &reply, why);
 }
 
-static void hold(struct call *call, const redisReply *reply)
+static void hold(struct redis_request *request, const redisReply *reply)
 {
 	struct fault why;
 
-	call->held_type = reply->type;
-	buffer_truncate(&call->bytes, 0);
-	buffer_add(&call->bytes, reply_text(reply));
-	call->waiter.resume = on_vouched;
-	if (buffer_check(&call->bytes, &why))
-		node_hold(call->node, call->plan.guard, &call->waiter);
+	request->held_type = reply->type;
+	buffer_truncate(&request->bytes, 0);
+	buffer_add(&request->bytes, redis_reply_text(reply));
+	request->waiter.resume = on_confirmed;
+	if (buffer_check(&request->bytes, &why))
+		redis_node_hold(request->node, request->plan.guard, &request->waiter);
 	else
-		finish(call, NULL, &why);
+		finish(request, NULL, &why);
 }
 
-static void send_to(struct call *call, struct node *node, struct fault *why);
+static void send_to(struct redis_request *request, struct redis_node *node, struct fault *why);
 
-static bool follow_redirect(struct call *call, const redisReply *reply)
+static bool follow_redirect(struct redis_request *request, const redisReply *reply)
 {
-	struct fleet *fleet = call->plan.fleet;
-	struct redirect redirect;
+	struct redis_topology *topology = request->plan.topology;
+	struct redis_redirect redirect;
 	struct fault why;
 
-	if (fleet->site->url.kind != REDIS_CLUSTER || call->redirects++ == MAX_REDIRECTS ||
-	    !redirect_parse(reply_text(reply), &call->node->endpoint, &redirect))
+	if (topology->context->url.kind != REDIS_CLUSTER || request->redirects++ == MAX_REDIRECTS ||
+	    !redis_redirect_parse(redis_reply_text(reply), &request->node->endpoint, &redirect))
 		return false;
-	call->must_ask = !redirect.lasting;
-	send_to(call, fleet_follow(fleet, &redirect, &why), &why);
+	request->must_ask = !redirect.moved;
+	send_to(request, redis_topology_follow(topology, &redirect, &why), &why);
 	return true;
 }
 
-static void on_reply(struct request *request, const redisReply *reply, const struct fault *error)
+static void on_reply(struct redis_pending *pending, const redisReply *reply,
+		     const struct fault *error)
 {
-	struct call *call = CONTAINER_OF(request, struct call, request);
+	struct redis_request *request = CONTAINER_OF(pending, struct redis_request, pending);
 
-	if (error != NULL && reply != NULL && follow_redirect(call, reply))
+	if (error != NULL && reply != NULL && follow_redirect(request, reply))
 		return;
-	if (error == NULL && call->plan.guard != GUARD_NONE &&
+	if (error == NULL && request->plan.guard != GUARD_NONE &&
 	    (reply->type == REDIS_REPLY_STRING || reply->type == REDIS_REPLY_STATUS))
-		hold(call, reply);
+		hold(request, reply);
 	else
-		finish(call, reply, error);
+		finish(request, reply, error);
 }
 
 /* If ASKING fails, so does the command after it. */
-static void on_asked(struct request *request, const redisReply *reply, const struct fault *error)
+static void on_asked(struct redis_pending *pending, const redisReply *reply,
+		     const struct fault *error)
 {
 	(void)reply;
 	(void)error;
-	free(request);
+	free(pending);
 }
 
-static bool send_asking(struct call *call, struct fault *why)
+static bool send_asking(struct redis_request *request, struct fault *why)
 {
-	struct request *request = malloc(sizeof(*request));
+	struct redis_pending *pending = malloc(sizeof(*pending));
 	SCOPED_BUFFER(command);
 
-	if (request == NULL)
+	if (pending == NULL)
 		return out_of_memory(why);
-	request->done = on_asked;
-	command_begin(&command, 1, "ASKING");
-	if (node_send(call->node, call->plan.guard, &command, request, why))
+	pending->done = on_asked;
+	resp_begin(&command, 1, "ASKING");
+	if (redis_node_send(request->node, request->plan.guard, &command, pending, why))
 		return true;
-	free(request);
+	free(pending);
 	return false;
 }
 
-static void on_connected(struct waiter *waiter, const struct fault *failure)
+static void on_connected(struct redis_waiter *waiter, const struct fault *failure)
 {
-	struct call *call = CONTAINER_OF(waiter, struct call, waiter);
+	struct redis_request *request = CONTAINER_OF(waiter, struct redis_request, waiter);
 	struct fault why;
 
-	if (call->plan.epoch_at != 0)
-		memcpy(call->bytes.ptr + call->plan.epoch_at, call->node->monitor.epoch,
+	if (request->plan.epoch_at != 0)
+		memcpy(request->bytes.ptr + request->plan.epoch_at, request->node->health.epoch,
 		       EPOCH_CHARS);
-	call->request.done = on_reply;
+	request->pending.done = on_reply;
 	if (failure != NULL)
-		finish(call, NULL, failure);
-	else if ((call->must_ask && !send_asking(call, &why)) ||
-		 !node_send(call->node, call->plan.guard, &call->bytes, &call->request, &why))
-		finish(call, NULL, &why);
+		finish(request, NULL, failure);
+	else if ((request->must_ask && !send_asking(request, &why)) ||
+		 !redis_node_send(request->node, request->plan.guard, &request->bytes,
+				  &request->pending, &why))
+		finish(request, NULL, &why);
 }
 
 /* Without a node, `why` says why not. */
-static void send_to(struct call *call, struct node *node, struct fault *why)
+static void send_to(struct redis_request *request, struct redis_node *node, struct fault *why)
 {
-	call->node = node;
-	call->waiter.resume = on_connected;
+	request->node = node;
+	request->waiter.resume = on_connected;
 	if (node == NULL)
-		finish(call, NULL, why);
-	else if (!node_defers(node, &call->waiter))
-		on_connected(&call->waiter, NULL);
+		finish(request, NULL, why);
+	else if (!redis_node_defers(node, &request->waiter))
+		on_connected(&request->waiter, NULL);
 }
 
-static struct call *call_new(const struct call_plan *plan, struct slice key,
-			     const struct buffer *command, struct fault *why)
+static struct redis_request *request_new(const struct redis_request_plan *plan, struct slice key,
+					 const struct buffer *command, struct fault *why)
 {
-	if (plan->fleet->pending >= MAX_PENDING ||
-	    plan->fleet->pending_bytes >= MAX_PENDING_BYTES) {
+	if (plan->topology->request_count >= MAX_PENDING ||
+	    plan->topology->request_bytes >= MAX_PENDING_BYTES) {
 		fault_set(why, FAULT_OVERLOADED, "too many commands are waiting for replies");
 		return NULL;
 	}
-	struct call *call = malloc(sizeof(*call) + key.len);
-	if (call == NULL) {
+	struct redis_request *request = malloc(sizeof(*request) + key.len);
+	if (request == NULL) {
 		(void)out_of_memory(why);
 		return NULL;
 	}
-	*call = (struct call){ .plan = *plan, .size = command->len, .key_len = key.len };
+	*request =
+		(struct redis_request){ .plan = *plan, .size = command->len, .key_len = key.len };
 	if (key.len > 0)
-		memcpy(call->key, key.ptr, key.len);
-	buffer_add(&call->bytes, buffer_slice(command));
-	if (buffer_check(command, why) && buffer_check(&call->bytes, why))
-		return call;
-	buffer_free(&call->bytes);
-	free(call);
+		memcpy(request->key, key.ptr, key.len);
+	buffer_add(&request->bytes, buffer_slice(command));
+	if (buffer_check(command, why) && buffer_check(&request->bytes, why))
+		return request;
+	buffer_free(&request->bytes);
+	free(request);
 	return NULL;
 }
 
-void call_start(struct fleet *fleet, const struct call_plan *plan, const struct buffer *key,
-		const struct buffer *command)
+void redis_request_start(struct redis_topology *topology, const struct redis_request_plan *plan,
+			 const struct buffer *key, const struct buffer *command)
 {
 	struct slice name = key != NULL ? buffer_slice(key) : SLICE("");
-	struct call_plan whole = *plan;
+	struct redis_request_plan whole = *plan;
 	struct fault why;
 
-	whole.fleet = fleet;
-	struct call *call = key == NULL || buffer_check(key, &why)
-				    ? call_new(&whole, name, command, &why)
-				    : NULL;
-	if (call == NULL) {
+	whole.topology = topology;
+	struct redis_request *request = NULL;
+	if (key == NULL || buffer_check(key, &why))
+		request = request_new(&whole, name, command, &why);
+	if (request == NULL) {
 		report(&whole, &why);
 		return;
 	}
-	fleet->pending++;
-	fleet->pending_bytes += call->size;
-	send_to(call, fleet_route(fleet, key != NULL ? fleet_slot(fleet, name) : plan->slot, &why),
-		&why);
+	topology->request_count++;
+	topology->request_bytes += request->size;
+
+	unsigned slot = key != NULL ? redis_topology_slot(topology, name) : plan->slot;
+	send_to(request, redis_topology_route(topology, slot, &why), &why);
 }

@@ -23,35 +23,35 @@ static void add_header(struct buffer *out, uint8_t kind, size_t number)
 	buffer_add(out, slice_from(start, (size_t)(line + sizeof(line) - start)));
 }
 
-void command_begin(struct buffer *out, unsigned word_count, const char *name)
+void resp_begin(struct buffer *out, unsigned word_count, const char *name)
 {
 	if (out->failed)
 		buffer_free(out);
 	buffer_truncate(out, 0);
 	add_header(out, '*', word_count);
-	command_add(out, slice_of(name));
+	resp_add(out, slice_of(name));
 }
 
-void command_begin_script(struct buffer *out, struct slice script, struct slice key,
-			  unsigned argument_count)
+void resp_begin_script(struct buffer *out, struct slice script, struct slice key,
+		       unsigned argument_count)
 {
 	unsigned key_count = key.len > 0;
 
-	command_begin(out, 3 + key_count + argument_count, "EVAL");
-	command_add(out, script);
-	command_add_number(out, key_count);
+	resp_begin(out, 3 + key_count + argument_count, "EVAL");
+	resp_add(out, script);
+	resp_add_number(out, key_count);
 	if (key_count > 0)
-		command_add(out, key);
+		resp_add(out, key);
 }
 
-void command_add(struct buffer *out, struct slice word)
+void resp_add(struct buffer *out, struct slice word)
 {
 	add_header(out, '$', word.len);
 	buffer_add(out, word);
 	buffer_add(out, SLICE("\r\n"));
 }
 
-size_t command_add_joined(struct buffer *out, struct slice head, struct slice tail)
+size_t resp_add_joined(struct buffer *out, struct slice head, struct slice tail)
 {
 	add_header(out, '$', head.len + tail.len);
 
@@ -62,10 +62,10 @@ size_t command_add_joined(struct buffer *out, struct slice head, struct slice ta
 	return start;
 }
 
-void command_add_number(struct buffer *out, uint64_t number)
+void resp_add_number(struct buffer *out, uint64_t number)
 {
 	uint8_t digits[MAX_DIGITS];
 	uint8_t *start = write_digits(digits + MAX_DIGITS, number);
 
-	command_add(out, slice_from(start, (size_t)(digits + MAX_DIGITS - start)));
+	resp_add(out, slice_from(start, (size_t)(digits + MAX_DIGITS - start)));
 }

@@ -1,10 +1,11 @@
-#include "store/redis/scan.h"
-
+/*
+ * Pages through the persistent records in Redis, one primary at a time. A failover or a moving slot
+ * could hide records from the scan, so it fails when it meets either.
+ */
 #include <stdlib.h>
 
 #include "base/table.h"
 #include "store/page.h"
-#include "store/redis/persistent.h"
 #include "store/redis/private.h"
 
 enum {
@@ -12,16 +13,16 @@ enum {
 };
 
 struct cursor {
-	uint64_t layout;   /* the survey's fingerprint; zero until there has been one */
+	uint64_t layout;   /* the fingerprint of CLUSTER NODES; zero until it has been read */
 	uint16_t slot;	   /* the lowest of the primary whose turn it is */
 	uint64_t position; /* Redis's own cursor */
-	uint64_t epoch;	   /* a hash of that in which the position was given */
+	uint64_t epoch;	   /* a hash of the epoch in which Redis gave the position */
 };
 
 struct scan {
 	struct redis_link *link;
 	struct cursor at;
-	struct page page;
+	struct store_page_builder page;
 	bool listed;
 	size_t unfinished;
 	bool failed;
@@ -43,25 +44,27 @@ static void finish(struct scan *scan, const struct fault *why)
 		buffer_add_u64(&scan->page.next, scan->at.epoch);
 	}
 	if (why != NULL)
-		page_fail(scan->done, scan->caller, why);
+		store_page_fail(scan->done, scan->caller, why);
 	else
-		page_deliver(&scan->page, scan->done, scan->caller);
-	page_free(&scan->page);
+		store_page_deliver(&scan->page, scan->done, scan->caller);
+	store_page_free(&scan->page);
 	free(scan);
 }
 
-static void on_failed(const struct call_plan *plan, const struct fault *why)
+static void on_failed(const struct redis_request_plan *plan, const struct fault *why)
 {
 	finish(plan->caller, why);
 }
 
-static void ask_primary(struct scan *scan,
-			bool (*answered)(const struct call_plan *, const struct call_result *))
+static void ask_primary(struct scan *scan, bool (*answered)(const struct redis_request_plan *,
+							    const struct redis_response *))
 {
-	call_start(
-		&scan->link->fleet,
-		&(struct call_plan){ answered, on_failed, .caller = scan, .slot = scan->at.slot },
-		NULL, &scan->link->command);
+	redis_request_start(&scan->link->topology,
+			    &(struct redis_request_plan){ .answered = answered,
+							  .failed = on_failed,
+							  .caller = scan,
+							  .slot = scan->at.slot },
+			    NULL, &scan->link->command);
 }
 
 static void list_keys(struct scan *scan);
@@ -78,29 +81,31 @@ static void go_on(struct scan *scan, unsigned next_primary)
 	finish(scan, NULL);
 }
 
-static bool on_surveyed(const struct call_plan *plan, const struct call_result *result)
+static bool on_cluster_nodes(const struct redis_request_plan *plan,
+			     const struct redis_response *result)
 {
 	struct scan *scan = plan->caller;
-	struct survey survey = survey_parse(reply_text(result->reply));
+	struct redis_cluster_nodes nodes =
+		redis_cluster_nodes_parse(redis_reply_text(result->reply));
 
 	if (scan->at.layout == 0)
-		scan->at.layout = survey.fingerprint;
-	if (survey.moving || survey.own != scan->at.slot || survey.fingerprint != scan->at.layout)
+		scan->at.layout = nodes.fingerprint;
+	if (nodes.moving || nodes.own != scan->at.slot || nodes.fingerprint != scan->at.layout)
 		finish(scan, &shifted);
 	else
-		go_on(scan, survey.next);
+		go_on(scan, nodes.next);
 	return true;
 }
 
 static void check_layout(struct scan *scan)
 {
-	if (scan->link->fleet.site->url.kind != REDIS_CLUSTER) {
+	if (scan->link->topology.context->url.kind != REDIS_CLUSTER) {
 		go_on(scan, SLOT_COUNT);
 		return;
 	}
-	command_begin(&scan->link->command, 2, "CLUSTER");
-	command_add(&scan->link->command, SLICE("NODES"));
-	ask_primary(scan, on_surveyed);
+	resp_begin(&scan->link->command, 2, "CLUSTER");
+	resp_add(&scan->link->command, SLICE("NODES"));
+	ask_primary(scan, on_cluster_nodes);
 }
 
 static void count_down(struct scan *scan)
@@ -113,7 +118,7 @@ static void count_down(struct scan *scan)
 		check_layout(scan);
 }
 
-static void on_fetch_failed(const struct call_plan *plan, const struct fault *why)
+static void on_fetch_failed(const struct redis_request_plan *plan, const struct fault *why)
 {
 	struct scan *scan = plan->caller;
 
@@ -122,7 +127,7 @@ static void on_fetch_failed(const struct call_plan *plan, const struct fault *wh
 	count_down(scan);
 }
 
-static bool on_fetched(const struct call_plan *plan, const struct call_result *result)
+static bool on_fetched(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	const redisReply *reply = result->reply;
 	struct scan *scan = plan->caller;
@@ -130,13 +135,15 @@ static bool on_fetched(const struct call_plan *plan, const struct call_result *r
 	struct slice head;
 
 	if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 2 ||
-	    !reply_is_number(reply->element[1], INT64_MAX) ||
-	    !slice_take(&key, plan->fleet->site->stem.len + sizeof(LASTING_KIND) - 1, &head))
+	    !redis_reply_is_number(reply->element[1], INT64_MAX) ||
+	    !slice_take(&key, plan->topology->context->key_prefix.len + sizeof(PERSISTENT_KIND) - 1,
+			&head))
 		return false;
-	struct store_record record = { key, reply_text(reply->element[0]),
-				       reply->element[1]->integer };
+	struct store_record record = { .key = key,
+				       .value = redis_reply_text(reply->element[0]),
+				       .expires_ms = reply->element[1]->integer };
 	if (record.value.len > 0)
-		page_add(&scan->page, &record);
+		store_page_add(&scan->page, &record);
 	count_down(scan);
 	return true;
 }
@@ -152,12 +159,14 @@ static void fetch(struct scan *scan, struct slice key)
 
 	buffer_free(&self->key);
 	buffer_add(&self->key, key);
-	command_begin_script(&self->command, slice_of(script), key, 0);
+	resp_begin_script(&self->command, slice_of(script), key, 0);
 	scan->unfinished++;
-	redis_send(self, &(struct call_plan){ on_fetched, on_fetch_failed, .caller = scan });
+	redis_send(self, &(struct redis_request_plan){ .answered = on_fetched,
+						       .failed = on_fetch_failed,
+						       .caller = scan });
 }
 
-static bool on_listed(const struct call_plan *plan, const struct call_result *result)
+static bool on_listed(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	const redisReply *reply = result->reply;
 	struct scan *scan = plan->caller;
@@ -168,13 +177,13 @@ static bool on_listed(const struct call_plan *plan, const struct call_result *re
 	}
 	if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 2 ||
 	    reply->element[1]->type != REDIS_REPLY_ARRAY ||
-	    !slice_to_number(reply_text(reply->element[0]), UINT64_MAX, &scan->at.position))
+	    !slice_to_number(redis_reply_text(reply->element[0]), UINT64_MAX, &scan->at.position))
 		return false;
 	scan->at.epoch = table_hash(result->epoch);
 	scan->listed = true;
 	scan->unfinished = 1;
 	for (size_t i = 0; i < reply->element[1]->elements; i++)
-		fetch(scan, reply_text(reply->element[1]->element[i]));
+		fetch(scan, redis_reply_text(reply->element[1]->element[i]));
 	count_down(scan);
 	return true;
 }
@@ -182,30 +191,32 @@ static bool on_listed(const struct call_plan *plan, const struct call_result *re
 static void list_keys(struct scan *scan)
 {
 	struct buffer *command = &scan->link->command;
-	struct slice stem = buffer_slice(&scan->link->fleet.site->stem);
+	struct slice key_prefix = buffer_slice(&scan->link->topology.context->key_prefix);
 	SCOPED_BUFFER(pattern);
 
-	for (uint8_t c; slice_take_u8(&stem, &c);) {
+	for (uint8_t c; slice_take_u8(&key_prefix, &c);) {
 		buffer_add_u8(&pattern, '\\');
 		buffer_add_u8(&pattern, c);
 	}
-	command_begin(command, 6, "SCAN");
-	command_add_number(command, scan->at.position);
-	command_add(command, SLICE("MATCH"));
-	command_add_joined(command, buffer_slice(&pattern), SLICE(LASTING_KIND "*"));
-	command_add(command, SLICE("COUNT"));
-	command_add_number(command, KEYS_PER_PAGE);
+	resp_begin(command, 6, "SCAN");
+	resp_add_number(command, scan->at.position);
+	resp_add(command, SLICE("MATCH"));
+	resp_add_joined(command, buffer_slice(&pattern), SLICE(PERSISTENT_KIND "*"));
+	resp_add(command, SLICE("COUNT"));
+	resp_add_number(command, KEYS_PER_PAGE);
 	command->failed = command->failed || pattern.failed;
 	ask_primary(scan, on_listed);
 }
 
 static bool read_cursor(struct slice in, struct cursor *out, struct fault *why)
 {
-	return in.len == 0 ||
-	       (slice_take_u64(&in, &out->layout) && slice_take_u16(&in, &out->slot) &&
-		slice_take_u64(&in, &out->position) && slice_take_u64(&in, &out->epoch) &&
-		out->slot < SLOT_COUNT) ||
-	       refuse(why, FAULT_MALFORMED, "the cursor is not one of this store");
+	if (in.len == 0)
+		return true;
+	if (!slice_take_u64(&in, &out->layout) || !slice_take_u16(&in, &out->slot) ||
+	    !slice_take_u64(&in, &out->position) || !slice_take_u64(&in, &out->epoch) ||
+	    out->slot >= SLOT_COUNT)
+		return refuse(why, FAULT_MALFORMED, "the cursor is not one of this store");
+	return true;
 }
 
 void redis_scan(struct store_link *link, struct slice cursor, store_page_fn *done, void *caller)
@@ -215,10 +226,10 @@ void redis_scan(struct store_link *link, struct slice cursor, store_page_fn *don
 
 	if (scan == NULL) {
 		(void)out_of_memory(&why);
-		page_fail(done, caller, &why);
+		store_page_fail(done, caller, &why);
 		return;
 	}
-	*scan = (struct scan){ redis_link_of(link), .done = done, .caller = caller };
+	*scan = (struct scan){ .link = redis_link_of(link), .done = done, .caller = caller };
 	if (read_cursor(cursor, &scan->at, &why))
 		check_layout(scan);
 	else

@@ -2,64 +2,72 @@
 
 #include "net/address.h"
 
-static bool note_missed(struct scout *scout, bool missed)
+static bool note_missed(struct redis_seed *seed, bool missed)
 {
-	struct redis_site *site = scout->scouts->fleet->site;
+	struct redis_context *context = seed->seeds->topology->context;
 
-	scout->failed = missed;
-	return atomic_exchange(&site->seed_missed[scout->index], missed) != missed;
+	seed->failed = missed;
+	return atomic_exchange(&context->seed_missed[seed->index], missed) != missed;
 }
 
-void scout_praise(struct scout *scout)
+void redis_seed_mark_ok(struct redis_seed *seed)
 {
-	struct outage_log *log = &scout->scouts->fleet->site->log;
+	struct outage_log *log = &seed->seeds->topology->context->log;
 
-	if (note_missed(scout, false))
-		outage_say(log, LOG_LEVEL_INFO, "can be found through %s again",
-			   endpoint_format(scout->session.endpoint).text);
+	if (note_missed(seed, false))
+		outage_log_say(log, LOG_LEVEL_INFO, "can be found through %s again",
+			       endpoint_format(seed->reconnect.endpoint).text);
 }
 
-static void on_up(struct session *session)
+static void on_up(struct redis_reconnect *reconnect)
 {
-	struct scout *scout = CONTAINER_OF(session, struct scout, session);
+	struct redis_seed *seed = CONTAINER_OF(reconnect, struct redis_seed, reconnect);
 
-	scout->up = true;
-	scout->scouts->ready(scout);
+	seed->up = true;
+	seed->seeds->ready(seed);
 }
 
-static void on_down(struct session *session, const struct fault *why)
+static void on_down(struct redis_reconnect *reconnect, const struct fault *why)
 {
-	struct scout *scout = CONTAINER_OF(session, struct scout, session);
-	struct scouts *scouts = scout->scouts;
+	struct redis_seed *seed = CONTAINER_OF(reconnect, struct redis_seed, reconnect);
+	struct redis_seeds *seeds = seed->seeds;
 	struct fault cause = *why;
 
-	scout->up = false;
-	fault_prefix(&cause, "%s", endpoint_format(session->endpoint).text);
-	if (note_missed(scout, true))
-		outage_say(&scouts->fleet->site->log, LOG_LEVEL_WARNING,
-			   "cannot be found through %s", cause.detail);
-	for (size_t i = 0; i < scouts->count; i++)
-		if (!scouts->items[i].failed)
+	seed->up = false;
+	fault_prefix(&cause, "%s", endpoint_format(reconnect->endpoint).text);
+	if (note_missed(seed, true))
+		outage_log_say(&seeds->topology->context->log, LOG_LEVEL_WARNING,
+			       "cannot be found through %s", cause.detail);
+	for (size_t i = 0; i < seeds->count; i++)
+		if (!seeds->items[i].failed)
 			return;
-	fleet_despair(scouts->fleet, &cause);
+	redis_topology_fail(seeds->topology, &cause);
 }
 
-void scouts_start(struct scouts *scouts, struct fleet *fleet, void (*ready)(struct scout *scout))
+void redis_seeds_start(struct redis_seeds *seeds, struct redis_topology *topology,
+		       void (*ready)(struct redis_seed *seed))
 {
-	const struct redis_site *site = fleet->site;
+	const struct redis_context *context = topology->context;
 
-	*scouts = (struct scouts){ fleet, ready, .count = site->url.endpoint_count };
-	for (size_t i = 0; i < scouts->count; i++) {
-		scouts->items[i] = (struct scout){ scouts,
-						   i,
-						   { &site->seeds, &site->url.endpoints[i],
-						     fleet->link, on_up, on_down } };
-		session_start(&scouts->items[i].session, 0);
+	*seeds = (struct redis_seeds){ .topology = topology,
+				       .ready = ready,
+				       .count = context->url.endpoint_count };
+	for (size_t i = 0; i < seeds->count; i++) {
+		seeds->items[i] = (struct redis_seed){
+			.seeds = seeds,
+			.index = i,
+			.reconnect = { .target = &context->seeds,
+				       .endpoint = &context->url.endpoints[i],
+				       .link = topology->link,
+				       .up = on_up,
+				       .down = on_down },
+		};
+		redis_reconnect_start(&seeds->items[i].reconnect, 0);
 	}
 }
 
-void scouts_stop(struct scouts *scouts)
+void redis_seeds_stop(struct redis_seeds *seeds)
 {
-	for (size_t i = 0; i < scouts->count; i++)
-		session_stop(&scouts->items[i].session);
+	for (size_t i = 0; i < seeds->count; i++)
+		redis_reconnect_stop(&seeds->items[i].reconnect);
 }

@@ -1,26 +1,27 @@
-/* Connections to the servers that the URL names, when their part is to say where the data is. */
+/* Connections to the Sentinels or Cluster nodes in the URL, which tell where the data is. */
 #pragma once
 
 #include "store/redis/topology.h"
 
-/* Its session may be sent on while `up`, and dropped when it answers badly. */
-struct scout {
-	struct scouts *scouts;
+/* Its connection may be used while `up`, and is dropped when it answers badly. */
+struct redis_seed {
+	struct redis_seeds *seeds;
 	size_t index;
-	struct session session;
+	struct redis_reconnect reconnect;
 	bool up;
 	bool failed;
 };
 
-struct scouts {
-	struct fleet *fleet;
-	void (*ready)(struct scout *scout); /* it has just connected */
-	struct scout items[URL_MAX_ENDPOINTS];
+struct redis_seeds {
+	struct redis_topology *topology;
+	void (*ready)(struct redis_seed *seed); /* it has just connected */
+	struct redis_seed items[URL_MAX_ENDPOINTS];
 	size_t count;
 };
 
-void scouts_start(struct scouts *scouts, struct fleet *fleet, void (*ready)(struct scout *scout));
+void redis_seeds_start(struct redis_seeds *seeds, struct redis_topology *topology,
+		       void (*ready)(struct redis_seed *seed));
 /* Harmless if they are zeroed. */
-void scouts_stop(struct scouts *scouts);
+void redis_seeds_stop(struct redis_seeds *seeds);
 /* It has given a useful answer. */
-void scout_praise(struct scout *scout);
+void redis_seed_mark_ok(struct redis_seed *seed);

@@ -10,59 +10,64 @@ enum {
 	HOLD_OFF_MS = 3 * ASK_EVERY_MS
 };
 
-static const struct fault strange = { FAULT_BAD_SETTING, "it does not answer as a Sentinel would" };
+static const struct fault bad_reply = { FAULT_BAD_SETTING,
+					"it does not answer as a Sentinel would" };
 
-static const struct sentinel *best_informed(const struct sentinels *all)
+static const struct redis_sentinel *best_informed(const struct redis_sentinels *all)
 {
-	const struct sentinel *best = NULL;
+	const struct redis_sentinel *best = NULL;
 
-	for (const struct sentinel *s = all->items; s < all->items + all->scouts.count; s++)
-		if (s->has_answered && s->scout->up && (best == NULL || s->epoch > best->epoch))
+	for (const struct redis_sentinel *s = all->items; s < all->items + all->seeds.count; s++)
+		if (s->has_answered && s->seed->up && (best == NULL || s->epoch > best->epoch))
 			best = s;
 	return best;
 }
 
-static void tell_primary(struct redis_site *site, const struct endpoint *primary)
+static void tell_primary(struct redis_context *context, const struct endpoint *primary)
 {
-	struct endpoint_text place = endpoint_format(primary);
-	uint64_t hash = table_hash(slice_of(place.text));
+	struct endpoint_text address = endpoint_format(primary);
+	uint64_t hash = table_hash(slice_of(address.text));
 
-	if (atomic_exchange(&site->primary_told, hash) != hash)
-		outage_say(&site->log, LOG_LEVEL_INFO, "has its primary at %s", place.text);
+	if (atomic_exchange(&context->primary_told, hash) != hash)
+		outage_log_say(&context->log, LOG_LEVEL_INFO, "has its primary at %s",
+			       address.text);
 }
 
 /* An older configuration counts only when ours has failed, as after Sentinels are set up anew. */
-static void decide(struct sentinels *all)
+static void decide(struct redis_sentinels *all)
 {
-	struct fleet *fleet = all->scouts.fleet;
-	const struct sentinel *best = best_informed(all);
+	struct redis_topology *topology = all->seeds.topology;
+	const struct redis_sentinel *best = best_informed(all);
 	struct fault why;
-	const struct node *current = fleet_route(fleet, 0, &why);
+	const struct redis_node *current = redis_topology_route(topology, 0, &why);
 	bool same = current != NULL && endpoint_equal(&current->endpoint, &best->primary);
 
-	if (!same && current != NULL && best->epoch <= all->epoch && !node_is_failing(current))
+	if (!same && current != NULL && best->epoch <= all->epoch &&
+	    !redis_node_is_failing(current))
 		return;
 	all->epoch = best->epoch;
 	if (same)
 		return;
-	tell_primary(fleet->site, &best->primary);
-	fleet_adopt_primary(fleet, &best->primary, current != NULL ? HOLD_OFF_MS : 0);
+	tell_primary(topology->context, &best->primary);
+	redis_topology_adopt_primary(topology, &best->primary, current != NULL ? HOLD_OFF_MS : 0);
 }
 
 static bool read_epoch(const redisReply *reply, uint64_t *out)
 {
 	for (size_t i = 0; reply->type == REDIS_REPLY_ARRAY && i + 1 < reply->elements; i += 2)
-		if (slice_is(reply_text(reply->element[i]), "config-epoch"))
-			return slice_to_number(reply_text(reply->element[i + 1]), UINT64_MAX, out);
+		if (slice_is(redis_reply_text(reply->element[i]), "config-epoch"))
+			return slice_to_number(redis_reply_text(reply->element[i + 1]), UINT64_MAX,
+					       out);
 	return false;
 }
 
-static void on_state(struct request *request, const redisReply *reply, const struct fault *error)
+static void on_state(struct redis_pending *pending, const redisReply *reply,
+		     const struct fault *error)
 {
-	struct sentinel *s = CONTAINER_OF(request, struct sentinel, state);
+	struct redis_sentinel *s = CONTAINER_OF(pending, struct redis_sentinel, state);
 
 	if (reply != NULL && (error != NULL || !read_epoch(reply, &s->stated_epoch)))
-		session_drop(&s->scout->session, error != NULL ? error : &strange);
+		redis_reconnect_drop(&s->seed->reconnect, error != NULL ? error : &bad_reply);
 }
 
 static bool read_address(const redisReply *reply, struct endpoint *out)
@@ -70,43 +75,44 @@ static bool read_address(const redisReply *reply, struct endpoint *out)
 	uint64_t port;
 
 	return reply->type == REDIS_REPLY_ARRAY && reply->elements == 2 &&
-	       slice_to_number(reply_text(reply->element[1]), UINT16_MAX, &port) &&
-	       endpoint_make(reply_text(reply->element[0]), port, out);
+	       slice_to_number(redis_reply_text(reply->element[1]), UINT16_MAX, &port) &&
+	       endpoint_make(redis_reply_text(reply->element[0]), port, out);
 }
 
 static void on_due(struct timeout *timeout);
 
-static void on_address(struct request *request, const redisReply *reply, const struct fault *error)
+static void on_address(struct redis_pending *pending, const redisReply *reply,
+		       const struct fault *error)
 {
-	struct sentinel *s = CONTAINER_OF(request, struct sentinel, address);
-	struct scouts *scouts = s->scout->scouts;
+	struct redis_sentinel *s = CONTAINER_OF(pending, struct redis_sentinel, address);
+	struct redis_seeds *seeds = s->seed->seeds;
 
 	if (reply == NULL)
 		return;
 	s->has_answered = error == NULL && read_address(reply, &s->primary);
 	if (!s->has_answered) {
-		session_drop(&s->scout->session, error != NULL ? error : &strange);
+		redis_reconnect_drop(&s->seed->reconnect, error != NULL ? error : &bad_reply);
 		return;
 	}
 	s->epoch = s->stated_epoch;
-	scout_praise(s->scout);
-	timeout_start(scouts->fleet->link->timeouts, &s->next, ASK_EVERY_MS, on_due);
-	decide(CONTAINER_OF(scouts, struct sentinels, scouts));
+	redis_seed_mark_ok(s->seed);
+	timeout_start(seeds->topology->link->timeouts, &s->next, ASK_EVERY_MS, on_due);
+	decide(CONTAINER_OF(seeds, struct redis_sentinels, seeds));
 }
 
-static bool send_question(struct sentinel *s, const char *question, struct request *request,
-			  struct fault *why)
+static bool send_question(struct redis_sentinel *s, const char *question,
+			  struct redis_pending *pending, struct fault *why)
 {
 	SCOPED_BUFFER(command);
 
-	command_begin(&command, 3, "SENTINEL");
-	command_add(&command, slice_of(question));
-	command_add(&command, slice_of(s->scout->scouts->fleet->site->url.primary));
-	return connection_send(s->scout->session.connection, &command, request, why);
+	resp_begin(&command, 3, "SENTINEL");
+	resp_add(&command, slice_of(question));
+	resp_add(&command, slice_of(s->seed->seeds->topology->context->url.primary));
+	return redis_connection_send(s->seed->reconnect.connection, &command, pending, why);
 }
 
 /* MASTER has the epoch, but keeps the old address until a failover is quite over. */
-static void ask(struct sentinel *s)
+static void ask(struct redis_sentinel *s)
 {
 	struct fault why;
 
@@ -114,35 +120,35 @@ static void ask(struct sentinel *s)
 	s->address.done = on_address;
 	if (!send_question(s, "MASTER", &s->state, &why) ||
 	    !send_question(s, "GET-MASTER-ADDR-BY-NAME", &s->address, &why))
-		session_drop(&s->scout->session, &why);
+		redis_reconnect_drop(&s->seed->reconnect, &why);
 }
 
 static void on_due(struct timeout *timeout)
 {
-	struct sentinel *s = CONTAINER_OF(timeout, struct sentinel, next);
+	struct redis_sentinel *s = CONTAINER_OF(timeout, struct redis_sentinel, next);
 
-	if (s->scout->up)
+	if (s->seed->up)
 		ask(s);
 }
 
-static void on_connected(struct scout *scout)
+static void on_connected(struct redis_seed *seed)
 {
-	struct sentinels *all = CONTAINER_OF(scout->scouts, struct sentinels, scouts);
-	struct sentinel *s = &all->items[scout->index];
+	struct redis_sentinels *all = CONTAINER_OF(seed->seeds, struct redis_sentinels, seeds);
+	struct redis_sentinel *s = &all->items[seed->index];
 
 	timeout_stop(&s->next);
-	*s = (struct sentinel){ .scout = scout };
+	*s = (struct redis_sentinel){ .seed = seed };
 	ask(s);
 }
 
-void sentinels_start(struct sentinels *sentinels, struct fleet *fleet)
+void redis_sentinels_start(struct redis_sentinels *sentinels, struct redis_topology *topology)
 {
-	scouts_start(&sentinels->scouts, fleet, on_connected);
+	redis_seeds_start(&sentinels->seeds, topology, on_connected);
 }
 
-void sentinels_stop(struct sentinels *sentinels)
+void redis_sentinels_stop(struct redis_sentinels *sentinels)
 {
-	for (size_t i = 0; i < sentinels->scouts.count; i++)
+	for (size_t i = 0; i < sentinels->seeds.count; i++)
 		timeout_stop(&sentinels->items[i].next);
-	scouts_stop(&sentinels->scouts);
+	redis_seeds_stop(&sentinels->seeds);
 }

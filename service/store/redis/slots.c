@@ -21,7 +21,7 @@ static uint16_t crc16(struct slice bytes)
 	return crc;
 }
 
-unsigned slot_of(struct slice key)
+unsigned redis_slot_of(struct slice key)
 {
 	struct slice rest = key;
 	struct slice tag;
@@ -31,15 +31,16 @@ unsigned slot_of(struct slice key)
 	return crc16(tagged ? tag : key) % SLOT_COUNT;
 }
 
-bool redirect_parse(struct slice error, const struct endpoint *from, struct redirect *out)
+bool redis_redirect_parse(struct slice error, const struct endpoint *from,
+			  struct redis_redirect *out)
 {
 	struct slice word;
 	uint64_t slot;
 	uint64_t port;
 
-	out->lasting = slice_skip(&error, "MOVED ");
-	if (!(out->lasting || slice_skip(&error, "ASK ")) ||
-	    !slice_take_until(&error, ' ', &word) || !slice_to_number(word, SLOT_COUNT - 1, &slot))
+	out->moved = slice_skip(&error, "MOVED ");
+	if (!(out->moved || slice_skip(&error, "ASK ")) || !slice_take_until(&error, ' ', &word) ||
+	    !slice_to_number(word, SLOT_COUNT - 1, &slot))
 		return false;
 	out->slot = (unsigned)slot;
 
@@ -53,14 +54,14 @@ bool redirect_parse(struct slice error, const struct endpoint *from, struct redi
 	return endpoint_make(host.len > 0 ? host : slice_of(from->host), port, &out->to);
 }
 
-struct member {
+struct node_line {
 	struct slice id;
 	bool is_myself;
 	struct slice slots;
 	unsigned lowest;
 };
 
-static bool take_member(struct slice *text, struct member *out)
+static bool take_node_line(struct slice *text, struct node_line *out)
 {
 	struct slice line;
 	struct slice word;
@@ -80,20 +81,20 @@ static bool take_member(struct slice *text, struct member *out)
 	return true;
 }
 
-struct survey survey_parse(struct slice text)
+struct redis_cluster_nodes redis_cluster_nodes_parse(struct slice text)
 {
-	struct survey out = { .own = SLOT_COUNT, .next = SLOT_COUNT };
-	struct member member;
+	struct redis_cluster_nodes out = { .own = SLOT_COUNT, .next = SLOT_COUNT };
+	struct node_line entry;
 
-	for (struct slice rest = text; take_member(&rest, &member);) {
-		if (member.is_myself)
-			out.own = member.lowest;
-		if (member.slots.len > 0)
-			out.fingerprint += table_hash(member.id) ^ table_hash(member.slots);
-		out.moving = out.moving || slice_has(member.slots, '[');
+	for (struct slice rest = text; take_node_line(&rest, &entry);) {
+		if (entry.is_myself)
+			out.own = entry.lowest;
+		if (entry.slots.len > 0)
+			out.fingerprint += table_hash(entry.id) ^ table_hash(entry.slots);
+		out.moving = out.moving || slice_has(entry.slots, '[');
 	}
-	for (struct slice rest = text; take_member(&rest, &member);)
-		if (member.lowest > out.own && member.lowest < out.next)
-			out.next = member.lowest;
+	for (struct slice rest = text; take_node_line(&rest, &entry);)
+		if (entry.lowest > out.own && entry.lowest < out.next)
+			out.next = entry.lowest;
 	return out;
 }

@@ -7,23 +7,24 @@ enum {
 	SLOT_COUNT = 16384
 };
 
-unsigned slot_of(struct slice key);
+unsigned redis_slot_of(struct slice key);
 
-struct redirect {
-	bool lasting; /* MOVED; an ASK holds for one command */
+struct redis_redirect {
+	bool moved; /* MOVED; an ASK holds for one command */
 	unsigned slot;
 	struct endpoint to;
 };
 
 /* False for any other error. A redirect without a host means that of `from`. */
-MUST_USE bool redirect_parse(struct slice error, const struct endpoint *from, struct redirect *out);
+MUST_USE bool redis_redirect_parse(struct slice error, const struct endpoint *from,
+				   struct redis_redirect *out);
 
 /* What a scan needs of CLUSTER NODES. A primary is known by the lowest of its slots. */
-struct survey {
+struct redis_cluster_nodes {
 	uint64_t fingerprint; /* of who has which slots; comparable within this process */
 	bool moving;	      /* the node is giving or taking a slot */
 	unsigned own;	      /* this and the next are SLOT_COUNT if there is none */
 	unsigned next;	      /* the primary that follows `own` */
 };
 
-struct survey survey_parse(struct slice text);
+struct redis_cluster_nodes redis_cluster_nodes_parse(struct slice text);

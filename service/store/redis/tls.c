@@ -57,9 +57,11 @@ static bool load_files(SSL_CTX *context, const struct store_tls_options *o, stru
 		return true;
 	if (SSL_CTX_use_certificate_chain_file(context, o->cert_file) != 1)
 		return bad_file("tls_cert_file", o->cert_file, "a PEM certificate", why);
-	return (SSL_CTX_use_PrivateKey_file(context, o->key_file, SSL_FILETYPE_PEM) == 1 &&
-		SSL_CTX_check_private_key(context) == 1) ||
-	       bad_file("tls_key_file", o->key_file, "the certificate's unencrypted key", why);
+	if (SSL_CTX_use_PrivateKey_file(context, o->key_file, SSL_FILETYPE_PEM) != 1 ||
+	    SSL_CTX_check_private_key(context) != 1)
+		return bad_file("tls_key_file", o->key_file, "the certificate's unencrypted key",
+				why);
+	return true;
 }
 
 static bool set_up(struct redis_tls *tls, const struct store_tls_options *o, struct fault *why)
@@ -78,7 +80,9 @@ struct redis_tls *redis_tls_new(const struct store_tls_options *options, struct 
 {
 	struct redis_tls *tls = calloc(1, sizeof(*tls));
 
-	if (tls == NULL ? out_of_memory(why) : set_up(tls, options, why))
+	if (tls == NULL)
+		(void)out_of_memory(why);
+	else if (set_up(tls, options, why))
 		return tls;
 	redis_tls_free(tls);
 	return NULL;

@@ -10,14 +10,14 @@ enum {
 	MAX_PROBE_TRIES = 4 * SLOT_COUNT
 };
 
-unsigned fleet_slot(const struct fleet *fleet, struct slice key)
+unsigned redis_topology_slot(const struct redis_topology *topology, struct slice key)
 {
-	return fleet->site->url.kind == REDIS_CLUSTER ? slot_of(key) : 0;
+	return topology->context->url.kind == REDIS_CLUSTER ? redis_slot_of(key) : 0;
 }
 
-static struct node *owner_of(const struct fleet *f, struct slice key)
+static struct redis_node *owner_of(const struct redis_topology *t, struct slice key)
 {
-	return f->nodes[f->map.owners[fleet_slot(f, key)]];
+	return t->nodes[t->map.owners[redis_topology_slot(t, key)]];
 }
 
 static uint32_t fold(const char epoch[EPOCH_CHARS])
@@ -29,203 +29,211 @@ static uint32_t fold(const char epoch[EPOCH_CHARS])
 	return sum;
 }
 
-static void take_stock(void *fleet)
+static void refresh(void *topology)
 {
-	struct fleet *f = fleet;
-	bool was_ready = f->ready;
-	bool failing = f->failing;
+	struct redis_topology *t = topology;
+	bool was_ready = t->ready;
+	bool failing = t->failing;
 	unsigned ready_slots = 0;
 
-	if (f->stopped)
+	if (t->stopped)
 		return;
-	f->era = 0;
-	for (size_t i = 1; i <= FLEET_MAX_NODES; i++) {
-		const struct node *node = f->nodes[i];
+	t->cluster_epoch = 0;
+	for (size_t i = 1; i <= REDIS_MAX_NODES; i++) {
+		const struct redis_node *node = t->nodes[i];
 
 		if (node == NULL || node->slot_count == 0)
 			continue;
-		f->era += fold(node->monitor.epoch);
-		ready_slots += node_is_ready(node) ? node->slot_count : 0;
-		failing = failing || node_is_failing(node);
+		t->cluster_epoch += fold(node->health.epoch);
+		ready_slots += redis_node_is_ready(node) ? node->slot_count : 0;
+		failing = failing || redis_node_is_failing(node);
 	}
-	f->ready = ready_slots == SLOT_COUNT;
-	if (was_ready && !f->ready)
-		f->site->unready_links++;
-	if (f->ready && !was_ready) {
-		f->site->unready_links--;
-		f->recovered(f);
+	t->ready = ready_slots == SLOT_COUNT;
+	if (was_ready && !t->ready)
+		t->context->unready_links++;
+	if (t->ready && !was_ready) {
+		t->context->unready_links--;
+		t->recovered(t);
 	}
-	if ((f->ready || failing) && f->settled != NULL && !f->stopped) {
-		void (*settled)(struct fleet *) = f->settled;
+	if ((t->ready || failing) && t->settled != NULL && !t->stopped) {
+		void (*settled)(struct redis_topology *) = t->settled;
 
-		f->settled = NULL;
-		settled(f);
+		t->settled = NULL;
+		settled(t);
 	}
 }
 
-uint8_t fleet_enlist(struct fleet *fleet, const struct endpoint *endpoint, int64_t delay_ms,
-		     struct fault *why)
+uint8_t redis_topology_add_node(struct redis_topology *topology, const struct endpoint *endpoint,
+				int64_t delay_ms, struct fault *why)
 {
 	size_t vacant = 0;
 
-	for (size_t i = FLEET_MAX_NODES; i > 0; i--) {
-		if (fleet->nodes[i] == NULL)
+	for (size_t i = REDIS_MAX_NODES; i > 0; i--) {
+		if (topology->nodes[i] == NULL)
 			vacant = i;
-		else if (endpoint_equal(&fleet->nodes[i]->endpoint, endpoint))
+		else if (endpoint_equal(&topology->nodes[i]->endpoint, endpoint))
 			return (uint8_t)i;
 	}
 	if (vacant == 0) {
 		fault_set(why, FAULT_STORE_UNAVAILABLE, "it has more than %d primaries",
-			  FLEET_MAX_NODES);
+			  REDIS_MAX_NODES);
 		return 0;
 	}
-	fleet->nodes[vacant] =
-		node_open(fleet->site, fleet->link, endpoint, delay_ms, take_stock, fleet);
-	if (fleet->nodes[vacant] != NULL)
+	topology->nodes[vacant] = redis_node_open(topology->context, topology->link, endpoint,
+						  delay_ms, refresh, topology);
+	if (topology->nodes[vacant] != NULL)
 		return (uint8_t)vacant;
 	(void)out_of_memory(why);
 	return 0;
 }
 
 /* The probe must be a key of the node's own, so in a Cluster numbers are tried until it is. */
-static void choose_probe(const struct fleet *f, struct node *node)
+static void choose_probe(const struct redis_topology *t, struct redis_node *node)
 {
-	struct buffer *key = &node->monitor.probe_key;
+	struct buffer *key = &node->health.probe_key;
 
-	if (key->len > 0 && owner_of(f, buffer_slice(key)) == node)
+	if (key->len > 0 && owner_of(t, buffer_slice(key)) == node)
 		return;
 	for (unsigned n = 0; n < MAX_PROBE_TRIES && node->slot_count > 0; n++) {
 		buffer_truncate(key, 0);
-		buffer_add(key, buffer_slice(&f->site->stem));
+		buffer_add(key, buffer_slice(&t->context->key_prefix));
 		buffer_printf(key, "probe:%u", n);
-		if (!key->failed && owner_of(f, buffer_slice(key)) == node)
+		if (!key->failed && owner_of(t, buffer_slice(key)) == node)
 			return;
 	}
 	buffer_free(key);
 }
 
-static void assign_keys(const struct fleet *f, struct node *node)
+static void assign_keys(const struct redis_topology *t, struct redis_node *node)
 {
-	node->monitor.ledgers = 0;
-	for (unsigned ledger = 0; ledger < LEDGER_COUNT; ledger++) {
+	node->health.replay_sets = 0;
+	for (unsigned set = 0; set < REPLAY_SET_COUNT; set++) {
 		SCOPED_BUFFER(key);
 
-		ledger_write_key(&key, buffer_slice(&f->site->stem), ledger);
-		if (owner_of(f, buffer_slice(&key)) == node)
-			node->monitor.ledgers |= 1U << ledger;
+		replay_cache_write_key(&key, buffer_slice(&t->context->key_prefix), set);
+		if (owner_of(t, buffer_slice(&key)) == node)
+			node->health.replay_sets |= 1U << set;
 	}
-	choose_probe(f, node);
+	choose_probe(t, node);
 }
 
-static void dismiss(struct fleet *f, size_t number)
+static void remove_node(struct redis_topology *t, size_t number)
 {
-	struct node *node = f->nodes[number];
+	struct redis_node *node = t->nodes[number];
 
-	f->nodes[number] = NULL;
-	node_close(node);
+	t->nodes[number] = NULL;
+	redis_node_close(node);
 }
 
-static bool is_idle(const struct fleet *f, const struct node *node)
+static bool is_idle(const struct redis_topology *t, const struct redis_node *node)
 {
-	return node->slot_count == 0 && (node->wanted_at == 0 || node_is_failing(node) ||
-					 uv_now(&f->link->loop->uv) - node->wanted_at > LINGER_MS);
+	return node->slot_count == 0 && (node->wanted_at == 0 || redis_node_is_failing(node) ||
+					 uv_now(&t->link->loop->uv) - node->wanted_at > LINGER_MS);
 }
 
-void fleet_adopt_map(struct fleet *fleet, const struct slot_map *map)
+void redis_topology_adopt_map(struct redis_topology *topology, const struct redis_slot_map *map)
 {
 	static const struct fault gap = { FAULT_SERVER_UNAVAILABLE, "some slots have no primary" };
-	unsigned counts[FLEET_MAX_NODES + 1] = { 0 };
+	unsigned counts[REDIS_MAX_NODES + 1] = { 0 };
 
-	fleet->map = *map;
+	topology->map = *map;
 	for (size_t slot = 0; slot < SLOT_COUNT; slot++)
 		counts[map->owners[slot]]++;
-	for (size_t i = 1; i <= FLEET_MAX_NODES; i++) {
-		if (fleet->nodes[i] != NULL) {
-			fleet->nodes[i]->slot_count = counts[i];
-			assign_keys(fleet, fleet->nodes[i]);
+	for (size_t i = 1; i <= REDIS_MAX_NODES; i++) {
+		if (topology->nodes[i] != NULL) {
+			topology->nodes[i]->slot_count = counts[i];
+			assign_keys(topology, topology->nodes[i]);
 		}
 	}
-	fleet->cause = gap;
+	topology->cause = gap;
 	if (counts[0] > 0)
-		outage_fail(&fleet->site->log, &fleet->failing, &gap);
+		outage_log_fail(&topology->context->log, &topology->failing, &gap);
 	else
-		outage_leave(&fleet->site->log, &fleet->failing);
-	for (size_t i = 1; i <= FLEET_MAX_NODES; i++)
-		if (fleet->nodes[i] != NULL && is_idle(fleet, fleet->nodes[i]))
-			dismiss(fleet, i);
-	take_stock(fleet);
+		outage_log_leave(&topology->context->log, &topology->failing);
+	for (size_t i = 1; i <= REDIS_MAX_NODES; i++)
+		if (topology->nodes[i] != NULL && is_idle(topology, topology->nodes[i]))
+			remove_node(topology, i);
+	refresh(topology);
 }
 
-void fleet_adopt_primary(struct fleet *fleet, const struct endpoint *endpoint, int64_t delay_ms)
+void redis_topology_adopt_primary(struct redis_topology *topology, const struct endpoint *endpoint,
+				  int64_t delay_ms)
 {
-	struct slot_map map;
+	struct redis_slot_map map;
 	struct fault why;
-	uint8_t number = fleet_enlist(fleet, endpoint, delay_ms, &why);
+	uint8_t number = redis_topology_add_node(topology, endpoint, delay_ms, &why);
 
 	memset(map.owners, number, sizeof(map.owners));
-	fleet_adopt_map(fleet, &map);
+	redis_topology_adopt_map(topology, &map);
 }
 
-void fleet_despair(struct fleet *fleet, const struct fault *why)
+void redis_topology_fail(struct redis_topology *topology, const struct fault *why)
 {
-	if (fleet->map.owners[0] != 0)
+	if (topology->map.owners[0] != 0)
 		return;
-	fleet->cause = *why;
-	outage_fail(&fleet->site->log, &fleet->failing, why);
-	take_stock(fleet);
+	topology->cause = *why;
+	outage_log_fail(&topology->context->log, &topology->failing, why);
+	refresh(topology);
 }
 
-struct node *fleet_route(const struct fleet *fleet, unsigned slot, struct fault *why)
+struct redis_node *redis_topology_route(const struct redis_topology *topology, unsigned slot,
+					struct fault *why)
 {
-	struct node *node = fleet->stopped ? NULL : fleet->nodes[fleet->map.owners[slot]];
+	struct redis_node *node =
+		topology->stopped ? NULL : topology->nodes[topology->map.owners[slot]];
 
 	if (node == NULL)
-		*why = fleet->cause;
+		*why = topology->cause;
 	return node;
 }
 
-/* The counts of slots are left for the next map, which the doubt hastens. */
-struct node *fleet_follow(struct fleet *fleet, const struct redirect *redirect, struct fault *why)
+/* The counts of slots are corrected with the next map, which is now fetched early. */
+struct redis_node *redis_topology_follow(struct redis_topology *topology,
+					 const struct redis_redirect *redirect, struct fault *why)
 {
-	uint8_t number = fleet_enlist(fleet, &redirect->to, 0, why);
+	uint8_t number = redis_topology_add_node(topology, &redirect->to, 0, why);
 
 	if (number == 0)
 		return NULL;
-	if (redirect->lasting)
-		fleet->map.owners[redirect->slot] = number;
-	fleet->doubted = true;
-	fleet->nodes[number]->wanted_at = uv_now(&fleet->link->loop->uv);
-	return fleet->nodes[number];
+	if (redirect->moved)
+		topology->map.owners[redirect->slot] = number;
+	topology->map_is_stale = true;
+	topology->nodes[number]->wanted_at = uv_now(&topology->link->loop->uv);
+	return topology->nodes[number];
 }
 
-unsigned fleet_next_primary(const struct fleet *fleet, unsigned slot)
+unsigned redis_topology_next_primary(const struct redis_topology *topology, unsigned slot)
 {
-	bool seen[FLEET_MAX_NODES + 1] = { false };
+	bool seen[REDIS_MAX_NODES + 1] = { false };
 
 	for (unsigned at = 0; at < SLOT_COUNT; at++) {
-		if (at > slot && !seen[fleet->map.owners[at]])
+		if (at > slot && !seen[topology->map.owners[at]])
 			return at;
-		seen[fleet->map.owners[at]] = true;
+		seen[topology->map.owners[at]] = true;
 	}
 	return SLOT_COUNT;
 }
 
-void fleet_start(struct fleet *fleet, struct redis_site *site, struct store_link *link,
-		 void (*recovered)(struct fleet *fleet), void (*settled)(struct fleet *fleet))
+void redis_topology_start(struct redis_topology *topology, struct redis_context *context,
+			  struct store_link *link,
+			  void (*recovered)(struct redis_topology *topology),
+			  void (*settled)(struct redis_topology *topology))
 {
-	*fleet = (struct fleet){ site, link, recovered, settled };
-	site->unready_links++;
-	fault_set(&fleet->cause, FAULT_STORE_UNAVAILABLE, "not connected yet");
+	*topology = (struct redis_topology){
+		.context = context, .link = link, .recovered = recovered, .settled = settled
+	};
+	context->unready_links++;
+	fault_set(&topology->cause, FAULT_STORE_UNAVAILABLE, "not connected yet");
 }
 
-void fleet_stop(struct fleet *fleet)
+void redis_topology_stop(struct redis_topology *topology)
 {
-	if (!fleet->ready)
-		fleet->site->unready_links--;
-	fleet->stopped = true;
-	fleet->ready = false;
-	fleet->cause = store_stopping;
-	outage_leave(&fleet->site->log, &fleet->failing);
-	for (size_t i = 1; i <= FLEET_MAX_NODES; i++)
-		dismiss(fleet, i);
+	if (!topology->ready)
+		topology->context->unready_links--;
+	topology->stopped = true;
+	topology->ready = false;
+	topology->cause = store_stopping;
+	outage_log_leave(&topology->context->log, &topology->failing);
+	for (size_t i = 1; i <= REDIS_MAX_NODES; i++)
+		remove_node(topology, i);
 }

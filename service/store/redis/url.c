@@ -97,8 +97,9 @@ static bool parse_path(struct slice rest, struct redis_url *out, struct fault *w
 	}
 	if (rest.len > 0 && !parse_database(rest, out, why))
 		return false;
-	return out->kind != REDIS_CLUSTER || out->database == 0 ||
-	       bad_url(why, "names a database, but a Cluster has only 0");
+	if (out->kind == REDIS_CLUSTER && out->database != 0)
+		return bad_url(why, "names a database, but a Cluster has only 0");
+	return true;
 }
 
 static bool parse_tcp(struct slice rest, struct redis_url *out, struct fault *why)

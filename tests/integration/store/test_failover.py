@@ -42,8 +42,8 @@ def test_sentinel_promotes_a_lagging_replica(servers, scratch):
         redis.replica.pause()
         try:
             redis.primary.command("CLIENT", "KILL", "TYPE", "replica")
-            spent = copied + [traffic.token(site.api) for _ in range(20)]
-            assert {send().status for send in spent} == {"ok"}
+            used = copied + [traffic.token(site.api) for _ in range(20)]
+            assert {send().status for send in used} == {"ok"}
             unanswered = traffic.challenge(site.api)
             redis.lose_primary()
         finally:
@@ -52,7 +52,7 @@ def test_sentinel_promotes_a_lagging_replica(servers, scratch):
         assert len(redis.replica.command("KEYS", "*:exchange:*")) >= len(copied)
         assert load.wait_for_service() < RECOVERY_SECONDS
         assert unanswered().code == "store-unavailable"
-        assert {traffic.verdict(send).code for send in spent} == {
+        assert {traffic.verdict(send).code for send in used} == {
             "unknown-exchange", "predates-store"}
 
 
@@ -61,7 +61,7 @@ def test_a_cluster_is_resharded(servers, scratch):
     site = Replicas(servers, scratch, cluster.url)
     waiting = [traffic.challenge(site.api) for _ in range(40)]
     moved = [cluster.nodes[0].command("KEYS", "*:exchange:*")[0],
-             *(f"didauthd:v1:spent:{ledger}" for ledger in range(4))]
+             *(f"didauthd:v1:spent:{number}" for number in range(4))]
     with Traffic(site.api) as load:
         load.wait_for_service()
         for slot in set(map(cluster.slot, moved)):

@@ -43,7 +43,7 @@ def race(replicas, *words):
 
 def test_it_is_ready_once_settled_and_takes_a_new_token(start, url):
     fresh = start(url, prefix="fresh:")
-    assert fresh.spend(mint()) == OK
+    assert fresh.use(mint()) == OK
     assert fresh.all_say("yes")
 
 
@@ -79,38 +79,38 @@ def test_one_of_many_racing_takes_wins(replicas):
             found(b"v"): 1, "missing": 15 * len(replicas) - 1}
 
 
-def test_one_of_many_racing_spends_wins(replicas):
+def test_one_of_many_racing_uses_wins(replicas):
     for _ in range(30):
-        assert race(replicas, "spend", *mint()) == {OK: 1, "replayed": 15 * len(replicas) - 1}
+        assert race(replicas, "use", *mint()) == {OK: 1, "replayed": 15 * len(replicas) - 1}
 
 
 def test_dates_are_checked(store):
-    assert store.spend(mint(ahead=-10, life=5)) == "expired"
-    assert store.spend(mint(ahead=-3600, life=7200)) == "predates-store"
-    assert store.spend(mint(ahead=3600)) == "not-yet-valid"
-    assert store.spend(mint()._replace(dated=2**63 - 1, expires=2**63 - 1)) == "not-yet-valid"
+    assert store.use(mint(ahead=-10, life=5)) == "expired"
+    assert store.use(mint(ahead=-3600, life=7200)) == "predates-store"
+    assert store.use(mint(ahead=3600)) == "not-yet-valid"
+    assert store.use(mint()._replace(dated=2**63 - 1, expires=2**63 - 1)) == "not-yet-valid"
 
 
-def test_nothing_is_spent_before_its_date(store):
+def test_nothing_is_used_before_its_date(store):
     token = mint()._replace(dated=int(time.time() * 1000) + 300)
-    assert store.many("spend", *token, workers=3) == {OK: 1, "replayed": 2}
+    assert store.many("use", *token, workers=3) == {OK: 1, "replayed": 2}
     assert time.time() * 1000 >= token.dated
 
 
-def test_waiting_spends_are_bounded_and_fail_on_leaving(start, url):
-    outcomes = start(url).many("leave-within", "spend", *mint(ahead=7), repeats=4097)
+def test_waiting_uses_are_bounded_and_fail_on_leaving(start, url):
+    outcomes = start(url).many("leave-within", "use", *mint(ahead=7), repeats=4097)
     assert outcomes == {"overloaded": 1, DOWN: 4096}
 
 
 def test_a_restart_allows_no_replay(start, url):
     first = start(url, prefix="restart:")
     token = mint()
-    assert first.spend(token) == OK
+    assert first.use(token) == OK
     first.close()
-    assert start(url, prefix="restart:").spend(token) == ("replayed" if url else "predates-store")
+    assert start(url, prefix="restart:").use(token) == ("replayed" if url else "predates-store")
 
 
-def test_the_embedded_store_locks_its_folder_and_obeys_its_limit(start, scratch):
+def test_the_embedded_store_locks_its_directory_and_obeys_its_limit(start, scratch):
     folder = scratch / "state"
     first = start(state_dir=folder, memory=65536)
     assert stat.S_IMODE(folder.stat().st_mode) == 0o700

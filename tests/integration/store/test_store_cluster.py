@@ -22,7 +22,7 @@ def cluster(module_servers, module_scratch):
 
 
 def accepts_tokens(store):
-    wait_until(lambda: all(store.spend(mint()) == OK for _ in range(20)), "every ledger")
+    wait_until(lambda: all(store.use(mint()) == OK for _ in range(20)), "every set")
 
 
 def redirects(cluster, kind):
@@ -82,7 +82,7 @@ def test_the_wrong_kind_of_url_is_explained(start, servers, scratch, cluster):
     assert "unknown command" in start(alone.replace(":", "+sentinel:", 1) + "/main").log
 
 
-def test_a_moving_slot_keeps_lasting_data_and_revives_nothing(start, cluster):
+def test_a_moving_slot_keeps_persistent_data_and_revives_nothing(start, cluster):
     store, slot = start(cluster.url), cluster.slot("tag")
     assert store.swap(b"{tag}", b"", b"1") == store.put(b"{tag}early") == OK
     asked = redirects(cluster, "ASK")
@@ -97,17 +97,17 @@ def test_a_moving_slot_keeps_lasting_data_and_revives_nothing(start, cluster):
     assert store.load(b"{tag}") == found(b"2")
 
 
-def test_a_ledger_that_moves_away_and_back_allows_no_replay(start, cluster):
-    store, spent = start(cluster.url, prefix="moved:"), []
+def test_a_replay_set_that_moves_away_and_back_allows_no_replay(start, cluster):
+    store, used = start(cluster.url, prefix="moved:"), []
     slots = [cluster.slot(f"moved:v1:spent:{n}") for n in range(4)]
     for targets in ([cluster.nodes[2]] * 4, [cluster.owner(slot) for slot in slots]):
-        spent += [token for token in (mint() for _ in range(20)) if store.spend(token) == OK]
+        used += [token for token in (mint() for _ in range(20)) if store.use(token) == OK]
         moves = [cluster.begin_move(slot, target) for slot, target in zip(slots, targets)]
-        assert {store.spend(token) for token in spent} == {"replayed"}
+        assert {store.use(token) for token in used} == {"replayed"}
         for finish in moves:
             finish()
         accepts_tokens(store)
-        assert {store.spend(token) for token in spent} == {"replayed"}
+        assert {store.use(token) for token in used} == {"replayed"}
 
 
 def test_a_backup_covers_every_primary(cluster):

@@ -230,7 +230,7 @@ def test_a_redis_that_loses_its_data(launch, redis, lose):
 
 
 def test_no_load_misses_after_a_flush(start, redis):
-    daemon, command = start(redis.url), start(redis.url, visiting=1)
+    daemon, command = start(redis.url), start(redis.url, secondary=1)
     assert command.swap(b"k", b"", b"v") == OK
     snapshot = redis.snapshot()
     redis.command("FLUSHALL")

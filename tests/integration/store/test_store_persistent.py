@@ -1,4 +1,4 @@
-"""Lasting data: what both back ends promise, and how the embedded one keeps it on the disk."""
+"""Persistent data: what both back ends promise, and how the embedded one keeps it on disk."""
 import collections
 import contextlib
 import os
@@ -32,7 +32,7 @@ def pair(request, module_start, module_servers, module_scratch):
     """A daemon's store, and a command's beside it."""
     place = ({"state_dir": module_scratch / "state"} if request.param == "embedded"
              else {"url": Redis(module_servers, module_scratch).url})
-    return module_start(**place), module_start(**place, visiting=1)
+    return module_start(**place), module_start(**place, secondary=1)
 
 
 def database(folder):
@@ -123,8 +123,8 @@ def test_waiting_for_the_disk_holds_up_no_load_and_is_bounded(start, scratch):
 
 def test_a_full_disk_is_temporary(start, scratch):
     folder = scratch / "state"
-    store, visitor = start(state_dir=folder), start(state_dir=folder, visiting=1)
-    assert store.swap(b"k", b"", b"1") == visitor.swap(b"k", b"1", b"2") == OK
+    store, command = start(state_dir=folder), start(state_dir=folder, secondary=1)
+    assert store.swap(b"k", b"", b"1") == command.swap(b"k", b"1", b"2") == OK
     limits = resource.prlimit(store.process.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(store.process.pid, resource.RLIMIT_FSIZE, (4096, limits[1]))
     assert store.swap(b"k", b"2", b"3") == store.swap(b"new", b"", b"v") == DOWN
@@ -138,8 +138,8 @@ def test_root_leaves_the_files_to_the_owner_and_may_be_given_up(start, scratch, 
     folder = scratch / "state"
     folder.mkdir()
     os.chown(folder, NOBODY, NOBODY)
-    visitor = start(state_dir=folder, visiting=1)
-    assert visitor.swap(b"k", b"", b"1") == OK
+    command = start(state_dir=folder, secondary=1)
+    assert command.swap(b"k", b"", b"1") == OK
     store = start(state_dir=folder)
     assert {path.stat().st_uid for path in folder.iterdir()} == {NOBODY}
 
@@ -147,13 +147,13 @@ def test_root_leaves_the_files_to_the_owner_and_may_be_given_up(start, scratch, 
     for daemon in (store, closed):
         assert daemon.one("become", NOBODY) == "yes"
         assert daemon.swap(b"new", b"", b"v") == OK
-    assert visitor.swap(b"k", b"1", b"2") == OK
+    assert command.swap(b"k", b"1", b"2") == OK
     assert store.load(b"k") == found(b"2")
     closed.kill()
     assert start(state_dir=scratch / "of-root").load(b"new") == found(b"v")
 
 
-def test_links_in_the_folder_are_not_followed(scratch):
+def test_links_in_the_directory_are_not_followed(scratch):
     for name in ("lasting.db", "lasting.bell", "lock"):
         folder = scratch / f"with-{name}"
         folder.mkdir()

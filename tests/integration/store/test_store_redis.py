@@ -15,7 +15,7 @@ from support.processes import free_port, run, wait_until
 from support.redis import Redis
 from support.store import CACHE, DOWN, EXCHANGES, OK, decided, found, mint
 
-LEDGERS = [f"test:v1:spent:{n}" for n in range(4)]
+REPLAY_SETS = [f"test:v1:spent:{n}" for n in range(4)]
 
 
 @pytest.fixture
@@ -28,31 +28,31 @@ def redis(servers, scratch):
     return Redis(servers, scratch)
 
 
-def wait_for_ledgers(redis, store):
+def wait_for_sets(redis, store):
     def begun():
-        since = [redis.command("ZSCORE", name, f"since:{redis.epoch()}") for name in LEDGERS]
+        since = [redis.command("ZSCORE", name, f"since:{redis.epoch()}") for name in REPLAY_SETS]
         return all(since) and mint().dated >= max(-int(score) for score in since)
-    wait_until(begun, "the ledgers to begin")
+    wait_until(begun, "the sets to begin")
     store.wait_ready()
 
 
 def assert_works(store):
     assert store.put(b"works") == OK
     assert store.take(b"works") == found(b"v")
-    assert store.spend(mint()) == OK
+    assert store.use(mint()) == OK
 
 
 def use_up(store):
-    """Takes the value "once", and returns tokens spent, most likely, in every ledger."""
+    """Takes the value "once", and returns tokens used, most likely, in every set."""
     tokens = [mint() for _ in range(20)]
     assert store.take(b"once") == found(b"v")
-    assert {store.spend(token) for token in tokens} == {OK}
+    assert {store.use(token) for token in tokens} == {OK}
     return tokens
 
 
 def assert_stays_used(store, tokens):
     assert decided(lambda: store.take(b"once")) == "missing"
-    assert {store.spend(token) for token in tokens} == {"predates-store"}
+    assert {store.use(token) for token in tokens} == {"predates-store"}
     assert_works(store)
 
 
@@ -63,7 +63,7 @@ def test_a_restored_snapshot_brings_nothing_back(start, redis):
     tokens = use_up(store)
     redis.kill()
     store.wait_unready()
-    assert store.put(b"k") == store.take(b"once") == store.spend(mint()) == DOWN
+    assert store.put(b"k") == store.take(b"once") == store.use(mint()) == DOWN
     redis.restore(snapshot)
     store.wait_ready()
     assert len(redis.command("KEYS", "*once")) == 1
@@ -100,33 +100,33 @@ def test_a_rollback_behind_a_live_connection_brings_nothing_back(start, servers,
     finally:
         store.process.send_signal(signal.SIGCONT)
     assert store.outcomes() == {DOWN: 1}
-    wait_for_ledgers(redis, store)
+    wait_for_sets(redis, store)
     assert_stays_used(store, tokens)
 
 
 def test_an_exchange_that_redis_has_lost_is_a_temporary_failure_once(start, redis):
     store = start(redis.url)
-    lost = store.stamp(b"lost")
+    lost = store.tag(b"lost")
     assert store.put(lost, b"v") == store.put(b"document", b"v", CACHE) == OK
-    assert store.take(store.stamp(b"never put")) == "missing"
+    assert store.take(store.tag(b"never put")) == "missing"
     snapshot = redis.snapshot()
     redis.restart()
     later = start(redis.url)
-    assert later.take(b"x" + lost[1:]) == later.take(later.stamp(b"lost")) == "missing"
+    assert later.take(b"x" + lost[1:]) == later.take(later.tag(b"lost")) == "missing"
     assert [later.take(lost) for _ in range(3)] == [DOWN, "missing", "missing"]
     redis.restore(snapshot)
     assert start(redis.url).get(b"document", CACHE) == "missing"
 
 
 def test_a_take_purges_the_cache_of_every_replica(start, redis):
-    one, two = start(redis.url), start(redis.url, visiting=1)
+    one, two = start(redis.url), start(redis.url, secondary=1)
     assert one.put(b"document", b"v", CACHE) == OK
     assert two.take(b"document", CACHE) == found(b"v")
     assert one.get(b"document", CACHE) == "missing"
     assert two.log == ""
 
 
-def test_settings_that_would_lose_lasting_data_draw_a_warning(start, servers, scratch):
+def test_settings_that_would_lose_persistent_data_draw_a_warning(start, servers, scratch):
     redis = Redis(servers, scratch, "--rename-command", "CONFIG", "", "--maxmemory", "1gb",
                   "--maxmemory-policy", "allkeys-lru")
     store = start(redis.url)
@@ -195,26 +195,26 @@ def test_tls_is_verified_or_plainly_refused(start, servers, scratch):
 
 def test_daemons_agree_after_a_first_replica_attaches(start, servers, scratch, redis):
     early = start(redis.url)
-    spent, before = mint(), redis.epoch()
-    assert early.spend(spent) == OK
+    used, before = mint(), redis.epoch()
+    assert early.use(used) == OK
     Redis(servers, scratch, name="replica").follow(redis)
     assert redis.epoch() != before
     late = start(redis.url)
-    assert early.spend(spent) == late.spend(spent) == "replayed"
+    assert early.use(used) == late.use(used) == "replayed"
     token = mint()
-    assert (early.spend(token), late.spend(token)) == (OK, "replayed")
+    assert (early.use(token), late.use(token)) == (OK, "replayed")
     assert late.put(b"shared") == OK
     wait_until(lambda: early.get(b"shared") == found(b"v"), "both to be in one epoch")
 
 
 def test_joining_and_reconnecting_forget_nothing(start, redis):
     first = start(redis.url)
-    unspent = mint()
+    unused = mint()
     assert first.put(b"kept") == OK
     assert redis.command("CLIENT", "KILL", "TYPE", "normal") >= 3
     wait_until(lambda: first.log.count("is ready") >= 2, "reconnection")
     first.wait_ready()
-    assert start(redis.url).spend(unspent) == OK
+    assert start(redis.url).use(unused) == OK
     assert first.take(b"kept") == found(b"v")
     assert "lost data" not in first.log
 
@@ -230,8 +230,8 @@ def test_flushing_and_eviction_allow_no_replay(start, redis):
         assert store.put(b"once") == OK
         tokens = use_up(store)
         forget()
-        assert store.spend(tokens[0]) in (DOWN, "predates-store")
-        wait_for_ledgers(redis, store)
+        assert store.use(tokens[0]) in (DOWN, "predates-store")
+        wait_for_sets(redis, store)
         assert_stays_used(store, tokens)
 
 
@@ -241,21 +241,21 @@ def test_refused_writes_are_temporary(start, redis):
         assert store.put(b"earlier") == OK
         token = mint()
         redis.command("CONFIG", "SET", setting, 1)
-        assert store.put(b"k") == store.spend(token) == DOWN
+        assert store.put(b"k") == store.use(token) == DOWN
         store.wait_unready()
         assert store.log.count(error) == 1
         if error == "OOM":
             assert store.take(b"earlier") == found(b"v")
         redis.command("CONFIG", "SET", setting, 0)
         store.wait_ready()
-        assert store.spend(token) == OK
+        assert store.use(token) == OK
 
 
 def test_a_replica_is_not_ready_even_if_it_takes_writes(start, servers, scratch, redis):
     store = start(redis.url)
     redis.command("CONFIG", "SET", "replica-read-only", "no")
     redis.follow(Redis(servers, scratch, name="primary"))
-    assert store.spend(mint()) == DOWN
+    assert store.use(mint()) == DOWN
     store.wait_unready()
     assert store.put(b"k") == DOWN
     assert store.log.count("it is a replica") == 1
@@ -270,12 +270,12 @@ def test_a_hung_server_is_noticed_and_a_lost_reply_is_no_success(start, redis):
     token = mint()
     redis.pause()
     try:
-        assert store.spend(token) == DOWN
+        assert store.use(token) == DOWN
         store.wait_unready()
     finally:
         redis.resume()
     store.wait_ready()
-    assert store.spend(token) in ("replayed", OK)
+    assert store.use(token) in ("replayed", OK)
     assert "no answer within 3000 ms" in store.log
     assert_works(store)
 
@@ -333,24 +333,24 @@ def test_the_stored_format(start, redis):
     def digest(token):
         return hashlib.blake2b(token.key, digest_size=16).digest()
 
-    spent, unspent, old = mint(ahead=-50), mint(ahead=-50), mint(ahead=-200, life=100)
+    used, unused, old = mint(ahead=-50), mint(ahead=-50), mint(ahead=-200, life=100)
     since = mint(ahead=-60).dated
-    for name in LEDGERS:
+    for name in REPLAY_SETS:
         redis.command("ZADD", name, -since, f"since:{redis.epoch()}", old.expires, digest(old))
-    redis.command("ZADD", LEDGERS[digest(spent)[0] % 4], spent.expires, digest(spent))
+    redis.command("ZADD", REPLAY_SETS[digest(used)[0] % 4], used.expires, digest(used))
     redis.command("SET", "test:v1:exchange:a", redis.epoch() + "1")
     redis.command("SET", "test:v1:cache:a", redis.epoch() + "2")
 
     store = start(redis.url)
     assert (store.take(b"a"), store.get(b"a", CACHE)) == (found(b"1"), found(b"2"))
-    assert (store.spend(spent), store.spend(unspent)) == ("replayed", OK)
-    assert store.spend(mint(ahead=-70)) == "predates-store"
-    for name in LEDGERS:
+    assert (store.use(used), store.use(unused)) == ("replayed", OK)
+    assert store.use(mint(ahead=-70)) == "predates-store"
+    for name in REPLAY_SETS:
         assert redis.command("ZSCORE", name, digest(old)) is None
         assert int(redis.command("ZSCORE", name, "forgotten")) == -old.expires
         # As if records had been dropped by a clock that has since been put back.
         redis.command("ZADD", name, -mint(life=200).expires, "forgotten")
-    assert (store.spend(mint(life=100)), store.spend(mint(life=300))) == ("clock-set-back", OK)
+    assert (store.use(mint(life=100)), store.use(mint(life=300))) == ("clock-set-back", OK)
 
 
 def test_it_starts_without_redis(start, scratch):
