@@ -24,6 +24,7 @@ bool read_cache_open(struct read_cache *cache, const char *directory, struct fau
 {
 	pthread_mutex_lock(&cache->lock);
 	cache->complete = false;
+	cache->filled = false;
 	ttl_map_free(&cache->records);
 	pthread_mutex_unlock(&cache->lock);
 	file_close(&cache->counter_file);
@@ -72,7 +73,7 @@ bool read_cache_find(struct read_cache *cache, struct slice key, struct ttl_entr
 	bool live = found != NULL && (found->due == INT64_MAX || found->due > clock_wall_ms());
 	if (live)
 		*copy = ttl_entry_new(SLICE(""), found->value, 0);
-	bool answered = cache->complete && live == (*copy != NULL);
+	bool answered = cache->complete && cache->filled && live == (*copy != NULL);
 	pthread_mutex_unlock(&cache->lock);
 	if (!answered)
 		ttl_entry_free(*copy);
@@ -146,7 +147,13 @@ static bool copy_from(struct read_cache *cache, struct sqlite_db *db, bool all, 
 bool read_cache_fill(struct read_cache *cache, struct sqlite_db *db, struct fault *why)
 {
 	cache->complete = true;
-	return copy_from(cache, db, true, why);
+	if (!copy_from(cache, db, true, why))
+		return false;
+	/* Under the lock, so that it cannot change between a search and its answer. */
+	pthread_mutex_lock(&cache->lock);
+	cache->filled = true;
+	pthread_mutex_unlock(&cache->lock);
+	return true;
 }
 
 void read_cache_catch_up(struct read_cache *cache, struct sqlite_db *db)

@@ -18,6 +18,7 @@ struct read_cache {
 	_Atomic uint64_t *change_counter;
 	_Atomic uint64_t counter_seen;
 	atomic_bool complete; /* false once memory has run out, and in a secondary process */
+	atomic_bool filled; /* a load that began before the files were reopened must not see half */
 	pthread_mutex_t lock;
 	struct ttl_map records;
 };
