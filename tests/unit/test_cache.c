@@ -25,7 +25,7 @@ static struct {
 	struct buffer entry; /* the store holds one, whatever the key */
 	struct operation operations[32];
 	size_t begun;
-	struct reply replies[4];
+	struct reply replies[5];
 	size_t asked;
 	atomic_uint produced;
 	const struct fault *failure; /* of producing */
@@ -225,17 +225,25 @@ TEST(our_own_faults_are_not_kept)
 
 TEST(stored_samples_open_unless_old_or_of_another_version)
 {
-	const struct slice entries[] = {
-		SLICE("\1\0\1\0\0\0\0\0\0\0\0kept"),
-		SLICE("\1\0\1\0\0\0\0\0\0\0\x09not-foundHTTP status 404"),
-		SLICE("\1\0\0\0\0\0\0\0\1\0\0made in 1970"),
-		SLICE("\2\0\1\0\0\0\0\0\0\0\0kept"),
+	const int64_t now_ms = clock_wall_ms();
+	const struct {
+		uint8_t version;
+		int64_t made_ms;
+		struct slice rest;
+	} entries[] = {
+		{ 1, now_ms, SLICE("\0\0kept") },
+		{ 1, now_ms, SLICE("\0\x09not-foundHTTP status 404") },
+		{ 1, 1, SLICE("\0\0made in 1970") },
+		{ 2, now_ms, SLICE("\0\0kept") },
+		{ 1, 2 * now_ms, SLICE("\0\0made by a fast clock") },
 	};
-	const char *const expected[] = { "kept", "not-found", "a", "a" };
+	const char *const expected[] = { "kept", "not-found", "a", "a", "a" };
 
 	for (size_t i = 0; i < COUNT_OF(entries); i++) {
 		buffer_truncate(&world.entry, 0);
-		buffer_add(&world.entry, entries[i]);
+		buffer_add_u8(&world.entry, entries[i].version);
+		buffer_add_u64(&world.entry, (uint64_t)entries[i].made_ms);
+		buffer_add(&world.entry, entries[i].rest);
 		ask("a");
 		run_to_the_end();
 		assert_reply(i, expected[i]);
