@@ -143,6 +143,9 @@ enum store_contents db_files_contents(struct db_files *files, struct fault *why)
 
 bool db_files_accept(struct db_files *files, struct fault *why)
 {
+	state_dir_remove(files->directory, STATE_RESTORING);
+	if (state_dir_has(files->directory, STATE_RESTORING))
+		return file_error(files->directory, why);
 	return state_dir_touch(files->directory, STATE_ACCEPTED, why);
 }
 
@@ -158,6 +161,10 @@ static bool open_first(struct db_files *files, bool restoring, struct fault *why
 		/* One that is left over must not excuse a later loss. */
 		state_dir_remove(files->directory, STATE_ACCEPTED);
 	}
+	/* If the import stops halfway, the next daemon must not take its records for all. */
+	if (restoring && !state_dir_has_database(files->directory) &&
+	    !state_dir_touch(files->directory, STATE_RESTORING, why))
+		return false;
 	if (restoring || !state_dir_is_lost(files->directory, files->holds_data, why))
 		return open_database(files, why);
 	db_files_note_data(files);

@@ -161,8 +161,9 @@ void state_dir_note_redis(const char *directory)
 bool state_dir_is_lost(const char *directory, bool expects_data, struct fault *why)
 {
 	bool needs_database = expects_data || state_dir_has(directory, STATE_HELD);
+	bool is_gone = needs_database && !state_dir_has_database(directory);
 
-	if (!needs_database || state_dir_has_database(directory))
+	if (!is_gone && !state_dir_has(directory, STATE_RESTORING))
 		return false;
 	fault_set(why, FAULT_STORE_UNAVAILABLE,
 		  "the state_dir %s has lost its persistent data; " LOSS_REMEDY, directory);

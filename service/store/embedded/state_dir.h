@@ -13,6 +13,7 @@
 #define STATE_LOCK "lock"
 /* Flag files. They are empty: only their presence counts. */
 #define STATE_HELD "lasting.held"	/* the database has had records */
+#define STATE_RESTORING "restoring"	/* a command made the database, and has not finished */
 #define STATE_ACCEPTED "accepted"	/* a running daemon is to reopen the database */
 #define STATE_REDIS "daemon-uses-redis" /* the last daemon left the database alone */
 
@@ -40,7 +41,7 @@ bool state_dir_remove(const char *directory, const char *name);
 /* Tells commands, if it can, that a database in the directory is not the daemon's. */
 void state_dir_note_redis(const char *directory);
 
-/* True if the database is missing and there should be one; `why` then says so. */
+/* True if the database is missing and there should be one, or is half restored. Sets `why`. */
 bool state_dir_is_lost(const char *directory, bool expects_data, struct fault *why);
 
 struct state_files state_dir_identify(const char *directory);

@@ -187,6 +187,24 @@ def test_a_state_dir_lost_while_the_daemon_is_stopped(launch):
     assert_serves(daemon, "ok")
 
 
+def test_an_import_that_stops_halfway_ends_no_loss(launch):
+    daemon = launch()
+    didauth(daemon, "disable", "alice")
+    backup = didauth(daemon, "export", "-").stdout
+    daemon.stop()
+    (daemon.folder / "state/lasting.db").unlink()
+    assert "not complete" in run(
+        "prlimit", "--fsize=200000", paths.DIDAUTH, "import", "-", "--config", daemon.config,
+        input=backups.text({b"large": b"v" * 900000}), status=75).stderr
+    daemon.start()
+    assert_lost(daemon)
+    didauth(daemon, "import", "-", input=backup)
+    assert_serves(daemon, "account-disabled")
+    daemon.stop()
+    daemon.start()
+    assert_serves(daemon, "account-disabled")
+
+
 def test_expecting_data_needs_a_place_for_it():
     assert "expect_data needs" in run(
         paths.DIDAUTHD, "--config", "/dev/null", "--check", "--set", "server.realm=example.org",
