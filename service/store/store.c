@@ -9,9 +9,9 @@
 #include <stdlib.h>
 
 #include "store/backend.h"
-#include "store/embedded/state_dir.h"
 #include "store/loss.h"
 #include "store/page.h"
+#include "store/state_dir.h"
 
 enum {
 	MAX_WAITING_USES = 4096 /* on one link */

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "store/embedded/read_cache.h"
-#include "store/embedded/state_dir.h"
+#include "store/state_dir.h"
 
 /* Other threads use only `usable`, read_cache_find() and the last two functions below. */
 struct db_files {

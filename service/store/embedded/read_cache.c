@@ -8,7 +8,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/log.h"
-#include "store/embedded/state_dir.h"
+#include "store/state_dir.h"
 
 enum {
 	MAX_PURGED = 2048 /* at once, since loads wait meanwhile */

@@ -6,7 +6,7 @@
 
 #include "base/clock.h"
 #include "base/file.h"
-#include "store/embedded/state_dir.h"
+#include "store/state_dir.h"
 
 enum {
 	APPLICATION_ID = 0x44494441, /* "DIDA" */
