@@ -1,4 +1,4 @@
-/* Stands in for this folder in a build that leaves realm crossover out. */
+/* Stands in for this directory in a build without realm crossover. */
 #include "diameter/diameter.h"
 
 static bool check(const void *options, struct fault *why)

@@ -22,13 +22,14 @@ static void write_address(struct buffer *out, int fd)
 	avp_add(out, AVP_HOST_IP_ADDRESS, buffer_slice(&address));
 }
 
-void capabilities_write(struct buffer *out, const struct site *site, int fd)
+void diameter_capabilities_write(struct buffer *out, const struct diameter_local_node *local,
+				 int fd)
 {
 	write_address(out, fd);
 	avp_add_number(out, AVP_VENDOR_ID, 0);
 	avp_add_optional(out, AVP_PRODUCT_NAME, SLICE("didauthd"));
-	if (site->vendor != 0)
-		avp_add_number(out, AVP_SUPPORTED_VENDOR_ID, site->vendor);
+	if (local->vendor != 0)
+		avp_add_number(out, AVP_SUPPORTED_VENDOR_ID, local->vendor);
 	avp_add_number(out, AVP_AUTH_APPLICATION_ID, APPLICATION_NASREQ);
 }
 
@@ -44,7 +45,7 @@ static bool lists_nasreq(struct slice avps)
 	return false;
 }
 
-bool capabilities_suit(struct slice avps)
+bool diameter_capabilities_have_nasreq(struct slice avps)
 {
 	struct slice group;
 

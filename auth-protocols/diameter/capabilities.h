@@ -3,7 +3,8 @@
 
 #include "diameter/local_node.h"
 
-/* Ours, other than the origin, as seen on this socket. */
-void capabilities_write(struct buffer *out, const struct site *site, int fd);
-/* Whether the peer's include NASREQ. */
-bool capabilities_suit(struct slice avps);
+/* Appends our capabilities, with this socket's address. The caller adds the origin. */
+void diameter_capabilities_write(struct buffer *out, const struct diameter_local_node *local,
+				 int fd);
+/* Whether the peer's capabilities include the NASREQ application. */
+bool diameter_capabilities_have_nasreq(struct slice avps);

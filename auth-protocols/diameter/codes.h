@@ -1,7 +1,7 @@
 /* The numbers of RFC 6733 (the base), RFC 7155 (NASREQ) and RFC 6734 (keys) that we use. */
 #pragma once
 
-enum command_code {
+enum diameter_command_code {
 	COMMAND_CAPABILITIES = 257,
 	COMMAND_AA = 265,
 	COMMAND_ABORT_SESSION = 274,
@@ -10,13 +10,13 @@ enum command_code {
 	COMMAND_DISCONNECT = 282,
 };
 
-enum command_flag {
+enum diameter_command_flag {
 	FLAG_REQUEST = 0x80,
 	FLAG_PROXIABLE = 0x40,
 	FLAG_ERROR = 0x20,
 };
 
-enum application_id {
+enum diameter_application_id {
 	APPLICATION_BASE = 0,
 	APPLICATION_NASREQ = 1,
 };
@@ -50,7 +50,7 @@ enum avp_code {
 	AVP_KEY_NAME = 586,
 };
 
-enum result_code {
+enum diameter_result_code {
 	RESULT_MULTI_ROUND_AUTH = 1001,
 	RESULT_SUCCESS = 2001,
 	RESULT_COMMAND_UNSUPPORTED = 3001,
@@ -74,21 +74,21 @@ enum result_code {
 	RESULT_INVALID_AVP_LENGTH = 5014,
 };
 
-enum disconnect_cause {
+enum diameter_disconnect_cause {
 	DISCONNECT_REBOOTING = 0,
 	DISCONNECT_NOT_NEEDED = 2,
 };
 
-enum termination_cause {
+enum diameter_termination_cause {
 	TERMINATION_LOGOUT = 1,
 	TERMINATION_USER_LEFT = 5, /* DIAMETER_LINK_BROKEN */
 };
 
-enum auth_request_type {
+enum diameter_auth_request_type {
 	AUTHENTICATE_ONLY = 1,
 	AUTHORIZE_AUTHENTICATE = 3,
 };
 
-enum auth_session_state {
+enum diameter_auth_session_state {
 	NO_STATE_MAINTAINED = 1,
 };

@@ -1,3 +1,9 @@
+/*
+ * Finds the Diameter servers of a realm in DNS. It asks for the realm's SRV records, and then for
+ * the TLSA records and addresses of a few targets at once. Only answers that DNSSEC validates are
+ * used, since they decide which certificate is trusted. A client chooses the realm, so private
+ * addresses are left out unless allow_networks lists them.
+ */
 #include "diameter/discovery.h"
 
 #include <sodium.h>
@@ -15,17 +21,17 @@ enum {
 	NAME_SIZE = 300,
 };
 
-struct target {
+struct srv_target {
 	struct srv_record srv;
-	struct dns_query tlsa;
-	struct dns_query addresses[2];
+	struct dnssec_query tlsa;
+	struct dnssec_query addresses[2];
 };
 
-struct discovery {
-	struct discovery_plan plan;
+struct diameter_discovery {
+	struct diameter_discovery_options options;
 	struct timeout deadline;
-	struct dns_query srv;
-	struct target targets[MAX_TARGETS];
+	struct dnssec_query srv;
+	struct srv_target targets[MAX_TARGETS];
 	size_t target_count;
 	size_t waiting;
 	unsigned ttl_s;
@@ -68,7 +74,7 @@ static size_t choose(const struct srv_record *records, size_t count)
 	return chosen;
 }
 
-static void choose_targets(struct discovery *d)
+static void choose_targets(struct diameter_discovery *d)
 {
 	struct srv_record records[MAX_RECORDS];
 	struct slice rest = buffer_slice(&d->srv.records);
@@ -85,141 +91,144 @@ static void choose_targets(struct discovery *d)
 	}
 }
 
-static bool take_answer(struct discovery *d, const struct dns_query *query)
+static bool take_answer(struct diameter_discovery *d, const struct dnssec_query *query)
 {
-	if (!query->proved)
-		route_note_failure(d->plan.route, &query->why);
+	if (!query->is_secure)
+		diameter_route_note_failure(d->options.route, &query->why);
 	else if (query->records.len > 0 && query->ttl_s < d->ttl_s)
 		d->ttl_s = query->ttl_s;
-	return query->proved;
+	return query->is_secure;
 }
 
-static void add_addresses(struct discovery *d, struct route_stop *stop, struct slice records)
+static void add_addresses(struct diameter_discovery *d, struct diameter_route_entry *entry,
+			  struct slice records)
 {
 	struct slice data;
 	struct fault why;
 
 	for (size_t i = 0; i < MAX_ADDRESSES && slice_take_field16(&records, &data); i++) {
-		if (!ip_from_bytes(data, &stop->address))
+		if (!ip_from_bytes(data, &entry->address))
 			continue;
-		if (ip_may_be_called(&stop->address, d->plan.allow_networks)) {
-			route_add(d->plan.route, stop);
+		if (ip_may_be_called(&entry->address, d->options.allow_networks)) {
+			diameter_route_add(d->options.route, entry);
 			continue;
 		}
 		fault_set(&why, FAULT_FETCH_REFUSED,
 			  "%s is at %s, which is not public, nor in [fetch] allow_networks",
-			  stop->server.name, ip_format(&stop->address).text);
-		route_note_failure(d->plan.route, &why);
+			  entry->server.name, ip_format(&entry->address).text);
+		diameter_route_note_failure(d->options.route, &why);
 	}
 }
 
-static void add_target(struct discovery *d, const struct target *target)
+static void add_target(struct diameter_discovery *d, const struct srv_target *target)
 {
-	struct route_stop stop = {
+	struct diameter_route_entry entry = {
 		.port = target->srv.port,
-		.server = { target->srv.target.text, buffer_slice(&target->tlsa.records) },
+		.server = { .name = target->srv.target.text,
+			    .tlsa = buffer_slice(&target->tlsa.records) },
 	};
 	struct fault why;
 
 	if (!take_answer(d, &target->tlsa))
 		return;
-	if (stop.server.tlsa.len == 0) {
+	if (entry.server.tlsa.len == 0) {
 		fault_set(&why, FAULT_UNTRUSTED_PEER, "%s has no TLSA record for port %u",
-			  stop.server.name, stop.port);
-		route_note_failure(d->plan.route, &why);
+			  entry.server.name, entry.port);
+		diameter_route_note_failure(d->options.route, &why);
 		return;
 	}
 	for (size_t i = 0; i < COUNT_OF(target->addresses); i++)
 		if (take_answer(d, &target->addresses[i]))
-			add_addresses(d, &stop, buffer_slice(&target->addresses[i].records));
+			add_addresses(d, &entry, buffer_slice(&target->addresses[i].records));
 }
 
-/* At the deadline too: one target whose DNS is silent does not hide the others. */
-static void conclude(struct discovery *d)
+/* This also runs at the deadline, so a target whose DNS is silent does not hide the others. */
+static void conclude(struct diameter_discovery *d)
 {
 	static const struct fault none = { FAULT_NOT_FOUND, "DNS names no Diameter server for it" };
-	struct discovery_plan plan = d->plan;
+	struct diameter_discovery_options options = d->options;
 
 	if (take_answer(d, &d->srv))
 		for (size_t i = 0; i < d->target_count; i++)
 			add_target(d, &d->targets[i]);
-	if (plan.route->count == 0 && !plan.route->has_failure)
-		route_note_failure(plan.route, &none);
-	plan.route->lifetime_ms = (d->ttl_s > 0 ? d->ttl_s : 1) * MS_PER_SECOND;
-	discovery_cancel(d);
-	plan.done(plan.route);
+	if (options.route->count == 0 && !options.route->has_failure)
+		diameter_route_note_failure(options.route, &none);
+	options.route->lifetime_ms = (d->ttl_s > 0 ? d->ttl_s : 1) * MS_PER_SECOND;
+	diameter_discovery_cancel(d);
+	options.done(options.route);
 }
 
 static void on_deadline(struct timeout *deadline)
 {
-	conclude(CONTAINER_OF(deadline, struct discovery, deadline));
+	conclude(CONTAINER_OF(deadline, struct diameter_discovery, deadline));
 }
 
-static void on_detail(void *caller)
+static void on_target_answer(void *caller)
 {
-	struct discovery *d = caller;
+	struct diameter_discovery *d = caller;
 
 	if (--d->waiting == 0)
 		conclude(d);
 }
 
-static void ask_detail(struct discovery *d, struct dns_query *query, const char *name,
-		       enum dns_type type)
+static void query_target(struct diameter_discovery *d, struct dnssec_query *query, const char *name,
+			 enum dns_type type)
 {
-	*query = (struct dns_query){ on_detail, d };
-	d->waiting += dns_ask(d->plan.dns, query, name, type);
+	*query = (struct dnssec_query){ .done = on_target_answer, .caller = d };
+	d->waiting += dnssec_query_start(d->options.dns, query, name, type);
 }
 
 static void on_srv(void *caller)
 {
-	struct discovery *d = caller;
+	struct diameter_discovery *d = caller;
 	char name[NAME_SIZE];
 
-	if (d->srv.proved)
+	if (d->srv.is_secure)
 		choose_targets(d);
-	for (struct target *t = d->targets; t < d->targets + d->target_count; t++) {
+	for (struct srv_target *t = d->targets; t < d->targets + d->target_count; t++) {
 		snprintf(name, sizeof(name), "_%u._tcp.%s", t->srv.port, t->srv.target.text);
-		ask_detail(d, &t->tlsa, name, DNS_TLSA);
-		ask_detail(d, &t->addresses[0], t->srv.target.text, DNS_A);
-		ask_detail(d, &t->addresses[1], t->srv.target.text, DNS_AAAA);
+		query_target(d, &t->tlsa, name, DNS_TLSA);
+		query_target(d, &t->addresses[0], t->srv.target.text, DNS_A);
+		query_target(d, &t->addresses[1], t->srv.target.text, DNS_AAAA);
 	}
 	if (d->waiting == 0)
 		conclude(d);
 }
 
-struct discovery *discovery_start(const struct discovery_plan *plan, const struct realm *realm,
-				  struct fault *why)
+struct diameter_discovery *
+diameter_discovery_start(const struct diameter_discovery_options *options,
+			 const struct realm *realm, struct fault *why)
 {
-	struct discovery *d = calloc(1, sizeof(*d));
+	struct diameter_discovery *d = calloc(1, sizeof(*d));
 	char name[NAME_SIZE];
 
 	if (d == NULL) {
 		out_of_memory(why);
 		return NULL;
 	}
-	d->plan = *plan;
+	d->options = *options;
 	d->ttl_s = LONGEST_TTL_S;
-	d->srv = (struct dns_query){ on_srv, d };
+	d->srv = (struct dnssec_query){ .done = on_srv, .caller = d };
 	snprintf(name, sizeof(name), "_diameters._tcp.%s", realm->text);
-	if (!dns_ask(plan->dns, &d->srv, name, DNS_SRV)) {
+	if (!dnssec_query_start(options->dns, &d->srv, name, DNS_SRV)) {
 		*why = d->srv.why;
 		free(d);
 		return NULL;
 	}
-	timeout_start(plan->timeouts, &d->deadline, plan->timeout_ms, on_deadline);
+	timeout_start(options->timeouts, &d->deadline, options->timeout_ms, on_deadline);
 	return d;
 }
 
-void discovery_cancel(struct discovery *d)
+void diameter_discovery_cancel(struct diameter_discovery *d)
 {
 	if (d == NULL)
 		return;
 	timeout_stop(&d->deadline);
-	dns_query_free(&d->srv);
-	for (struct target *t = d->targets; t < d->targets + d->target_count; t++) {
-		dns_query_free(&t->tlsa);
-		dns_query_free(&t->addresses[0]);
-		dns_query_free(&t->addresses[1]);
+	dnssec_query_free(&d->srv);
+	for (struct srv_target *t = d->targets; t < d->targets + d->target_count; t++) {
+		dnssec_query_free(&t->tlsa);
+		dnssec_query_free(&t->addresses[0]);
+		dnssec_query_free(&t->addresses[1]);
 	}
 	free(d);
 }

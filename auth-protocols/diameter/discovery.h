@@ -5,20 +5,24 @@
 #include "diameter/route.h"
 #include "policy/realms.h"
 
-struct discovery_plan {
-	struct dns *dns;
+struct diameter_discovery_options {
+	struct dnssec_resolver *dns;
 	struct timeouts *timeouts;
 	unsigned timeout_ms;
-	const char *allow_networks; /* private ones that may be called all the same */
-	struct route *route;
-	void (*done)(struct route *route);
+	const char *allow_networks; /* private networks that may be connected to */
+	struct diameter_route *route;
+	void (*done)(struct diameter_route *route);
 };
 
-/* Fills in the route, or notes why not, then calls `done` later and is gone. NULL on failure. */
-MUST_USE struct discovery *discovery_start(const struct discovery_plan *plan,
-					   const struct realm *realm, struct fault *why);
+/*
+ * Fills in the route or its failure, and later frees itself and calls `done`. Returns NULL on
+ * failure.
+ */
+MUST_USE struct diameter_discovery *
+diameter_discovery_start(const struct diameter_discovery_options *options,
+			 const struct realm *realm, struct fault *why);
 /* `done` is never called. Takes NULL. */
-void discovery_cancel(struct discovery *discovery);
+void diameter_discovery_cancel(struct diameter_discovery *discovery);
 
 struct srv_record {
 	uint16_t priority;

@@ -13,7 +13,7 @@ enum {
 	MAX_ANCHOR_FILE = 1024 * 1024,
 };
 
-struct dns {
+struct dnssec_resolver {
 	struct ub_ctx *unbound;
 	uv_poll_t poll;
 	bool attached;
@@ -25,9 +25,12 @@ static bool use_servers(struct ub_ctx *unbound, struct slice list, struct fault 
 	struct slice word;
 	char text[sizeof(server.host) + sizeof("@65535")];
 
-	if (list.len == 0)
-		return ub_ctx_resolvconf(unbound, NULL) == 0 ||
-		       refuse(why, FAULT_BAD_SETTING, "cannot use resolv.conf; set dns_servers");
+	if (list.len == 0) {
+		if (ub_ctx_resolvconf(unbound, NULL) != 0)
+			return refuse(why, FAULT_BAD_SETTING,
+				      "cannot use resolv.conf; set dns_servers");
+		return true;
+	}
 	while (slice_take_word(&list, &word)) {
 		if (!endpoint_parse(word, &server, why))
 			return false;
@@ -61,12 +64,14 @@ static bool use_anchors(struct ub_ctx *unbound, const char *path, struct fault *
 	 * The library reads its settings at the first call that needs them, such as this one, which
 	 * lets a site use a signed zone of its own under home.arpa.
 	 */
-	return (record.len > 0 && ub_ctx_zone_remove(unbound, "home.arpa.") == 0) ||
-	       refuse(why, FAULT_BAD_FILE,
-		      "trust_anchor_file: %s must hold DS or DNSKEY records, one a line", path);
+	if (record.len == 0 || ub_ctx_zone_remove(unbound, "home.arpa.") != 0)
+		return refuse(why, FAULT_BAD_FILE,
+			      "trust_anchor_file: %s must hold DS or DNSKEY records, one a line",
+			      path);
+	return true;
 }
 
-/* Left alone, the library would shun a server for a quarter of an hour after an outage. */
+/* By default, the library avoids a server for a quarter of an hour after an outage. */
 static bool set_rules(struct ub_ctx *unbound)
 {
 	return ub_ctx_debugout(unbound, NULL) == 0 && ub_ctx_async(unbound, 1) == 0 &&
@@ -75,9 +80,10 @@ static bool set_rules(struct ub_ctx *unbound)
 	       ub_ctx_set_option(unbound, "outgoing-range:", "256") == 0;
 }
 
-struct dns *dns_new(const struct diameter_client_options *options, struct fault *why)
+struct dnssec_resolver *dnssec_resolver_new(const struct diameter_client_options *options,
+					    struct fault *why)
 {
-	struct dns *dns = calloc(1, sizeof(*dns));
+	struct dnssec_resolver *dns = calloc(1, sizeof(*dns));
 
 	if (dns != NULL)
 		dns->unbound = ub_ctx_create();
@@ -86,11 +92,11 @@ struct dns *dns_new(const struct diameter_client_options *options, struct fault 
 	else if (use_servers(dns->unbound, slice_of(options->dns_servers), why) &&
 		 use_anchors(dns->unbound, options->trust_anchor_file, why))
 		return dns;
-	dns_free(dns);
+	dnssec_resolver_free(dns);
 	return NULL;
 }
 
-void dns_free(struct dns *dns)
+void dnssec_resolver_free(struct dnssec_resolver *dns)
 {
 	if (dns != NULL && dns->unbound != NULL)
 		ub_ctx_delete(dns->unbound);
@@ -100,11 +106,12 @@ void dns_free(struct dns *dns)
 static void on_readable(uv_poll_t *poll, int status, int events)
 {
 	(void)events;
-	if (status < 0 || ub_process(CONTAINER_OF(poll, struct dns, poll)->unbound) == UB_PIPE)
+	if (status < 0 ||
+	    ub_process(CONTAINER_OF(poll, struct dnssec_resolver, poll)->unbound) == UB_PIPE)
 		uv_poll_stop(poll); /* or the loop would spin; questions then time out */
 }
 
-bool dns_attach(struct dns *dns, struct loop *loop, struct fault *why)
+bool dnssec_resolver_attach(struct dnssec_resolver *dns, struct loop *loop, struct fault *why)
 {
 	dns->attached = uv_poll_init(&loop->uv, &dns->poll, ub_fd(dns->unbound)) == 0;
 	if (!dns->attached)
@@ -113,7 +120,7 @@ bool dns_attach(struct dns *dns, struct loop *loop, struct fault *why)
 	return true;
 }
 
-void dns_detach(struct dns *dns)
+void dnssec_resolver_detach(struct dnssec_resolver *dns)
 {
 	if (dns == NULL || !dns->attached)
 		return;
@@ -122,7 +129,7 @@ void dns_detach(struct dns *dns)
 }
 
 /* A bogus answer can come with data and no error, so `secure` alone decides. */
-static bool read_result(struct dns_query *query, const struct ub_result *result)
+static bool read_result(struct dnssec_query *query, const struct ub_result *result)
 {
 	if (result->bogus)
 		return refuse(&query->why, FAULT_UNTRUSTED_PEER, "DNSSEC is bogus: %s",
@@ -142,17 +149,18 @@ static bool read_result(struct dns_query *query, const struct ub_result *result)
 
 static void on_result(void *caller, int error, struct ub_result *result)
 {
-	struct dns_query *query = caller;
+	struct dnssec_query *query = caller;
 
 	query->dns = NULL;
-	query->proved = error == 0 ? read_result(query, result)
-				   : refuse(&query->why, FAULT_SERVER_UNAVAILABLE, "DNS failed: %s",
-					    ub_strerror(error));
+	query->is_secure = error == 0 ? read_result(query, result)
+				      : refuse(&query->why, FAULT_SERVER_UNAVAILABLE,
+					       "DNS failed: %s", ub_strerror(error));
 	ub_resolve_free(result);
 	query->done(query->caller);
 }
 
-bool dns_ask(struct dns *dns, struct dns_query *query, const char *name, enum dns_type type)
+bool dnssec_query_start(struct dnssec_resolver *dns, struct dnssec_query *query, const char *name,
+			enum dns_type type)
 {
 	int error = ub_resolve_async(dns->unbound, name, (int)type, CLASS_IN, query, on_result,
 				     &query->id);
@@ -165,7 +173,7 @@ bool dns_ask(struct dns *dns, struct dns_query *query, const char *name, enum dn
 	return true;
 }
 
-void dns_query_free(struct dns_query *query)
+void dnssec_query_free(struct dnssec_query *query)
 {
 	if (query->dns != NULL)
 		ub_cancel(query->dns->unbound, query->id);

@@ -1,4 +1,4 @@
-/* DNS questions on a loop, whose answers count only if DNSSEC proves them, here in the process. */
+/* Asynchronous DNS queries. An answer counts only if this process validates it by DNSSEC. */
 #pragma once
 
 #include "base/buffer.h"
@@ -11,28 +11,30 @@ enum dns_type {
 	DNS_TLSA = 52
 };
 
-/* Blocks, but asks nothing. NULL on failure. */
-MUST_USE struct dns *dns_new(const struct diameter_client_options *options, struct fault *why);
-/* Once the loop has ended. Takes NULL, as does dns_detach(). */
-void dns_free(struct dns *dns);
+/* Blocks, but sends no query. NULL on failure. */
+MUST_USE struct dnssec_resolver *dnssec_resolver_new(const struct diameter_client_options *options,
+						     struct fault *why);
+/* Once the loop has ended. Takes NULL, as does dnssec_resolver_detach(). */
+void dnssec_resolver_free(struct dnssec_resolver *dns);
 
 /* The rest are for the loop's own thread. */
 
-MUST_USE bool dns_attach(struct dns *dns, struct loop *loop, struct fault *why);
-void dns_detach(struct dns *dns);
+MUST_USE bool dnssec_resolver_attach(struct dnssec_resolver *dns, struct loop *loop,
+				     struct fault *why);
+void dnssec_resolver_detach(struct dnssec_resolver *dns);
 
-/* Zero is one that was never asked. */
-struct dns_query {
+/* A zeroed query is valid to free. */
+struct dnssec_query {
 	void (*done)(void *caller);
 	void *caller;
-	struct dns *dns; /* set while it waits */
+	struct dnssec_resolver *dns; /* set while it waits */
 	int id;
 
 	/*
-	 * Else see `why`: FAULT_UNTRUSTED_PEER if unsigned or bogus, and
-	 * temporary for an outage.
+	 * If this is false, see `why`: FAULT_UNTRUSTED_PEER for an unsigned or bogus answer, or a
+	 * temporary fault for an outage.
 	 */
-	bool proved;
+	bool is_secure;
 	struct fault why;
 	struct buffer
 		records; /* each a 16-bit length and its data; none if there provably is none */
@@ -40,7 +42,7 @@ struct dns_query {
 };
 
 /* Calls `done` later, unless it returns false, with query->why. */
-MUST_USE bool dns_ask(struct dns *dns, struct dns_query *query, const char *name,
-		      enum dns_type type);
+MUST_USE bool dnssec_query_start(struct dnssec_resolver *dns, struct dnssec_query *query,
+				 const char *name, enum dns_type type);
 /* Frees the records. If it is still waiting, `done` is never called. */
-void dns_query_free(struct dns_query *query);
+void dnssec_query_free(struct dnssec_query *query);

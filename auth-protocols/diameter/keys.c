@@ -10,11 +10,12 @@ enum {
 	MAX_MATERIAL = 4096
 };
 
-void keys_write(struct buffer *out, const struct site *site, struct sasl_keys keys)
+void diameter_keys_write(struct buffer *out, const struct diameter_local_node *local,
+			 struct sasl_keys keys)
 {
-	uint32_t type = htonl(site->key_type);
+	uint32_t type = htonl(local->key_type);
 
-	for (size_t i = 0; site->passes_keys && i < keys.count; i++) {
+	for (size_t i = 0; local->passes_keys && i < keys.count; i++) {
 		SCOPED_BUFFER(members);
 
 		avp_add_optional(&members, AVP_KEY_TYPE, slice_from(&type, sizeof(type)));
@@ -24,7 +25,7 @@ void keys_write(struct buffer *out, const struct site *site, struct sasl_keys ke
 	}
 }
 
-/* Hosts get the name as text. */
+/* The name must be printable, since applications receive it as text. */
 static bool read_key(struct slice members, struct arena *a, struct sasl_key *out, struct fault *why)
 {
 	struct slice material = avp_data(members, AVP_KEYING_MATERIAL);
@@ -41,18 +42,18 @@ static bool read_key(struct slice members, struct arena *a, struct sasl_key *out
 	return arena_copy(a, name, &out->name, why) && arena_copy(a, material, &out->material, why);
 }
 
-bool keys_read(struct slice avps, const struct site *site, struct arena *a, struct sasl_keys *out,
-	       struct fault *why)
+bool diameter_keys_read(struct slice avps, const struct diameter_local_node *local, struct arena *a,
+			struct sasl_keys *out, struct fault *why)
 {
 	struct sasl_key *keys = arena_array(a, MAX_KEYS, sizeof(*keys));
 	struct slice members;
 	uint32_t type;
 
-	*out = (struct sasl_keys){ keys, 0 };
+	*out = (struct sasl_keys){ .list = keys, .count = 0 };
 	if (keys == NULL)
 		return out_of_memory(why);
-	while (site->passes_keys && avp_take_next(&avps, AVP_KEY, &members)) {
-		if (!avp_find_number(members, AVP_KEY_TYPE, &type) || type != site->key_type)
+	while (local->passes_keys && avp_take_next(&avps, AVP_KEY, &members)) {
+		if (!avp_find_number(members, AVP_KEY_TYPE, &type) || type != local->key_type)
 			continue;
 		if (out->count == MAX_KEYS)
 			return refuse(why, FAULT_TOO_LARGE, "it sent more than %d keys", MAX_KEYS);

@@ -1,6 +1,7 @@
 #include "diameter/local_node.h"
 
-static bool read_names(const struct diameter_identity *self, struct site *out, struct fault *why)
+static bool read_names(const struct diameter_identity *self, struct diameter_local_node *out,
+		       struct fault *why)
 {
 	if (!realm_parse(slice_of(self->host), &out->host))
 		return refuse(why, FAULT_BAD_SETTING,
@@ -12,35 +13,37 @@ static bool read_names(const struct diameter_identity *self, struct site *out, s
 	return true;
 }
 
-static bool check_certificate(const struct site *site, struct fault *why)
+static bool check_certificate(const struct diameter_local_node *local, struct fault *why)
 {
-	return (tls_context_names(site->tls, site->host.text) &&
-		tls_context_names(site->tls, site->realm.text)) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "the certificate must have both %s and %s among its DNS names",
-		      site->host.text, site->realm.text);
+	if (!diameter_tls_context_has_name(local->tls, local->host.text) ||
+	    !diameter_tls_context_has_name(local->tls, local->realm.text))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "the certificate must have both %s and %s among its DNS names",
+			      local->host.text, local->realm.text);
+	return true;
 }
 
-bool site_load(const struct diameter_identity *self, struct site *out, struct fault *why)
+bool diameter_local_node_load(const struct diameter_identity *self, struct diameter_local_node *out,
+			      struct fault *why)
 {
 	uint64_t key_type = 0;
 
-	*out = (struct site){
-		.avps = sasl_avps_of(&self->codes),
+	*out = (struct diameter_local_node){
+		.avps = diameter_sasl_avps_of(&self->codes),
 		.vendor = self->codes.vendor,
 		.passes_keys =
 			slice_to_number(slice_of(self->codes.key_type), INT32_MAX, &key_type),
 		.watchdog_ms = self->watchdog_ms,
 	};
 	out->key_type = (uint32_t)key_type;
-	if (!read_names(self, out, why) || !grammar_check_codes(&self->codes, why))
+	if (!read_names(self, out, why) || !diameter_grammar_check_codes(&self->codes, why))
 		return false;
-	out->tls = tls_context_new(self, why);
+	out->tls = diameter_tls_context_new(self, why);
 	return out->tls != NULL && check_certificate(out, why);
 }
 
-void site_free(struct site *site)
+void diameter_local_node_free(struct diameter_local_node *local)
 {
-	tls_context_free(site->tls);
-	site->tls = NULL;
+	diameter_tls_context_free(local->tls);
+	local->tls = NULL;
 }

@@ -35,14 +35,15 @@ static size_t padding_after(size_t len)
 	return (ALIGNMENT - len % ALIGNMENT) % ALIGNMENT;
 }
 
-enum framing message_take(struct slice *in, size_t max, struct message *out)
+enum diameter_framing diameter_message_take(struct slice *in, size_t max,
+					    struct diameter_message *out)
 {
-	struct message_header *header = &out->header;
+	struct diameter_message_header *header = &out->header;
 	struct slice rest = *in;
 	uint8_t version;
 	uint32_t len;
 
-	*out = (struct message){ 0 };
+	*out = (struct diameter_message){ 0 };
 	if (!take_packed(&rest, &version, &len))
 		return FRAMING_SHORT;
 	if (version != VERSION || len < HEADER_BYTES || len > max || padding_after(len) != 0)
@@ -57,7 +58,8 @@ enum framing message_take(struct slice *in, size_t max, struct message *out)
 	return FRAMING_WHOLE;
 }
 
-void message_write(struct buffer *out, const struct message_header *header, struct slice avps)
+void diameter_message_write(struct buffer *out, const struct diameter_message_header *header,
+			    struct slice avps)
 {
 	add_packed(out, VERSION, HEADER_BYTES + avps.len);
 	add_packed(out, header->flags, header->command);
@@ -79,7 +81,10 @@ bool avp_take(struct slice *avps, struct avp *out)
 			  ((flags & AVP_FLAG_VENDOR) == 0 || slice_take_u32(&rest, &vendor));
 	size_t header_len = avps->len - rest.len;
 
-	*out = (struct avp){ VENDOR_AVP(vendor, code), (flags & AVP_FLAG_MANDATORY) != 0 };
+	*out = (struct avp){
+		.id = VENDOR_AVP(vendor, code),
+		.mandatory = (flags & AVP_FLAG_MANDATORY) != 0,
+	};
 	if (!has_header || len < header_len || !slice_take(&rest, len - header_len, &out->data) ||
 	    !slice_take(&rest, padding_after(len), &padding))
 		return false;
@@ -143,12 +148,12 @@ void avp_write(struct buffer *out, const struct avp *avp)
 
 void avp_add(struct buffer *out, avp_id id, struct slice data)
 {
-	avp_write(out, &(struct avp){ id, true, data });
+	avp_write(out, &(struct avp){ .id = id, .mandatory = true, .data = data });
 }
 
 void avp_add_optional(struct buffer *out, avp_id id, struct slice data)
 {
-	avp_write(out, &(struct avp){ id, false, data });
+	avp_write(out, &(struct avp){ .id = id, .mandatory = false, .data = data });
 }
 
 void avp_add_number(struct buffer *out, avp_id id, uint32_t number)

@@ -5,8 +5,8 @@
 #include "diameter/codes.h"
 
 enum {
-	MESSAGE_MAX_AVPS = 256, /* at one level; nothing reads below the second */
-	MESSAGE_MAX_SESSION_ID = 512,
+	DIAMETER_MAX_AVPS = 256, /* at one level; nothing reads below the second */
+	DIAMETER_MAX_SESSION_ID = 512,
 };
 
 /* A code, with its vendor in the upper half. So each `enum avp_code` is one as it stands. */
@@ -19,7 +19,7 @@ struct avp {
 	struct slice data;
 };
 
-struct message_header {
+struct diameter_message_header {
 	uint8_t flags;
 	uint32_t command;
 	uint32_t application;
@@ -27,21 +27,23 @@ struct message_header {
 	uint32_t end_to_end;
 };
 
-struct message {
-	struct message_header header;
+struct diameter_message {
+	struct diameter_message_header header;
 	struct slice avps;
 };
 
-enum framing {
+enum diameter_framing {
 	FRAMING_BROKEN, /* another version, or a length that is impossible or above `max` */
 	FRAMING_SHORT,
 	FRAMING_WHOLE
 };
 
 /* Takes a message only if it is whole. Its AVPs are not looked at. */
-enum framing message_take(struct slice *in, size_t max, struct message *out);
+enum diameter_framing diameter_message_take(struct slice *in, size_t max,
+					    struct diameter_message *out);
 /* Appends a message. One that is too long for the format fails the buffer. */
-void message_write(struct buffer *out, const struct message_header *header, struct slice avps);
+void diameter_message_write(struct buffer *out, const struct diameter_message_header *header,
+			    struct slice avps);
 
 /* False at the end, and at an AVP whose length is impossible; *out then has what could be read. */
 MUST_USE bool avp_take(struct slice *avps, struct avp *out);

@@ -1,4 +1,9 @@
-/* The identity domain's front end: which peers may connect, and how long they stay. */
+/*
+ * The Diameter front end, to which other realms relay the logins of our users; the draft calls this
+ * side the identity domain. This file decides which peers may connect and how long they stay: a
+ * peer's certificate must name its host and its realm, and the settings must list that realm, at
+ * each reload too. peering.c speaks the base protocol, and sessions.c runs the logins.
+ */
 #include "diameter/diameter.h"
 
 #include <stdlib.h>
@@ -10,33 +15,33 @@
 #include "diameter/sessions.h"
 
 /* A handshake costs the loop more than a login does, and anyone may begin one. */
-static const struct rate handshake_rate = { 20, 200 };
-static const struct rate complaint_rate = { 5, 100 };
-static struct rate_limiter strangers;
+static const struct rate handshake_rate = { .per_second = 20, .burst = 200 };
+static const struct rate refusal_log_rate = { .per_second = 5, .burst = 100 };
+static struct rate_limiter unauthenticated;
 
-struct server {
+struct node_server {
 	struct front_end front;
 	const struct diameter_options *options;
-	struct site site;
+	struct diameter_local_node local;
 	struct task reloaded;
 };
 
-struct peer {
+struct node_peer {
 	struct front_connection joined;
 	struct peering peering;
-	struct sessions sessions;
-	struct server *server;
+	struct diameter_sessions sessions;
+	struct node_server *server;
 	struct ip_address address;
-	bool leaving; /* parts as soon as no login is open */
+	bool leaving; /* disconnects as soon as no login is open */
 	bool gone;    /* the connection has closed */
 };
 
-static struct peer *peer_of(struct peering *c)
+static struct node_peer *peer_of(struct peering *c)
 {
-	return CONTAINER_OF(c, struct peer, peering);
+	return CONTAINER_OF(c, struct node_peer, peering);
 }
 
-static void report(const struct peer *peer, const char *state, const struct fault *why)
+static void report(const struct node_peer *peer, const char *state, const struct fault *why)
 {
 	struct ip_text address = ip_format(&peer->address);
 	const struct log_field fields[] = {
@@ -50,18 +55,18 @@ static void report(const struct peer *peer, const char *state, const struct faul
 	log_event(LOG_LEVEL_INFO, "diameter-peer", fields, COUNT_OF(fields));
 }
 
-static void settle(struct sessions *sessions)
+static void close_if_done(struct diameter_sessions *sessions)
 {
-	struct peer *peer = CONTAINER_OF(sessions, struct peer, sessions);
+	struct node_peer *peer = CONTAINER_OF(sessions, struct node_peer, sessions);
 
 	if (sessions->rounds > 0)
 		return;
 	if (peer->gone) {
-		sessions_free(sessions);
+		diameter_sessions_free(sessions);
 		front_leave(&peer->joined);
 		free(peer);
 	} else if (peer->leaving && sessions->waiting == 0) {
-		peering_part(&peer->peering, DISCONNECT_REBOOTING);
+		peering_disconnect(&peer->peering, DISCONNECT_REBOOTING);
 	}
 }
 
@@ -70,19 +75,22 @@ static bool covers(const char *patterns, const struct realm *realm)
 	return realms_match(patterns, realm) || realms_name(patterns, realm);
 }
 
-static bool check_listed(struct peer *peer, struct fault *why)
+static bool check_listed(struct node_peer *peer, struct fault *why)
 {
 	const struct diameter_node_options *options = &peer->server->options->node;
 	const struct realm *realm = &peer->peering.realm;
 
 	peer->sessions.trusted = covers(options->trusted_peers, realm);
-	return peer->sessions.trusted || covers(options->peers, realm) ||
-	       refuse(why, FAULT_UNTRUSTED_PEER, "neither peers nor trusted_peers lists its realm");
+	if (!peer->sessions.trusted && !covers(options->peers, realm))
+		return refuse(why, FAULT_UNTRUSTED_PEER,
+			      "neither peers nor trusted_peers lists its realm");
+	return true;
 }
 
 static bool admit(struct peering *c, struct fault *why)
 {
-	if (!tls_peer_has_name(&c->tls, c->host.text) || !tls_peer_has_name(&c->tls, c->realm.text))
+	if (!diameter_tls_peer_has_name(&c->tls, c->host.text) ||
+	    !diameter_tls_peer_has_name(&c->tls, c->realm.text))
 		return refuse(why, FAULT_UNTRUSTED_PEER,
 			      "its certificate does not name both its host and its realm");
 	return check_listed(peer_of(c), why);
@@ -93,54 +101,64 @@ static void on_opened(struct peering *c)
 	report(peer_of(c), "open", NULL);
 }
 
-static void on_message(struct peering *c, const struct message *message)
+static void on_message(struct peering *c, const struct diameter_message *message)
 {
-	struct peer *peer = peer_of(c);
+	struct node_peer *peer = peer_of(c);
 
 	if ((message->header.flags & FLAG_REQUEST) == 0)
-		return; /* to an abort, which stands whatever the peer says */
+		return; /* an answer to our abort, which holds whatever it says */
 	if (!peering_is_open(c)) {
-		peering_answer(c, message, RESULT_TOO_BUSY, NULL);
+		peering_send_answer(c, message, RESULT_TOO_BUSY, NULL);
 		return;
 	}
-	sessions_receive(&peer->sessions, message);
-	settle(&peer->sessions);
+	diameter_sessions_receive(&peer->sessions, message);
+	close_if_done(&peer->sessions);
 }
 
 static void on_closed(struct peering *c, const struct fault *why)
 {
-	struct peer *peer = peer_of(c);
+	struct node_peer *peer = peer_of(c);
 
-	if (c->was_open || rate_allow(&strangers, complaint_rate, SLICE("log"), clock_steady_ms()))
+	if (c->was_open ||
+	    rate_allow(&unauthenticated, refusal_log_rate, SLICE("log"), clock_steady_ms()))
 		report(peer, c->was_open ? "closed" : "refused", why);
 	peer->gone = true;
-	settle(&peer->sessions);
+	close_if_done(&peer->sessions);
 }
 
-static bool may_shake_hands(int fd, struct ip_address *ip)
+static bool check_handshake_rate(int fd, struct ip_address *ip)
 {
 	struct sockaddr_storage from = { 0 };
 
 	if (getpeername(fd, (struct sockaddr *)&from, &(socklen_t){ sizeof(from) }) != 0)
 		return false;
 	return !ip_from_socket((struct sockaddr *)&from, ip) ||
-	       rate_allow(&strangers, handshake_rate, ip_rate_key(ip), clock_steady_ms());
+	       rate_allow(&unauthenticated, handshake_rate, ip_rate_key(ip), clock_steady_ms());
 }
 
 static void adopt(struct front_end *front, int fd)
 {
-	static const struct peering_owner owner = { admit, on_opened, on_message, on_closed };
-	struct server *server = CONTAINER_OF(front, struct server, front);
-	struct peer *peer = calloc(1, sizeof(*peer));
+	static const struct peering_owner owner = {
+		.admit = admit,
+		.opened = on_opened,
+		.receive = on_message,
+		.closed = on_closed,
+	};
+	struct node_server *server = CONTAINER_OF(front, struct node_server, front);
+	struct node_peer *peer = calloc(1, sizeof(*peer));
 	struct fault why;
 
-	if (peer == NULL || !may_shake_hands(fd, &peer->address)) {
+	if (peer == NULL || !check_handshake_rate(fd, &peer->address)) {
 		close(fd);
-	} else if (peering_open(&peer->peering, &owner, &server->site, fd, NULL, &why)) {
+	} else if (peering_open(&peer->peering, &owner, &server->local, fd, NULL, &why)) {
 		peer->server = server;
-		peer->sessions = (struct sessions){ &peer->peering, front->sasl,
-						    &server->options->node, .calmer = settle };
-		sessions_init(&peer->sessions);
+		peer->sessions = (struct diameter_sessions){
+			.peering = &peer->peering,
+			.sasl = front->sasl,
+			.options = &server->options->node,
+			.on_progress = close_if_done,
+		};
+		diameter_sessions_init(&peer->sessions);
 		front_join(front, &peer->joined);
 		return;
 	}
@@ -149,23 +167,24 @@ static void adopt(struct front_end *front, int fd)
 
 static void dismiss(struct front_connection *joined, bool at_once)
 {
-	struct peer *peer = CONTAINER_OF(joined, struct peer, joined);
+	struct node_peer *peer = CONTAINER_OF(joined, struct node_peer, joined);
 
 	peer->leaving = true;
 	if (at_once)
 		peering_close(&peer->peering);
 	else if (!peer->gone)
-		settle(&peer->sessions);
+		close_if_done(&peer->sessions);
 }
 
-/* A turn after configure(), when the exchange has its new settings too. */
+/* Runs one turn of the loop after configure(), when the SASL server has its new settings too. */
 static void on_reloaded(struct task *task)
 {
-	struct server *server = CONTAINER_OF(task, struct server, reloaded);
+	struct node_server *server = CONTAINER_OF(task, struct node_server, reloaded);
 
-	server->site.max_token = sasl_max_request(server->front.sasl);
+	server->local.max_token = sasl_max_request(server->front.sasl);
 	LIST_EACH (link, &server->front.connections)
-		sessions_check_lists(&CONTAINER_OF(link, struct peer, joined.link)->sessions);
+		diameter_sessions_check_lists(
+			&CONTAINER_OF(link, struct node_peer, joined.link)->sessions);
 }
 
 /* Whether what was verified and agreed under the old settings holds under the new. */
@@ -175,62 +194,62 @@ static bool is_same_node(const struct diameter_identity *old, const struct diame
 	       strcmp(old->authorities, next->authorities) == 0;
 }
 
-static void review(struct peer *peer, bool same_node)
+static void recheck_peer(struct node_peer *peer, bool same_node)
 {
 	struct fault why;
 
 	peer->sessions.options = &peer->server->options->node;
 	if (!same_node || (peer->peering.was_open && !check_listed(peer, &why)))
-		peering_part(&peer->peering, DISCONNECT_REBOOTING);
+		peering_disconnect(&peer->peering, DISCONNECT_REBOOTING);
 }
 
-static bool load_site(struct server *server, struct fault *why)
+static bool load_local_node(struct node_server *server, struct fault *why)
 {
 	struct front_end *front = &server->front;
-	SCOPED_SITE(site);
+	SCOPED_LOCAL_NODE(local);
 
-	if (!site_load(&server->options->self, &site, why))
+	if (!diameter_local_node_load(&server->options->self, &local, why))
 		return false;
-	site_free(&server->site);
-	server->site = site;
-	site.tls = NULL;
-	server->site.loop = front->loop;
-	server->site.timeouts = front->timeouts;
-	server->site.patience_ms = front->limits.request_ms;
-	server->site.max_token = sasl_max_request(front->sasl);
+	diameter_local_node_free(&server->local);
+	server->local = local;
+	local.tls = NULL;
+	server->local.loop = front->loop;
+	server->local.timeouts = front->timeouts;
+	server->local.timeout_ms = front->limits.request_ms;
+	server->local.max_token = sasl_max_request(front->sasl);
 	return true;
 }
 
 static bool configure(struct front_end *front, const void *untyped, struct fault *why)
 {
-	struct server *server = CONTAINER_OF(front, struct server, front);
+	struct node_server *server = CONTAINER_OF(front, struct node_server, front);
 	const struct diameter_options *options = untyped;
 	bool same_node =
 		server->options == NULL || is_same_node(&server->options->self, &options->self);
 
 	server->options = options;
 	LIST_EACH (link, &front->connections)
-		review(CONTAINER_OF(link, struct peer, joined.link), same_node);
+		recheck_peer(CONTAINER_OF(link, struct node_peer, joined.link), same_node);
 	server->reloaded.run = on_reloaded;
 	loop_defer(front->loop, &server->reloaded);
-	return load_site(server, why);
+	return load_local_node(server, why);
 }
 
 static void release(struct front_end *front)
 {
-	struct server *server = CONTAINER_OF(front, struct server, front);
+	struct node_server *server = CONTAINER_OF(front, struct node_server, front);
 
 	loop_cancel(&server->reloaded);
-	site_free(&server->site);
+	diameter_local_node_free(&server->local);
 }
 
 static bool check(const void *untyped, struct fault *why)
 {
 	const struct diameter_options *options = untyped;
 	size_t service_len = strlen(options->node.service);
-	SCOPED_SITE(site);
+	SCOPED_LOCAL_NODE(local);
 
-	if (!site_load(&options->self, &site, why))
+	if (!diameter_local_node_load(&options->self, &local, why))
 		return false;
 	if (options->self.authorities[0] == '\0')
 		return refuse(why, FAULT_BAD_SETTING,
@@ -238,13 +257,14 @@ static bool check(const void *untyped, struct fault *why)
 	if (service_len == 0 || service_len > SASL_MAX_SERVICE)
 		return refuse(why, FAULT_BAD_SETTING, "service has 1 to %d bytes",
 			      SASL_MAX_SERVICE);
-	return options->node.peers[0] != '\0' || options->node.trusted_peers[0] != '\0' ||
-	       refuse(why, FAULT_BAD_SETTING, "list the realms that may connect in peers");
+	if (options->node.peers[0] == '\0' && options->node.trusted_peers[0] == '\0')
+		return refuse(why, FAULT_BAD_SETTING, "list the realms that may connect in peers");
+	return true;
 }
 
 const struct front_kind diameter_front_end = {
 	.name = "diameter",
-	.size = sizeof(struct server),
+	.size = sizeof(struct node_server),
 	.check = check,
 	.configure = configure,
 	.release = release,

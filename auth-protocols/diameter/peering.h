@@ -14,35 +14,35 @@ struct peering_owner {
 	bool (*admit)(struct peering *c, struct fault *why);
 	void (*opened)(struct peering *c);
 	/* A well-formed request or answer of NASREQ. */
-	void (*receive)(struct peering *c, const struct message *message);
+	void (*receive)(struct peering *c, const struct diameter_message *message);
 	/* The last call, always from the loop. The owner may free the connection now or later. */
 	void (*closed)(struct peering *c, const struct fault *why);
 };
 
 enum peering_state {
-	PEERING_GREETING,
+	PEERING_CAPABILITIES,
 	PEERING_OPEN,
-	PEERING_PARTING, /* one side has asked to disconnect */
+	PEERING_DISCONNECTING, /* one side has asked to disconnect */
 };
 
 /* Embedded in its owner, which may read `host`, `realm` and `was_open`. */
 struct peering {
-	struct tls_stream tls;
+	struct diameter_tls_stream tls;
 	const struct peering_owner *owner;
-	const struct site *site;
+	const struct diameter_local_node *local;
 	struct realm host;
 	struct realm realm;
 	enum peering_state state;
 	bool was_open;
-	bool is_caller;
+	bool is_initiator;
 	uint32_t last_id;
 	struct timeout timeout;
 };
 
 /* Takes over the socket, even on failure. `server` is NULL for a connection that we accepted. */
 MUST_USE bool peering_open(struct peering *c, const struct peering_owner *owner,
-			   const struct site *site, int fd, const struct tls_expectation *server,
-			   struct fault *why);
+			   const struct diameter_local_node *local, int fd,
+			   const struct diameter_tls_server *server, struct fault *why);
 bool peering_is_open(const struct peering *c);
 /* The bytes that the peer has yet to read, beyond what the socket holds. */
 size_t peering_backlog(const struct peering *c);
@@ -50,12 +50,13 @@ size_t peering_backlog(const struct peering *c);
 /* The rest are harmless once it has closed. */
 
 /* Sends a request of NASREQ in a session, with `more` AVPs. Returns its hop-by-hop id. */
-uint32_t peering_ask(struct peering *c, enum command_code command, struct slice session_id,
-		     const struct buffer *more);
+uint32_t peering_send_request(struct peering *c, enum diameter_command_code command,
+			      struct slice session_id, const struct buffer *more);
 /* `more` may be NULL. */
-void peering_answer(struct peering *c, const struct message *request, enum result_code result,
-		    const struct buffer *more);
-void peering_reject(struct peering *c, const struct message *request, const struct flaw *flaw);
-/* Says goodbye, and closes when the peer has answered. */
-void peering_part(struct peering *c, enum disconnect_cause cause);
+void peering_send_answer(struct peering *c, const struct diameter_message *request,
+			 enum diameter_result_code result, const struct buffer *more);
+void peering_send_error(struct peering *c, const struct diameter_message *request,
+			const struct diameter_error *error);
+/* Sends a Disconnect-Peer-Request, and closes when the peer has answered. */
+void peering_disconnect(struct peering *c, enum diameter_disconnect_cause cause);
 void peering_close(struct peering *c);

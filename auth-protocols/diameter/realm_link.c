@@ -1,3 +1,12 @@
+/*
+ * A link is the client's connection to one realm, with the requests that wait on it. It first finds
+ * a route, from a [peer] section or in DNS, and tries the route's addresses in order. Once one is
+ * open, requests are sent and matched to their answers by hop-by-hop id. If all addresses fail, the
+ * link backs off: it fails new requests at once until its retry time is over.
+ *
+ * A link is retired when its DNS records expire, when it has finished backing off, or to make room.
+ * A retired link takes no new requests, and is freed when those that it has are done.
+ */
 #include "diameter/realm_link.h"
 
 #include <stdlib.h>
@@ -6,150 +15,151 @@
 #include "base/log.h"
 
 enum {
-	MAX_ERRANDS = 4096,
-	MAX_BACKLOG = 1024 * 1024, /* it outlasts the errands that made it */
+	MAX_REQUESTS = 4096,
+	MAX_BACKLOG = 1024 * 1024, /* unsent bytes, which outlive their requests */
 	RECHECK_MS = 500
 };
 
 enum link_state {
-	LINK_SEARCHING,
-	LINK_CALLING,
+	LINK_RESOLVING,
+	LINK_CONNECTING,
 	LINK_OPEN,
-	LINK_RESTING, /* it has failed, and has no connection */
+	LINK_BACKING_OFF, /* it has failed, and has no connection */
 };
 
-struct link {
+struct realm_link {
 	struct table_node by_realm;
 	struct list in_all;
-	struct links *links;
+	struct realm_links *links;
 	struct realm realm;
-	bool is_listed; /* as a peer */
-	bool is_stranger;
+	bool is_configured; /* in a [peer] section */
+	bool is_wildcard;
 	enum link_state state;
-	bool retired; /* takes no more errands */
+	bool retired; /* takes no more requests */
 	struct timeout lifetime;
 
-	struct listed_search search;
-	struct discovery *discovery;
-	struct route route;
-	size_t stop; /* the one being called */
+	struct static_route_lookup lookup;
+	struct diameter_discovery *discovery;
+	struct diameter_route route;
+	size_t entry_index; /* the entry of the route that is being tried */
 	struct peering peering;
 
-	struct list errands;
-	size_t errand_count;
+	struct list requests;
+	size_t request_count;
 	struct table by_hop;
 };
 
-static struct link *link_of(struct peering *c)
+static struct realm_link *link_of(struct peering *c)
 {
-	return CONTAINER_OF(c, struct link, peering);
+	return CONTAINER_OF(c, struct realm_link, peering);
 }
 
-static void withdraw(struct link *link)
+static void unregister(struct realm_link *link)
 {
 	if (link->retired)
 		return;
 	link->retired = true;
 	table_remove(&link->links->by_realm, &link->by_realm);
-	link->links->strangers -= link->is_stranger;
+	link->links->wildcard_count -= link->is_wildcard;
 	timeout_stop(&link->lifetime);
 }
 
-static void destroy(struct link *link)
+static void destroy(struct realm_link *link)
 {
-	struct links *links = link->links;
+	struct realm_links *links = link->links;
 
-	withdraw(link);
+	unregister(link);
 	list_remove(&link->in_all);
-	discovery_cancel(link->discovery);
+	diameter_discovery_cancel(link->discovery);
 	arena_free(&link->route.arena);
 	table_free(&link->by_hop);
 	free(link);
 	if (links->emptied != NULL && list_is_empty(&links->all))
-		loop_defer(links->site->loop, links->emptied);
+		loop_defer(links->local->loop, links->emptied);
 }
 
-/* A retired link goes once its errands are done. This may free it. */
-static void settle(struct link *link)
+/* Closes a retired link once its requests are done. This may free the link. */
+static void close_if_done(struct realm_link *link)
 {
-	if (!link->retired || link->errand_count > 0 || link->search.running)
+	if (!link->retired || link->request_count > 0 || link->lookup.running)
 		return;
-	if (link->state == LINK_CALLING || link->state == LINK_OPEN)
-		peering_part(&link->peering, DISCONNECT_NOT_NEEDED);
+	if (link->state == LINK_CONNECTING || link->state == LINK_OPEN)
+		peering_disconnect(&link->peering, DISCONNECT_NOT_NEEDED);
 	else
 		destroy(link);
 }
 
-static void retire(struct link *link)
+static void retire(struct realm_link *link)
 {
-	withdraw(link);
-	settle(link);
+	unregister(link);
+	close_if_done(link);
 }
 
 static void on_lifetime(struct timeout *lifetime)
 {
-	retire(CONTAINER_OF(lifetime, struct link, lifetime));
+	retire(CONTAINER_OF(lifetime, struct realm_link, lifetime));
 }
 
-static void retire_after(struct link *link, unsigned ms)
+static void retire_after(struct realm_link *link, unsigned ms)
 {
 	if (!link->retired)
 		timeout_start(link->links->lifetimes, &link->lifetime, ms, on_lifetime);
 }
 
-static void drop_errand(struct errand *errand)
+static void drop_request(struct diameter_request *request)
 {
-	if (errand->sent)
-		table_remove(&errand->link->by_hop, &errand->by_hop);
-	list_remove(&errand->in_link);
-	timeout_stop(&errand->deadline);
-	errand->link->errand_count--;
+	if (request->sent)
+		table_remove(&request->link->by_hop, &request->by_hop);
+	list_remove(&request->in_link);
+	timeout_stop(&request->deadline);
+	request->link->request_count--;
 }
 
-static void fail_errand(struct errand *errand, const struct fault *why)
+static void fail_request(struct diameter_request *request, const struct fault *why)
 {
-	drop_errand(errand);
-	errand_fail(errand, why);
+	drop_request(request);
+	diameter_request_fail(request, why);
 }
 
-static void fail_errands(struct link *link, const struct fault *why)
+static void fail_requests(struct realm_link *link, const struct fault *why)
 {
-	LIST_EACH (each, &link->errands)
-		fail_errand(CONTAINER_OF(each, struct errand, in_link), why);
+	LIST_EACH (each, &link->requests)
+		fail_request(CONTAINER_OF(each, struct diameter_request, in_link), why);
 }
 
 static void on_deadline(struct timeout *deadline)
 {
 	static const struct fault late = { FAULT_TIMEOUT, "it did not answer in time" };
-	struct errand *errand = CONTAINER_OF(deadline, struct errand, deadline);
-	struct link *link = errand->link;
+	struct diameter_request *request =
+		CONTAINER_OF(deadline, struct diameter_request, deadline);
+	struct realm_link *link = request->link;
 
 	/*
-	 * The host has had its answer. The round stays, so that nothing is
-	 * freed under the search.
+	 * The application has had its answer already. The request stays until the address lookup
+	 * ends, so that the link is not freed under it.
 	 */
-	if (link->search.running) {
+	if (link->lookup.running) {
 		timeout_start(link->links->deadlines, deadline, RECHECK_MS, on_deadline);
 		return;
 	}
-	fail_errand(errand, &late);
-	settle(link);
+	fail_request(request, &late);
+	close_if_done(link);
 }
 
-static void send_errand(struct link *link, struct errand *errand)
+static void send_request(struct realm_link *link, struct diameter_request *request)
 {
 	struct fault why;
 
-	errand_send(errand, &link->peering);
-	errand->sent = table_insert(&link->by_hop, &errand->by_hop,
-				    slice_from(&errand->hop_by_hop, sizeof(errand->hop_by_hop)));
-	if (!errand->sent) {
+	diameter_request_send(request, &link->peering);
+	request->sent = table_insert(&link->by_hop, &request->by_hop,
+				     slice_from(&request->hop_by_hop, sizeof(request->hop_by_hop)));
+	if (!request->sent) {
 		out_of_memory(&why);
-		fail_errand(errand, &why);
+		fail_request(request, &why);
 	}
 }
 
-static void report(const struct link *link, const char *state, const struct fault *why)
+static void report(const struct realm_link *link, const char *state, const struct fault *why)
 {
 	const struct log_field fields[] = {
 		{ "state", slice_of(state) },
@@ -164,212 +174,227 @@ static void report(const struct link *link, const char *state, const struct faul
 /* DNS or the handshake has tied the certificate to the realm; this ties the claims to both. */
 static bool admit(struct peering *c, struct fault *why)
 {
-	const struct link *link = link_of(c);
-	const struct tls_expectation *server = &link->route.stops[link->stop].server;
+	const struct realm_link *link = link_of(c);
+	const struct diameter_tls_server *server = &link->route.entries[link->entry_index].server;
 
 	if (!slice_is(slice_of(c->realm.text), link->realm.text))
 		return refuse(why, FAULT_UNTRUSTED_PEER, "it claims the realm %s", c->realm.text);
-	return slice_is(slice_of(c->host.text), server->name) ||
-	       tls_peer_has_name(&c->tls, c->host.text) ||
-	       refuse(why, FAULT_UNTRUSTED_PEER, "its certificate does not name its host, %s",
-		      c->host.text);
+	if (!slice_is(slice_of(c->host.text), server->name) &&
+	    !diameter_tls_peer_has_name(&c->tls, c->host.text))
+		return refuse(why, FAULT_UNTRUSTED_PEER,
+			      "its certificate does not name its host, %s", c->host.text);
+	return true;
 }
 
 static void on_opened(struct peering *c)
 {
-	struct link *link = link_of(c);
+	struct realm_link *link = link_of(c);
 
 	link->state = LINK_OPEN;
 	report(link, "open", NULL);
-	LIST_EACH (each, &link->errands)
-		send_errand(link, CONTAINER_OF(each, struct errand, in_link));
-	settle(link);
+	LIST_EACH (each, &link->requests)
+		send_request(link, CONTAINER_OF(each, struct diameter_request, in_link));
+	close_if_done(link);
 }
 
 /* Sessions are in the store, not here, so an abort finds none. The next round learns of it. */
-static void on_message(struct peering *c, const struct message *message)
+static void on_message(struct peering *c, const struct diameter_message *message)
 {
-	const struct message_header *header = &message->header;
-	struct link *link = link_of(c);
+	const struct diameter_message_header *header = &message->header;
+	struct realm_link *link = link_of(c);
 
 	if ((header->flags & FLAG_REQUEST) != 0) {
-		peering_answer(c, message,
-			       header->command == COMMAND_ABORT_SESSION
-				       ? RESULT_UNKNOWN_SESSION_ID
-				       : RESULT_COMMAND_UNSUPPORTED,
-			       NULL);
+		peering_send_answer(c, message,
+				    header->command == COMMAND_ABORT_SESSION
+					    ? RESULT_UNKNOWN_SESSION_ID
+					    : RESULT_COMMAND_UNSUPPORTED,
+				    NULL);
 		return;
 	}
 	struct table_node *node = table_find(
 		&link->by_hop, slice_from(&header->hop_by_hop, sizeof(header->hop_by_hop)));
 	if (node == NULL || header->command != COMMAND_AA)
 		return;
-	struct errand *errand = CONTAINER_OF(node, struct errand, by_hop);
-	drop_errand(errand);
-	errand_conclude(errand, c, message);
-	settle(link);
+	struct diameter_request *request = CONTAINER_OF(node, struct diameter_request, by_hop);
+	drop_request(request);
+	diameter_request_complete(request, c, message);
+	close_if_done(link);
 }
 
-/* What is wrong with a configured peer is for the operator to mend, and no fault of the user's. */
-static void rest(struct link *link)
+/* A configured peer that fails is the operator's to fix, so the user gets a temporary failure. */
+static void back_off(struct realm_link *link)
 {
-	if (link->is_listed)
+	if (link->is_configured)
 		link->route.why.code = FAULT_BACKEND_UNAVAILABLE;
-	link->state = LINK_RESTING;
-	fail_errands(link, &link->route.why);
+	link->state = LINK_BACKING_OFF;
+	fail_requests(link, &link->route.why);
 	retire_after(link, link->links->options->retry_ms);
-	settle(link);
+	close_if_done(link);
 }
 
-static void pass_over_stop(struct link *link, const struct fault *reason)
+static void skip_entry(struct realm_link *link, const struct fault *reason)
 {
-	const struct route_stop *stop = &link->route.stops[link->stop++];
+	const struct diameter_route_entry *entry = &link->route.entries[link->entry_index++];
 	struct fault why = *reason;
 
-	fault_prefix(&why, "%s port %u", ip_format(&stop->address).text, stop->port);
-	route_note_failure(&link->route, &why);
+	fault_prefix(&why, "%s port %u", ip_format(&entry->address).text, entry->port);
+	diameter_route_note_failure(&link->route, &why);
 	report(link, "failed", &why);
 }
 
 static void on_closed(struct peering *c, const struct fault *why);
 
-static void call(struct link *link)
+static void connect_next(struct realm_link *link)
 {
-	static const struct peering_owner owner = { admit, on_opened, on_message, on_closed };
+	static const struct peering_owner owner = {
+		.admit = admit,
+		.opened = on_opened,
+		.receive = on_message,
+		.closed = on_closed,
+	};
 	struct fault why;
 
-	while (link->stop < link->route.count && !(link->retired && link->errand_count == 0)) {
-		const struct route_stop *stop = &link->route.stops[link->stop];
-		int fd = route_dial(stop, &why);
+	while (link->entry_index < link->route.count &&
+	       !(link->retired && link->request_count == 0)) {
+		const struct diameter_route_entry *entry = &link->route.entries[link->entry_index];
+		int fd = diameter_route_connect(entry, &why);
 
-		if (fd >= 0 && peering_open(&link->peering, &owner, link->links->site, fd,
-					    &stop->server, &why)) {
-			link->state = LINK_CALLING;
+		if (fd >= 0 && peering_open(&link->peering, &owner, link->links->local, fd,
+					    &entry->server, &why)) {
+			link->state = LINK_CONNECTING;
 			return;
 		}
-		pass_over_stop(link, &why);
+		skip_entry(link, &why);
 	}
-	rest(link);
+	back_off(link);
 }
 
 static void on_closed(struct peering *c, const struct fault *why)
 {
-	struct link *link = link_of(c);
+	struct realm_link *link = link_of(c);
 
 	if (c->was_open) {
 		report(link, "closed", why);
-		fail_errands(link, why);
+		fail_requests(link, why);
 		destroy(link);
 	} else {
-		pass_over_stop(link, why);
-		call(link);
+		skip_entry(link, why);
+		connect_next(link);
 	}
 }
 
-static void on_route(struct route *route)
+static void on_route(struct diameter_route *route)
 {
-	struct link *link = CONTAINER_OF(route, struct link, route);
+	struct realm_link *link = CONTAINER_OF(route, struct realm_link, route);
 
 	link->discovery = NULL;
 	if (route->lifetime_ms > 0)
 		retire_after(link, route->lifetime_ms);
-	call(link);
+	connect_next(link);
 }
 
-static void search(struct link *link, const struct diameter_peer *peer)
+static void find_route(struct realm_link *link, const struct diameter_peer *peer)
 {
-	const struct links *links = link->links;
-	const struct discovery_plan plan = {
-		links->dns,
-		links->site->timeouts,
-		links->options->connect_ms,
-		links->allow_networks,
-		&link->route,
-		on_route,
+	const struct realm_links *links = link->links;
+	const struct diameter_discovery_options options = {
+		.dns = links->dns,
+		.timeouts = links->local->timeouts,
+		.timeout_ms = links->options->connect_ms,
+		.allow_networks = links->allow_networks,
+		.route = &link->route,
+		.done = on_route,
 	};
 
 	if (peer != NULL) {
-		link->search = (struct listed_search){ links->site->loop, slice_of(peer->servers),
-						       link->realm.text, &link->route, on_route };
-		listed_search_run(&link->search);
+		link->lookup = (struct static_route_lookup){
+			.loop = links->local->loop,
+			.servers = slice_of(peer->servers),
+			.realm = link->realm.text,
+			.route = &link->route,
+			.done = on_route,
+		};
+		static_route_lookup_run(&link->lookup);
 		return;
 	}
-	link->discovery = discovery_start(&plan, &link->realm, &link->route.why);
+	link->discovery = diameter_discovery_start(&options, &link->realm, &link->route.why);
 	if (link->discovery == NULL)
-		rest(link);
+		back_off(link);
 }
 
-bool links_is_stranger(const struct links *links, const struct realm *realm)
+bool realm_links_is_wildcard(const struct realm_links *links, const struct realm *realm)
 {
 	return !realms_name(links->realms, realm) && !realms_name(links->backend, realm);
 }
 
-void link_start(struct links *links, const struct diameter_peer *peer, struct errand *errand)
+void realm_link_start(struct realm_links *links, const struct diameter_peer *peer,
+		      struct diameter_request *request)
 {
-	struct link *link = calloc(1, sizeof(*link));
+	struct realm_link *link = calloc(1, sizeof(*link));
 	struct fault why;
 
 	if (link != NULL)
-		link->realm = errand->realm;
+		link->realm = request->realm;
 	if (link == NULL ||
 	    !table_insert(&links->by_realm, &link->by_realm, slice_of(link->realm.text))) {
 		free(link);
 		out_of_memory(&why);
-		errand_fail(errand, &why);
+		diameter_request_fail(request, &why);
 		return;
 	}
 	link->links = links;
-	link->is_listed = peer != NULL;
-	link->is_stranger = peer == NULL && links_is_stranger(links, &link->realm);
-	links->strangers += link->is_stranger;
-	list_init(&link->errands);
-	link_take(link, errand);
-	search(link, peer);
+	link->is_configured = peer != NULL;
+	link->is_wildcard = peer == NULL && realm_links_is_wildcard(links, &link->realm);
+	links->wildcard_count += link->is_wildcard;
+	list_init(&link->requests);
+	realm_link_submit(link, request);
+	find_route(link, peer);
 }
 
-struct link *link_find(struct links *links, const struct realm *realm)
+struct realm_link *realm_link_find(struct realm_links *links, const struct realm *realm)
 {
 	struct table_node *node = table_find(&links->by_realm, slice_of(realm->text));
-	struct link *link = node == NULL ? NULL : CONTAINER_OF(node, struct link, by_realm);
+	struct realm_link *link =
+		node == NULL ? NULL : CONTAINER_OF(node, struct realm_link, by_realm);
 
 	if (link == NULL || link->state != LINK_OPEN || peering_is_open(&link->peering))
 		return link;
-	withdraw(link); /* it is closing */
+	unregister(link); /* it is closing */
 	return NULL;
 }
 
-void link_take(struct link *link, struct errand *errand)
+void realm_link_submit(struct realm_link *link, struct diameter_request *request)
 {
 	static const struct fault full = { FAULT_OVERLOADED, "too many rounds are waiting for it" };
 
-	if (link->state == LINK_RESTING || link->errand_count == MAX_ERRANDS ||
+	if (link->state == LINK_BACKING_OFF || link->request_count == MAX_REQUESTS ||
 	    peering_backlog(&link->peering) > MAX_BACKLOG) {
-		errand_fail(errand, link->state == LINK_RESTING ? &link->route.why : &full);
+		diameter_request_fail(request,
+				      link->state == LINK_BACKING_OFF ? &link->route.why : &full);
 		return;
 	}
 	list_remove(&link->in_all);
 	list_append(&link->links->all, &link->in_all);
-	errand->link = link;
-	list_append(&link->errands, &errand->in_link);
-	link->errand_count++;
-	timeout_start(link->links->deadlines, &errand->deadline,
-		      errand->deadline_ms - clock_steady_ms(), on_deadline);
+	request->link = link;
+	list_append(&link->requests, &request->in_link);
+	link->request_count++;
+	timeout_start(link->links->deadlines, &request->deadline,
+		      request->deadline_ms - clock_steady_ms(), on_deadline);
 	if (link->state == LINK_OPEN)
-		send_errand(link, errand);
+		send_request(link, request);
 }
 
-void link_end_session(struct link *link, const struct errand *errand)
+void realm_link_end_session(struct realm_link *link, const struct diameter_request *request)
 {
 	if (link->state == LINK_OPEN)
-		errand_end_session(errand, &link->peering, TERMINATION_USER_LEFT);
+		diameter_request_end_session(request, &link->peering, TERMINATION_USER_LEFT);
 }
 
-bool links_make_room(struct links *links)
+bool realm_links_make_room(struct realm_links *links)
 {
 	LIST_EACH (each, &links->all) {
-		struct link *link = CONTAINER_OF(each, struct link, in_all);
+		struct realm_link *link = CONTAINER_OF(each, struct realm_link, in_all);
 
-		if (link->is_stranger && !link->retired && link->errand_count == 0) {
+		if (link->is_wildcard && !link->retired && link->request_count == 0) {
 			retire(link);
 			return true;
 		}
@@ -377,12 +402,12 @@ bool links_make_room(struct links *links)
 	return false;
 }
 
-void links_close(struct links *links, bool at_once)
+void realm_links_close(struct realm_links *links, bool at_once)
 {
 	LIST_EACH (each, &links->all) {
-		struct link *link = CONTAINER_OF(each, struct link, in_all);
+		struct realm_link *link = CONTAINER_OF(each, struct realm_link, in_all);
 
-		if (at_once && (link->state == LINK_CALLING || link->state == LINK_OPEN))
+		if (at_once && (link->state == LINK_CONNECTING || link->state == LINK_OPEN))
 			peering_close(&link->peering);
 		retire(link);
 	}

@@ -1,4 +1,4 @@
-/* The one connection to a realm: finding it, calling it, and the errands that wait on it. */
+/* The one connection to a realm: finding its servers, connecting, and queueing requests. */
 #pragma once
 
 #include "diameter/discovery.h"
@@ -6,35 +6,36 @@
 #include "diameter/static_route.h"
 
 /* What all links share. */
-struct links {
-	const struct site *site;
+struct realm_links {
+	const struct diameter_local_node *local;
 	const struct diameter_client_options *options;
 	const char *allow_networks;
 	const char *realms;
 	const char *backend;
-	struct dns *dns;
-	struct timeouts *deadlines; /* of errands */
+	struct dnssec_resolver *dns;
+	struct timeouts *deadlines; /* of requests */
 	struct timeouts *lifetimes;
 
-	struct table by_realm; /* those that take errands */
+	struct table by_realm; /* those that take requests */
 	struct list all;       /* the one used last comes last */
-	size_t strangers;      /* among by_realm */
+	size_t wildcard_count; /* links in by_realm that only a wildcard admits */
 	struct task *emptied;  /* if set, deferred when the last link has gone */
 };
 
-/* Only a wildcard admits it, so any client can make up as many of its kind as it likes. */
-bool links_is_stranger(const struct links *links, const struct realm *realm);
+/* Whether only a wildcard admits the realm. Any client can invent any number of such realms. */
+bool realm_links_is_wildcard(const struct realm_links *links, const struct realm *realm);
 
-/* NULL if the realm has no link that takes errands. */
-struct link *link_find(struct links *links, const struct realm *realm);
-/* `peer` is NULL for a realm that DNS must find. Takes over the errand, even on failure. */
-void link_start(struct links *links, const struct diameter_peer *peer, struct errand *errand);
-/* Takes over the errand. It fails at once while the link rests after a failure. */
-void link_take(struct link *link, struct errand *errand);
-/* If the link is open. */
-void link_end_session(struct link *link, const struct errand *errand);
+/* NULL if the realm has no link that takes requests. */
+struct realm_link *realm_link_find(struct realm_links *links, const struct realm *realm);
+/* `peer` is NULL for a realm that DNS must find. Takes over the request, even on failure. */
+void realm_link_start(struct realm_links *links, const struct diameter_peer *peer,
+		      struct diameter_request *request);
+/* Takes over the request. It fails at once while the link backs off after a failure. */
+void realm_link_submit(struct realm_link *link, struct diameter_request *request);
+/* Ends the request's session at the realm, if the link is open. */
+void realm_link_end_session(struct realm_link *link, const struct diameter_request *request);
 
-/* Gives up the stranger's link that has been idle longest. False if all are busy. */
-MUST_USE bool links_make_room(struct links *links);
-/* When no errand is left. Open links say goodbye, unless `at_once`. */
-void links_close(struct links *links, bool at_once);
+/* Retires the wildcard realm's link that has been idle longest. False if all are busy. */
+MUST_USE bool realm_links_make_room(struct realm_links *links);
+/* Call this when no request is left. Open links disconnect in order, unless `at_once`. */
+void realm_links_close(struct realm_links *links, bool at_once);

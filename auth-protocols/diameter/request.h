@@ -1,6 +1,6 @@
 /*
- * One relayed round: made on a worker's loop, turned into an AA-Request on the carrier's, and
- * handed back with what the answer said (draft-vanrein-diameter-sasl-07, section 5).
+ * One relayed round. It is made on a worker's loop, sent as an AA-Request from the Diameter
+ * client's loop, and handed back with the answer (draft-vanrein-diameter-sasl-07, section 5).
  */
 #pragma once
 
@@ -8,7 +8,7 @@
 #include "diameter/peering.h"
 #include "sasl/relay_transport.h"
 
-struct errand {
+struct diameter_request {
 	struct arena arena;
 	struct task task;
 	struct relay_transport *transport;
@@ -24,14 +24,14 @@ struct errand {
 	struct slice token;
 
 	/* NULL for one that only ends the session. */
-	struct loop *home;
+	struct loop *caller_loop;
 	relay_transport_done_fn *done;
 	void *caller;
 	struct relay_transport_answer answer;
 	struct fault why;
 
 	/* For the link that has it. */
-	struct link *link;
+	struct realm_link *link;
 	struct list in_link;
 	struct table_node by_hop;
 	uint32_t hop_by_hop;
@@ -40,15 +40,17 @@ struct errand {
 };
 
 /* NULL on failure. */
-MUST_USE struct errand *errand_new(const struct relay_transport_request *request,
-				   const struct site *site, struct fault *why);
-void errand_free(struct errand *errand);
+MUST_USE struct diameter_request *
+diameter_request_new(const struct relay_transport_request *relayed,
+		     const struct diameter_local_node *local, struct fault *why);
+void diameter_request_free(struct diameter_request *request);
 
-/* Sets errand->hop_by_hop. */
-void errand_send(struct errand *errand, struct peering *c);
-void errand_end_session(const struct errand *errand, struct peering *c,
-			enum termination_cause cause);
+/* Sets request->hop_by_hop. */
+void diameter_request_send(struct diameter_request *request, struct peering *c);
+void diameter_request_end_session(const struct diameter_request *request, struct peering *c,
+				  enum diameter_termination_cause cause);
 
-/* These two hand the errand back to its loop, where it is freed. */
-void errand_conclude(struct errand *errand, struct peering *c, const struct message *answer);
-void errand_fail(struct errand *errand, const struct fault *why);
+/* These two post the request back to its caller's loop, where it is freed. */
+void diameter_request_complete(struct diameter_request *request, struct peering *c,
+			       const struct diameter_message *answer);
+void diameter_request_fail(struct diameter_request *request, const struct fault *why);

@@ -5,34 +5,35 @@
 
 #include "base/file.h"
 
-void route_add(struct route *route, const struct route_stop *stop)
+void diameter_route_add(struct diameter_route *route, const struct diameter_route_entry *entry)
 {
-	struct route_stop copy = *stop;
+	struct diameter_route_entry copy = *entry;
 	struct fault why;
 
-	if (route->count == ROUTE_MAX_STOPS)
+	if (route->count == DIAMETER_ROUTE_MAX_ENTRIES)
 		return;
-	copy.server.name = arena_text(&route->arena, slice_of(stop->server.name));
-	if (copy.server.name != NULL
-		    ? arena_copy(&route->arena, stop->server.tlsa, &copy.server.tlsa, &why)
-		    : out_of_memory(&why))
-		route->stops[route->count++] = copy;
-	else
-		route_note_failure(route, &why);
+	copy.server.name = arena_text(&route->arena, slice_of(entry->server.name));
+	if (copy.server.name == NULL) {
+		out_of_memory(&why);
+	} else if (arena_copy(&route->arena, entry->server.tlsa, &copy.server.tlsa, &why)) {
+		route->entries[route->count++] = copy;
+		return;
+	}
+	diameter_route_note_failure(route, &why);
 }
 
-void route_note_failure(struct route *route, const struct fault *why)
+void diameter_route_note_failure(struct diameter_route *route, const struct fault *why)
 {
 	if (!route->has_failure || !fault_is_temporary(route->why.code))
 		route->why = *why;
 	route->has_failure = true;
 }
 
-int route_dial(const struct route_stop *stop, struct fault *why)
+int diameter_route_connect(const struct diameter_route_entry *entry, struct fault *why)
 {
-	const struct ip_address *ip = &stop->address;
-	struct sockaddr_in v4 = { .sin_family = AF_INET, .sin_port = htons(stop->port) };
-	struct sockaddr_in6 v6 = { .sin6_family = AF_INET6, .sin6_port = htons(stop->port) };
+	const struct ip_address *ip = &entry->address;
+	struct sockaddr_in v4 = { .sin_family = AF_INET, .sin_port = htons(entry->port) };
+	struct sockaddr_in6 v6 = { .sin6_family = AF_INET6, .sin6_port = htons(entry->port) };
 	bool is_v4 = ip_is_v4(ip);
 	int fd = socket(is_v4 ? AF_INET : AF_INET6, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 

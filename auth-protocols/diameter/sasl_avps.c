@@ -5,15 +5,16 @@
 #include "diameter/keys.h"
 #include "sxover/header.h"
 
-void attempt_write_offers(struct buffer *out, const struct sasl_server *sasl, bool trusted)
+void diameter_sasl_write_offers(struct buffer *out, const struct sasl_server *sasl, bool trusted)
 {
 	sasl_write_offers(out, sasl, trusted ? NULL : sasl_name_is_bound);
 }
 
-static bool check_absent(struct slice avps, avp_id id, struct flaw *flaw)
+static bool check_absent(struct slice avps, avp_id id, struct diameter_error *error)
 {
 	/* The answer leaves out its data, which may be a secret. */
-	return !avp_has(avps, id) || flaw_set(flaw, RESULT_AVP_NOT_ALLOWED, id, SLICE(""));
+	return !avp_has(avps, id) ||
+	       diameter_error_set(error, RESULT_AVP_NOT_ALLOWED, id, SLICE(""));
 }
 
 /* A peer may send every type that it has. The client's GS2 header names the one that counts. */
@@ -32,44 +33,48 @@ static struct slice choose_binding(struct slice avps, avp_id id, struct slice to
 	return first;
 }
 
-static bool read_beginning(struct slice avps, const struct sasl_avps *sasl, struct attempt *out,
-			   struct flaw *flaw)
+static bool read_beginning(struct slice avps, const struct diameter_sasl_avps *sasl,
+			   struct diameter_sasl_request *out, struct diameter_error *error)
 {
-	out->kind = ATTEMPT_BEGIN;
+	out->kind = DIAMETER_SASL_BEGIN;
 	if (!sasl_is_mechanism_name(out->mechanism))
-		return flaw_set(flaw, RESULT_INVALID_AVP_VALUE, sasl->mechanism, out->mechanism);
+		return diameter_error_set(error, RESULT_INVALID_AVP_VALUE, sasl->mechanism,
+					  out->mechanism);
 	out->channel_binding = choose_binding(avps, sasl->channel_binding, out->token);
-	return out->channel_binding.len > 0 || !sasl_name_is_bound(out->mechanism) ||
-	       flaw_set(flaw, RESULT_MISSING_AVP, sasl->channel_binding, SLICE(""));
+	if (out->channel_binding.len == 0 && sasl_name_is_bound(out->mechanism))
+		return diameter_error_set(error, RESULT_MISSING_AVP, sasl->channel_binding,
+					  SLICE(""));
+	return true;
 }
 
-bool attempt_read(struct slice avps, const struct site *site, struct attempt *out,
-		  struct flaw *flaw)
+bool diameter_sasl_read(struct slice avps, const struct diameter_local_node *local,
+			struct diameter_sasl_request *out, struct diameter_error *error)
 {
-	const struct sasl_avps *sasl = &site->avps;
+	const struct diameter_sasl_avps *sasl = &local->avps;
 	uint32_t type;
 
-	*out = (struct attempt){ .state = avp_data(avps, AVP_STATE) };
+	*out = (struct diameter_sasl_request){ .state = avp_data(avps, AVP_STATE) };
 	out->has_token = avp_find(avps, sasl->token, &out->token);
 	avp_find_number(avps, AVP_AUTH_REQUEST_TYPE, &type);
 	if (type != AUTHENTICATE_ONLY && type != AUTHORIZE_AUTHENTICATE)
-		return flaw_set(flaw, RESULT_INVALID_AVP_VALUE, AVP_AUTH_REQUEST_TYPE,
-				avp_data(avps, AVP_AUTH_REQUEST_TYPE));
-	if (!check_absent(avps, AVP_USER_PASSWORD, flaw))
+		return diameter_error_set(error, RESULT_INVALID_AVP_VALUE, AVP_AUTH_REQUEST_TYPE,
+					  avp_data(avps, AVP_AUTH_REQUEST_TYPE));
+	if (!check_absent(avps, AVP_USER_PASSWORD, error))
 		return false;
 	if (!avp_find(avps, sasl->mechanism, &out->mechanism)) {
-		out->kind = ATTEMPT_CONTINUE;
-		return check_absent(avps, sasl->channel_binding, flaw);
+		out->kind = DIAMETER_SASL_CONTINUE;
+		return check_absent(avps, sasl->channel_binding, error);
 	}
 	if (out->mechanism.len > 0)
-		return read_beginning(avps, sasl, out, flaw);
-	out->kind = ATTEMPT_LIST;
-	return check_absent(avps, sasl->token, flaw) &&
-	       check_absent(avps, sasl->channel_binding, flaw);
+		return read_beginning(avps, sasl, out, error);
+	out->kind = DIAMETER_SASL_LIST;
+	return check_absent(avps, sasl->token, error) &&
+	       check_absent(avps, sasl->channel_binding, error);
 }
 
-/* The peer adds our realm to the name, so an account in any other domain has none that is true. */
-static bool find_user_name(const struct site *site, struct slice account, struct slice *out)
+/* The peer appends our realm to the name, so an account in another domain cannot be reported. */
+static bool find_user_name(const struct diameter_local_node *local, struct slice account,
+			   struct slice *out)
 {
 	struct slice domain = account;
 
@@ -77,47 +82,50 @@ static bool find_user_name(const struct site *site, struct slice account, struct
 		*out = account;
 		return true;
 	}
-	if (slice_equal_nocase(domain, slice_of(site->domain.text)))
+	if (slice_equal_nocase(domain, slice_of(local->domain.text)))
 		return true;
 	log_say(LOG_LEVEL_WARNING, "diameter: refused %.*s after all, who is not in the realm %s",
-		SLICE_ARG(account), site->domain.text);
+		SLICE_ARG(account), local->domain.text);
 	return false;
 }
 
-static enum result_code write_success(struct buffer *out, const struct site *site,
-				      const struct sasl_step *step)
+static enum diameter_result_code write_success(struct buffer *out,
+					       const struct diameter_local_node *local,
+					       const struct sasl_step *step)
 {
 	struct slice user;
 
-	if (!find_user_name(site, step->account, &user))
+	if (!find_user_name(local, step->account, &user))
 		return RESULT_AUTHENTICATION_REJECTED;
 	avp_add(out, AVP_USER_NAME, user);
 	avp_add_number(out, AVP_AUTH_SESSION_STATE, NO_STATE_MAINTAINED);
 	if (step->data.len > 0)
-		avp_add_optional(out, site->avps.token, step->data);
-	keys_write(out, site, step->keys);
+		avp_add_optional(out, local->avps.token, step->data);
+	diameter_keys_write(out, local, step->keys);
 	return RESULT_SUCCESS;
 }
 
-static enum result_code write_challenge(struct buffer *out, const struct site *site,
-					const struct sasl_step *step)
+static enum diameter_result_code write_challenge(struct buffer *out,
+						 const struct diameter_local_node *local,
+						 const struct sasl_step *step)
 {
 	int64_t lifetime_ms = step->lifetime_ms > 0 ? step->lifetime_ms : 1;
 
 	avp_add(out, AVP_STATE, slice_of(step->id));
 	avp_add_number(out, AVP_MULTI_ROUND_TIME_OUT,
 		       (uint32_t)((lifetime_ms + MS_PER_SECOND - 1) / MS_PER_SECOND));
-	avp_add_optional(out, site->avps.token, step->challenge);
+	avp_add_optional(out, local->avps.token, step->challenge);
 	return RESULT_MULTI_ROUND_AUTH;
 }
 
-/* The peer is a stranger too: it learns only "no" or "not now". */
-enum result_code attempt_write_step(struct buffer *out, const struct site *site,
-				    const struct sasl_step *step)
+/* Like a client, the peer learns only whether a failure is temporary, and not its reason. */
+enum diameter_result_code diameter_sasl_write_step(struct buffer *out,
+						   const struct diameter_local_node *local,
+						   const struct sasl_step *step)
 {
 	if (step->status == SASL_STEP_OK)
-		return write_success(out, site, step);
+		return write_success(out, local, step);
 	if (step->status == SASL_STEP_CONTINUE)
-		return write_challenge(out, site, step);
+		return write_challenge(out, local, step);
 	return fault_is_temporary(step->code) ? RESULT_TOO_BUSY : RESULT_AUTHENTICATION_REJECTED;
 }

@@ -1,3 +1,10 @@
+/*
+ * Runs the logins that one peer relays to us. A Diameter session may first ask for the list of
+ * mechanisms, and then makes one login attempt, with an AA-Request for each round. The SASL state
+ * is in the store, so a session holds only the id of its exchange and what the next answer must
+ * repeat. A periodic sweep aborts expired sessions, and the latest ended ones are remembered so
+ * that a second attempt is refused.
+ */
 #include "diameter/sessions.h"
 
 #include <stdlib.h>
@@ -20,17 +27,17 @@ enum session_state {
 	SESSION_ENDED
 };
 
-struct session {
+struct diameter_session {
 	struct table_node by_id;
 	struct list link;
-	struct sessions *all;
+	struct diameter_sessions *all;
 	enum session_state state;
 	bool cancelled;
 	int64_t expires_ms;
 	uint64_t list_hash;
 	char exchange[SASL_ID_SIZE];
 	/* During a round: as much of the request as its answer repeats. */
-	struct message_header header;
+	struct diameter_message_header header;
 	struct buffer echoed;
 	uint8_t id[];
 };
@@ -40,9 +47,9 @@ static const struct fault client_left = { FAULT_ABORTED, "the peer ended the ses
 /* By realm, for all loops together. */
 static struct rate_limiter new_sessions;
 
-static void set_state(struct session *session, enum session_state state)
+static void set_state(struct diameter_session *session, enum session_state state)
 {
-	struct sessions *all = session->all;
+	struct diameter_sessions *all = session->all;
 
 	all->rounds -= session->state == SESSION_IN_ROUND;
 	all->waiting -= session->state == SESSION_WAITING;
@@ -53,7 +60,7 @@ static void set_state(struct session *session, enum session_state state)
 	all->ended_count += state == SESSION_ENDED;
 }
 
-static void forget(struct session *session)
+static void session_destroy(struct diameter_session *session)
 {
 	set_state(session, SESSION_LISTED); /* which is not counted */
 	table_remove(&session->all->by_id, &session->by_id);
@@ -61,19 +68,19 @@ static void forget(struct session *session)
 	free(session);
 }
 
-static void end(struct session *session)
+static void end(struct diameter_session *session)
 {
-	struct sessions *all = session->all;
+	struct diameter_sessions *all = session->all;
 
 	set_state(session, SESSION_ENDED);
 	list_remove(&session->link);
 	list_append(&all->ended, &session->link);
 	if (all->ended_count > MAX_ENDED)
-		forget(CONTAINER_OF(all->ended.next, struct session, link));
+		session_destroy(CONTAINER_OF(all->ended.next, struct diameter_session, link));
 }
 
-/* Spends the challenge, if there is one, now or when the round under way has made it. */
-static void cancel(struct session *session)
+/* Invalidates the challenge, if any: now, or when the round under way has made it. */
+static void cancel(struct diameter_session *session)
 {
 	session->cancelled = true;
 	if (session->state == SESSION_WAITING)
@@ -84,29 +91,31 @@ static void cancel(struct session *session)
 }
 
 /* It stays known a while, since the peer answers an abort by ending the session itself. */
-static void abort_at_peer(struct session *session)
+static void abort_at_peer(struct diameter_session *session)
 {
-	peering_ask(session->all->peering, COMMAND_ABORT_SESSION, session->by_id.key, NULL);
+	peering_send_request(session->all->peering, COMMAND_ABORT_SESSION, session->by_id.key,
+			     NULL);
 	end(session);
 }
 
 static void on_sweep(struct timeout *sweep)
 {
-	struct sessions *all = CONTAINER_OF(sweep, struct sessions, sweep);
+	struct diameter_sessions *all = CONTAINER_OF(sweep, struct diameter_sessions, sweep);
 	int64_t now = clock_steady_ms();
 
 	LIST_EACH (link, &all->open) {
-		struct session *session = CONTAINER_OF(link, struct session, link);
+		struct diameter_session *session =
+			CONTAINER_OF(link, struct diameter_session, link);
 
 		if (session->state != SESSION_IN_ROUND && now > session->expires_ms)
 			abort_at_peer(session);
 	}
 	if (!list_is_empty(&all->open))
-		timeout_start(all->peering->site->timeouts, sweep, SWEEP_MS, on_sweep);
-	all->calmer(all);
+		timeout_start(all->peering->local->timeouts, sweep, SWEEP_MS, on_sweep);
+	all->on_progress(all);
 }
 
-static struct session *add(struct sessions *all, struct slice id)
+static struct diameter_session *add(struct diameter_sessions *all, struct slice id)
 {
 	const struct peering *c = all->peering;
 
@@ -115,7 +124,7 @@ static struct session *add(struct sessions *all, struct slice id)
 			clock_steady_ms()))
 		return NULL;
 
-	struct session *session = calloc(1, sizeof(*session) + id.len);
+	struct diameter_session *session = calloc(1, sizeof(*session) + id.len);
 	if (session == NULL)
 		return NULL;
 	session->all = all;
@@ -126,21 +135,22 @@ static struct session *add(struct sessions *all, struct slice id)
 	}
 	list_append(&all->open, &session->link);
 	if (!timeout_is_running(&all->sweep))
-		timeout_start(c->site->timeouts, &all->sweep, SWEEP_MS, on_sweep);
+		timeout_start(c->local->timeouts, &all->sweep, SWEEP_MS, on_sweep);
 	return session;
 }
 
 static void on_step(void *caller, const struct sasl_step *step)
 {
-	struct session *session = caller;
-	struct sessions *all = session->all;
-	const struct message request = { session->header, buffer_slice(&session->echoed) };
+	struct diameter_session *session = caller;
+	struct diameter_sessions *all = session->all;
+	const struct diameter_message request = { .header = session->header,
+						  .avps = buffer_slice(&session->echoed) };
 	SCOPED_BUFFER(more);
-	enum result_code result = session->cancelled
-					  ? RESULT_UNKNOWN_SESSION_ID
-					  : attempt_write_step(&more, all->peering->site, step);
+	enum diameter_result_code result =
+		session->cancelled ? RESULT_UNKNOWN_SESSION_ID
+				   : diameter_sasl_write_step(&more, all->peering->local, step);
 
-	peering_answer(all->peering, &request, result, &more);
+	peering_send_answer(all->peering, &request, result, &more);
 	buffer_free(&session->echoed);
 	if (step->status == SASL_STEP_CONTINUE &&
 	    slice_to_text(slice_of(step->id), session->exchange, sizeof(session->exchange))) {
@@ -151,10 +161,10 @@ static void on_step(void *caller, const struct sasl_step *step)
 	} else {
 		end(session);
 	}
-	all->calmer(all);
+	all->on_progress(all);
 }
 
-static void enter_round(struct session *session, const struct message *request)
+static void enter_round(struct diameter_session *session, const struct diameter_message *request)
 {
 	struct slice avps = request->avps;
 
@@ -166,76 +176,85 @@ static void enter_round(struct session *session, const struct message *request)
 			avp_write(&session->echoed, &avp);
 }
 
-static void begin(struct session *session, const struct attempt *attempt)
+static void begin(struct diameter_session *session, const struct diameter_sasl_request *parsed)
 {
 	static const struct fault unbound = { FAULT_UNKNOWN_MECHANISM,
 					      "only trusted_peers may use this mechanism" };
-	struct sessions *all = session->all;
+	struct diameter_sessions *all = session->all;
 	const struct sasl_origin origin = {
 		.service = slice_of(all->options->service),
 		.peer = slice_of(all->peering->host.text),
-		.channel_binding = attempt->channel_binding,
+		.channel_binding = parsed->channel_binding,
 		.secured = true,
 		.takes_success_data = true,
 	};
 
-	if (all->trusted || sasl_name_is_bound(attempt->mechanism))
-		sasl_begin(all->sasl, &origin, attempt->mechanism,
-			   attempt->has_token ? &attempt->token : NULL, on_step, session);
+	if (all->trusted || sasl_name_is_bound(parsed->mechanism))
+		sasl_begin(all->sasl, &origin, parsed->mechanism,
+			   parsed->has_token ? &parsed->token : NULL, on_step, session);
 	else
-		sasl_refuse(all->sasl, &origin, attempt->mechanism, &unbound, on_step, session);
+		sasl_refuse(all->sasl, &origin, parsed->mechanism, &unbound, on_step, session);
 }
 
-/* State comes first: the rounds since our last may have gone another way. */
-static void carry_on(struct session *session, const struct attempt *attempt)
+/* The State AVP has priority, since later rounds may have used another connection. */
+static void continue_login(struct diameter_session *session,
+			   const struct diameter_sasl_request *parsed)
 {
-	struct sessions *all = session->all;
+	struct diameter_sessions *all = session->all;
 
 	sasl_continue_from(all->sasl, slice_of(all->peering->host.text),
-			   attempt->state.len > 0 ? attempt->state : slice_of(session->exchange),
-			   attempt->token, on_step, session);
+			   parsed->state.len > 0 ? parsed->state : slice_of(session->exchange),
+			   parsed->token, on_step, session);
 }
 
-/* It is not a success, which a careless peer would take for a login. */
-static void list(struct session *session, const struct message *request)
+/*
+ * Answers with the mechanisms. The result is not success, which a careless peer would take for a
+ * login.
+ */
+static void list(struct diameter_session *session, const struct diameter_message *request)
 {
-	struct sessions *all = session->all;
+	struct diameter_sessions *all = session->all;
 	SCOPED_BUFFER(names);
 	SCOPED_BUFFER(more);
 
-	attempt_write_offers(&names, all->sasl, all->trusted);
+	diameter_sasl_write_offers(&names, all->sasl, all->trusted);
 	session->list_hash = table_hash(buffer_slice(&names));
 	session->expires_ms = clock_steady_ms() + LIST_LIFETIME_MS;
 	more.failed = names.failed;
-	avp_add_optional(&more, all->peering->site->avps.mechanism, buffer_slice(&names));
-	peering_answer(all->peering, request, RESULT_MULTI_ROUND_AUTH, &more);
+	avp_add_optional(&more, all->peering->local->avps.mechanism, buffer_slice(&names));
+	peering_send_answer(all->peering, request, RESULT_MULTI_ROUND_AUTH, &more);
 }
 
 /* A session makes one attempt, and names its mechanism first. `session` is NULL for a new one. */
-static bool check_turn(const struct session *session, const struct attempt *attempt,
-		       avp_id mechanism, struct flaw *flaw)
+static bool check_sequence(const struct diameter_session *session,
+			   const struct diameter_sasl_request *parsed, avp_id mechanism,
+			   struct diameter_error *error)
 {
 	if (session != NULL && session->state == SESSION_IN_ROUND)
-		return flaw_set(flaw, RESULT_UNABLE_TO_COMPLY, 0, SLICE(""));
-	if (attempt->kind != ATTEMPT_CONTINUE)
-		return session == NULL || session->state == SESSION_LISTED ||
-		       flaw_set(flaw, RESULT_AVP_NOT_ALLOWED, mechanism, attempt->mechanism);
-	if (session == NULL ? attempt->state.len == 0 : session->state == SESSION_ENDED)
-		return flaw_set(flaw, RESULT_UNKNOWN_SESSION_ID, 0, SLICE(""));
-	return session == NULL || session->state == SESSION_WAITING ||
-	       flaw_set(flaw, RESULT_MISSING_AVP, mechanism, SLICE(""));
+		return diameter_error_set(error, RESULT_UNABLE_TO_COMPLY, 0, SLICE(""));
+	if (parsed->kind != DIAMETER_SASL_CONTINUE) {
+		if (session != NULL && session->state != SESSION_LISTED)
+			return diameter_error_set(error, RESULT_AVP_NOT_ALLOWED, mechanism,
+						  parsed->mechanism);
+		return true;
+	}
+	if (session == NULL ? parsed->state.len == 0 : session->state == SESSION_ENDED)
+		return diameter_error_set(error, RESULT_UNKNOWN_SESSION_ID, 0, SLICE(""));
+	if (session != NULL && session->state != SESSION_WAITING)
+		return diameter_error_set(error, RESULT_MISSING_AVP, mechanism, SLICE(""));
+	return true;
 }
 
-static void take_attempt(struct sessions *all, struct session *session,
-			 const struct message *request)
+static void handle_aa_request(struct diameter_sessions *all, struct diameter_session *session,
+			      const struct diameter_message *request)
 {
-	const struct site *site = all->peering->site;
-	struct attempt attempt;
-	struct flaw flaw;
+	const struct diameter_local_node *local = all->peering->local;
+	struct diameter_sasl_request parsed;
+	struct diameter_error error;
 
-	if (!attempt_read(request->avps, site, &attempt, &flaw) ||
-	    !check_turn(session, &attempt, site->avps.mechanism, &flaw)) {
-		peering_reject(all->peering, request, &flaw);
+	if (!diameter_sasl_read(request->avps, local, &parsed, &error) ||
+	    !check_sequence(session, &parsed, local->avps.mechanism, &error)) {
+		peering_send_error(all->peering, request, &error);
 		if (session != NULL)
 			cancel(session);
 		return;
@@ -243,58 +262,64 @@ static void take_attempt(struct sessions *all, struct session *session,
 	if (session == NULL && all->rounds < MAX_ROUNDS)
 		session = add(all, avp_data(request->avps, AVP_SESSION_ID));
 	if (session == NULL) {
-		peering_answer(all->peering, request, RESULT_TOO_BUSY, NULL);
-	} else if (attempt.kind == ATTEMPT_LIST) {
+		peering_send_answer(all->peering, request, RESULT_TOO_BUSY, NULL);
+	} else if (parsed.kind == DIAMETER_SASL_LIST) {
 		list(session, request);
 	} else {
 		enter_round(session, request);
-		(attempt.kind == ATTEMPT_BEGIN ? begin : carry_on)(session, &attempt);
+		if (parsed.kind == DIAMETER_SASL_BEGIN)
+			begin(session, &parsed);
+		else
+			continue_login(session, &parsed);
 	}
 }
 
-void sessions_receive(struct sessions *all, const struct message *request)
+void diameter_sessions_receive(struct diameter_sessions *all,
+			       const struct diameter_message *request)
 {
 	struct table_node *node = table_find(&all->by_id, avp_data(request->avps, AVP_SESSION_ID));
-	struct session *session = node == NULL ? NULL : CONTAINER_OF(node, struct session, by_id);
+	struct diameter_session *session =
+		node == NULL ? NULL : CONTAINER_OF(node, struct diameter_session, by_id);
 
 	if (request->header.command == COMMAND_AA) {
-		take_attempt(all, session, request);
+		handle_aa_request(all, session, request);
 	} else if (request->header.command != COMMAND_END_SESSION) {
-		peering_answer(all->peering, request, RESULT_COMMAND_UNSUPPORTED, NULL);
+		peering_send_answer(all->peering, request, RESULT_COMMAND_UNSUPPORTED, NULL);
 	} else if (session == NULL) {
-		peering_answer(all->peering, request, RESULT_UNKNOWN_SESSION_ID, NULL);
+		peering_send_answer(all->peering, request, RESULT_UNKNOWN_SESSION_ID, NULL);
 	} else {
-		peering_answer(all->peering, request, RESULT_SUCCESS, NULL);
+		peering_send_answer(all->peering, request, RESULT_SUCCESS, NULL);
 		cancel(session);
 	}
 }
 
-void sessions_check_lists(struct sessions *all)
+void diameter_sessions_check_lists(struct diameter_sessions *all)
 {
 	SCOPED_BUFFER(names);
 
-	attempt_write_offers(&names, all->sasl, all->trusted);
+	diameter_sasl_write_offers(&names, all->sasl, all->trusted);
 	uint64_t hash = table_hash(buffer_slice(&names));
 	LIST_EACH (link, &all->open) {
-		struct session *session = CONTAINER_OF(link, struct session, link);
+		struct diameter_session *session =
+			CONTAINER_OF(link, struct diameter_session, link);
 
 		if (session->state == SESSION_LISTED && session->list_hash != hash)
 			abort_at_peer(session);
 	}
 }
 
-void sessions_init(struct sessions *all)
+void diameter_sessions_init(struct diameter_sessions *all)
 {
 	list_init(&all->open);
 	list_init(&all->ended);
 }
 
-void sessions_free(struct sessions *all)
+void diameter_sessions_free(struct diameter_sessions *all)
 {
 	timeout_stop(&all->sweep);
 	LIST_EACH (link, &all->open)
-		forget(CONTAINER_OF(link, struct session, link));
+		session_destroy(CONTAINER_OF(link, struct diameter_session, link));
 	LIST_EACH (link, &all->ended)
-		forget(CONTAINER_OF(link, struct session, link));
+		session_destroy(CONTAINER_OF(link, struct diameter_session, link));
 	table_free(&all->by_id);
 }

@@ -10,14 +10,14 @@
 #include "diameter/peering.h"
 #include "sasl/front.h"
 
-struct sessions {
-	/* For the owner to fill in, before sessions_init(). */
+struct diameter_sessions {
+	/* For the owner to fill in, before diameter_sessions_init(). */
 	struct peering *peering;
 	struct sasl_server *sasl;
 	const struct diameter_node_options *options;
 	bool trusted; /* may use mechanisms without channel binding */
-	/* A round has ended, or a session expired. It may free the sessions. */
-	void (*calmer)(struct sessions *all);
+	/* Called when a round has ended, and after each sweep. It may free the sessions. */
+	void (*on_progress)(struct diameter_sessions *all);
 
 	struct table by_id;
 	struct list open;
@@ -28,10 +28,11 @@ struct sessions {
 	struct timeout sweep;
 };
 
-void sessions_init(struct sessions *all);
+void diameter_sessions_init(struct diameter_sessions *all);
 /* When no round is under way. Their exchanges stay in the store. */
-void sessions_free(struct sessions *all);
+void diameter_sessions_free(struct diameter_sessions *all);
 
-void sessions_receive(struct sessions *all, const struct message *request);
+void diameter_sessions_receive(struct diameter_sessions *all,
+			       const struct diameter_message *request);
 /* Aborts the sessions that hold a list of mechanisms that is no longer true. */
-void sessions_check_lists(struct sessions *all);
+void diameter_sessions_check_lists(struct diameter_sessions *all);

@@ -3,13 +3,13 @@
 
 #include "diameter/route.h"
 
-struct listed_search {
+struct static_route_lookup {
 	/* For the owner to fill in. */
 	struct loop *loop;
 	struct slice servers;
 	const char *realm; /* which their certificates must name */
-	struct route *route;
-	void (*done)(struct route *route);
+	struct diameter_route *route;
+	void (*done)(struct diameter_route *route);
 
 	bool running;
 	uv_getaddrinfo_t request;
@@ -17,7 +17,7 @@ struct listed_search {
 };
 
 /*
- * Calls `done` exactly once, possibly before it returns. The system's
- * resolver cannot be hurried.
+ * Calls `done` exactly once, possibly before it returns. It has no deadline, since a lookup in the
+ * system's resolver cannot be interrupted.
  */
-void listed_search_run(struct listed_search *search);
+void static_route_lookup_run(struct static_route_lookup *lookup);

@@ -73,10 +73,12 @@ bool diasasl_read_request(struct slice der, struct diasasl_request *out, struct 
 	struct slice fields;
 
 	for (enum diasasl_verb verb = DIASASL_OPEN; verb <= DIASASL_AUTHN; verb++) {
-		*out = (struct diasasl_request){ verb };
-		if (der_take(&der, OPEN_REQUEST + (unsigned)verb, &fields))
-			return (der.len == 0 && take_fields(&fields, out) && fields.len == 0) ||
-			       refuse(why, FAULT_MALFORMED, "a malformed request");
+		*out = (struct diasasl_request){ .verb = verb };
+		if (der_take(&der, OPEN_REQUEST + (unsigned)verb, &fields)) {
+			if (der.len != 0 || !take_fields(&fields, out) || fields.len != 0)
+				return refuse(why, FAULT_MALFORMED, "a malformed request");
+			return true;
+		}
 	}
 	return refuse(why, FAULT_MALFORMED, "not a request of Quick-DiaSASL");
 }

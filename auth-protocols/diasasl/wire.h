@@ -24,7 +24,7 @@ struct diasasl_request {
 MUST_USE bool diasasl_read_request(struct slice der, struct diasasl_request *out,
 				   struct fault *why);
 
-/* An empty `session` says "not now". */
+/* An empty `session` reports a temporary failure. */
 void diasasl_add_open_answer(struct buffer *out, struct slice realm, struct slice session,
 			     struct slice mechanisms);
 void diasasl_add_authn_answer(struct buffer *out, struct slice session,

@@ -9,28 +9,28 @@
 #include "jsonld/keyword.h"
 #include "jsonld/run.h"
 
-/* What a name expands to. Zero is the standard's null. */
-struct meaning {
+/* What a name expands to: an IRI or a keyword. A zeroed one is the standard's null. */
+struct jsonld_iri {
 	struct slice text;
 	enum keyword keyword;
 };
 
-enum term_state {
+enum jsonld_term_state {
 	TERM_PENDING, /* its definition is not read yet, so the parent's holds */
 	TERM_DEFINING,
 	TERM_IGNORED,
 	TERM_DEFINED,
 };
 
-struct term {
+struct jsonld_term {
 	struct slice name;
 	uint64_t hash;
 	const json_t *source;
-	enum term_state state;
+	enum jsonld_term_state state;
 
 	unsigned container; /* a set of keywords */
-	struct meaning iri;
-	struct meaning type;
+	struct jsonld_iri iri;
+	struct jsonld_iri type;
 	/* Each is NULL when the definition leaves it out, which differs from a JSON null. */
 	const json_t *language;
 	const json_t *direction;
@@ -49,7 +49,7 @@ struct active_context {
 	const struct active_context *parent;
 	/* What holds again in a nested node, if this context does not propagate. */
 	const struct active_context *previous;
-	struct term **slots; /* open addressing; NULL if it has no terms of its own */
+	struct jsonld_term **slots; /* open addressing; NULL if it has no terms of its own */
 	size_t slot_mask;
 	size_t protected_count; /* with its parent's */
 	unsigned depth;
@@ -64,24 +64,29 @@ struct active_context {
 };
 
 /* Both return NULL on failure. The first has no terms, and the document's own base. */
-MUST_USE const struct active_context *active_initial(struct run *run);
-/* Means what its parent means, and has room for that many terms. */
-MUST_USE struct active_context *active_derive(struct run *run, const struct active_context *parent,
-					      size_t terms);
+MUST_USE const struct active_context *active_context_initial(struct jsonld_run *run);
+/* Makes a context that inherits everything from its parent, with room for that many terms. */
+MUST_USE struct active_context *
+active_context_derive(struct jsonld_run *run, const struct active_context *parent, size_t terms);
 
-/* Gives a context that is being made a pending term, or a pending term another source. */
-MUST_USE bool active_declare(struct run *run, struct active_context *context, struct slice name,
-			     const json_t *source);
+/* Adds a pending term to a context that is being built, or replaces that term's source. */
+MUST_USE bool active_context_declare(struct jsonld_run *run, struct active_context *context,
+				     struct slice name, const json_t *source);
 /* One of its own terms, in any state. */
-struct term *active_own_term(struct run *run, const struct active_context *context,
-			     struct slice name);
+struct jsonld_term *active_context_own_term(struct jsonld_run *run,
+					    const struct active_context *context,
+					    struct slice name);
 
-/* The definition in force, or NULL. The work is counted, for the next run_spend() to judge. */
-const struct term *active_term(struct run *run, const struct active_context *context,
-			       struct slice name);
+/*
+ * The definition in force, or NULL. The work is counted here, and the next jsonld_run_charge()
+ * checks it against the limit.
+ */
+const struct jsonld_term *active_context_term(struct jsonld_run *run,
+					      const struct active_context *context,
+					      struct slice name);
 /* The keyword that a name is, or is an alias of. */
-enum keyword active_keyword(struct run *run, const struct active_context *context,
-			    struct slice name);
+enum keyword active_context_keyword(struct jsonld_run *run, const struct active_context *context,
+				    struct slice name);
 
 enum {
 	AGAINST_VOCABULARY = 1,
@@ -89,5 +94,5 @@ enum {
 };
 
 /* The standard's IRI Expansion. */
-MUST_USE bool active_expand(struct run *run, const struct active_context *context,
-			    struct slice name, unsigned against, struct meaning *out);
+MUST_USE bool active_context_expand(struct jsonld_run *run, const struct active_context *context,
+				    struct slice name, unsigned against, struct jsonld_iri *out);

@@ -1,6 +1,6 @@
 /*
- * The limits that keep a hostile document cheap. A small document can ask for a great deal of
- * work, so everything in this folder counts what it does. Passing a limit is FAULT_TOO_LARGE.
+ * The limits that keep a hostile document cheap. A small document can ask for a great deal of work,
+ * so everything in this directory counts what it does. Exceeding a limit is FAULT_TOO_LARGE.
  */
 #pragma once
 
@@ -20,15 +20,17 @@ enum {
 	RDF_MAX_TEXT = 4 * 1024 * 1024, /* of all quads, written out */
 };
 
-/* Zero is a fresh one. Use one for all the documents of a message, to bound their sum. */
+/* Starts zeroed. Use one budget for all the documents of a message, to bound their sum. */
 struct jsonld_budget {
-	size_t spent;
+	size_t used;
 };
 
-MUST_USE static inline bool jsonld_spend(struct jsonld_budget *budget, size_t work,
-					 struct fault *why)
+MUST_USE static inline bool jsonld_budget_charge(struct jsonld_budget *budget, size_t work,
+						 struct fault *why)
 {
-	budget->spent += work;
-	return budget->spent <= JSONLD_MAX_WORK ||
-	       refuse(why, FAULT_TOO_LARGE, "the linked data takes too much work to process");
+	budget->used += work;
+	if (budget->used > JSONLD_MAX_WORK)
+		return refuse(why, FAULT_TOO_LARGE,
+			      "the linked data takes too much work to process");
+	return true;
 }

@@ -1,3 +1,10 @@
+/*
+ * The Context Processing Algorithm of JSON-LD 1.1. A local context is null, a URL, a definition, or
+ * an array of those. Each is applied in turn, and derives a new active context from the last.
+ *
+ * Processing the standard contexts costs far more than expanding a credential. So a result that
+ * depends on installed contexts alone is built in an arena of its own and handed to the cache.
+ */
 #include "jsonld/context.h"
 
 #include "jsonld/iri.h"
@@ -12,43 +19,43 @@ enum {
 };
 
 /* An installed context that is being applied, and those that led to it. */
-struct remote {
-	const struct remote *outer;
+struct remote_context {
+	const struct remote_context *outer;
 	const json_t *document;
 	unsigned depth;
 };
 
 /* How a local context is to be applied. */
-struct manner {
+struct apply_options {
 	struct slice base_url;
-	const struct remote *remote;
+	const struct remote_context *remote;
 	bool override_protected;
-	bool confined; /* the reverse of the standard's "propagate" */
-	bool on_trial; /* only to find its errors */
+	bool no_propagate;  /* the reverse of the standard's "propagate" */
+	bool validate_only; /* only to find its errors */
 };
 
 /* A context definition, over the one that it imports. */
-struct definition {
+struct context_definition {
 	const json_t *layers[2];
 	const json_t *setting[KEYWORD_VOCAB + 1];
 };
 
-static bool apply(struct run *run, const struct active_context **active, const json_t *local,
-		  struct manner manner);
+static bool apply(struct jsonld_run *run, const struct active_context **active, const json_t *local,
+		  struct apply_options how);
 
-static bool find_document(struct run *run, struct slice *url, struct manner manner,
+static bool find_document(struct jsonld_run *run, struct slice *url, struct apply_options how,
 			  const json_t **out)
 {
-	if (!run_spend(run, JSONLD_STEP + 2 * url->len))
+	if (!jsonld_run_charge(run, JSONLD_STEP + 2 * url->len))
 		return false;
-	if (!iri_is_absolute(*url) && manner.base_url.len > 0 &&
-	    !run_resolve(run, manner.base_url, *url, url))
+	if (!iri_is_absolute(*url) && how.base_url.len > 0 &&
+	    !jsonld_run_resolve(run, how.base_url, *url, url))
 		return false;
 	*out = jsonld_contexts_find(run->options->contexts, *url, run->why);
 	return *out != NULL;
 }
 
-static bool read_import(struct run *run, const json_t *import, struct manner manner,
+static bool read_import(struct jsonld_run *run, const json_t *import, struct apply_options how,
 			const json_t **out)
 {
 	struct slice url = json_slice(import);
@@ -57,27 +64,29 @@ static bool read_import(struct run *run, const json_t *import, struct manner man
 	if (import == NULL)
 		return true;
 	if (!json_is_string(import))
-		return run_error(run, "invalid @import value", url);
-	if (!find_document(run, &url, manner, &document))
+		return jsonld_run_error(run, "invalid @import value", url);
+	if (!find_document(run, &url, how, &document))
 		return false;
 	*out = json_object_get(document, "@context");
 	if (!json_is_object(*out))
-		return run_error(run, "invalid remote context", url);
-	return json_object_get(*out, "@import") == NULL ||
-	       run_error(run, "invalid context entry", url);
+		return jsonld_run_error(run, "invalid remote context", url);
+	if (json_object_get(*out, "@import") != NULL)
+		return jsonld_run_error(run, "invalid context entry", url);
+	return true;
 }
 
-static bool declare_members(struct run *run, struct active_context *context, struct definition *d)
+static bool declare_members(struct jsonld_run *run, struct active_context *context,
+			    struct context_definition *d)
 {
 	for (size_t i = 0; i < COUNT_OF(d->layers); i++) {
-		for (struct member m = { 0 }; member_next(d->layers[i], &m);) {
+		for (struct jsonld_member m = { 0 }; jsonld_member_next(d->layers[i], &m);) {
 			enum keyword keyword = keyword_of(m.key);
 
-			if (!run_spend(run, JSONLD_STEP + json_string_length(m.value)))
+			if (!jsonld_run_charge(run, JSONLD_STEP + json_string_length(m.value)))
 				return false;
 			if (keyword_bit(keyword) & SETTINGS)
 				d->setting[keyword] = m.value;
-			else if (!active_declare(run, context, m.key, m.value))
+			else if (!active_context_declare(run, context, m.key, m.value))
 				return false;
 		}
 	}
@@ -89,7 +98,7 @@ static bool is_text_or_null(const json_t *value)
 	return json_is_string(value) || json_is_null(value);
 }
 
-static bool set_base(struct run *run, struct active_context *context, const json_t *value)
+static bool set_base(struct jsonld_run *run, struct active_context *context, const json_t *value)
 {
 	struct slice base = json_slice(value);
 
@@ -100,34 +109,37 @@ static bool set_base(struct run *run, struct active_context *context, const json
 		return true;
 	}
 	if (!json_is_string(value) || context->base.ptr == NULL)
-		return run_error(run, "invalid base IRI", base);
-	return run_resolve(run, context->base, base, &context->base);
+		return jsonld_run_error(run, "invalid base IRI", base);
+	return jsonld_run_resolve(run, context->base, base, &context->base);
 }
 
-static bool set_vocabulary(struct run *run, struct active_context *context, const json_t *value)
+static bool set_vocabulary(struct jsonld_run *run, struct active_context *context,
+			   const json_t *value)
 {
-	struct meaning vocabulary = { 0 };
+	struct jsonld_iri vocabulary = { 0 };
 
 	if (value == NULL)
 		return true;
-	if (json_is_string(value) && !active_expand(run, context, json_slice(value),
-						    AGAINST_VOCABULARY | AGAINST_BASE, &vocabulary))
+	if (json_is_string(value) &&
+	    !active_context_expand(run, context, json_slice(value),
+				   AGAINST_VOCABULARY | AGAINST_BASE, &vocabulary))
 		return false;
 	context->vocabulary = vocabulary.text;
-	return (is_text_or_null(value) && vocabulary.keyword == NOT_A_KEYWORD) ||
-	       run_error(run, "invalid vocab mapping", json_slice(value));
+	if (!is_text_or_null(value) || vocabulary.keyword != NOT_A_KEYWORD)
+		return jsonld_run_error(run, "invalid vocab mapping", json_slice(value));
+	return true;
 }
 
-static bool set_language(struct run *run, struct active_context *context,
-			 const struct definition *d)
+static bool set_language(struct jsonld_run *run, struct active_context *context,
+			 const struct context_definition *d)
 {
 	const json_t *language = d->setting[KEYWORD_LANGUAGE];
 	const json_t *direction = d->setting[KEYWORD_DIRECTION];
 
 	if (language != NULL && !is_text_or_null(language))
-		return run_error(run, "invalid default language", SLICE(""));
-	if (direction != NULL && !term_is_direction(direction))
-		return run_error(run, "invalid base direction", json_slice(direction));
+		return jsonld_run_error(run, "invalid default language", SLICE(""));
+	if (direction != NULL && !jsonld_term_is_direction(direction))
+		return jsonld_run_error(run, "invalid base direction", json_slice(direction));
 	if (language != NULL)
 		context->language = json_slice(language);
 	if (direction != NULL)
@@ -135,99 +147,111 @@ static bool set_language(struct run *run, struct active_context *context,
 	return true;
 }
 
-static bool check_switches(struct run *run, const struct definition *d)
+static bool check_flags(struct jsonld_run *run, const struct context_definition *d)
 {
 	const json_t *version = d->setting[KEYWORD_VERSION];
 	const json_t *propagate = d->setting[KEYWORD_PROPAGATE];
 	const json_t *protect = d->setting[KEYWORD_PROTECTED];
 
 	if (version != NULL && json_real_value(version) != (double)1.1)
-		return run_error(run, "invalid @version value", SLICE(""));
+		return jsonld_run_error(run, "invalid @version value", SLICE(""));
 	if (propagate != NULL && !json_is_boolean(propagate))
-		return run_error(run, "invalid @propagate value", SLICE(""));
-	return protect == NULL || json_is_boolean(protect) ||
-	       run_error(run, "invalid @protected value", SLICE(""));
+		return jsonld_run_error(run, "invalid @propagate value", SLICE(""));
+	if (protect != NULL && !json_is_boolean(protect))
+		return jsonld_run_error(run, "invalid @protected value", SLICE(""));
+	return true;
 }
 
 /* A scoped context must be valid even if nothing uses it. */
-static bool try_scoped(struct run *run, const struct active_context *context,
-		       const struct term *term, struct manner manner)
+static bool validate_scoped(struct jsonld_run *run, const struct active_context *context,
+			    const struct jsonld_term *term, struct apply_options how)
 {
-	struct arena *lasting = run->lasting;
+	struct arena *cache_arena = run->cache_arena;
 
 	if (term->context == NULL)
 		return true;
-	manner = (struct manner){ manner.base_url, manner.remote, .override_protected = true,
-				  .on_trial = true };
-	run->lasting = NULL;
-	bool valid = apply(run, &context, term->context, manner);
-	run->lasting = lasting;
+	how = (struct apply_options){
+		.base_url = how.base_url,
+		.remote = how.remote,
+		.override_protected = true,
+		.validate_only = true,
+	};
+	run->cache_arena = NULL;
+	bool valid = apply(run, &context, term->context, how);
+	run->cache_arena = cache_arena;
 	if (!valid && run->why->code == FAULT_MALFORMED &&
 	    !slice_starts(slice_of(run->why->detail), "invalid scoped context"))
 		fault_prefix(run->why, "invalid scoped context");
 	return valid;
 }
 
-/* In the order written, not that of the slots, so that the same error is always the first. */
-static bool define_terms(struct run *run, struct active_context *context,
-			 const struct definition *d, struct manner manner)
+/* Terms are defined in document order, not hash order, so the first error is always the same. */
+static bool define_terms(struct jsonld_run *run, struct active_context *context,
+			 const struct context_definition *d, struct apply_options how)
 {
-	struct definer definer = { run, context, manner.base_url,
-				   json_is_true(d->setting[KEYWORD_PROTECTED]),
-				   manner.override_protected };
+	struct jsonld_term_definer definer = {
+		.run = run,
+		.context = context,
+		.base_url = how.base_url,
+		.protect = json_is_true(d->setting[KEYWORD_PROTECTED]),
+		.override_protected = how.override_protected,
+	};
 
 	for (size_t i = 0; i < COUNT_OF(d->layers); i++) {
-		for (struct member m = { 0 }; member_next(d->layers[i], &m);) {
-			struct term *term = active_own_term(run, context, m.key);
+		for (struct jsonld_member m = { 0 }; jsonld_member_next(d->layers[i], &m);) {
+			struct jsonld_term *term = active_context_own_term(run, context, m.key);
 
-			if (term != NULL && !term_define(&definer, term))
+			if (term != NULL && !jsonld_term_define(&definer, term))
 				return false;
 		}
 	}
 	return true;
 }
 
-static bool try_all_scoped(struct run *run, const struct active_context *context,
-			   const struct definition *d, struct manner manner)
+static bool validate_all_scoped(struct jsonld_run *run, const struct active_context *context,
+				const struct context_definition *d, struct apply_options how)
 {
 	for (size_t i = 0; i < COUNT_OF(d->layers); i++) {
-		for (struct member m = { 0 }; member_next(d->layers[i], &m);) {
-			const struct term *term = active_own_term(run, context, m.key);
+		for (struct jsonld_member m = { 0 }; jsonld_member_next(d->layers[i], &m);) {
+			const struct jsonld_term *term =
+				active_context_own_term(run, context, m.key);
 
 			if (term != NULL && term->source == m.value &&
-			    !try_scoped(run, context, term, manner))
+			    !validate_scoped(run, context, term, how))
 				return false;
 		}
 	}
 	return true;
 }
 
-static bool apply_definition(struct run *run, const struct active_context **active,
-			     const json_t *local, struct manner manner)
+static bool apply_definition(struct jsonld_run *run, const struct active_context **active,
+			     const json_t *local, struct apply_options how)
 {
-	struct definition d = { .layers[1] = local };
+	struct context_definition d = { .layers[1] = local };
 
-	if (!run_spend(run, DEFINITION_WORK) ||
-	    !read_import(run, json_object_get(local, "@import"), manner, &d.layers[0]))
+	if (!jsonld_run_charge(run, DEFINITION_WORK) ||
+	    !read_import(run, json_object_get(local, "@import"), how, &d.layers[0]))
 		return false;
 
-	struct active_context *context = active_derive(
+	struct active_context *context = active_context_derive(
 		run, *active, json_object_size(d.layers[0]) + json_object_size(d.layers[1]));
 	if (context == NULL || !declare_members(run, context, &d))
 		return false;
 	*active = context;
-	return check_switches(run, &d) &&
-	       (manner.remote != NULL || set_base(run, context, d.setting[KEYWORD_BASE])) &&
-	       set_vocabulary(run, context, d.setting[KEYWORD_VOCAB]) &&
-	       set_language(run, context, &d) && define_terms(run, context, &d, manner) &&
-	       try_all_scoped(run, context, &d, manner);
+	if (!check_flags(run, &d))
+		return false;
+	if (how.remote == NULL && !set_base(run, context, d.setting[KEYWORD_BASE]))
+		return false;
+	return set_vocabulary(run, context, d.setting[KEYWORD_VOCAB]) &&
+	       set_language(run, context, &d) && define_terms(run, context, &d, how) &&
+	       validate_all_scoped(run, context, &d, how);
 }
 
-/* Moves to a context that means what `from` means, until a nested node goes back to *active. */
-static bool confine(struct run *run, const struct active_context **active,
-		    const struct active_context *from)
+/* Replaces *active with a copy of `from` that reverts to *active in a nested node. */
+static bool stop_propagation(struct jsonld_run *run, const struct active_context **active,
+			     const struct active_context *from)
 {
-	struct active_context *context = active_derive(run, from, 0);
+	struct active_context *context = active_context_derive(run, from, 0);
 
 	if (context == NULL)
 		return false;
@@ -236,30 +260,36 @@ static bool confine(struct run *run, const struct active_context **active,
 	return true;
 }
 
-static bool apply_null(struct run *run, const struct active_context **active, struct manner manner)
+static bool apply_null(struct jsonld_run *run, const struct active_context **active,
+		       struct apply_options how)
 {
-	if (!manner.override_protected && (*active)->protected_count > 0)
-		return run_error(run, "invalid context nullification", SLICE(""));
+	if (!how.override_protected && (*active)->protected_count > 0)
+		return jsonld_run_error(run, "invalid context nullification", SLICE(""));
 
-	const struct active_context *initial = active_initial(run);
+	const struct active_context *initial = active_context_initial(run);
 	if (initial == NULL)
 		return false;
-	if (manner.confined)
-		return confine(run, active, initial);
+	if (how.no_propagate)
+		return stop_propagation(run, active, initial);
 	*active = initial;
 	return true;
 }
 
-/* Applies `local`, for which `applied` is a lasting name, by way of the cache where it can. */
-static bool apply_lasting(struct run *run, const struct active_context **active,
-			  const json_t *local, struct manner manner, const void *applied)
+/*
+ * Applies `local`, through the cache where possible. `applied` is its cache key, a pointer that
+ * outlives the run; NULL means that it cannot be cached.
+ */
+static bool apply_cached(struct jsonld_run *run, const struct active_context **active,
+			 const json_t *local, struct apply_options how, const void *applied)
 {
-	struct context_key key = { *active, applied,
-				   (unsigned)manner.override_protected |
-					   (unsigned)manner.confined << 1 |
-					   (unsigned)run->options->lossy << 2 };
-	bool cacheable = applied != NULL && (*active)->is_cached && run->lasting == NULL &&
-			 !manner.on_trial && run->options->base.len == 0;
+	struct context_cache_key key = {
+		.parent = *active,
+		.applied = applied,
+		.flags = (unsigned)how.override_protected | (unsigned)how.no_propagate << 1 |
+			 (unsigned)run->options->lossy << 2,
+	};
+	bool cacheable = applied != NULL && (*active)->is_cached && run->cache_arena == NULL &&
+			 !how.validate_only && run->options->base.len == 0;
 	const struct active_context *found = cacheable ? context_cache_find(run->cache, key) : NULL;
 	size_t before = run->memory;
 
@@ -267,86 +297,97 @@ static bool apply_lasting(struct run *run, const struct active_context **active,
 		*active = found;
 		return true;
 	}
-	SCOPED_ARENA(lasting);
+	SCOPED_ARENA(cache_arena);
 	cacheable = cacheable && !context_cache_is_full(run->cache);
 	if (cacheable)
-		run->lasting = &lasting;
-	/* The URL may be the document's text, and terms keep it. */
-	bool done = run_join(run, manner.base_url, SLICE(""), &manner.base_url) &&
-		    apply(run, active, local, manner);
+		run->cache_arena = &cache_arena;
+	/* Terms keep the URL, which may point into the document, so it is copied. */
+	bool done = jsonld_run_join(run, how.base_url, SLICE(""), &how.base_url) &&
+		    apply(run, active, local, how);
 	if (!cacheable)
 		return done;
-	run->lasting = NULL;
-	return done &&
-	       (context_cache_keep(run->cache, key, *active, &lasting, run->memory - before) ||
-		out_of_memory(run->why));
+	run->cache_arena = NULL;
+	if (!done)
+		return false;
+	if (!context_cache_keep(run->cache, key, *active, &cache_arena, run->memory - before))
+		return out_of_memory(run->why);
+	return true;
 }
 
-static bool apply_url(struct run *run, const struct active_context **active, struct slice url,
-		      struct manner manner)
+static bool apply_url(struct jsonld_run *run, const struct active_context **active,
+		      struct slice url, struct apply_options how)
 {
-	struct remote remote = { manner.remote, NULL,
-				 manner.remote ? manner.remote->depth + 1 : 1 };
+	struct remote_context remote = {
+		.outer = how.remote,
+		.depth = how.remote ? how.remote->depth + 1 : 1,
+	};
 
-	if (!find_document(run, &url, manner, &remote.document))
+	if (!find_document(run, &url, how, &remote.document))
 		return false;
-	for (const struct remote *outer = remote.outer; outer != NULL; outer = outer->outer)
-		if (manner.on_trial && outer->document == remote.document)
+	for (const struct remote_context *outer = remote.outer; outer != NULL; outer = outer->outer)
+		if (how.validate_only && outer->document == remote.document)
 			return true;
 	if (remote.depth > MAX_REMOTE_DEPTH)
-		return run_error(run, "context overflow", url);
-	manner.base_url = url;
-	manner.remote = &remote;
-	return apply_lasting(run, active, json_object_get(remote.document, "@context"), manner,
-			     remote.outer == NULL ? remote.document : NULL);
+		return jsonld_run_error(run, "context overflow", url);
+	how.base_url = url;
+	how.remote = &remote;
+	return apply_cached(run, active, json_object_get(remote.document, "@context"), how,
+			    remote.outer == NULL ? remote.document : NULL);
 }
 
-static bool apply_one(struct run *run, const struct active_context **active, const json_t *local,
-		      struct manner manner)
+static bool apply_one(struct jsonld_run *run, const struct active_context **active,
+		      const json_t *local, struct apply_options how)
 {
 	if (json_is_string(local))
-		return apply_url(run, active, json_slice(local), manner);
+		return apply_url(run, active, json_slice(local), how);
 	if (json_is_object(local))
-		return apply_definition(run, active, local, manner);
+		return apply_definition(run, active, local, how);
 	if (json_is_null(local))
-		return apply_null(run, active, manner);
-	return run_error(run, "invalid local context", SLICE(""));
+		return apply_null(run, active, how);
+	return jsonld_run_error(run, "invalid local context", SLICE(""));
 }
 
-static bool apply(struct run *run, const struct active_context **active, const json_t *local,
-		  struct manner manner)
+static bool apply(struct jsonld_run *run, const struct active_context **active, const json_t *local,
+		  struct apply_options how)
 {
 	const json_t *propagate = json_object_get(local, "@propagate");
 
 	if (json_is_boolean(propagate))
-		manner.confined = json_is_false(propagate);
-	if (manner.confined && (*active)->previous == NULL && !confine(run, active, *active))
+		how.no_propagate = json_is_false(propagate);
+	if (how.no_propagate && (*active)->previous == NULL &&
+	    !stop_propagation(run, active, *active))
 		return false;
 	for (size_t i = 0; i < json_count(local); i++)
-		if (!run_descend(run) ||
-		    !run_ascend(run, apply_one(run, active, json_item((json_t *)local, i), manner)))
+		if (!jsonld_run_descend(run) ||
+		    !jsonld_run_ascend(run,
+				       apply_one(run, active, json_item((json_t *)local, i), how)))
 			return false;
 	return true;
 }
 
-bool context_apply(struct run *run, const struct active_context **active, const json_t *local)
+bool jsonld_context_apply(struct jsonld_run *run, const struct active_context **active,
+			  const json_t *local)
 {
-	return apply(run, active, local, (struct manner){ run->options->base });
+	return apply(run, active, local, (struct apply_options){ .base_url = run->options->base });
 }
 
-bool context_apply_url(struct run *run, const struct active_context **active, struct slice url)
+bool jsonld_context_apply_url(struct jsonld_run *run, const struct active_context **active,
+			      struct slice url)
 {
-	return apply_url(run, active, url, (struct manner){ run->options->base });
+	return apply_url(run, active, url,
+			 (struct apply_options){ .base_url = run->options->base });
 }
 
-bool context_apply_scoped(struct run *run, const struct active_context **active,
-			  const struct term *term, enum scoping scoping)
+bool jsonld_context_apply_scoped(struct jsonld_run *run, const struct active_context **active,
+				 const struct jsonld_term *term, enum jsonld_scoping scoping)
 {
 	if (term == NULL || term->context == NULL)
 		return true;
 
-	struct manner manner = { term->context_base,
-				 .override_protected = scoping == SCOPED_TO_PROPERTY,
-				 .confined = scoping == SCOPED_TO_TYPE };
-	return apply_lasting(run, active, term->context, manner, term->is_cached ? term : NULL);
+	struct apply_options how = {
+		.base_url = term->context_base,
+		.override_protected = scoping == SCOPED_TO_PROPERTY,
+		.no_propagate = scoping == SCOPED_TO_TYPE,
+	};
+	return apply_cached(run, active, term->context, how, term->is_cached ? term : NULL);
 }

@@ -14,7 +14,7 @@
 
 enum {
 	MAX_FILE = 4 * 1024 * 1024,
-	MAX_FOLDERS = 32,
+	MAX_DIRECTORIES = 32,
 	MAX_URL_SHOWN = 200,
 };
 
@@ -22,7 +22,7 @@ struct installed {
 	struct table_node node;
 	struct installed *next;
 	json_t *document;
-	size_t folder; /* with `line`, where it was listed */
+	size_t directory; /* with `line`, where it was listed */
 	unsigned line;
 };
 
@@ -69,31 +69,33 @@ static bool go_up(char *path)
 	return slash != NULL;
 }
 
-/* The one that was built or installed with this program, else the one that it was compiled for. */
-static bool find_standard_folder(struct buffer *out)
+/*
+ * Finds the directory that was built or installed with this program, or else the one under DATADIR.
+ */
+static bool find_standard_directory(struct buffer *out)
 {
-	char folder[PATH_MAX] = "";
+	char directory[PATH_MAX] = "";
 
-	if (readlink("/proc/self/exe", folder, sizeof(folder) - 1) > 0 && go_up(folder)) {
-		if (add_if_indexed(out, folder, "/../share/didauthd/contexts"))
+	if (readlink("/proc/self/exe", directory, sizeof(directory) - 1) > 0 && go_up(directory)) {
+		if (add_if_indexed(out, directory, "/../share/didauthd/contexts"))
 			return true;
-		/* Not installed: the program is somewhere under the folder that make wrote. */
-		while (!slice_ends(slice_of(folder), "/build") && go_up(folder))
+		/* If the program is not installed, it is somewhere under the build directory. */
+		while (!slice_ends(slice_of(directory), "/build") && go_up(directory))
 			continue;
-		if (folder[0] != '\0' && add_if_indexed(out, folder, "/contexts"))
+		if (directory[0] != '\0' && add_if_indexed(out, directory, "/contexts"))
 			return true;
 	}
 	return add_if_indexed(out, DATADIR, "/didauthd/contexts");
 }
 
-static bool read_document(struct installed *context, const char *folder, struct slice name,
+static bool read_document(struct installed *context, const char *directory, struct slice name,
 			  struct fault *why)
 {
 	SCOPED_BUFFER(path);
 	SCOPED_BUFFER(text);
 
 	if (!slice_starts(name, "/"))
-		buffer_printf(&path, "%s/", folder);
+		buffer_printf(&path, "%s/", directory);
 	buffer_add(&path, name);
 	if (!buffer_check(&path, why) || !file_read_text(buffer_text(&path), MAX_FILE, &text, why))
 		return false;
@@ -104,8 +106,9 @@ static bool read_document(struct installed *context, const char *folder, struct 
 			why->code = FAULT_BAD_FILE;
 		return refuse_within(why, "%s", buffer_text(&path));
 	}
-	return json_object_get(context->document, "@context") != NULL ||
-	       refuse(why, FAULT_BAD_FILE, "%s has no @context member", buffer_text(&path));
+	if (json_object_get(context->document, "@context") == NULL)
+		return refuse(why, FAULT_BAD_FILE, "%s has no @context member", buffer_text(&path));
+	return true;
 }
 
 static struct installed *entry_for(struct jsonld_contexts *set, struct slice url, struct fault *why)
@@ -126,14 +129,14 @@ static struct installed *entry_for(struct jsonld_contexts *set, struct slice url
 	return context;
 }
 
-/* Where in the folders the reading has got to. */
-struct place {
+/* The line of an index that is being read. */
+struct index_position {
 	const char *path;
-	size_t folder;
+	size_t directory;
 	unsigned line;
 };
 
-static bool read_line(struct jsonld_contexts *set, struct place at, struct slice line,
+static bool read_line(struct jsonld_contexts *set, struct index_position at, struct slice line,
 		      struct fault *why)
 {
 	struct slice url, name, more;
@@ -150,14 +153,14 @@ static bool read_line(struct jsonld_contexts *set, struct place at, struct slice
 	struct installed *context = entry_for(set, url, why);
 	if (context == NULL)
 		return false;
-	if (context->line > 0 && context->folder == at.folder)
+	if (context->line > 0 && context->directory == at.directory)
 		return refuse(why, FAULT_BAD_FILE, "the URL is on line %u too", context->line);
-	context->folder = at.folder;
+	context->directory = at.directory;
 	context->line = at.line;
 	return read_document(context, at.path, name, why);
 }
 
-static bool read_folder(struct jsonld_contexts *set, struct place at, struct fault *why)
+static bool read_directory(struct jsonld_contexts *set, struct index_position at, struct fault *why)
 {
 	SCOPED_BUFFER(path);
 	SCOPED_BUFFER(index);
@@ -174,35 +177,39 @@ static bool read_folder(struct jsonld_contexts *set, struct place at, struct fau
 	return true;
 }
 
-static bool read_folders(struct jsonld_contexts *set, struct slice folders, struct fault *why)
+static bool read_directories(struct jsonld_contexts *set, struct slice directories,
+			     struct fault *why)
 {
 	SCOPED_BUFFER(path);
-	struct slice folder;
+	struct slice directory;
 
-	if (find_standard_folder(&path) &&
+	if (find_standard_directory(&path) &&
 	    (!buffer_check(&path, why) ||
-	     !read_folder(set, (struct place){ buffer_text(&path) }, why)))
+	     !read_directory(set, (struct index_position){ .path = buffer_text(&path) }, why)))
 		return false;
-	for (size_t number = 1; slice_take_word(&folders, &folder); number++) {
-		if (number > MAX_FOLDERS)
+	for (size_t number = 1; slice_take_word(&directories, &directory); number++) {
+		if (number > MAX_DIRECTORIES)
 			return refuse(why, FAULT_BAD_SETTING, "over %d folders of contexts",
-				      MAX_FOLDERS);
+				      MAX_DIRECTORIES);
 		buffer_truncate(&path, 0);
-		buffer_add(&path, folder);
+		buffer_add(&path, directory);
 		if (!buffer_check(&path, why) ||
-		    !read_folder(set, (struct place){ buffer_text(&path), number }, why))
+		    !read_directory(set,
+				    (struct index_position){ .path = buffer_text(&path),
+							     .directory = number },
+				    why))
 			return false;
 	}
 	return true;
 }
 
-struct jsonld_contexts *jsonld_contexts_load(struct slice folders, struct fault *why)
+struct jsonld_contexts *jsonld_contexts_load(struct slice directories, struct fault *why)
 {
 	struct jsonld_contexts *set = calloc(1, sizeof(*set));
 
 	if (set == NULL || (set->cache = context_cache_new()) == NULL)
 		out_of_memory(why);
-	else if (read_folders(set, folders, why))
+	else if (read_directories(set, directories, why))
 		return set;
 	jsonld_contexts_free(&set);
 	return NULL;

@@ -3,7 +3,7 @@
 #include <string.h>
 
 /* Each part keeps its punctuation, so that an empty one differs from an absent one. */
-struct parts {
+struct iri_parts {
 	struct slice scheme;
 	struct slice authority;
 	struct slice path;
@@ -26,14 +26,14 @@ bool iri_is_absolute(struct slice text)
 
 bool iri_is_well_formed(struct slice text)
 {
-	static const bool barred[UINT8_MAX + 1] = {
+	static const bool forbidden[UINT8_MAX + 1] = {
 		['<'] = 1, ['>'] = 1, ['"'] = 1, ['{'] = 1, ['}'] = 1,
 		['|'] = 1, ['^'] = 1, ['`'] = 1, ['\\'] = 1
 	};
 	size_t fragments = 0;
 
 	for (size_t i = 0; i < text.len; i++) {
-		if (text.ptr[i] <= ' ' || barred[text.ptr[i]])
+		if (text.ptr[i] <= ' ' || forbidden[text.ptr[i]])
 			return false;
 		fragments += text.ptr[i] == '#';
 	}
@@ -63,9 +63,9 @@ static struct slice take_part(struct slice *in, size_t skip, const char *stops)
 	return slice_take(in, len, &part) ? part : (struct slice){ 0 };
 }
 
-static struct parts split(struct slice in)
+static struct iri_parts split(struct slice in)
 {
-	struct parts parts = { 0 };
+	struct iri_parts parts = { 0 };
 
 	if (iri_is_absolute(in)) {
 		parts.scheme = take_part(&in, 0, ":");
@@ -80,7 +80,7 @@ static struct parts split(struct slice in)
 }
 
 /* Up to and including the last slash. */
-static struct slice folder_of(struct slice path)
+static struct slice directory_of(struct slice path)
 {
 	while (path.len > 0 && path.ptr[path.len - 1] != '/')
 		path.len--;
@@ -99,7 +99,8 @@ static void add_without_dots(struct buffer *out, struct slice path)
 		bool up = slice_is(segment, "/..");
 
 		if (up && out->len > start) {
-			size_t kept = folder_of(slice_from(out->ptr + start, out->len - start)).len;
+			size_t kept =
+				directory_of(slice_from(out->ptr + start, out->len - start)).len;
 
 			buffer_truncate(out, start + kept - (kept > 0));
 		}
@@ -110,13 +111,13 @@ static void add_without_dots(struct buffer *out, struct slice path)
 	}
 }
 
-static void add_merged(struct buffer *out, const struct parts *base, struct slice path)
+static void add_merged(struct buffer *out, const struct iri_parts *base, struct slice path)
 {
 	SCOPED_BUFFER(merged);
 
 	if (base->authority.len > 0 && base->path.len == 0)
 		buffer_add_u8(&merged, '/');
-	buffer_add(&merged, folder_of(base->path));
+	buffer_add(&merged, directory_of(base->path));
 	buffer_add(&merged, path);
 	add_without_dots(out, buffer_slice(&merged));
 	out->failed |= merged.failed;
@@ -124,8 +125,8 @@ static void add_merged(struct buffer *out, const struct parts *base, struct slic
 
 void iri_resolve(struct buffer *out, struct slice base, struct slice reference)
 {
-	struct parts from = split(base);
-	struct parts to = split(reference);
+	struct iri_parts from = split(base);
+	struct iri_parts to = split(reference);
 	bool elsewhere = to.scheme.len > 0 || to.authority.len > 0;
 
 	buffer_add(out, to.scheme.len > 0 ? to.scheme : from.scheme);

@@ -3,7 +3,7 @@
 #include "jsonld/iri.h"
 #include "jsonld/term.h"
 
-void items_join(struct items *items, struct items more)
+void jsonld_items_join(struct jsonld_items *items, struct jsonld_items more)
 {
 	if (more.first == NULL)
 		return;
@@ -14,94 +14,100 @@ void items_join(struct items *items, struct items more)
 	items->last = more.last;
 }
 
-struct items items_of(struct item *item)
+struct jsonld_items jsonld_items_of(struct jsonld_item *item)
 {
 	item->next = NULL;
-	return (struct items){ item, item };
+	return (struct jsonld_items){ .first = item, .last = item };
 }
 
-struct item *item_new(struct run *run, unsigned has)
+struct jsonld_item *jsonld_item_new(struct jsonld_run *run, unsigned has)
 {
-	struct item *item = run_alloc(run, sizeof(*item));
+	struct jsonld_item *item = jsonld_run_alloc(run, sizeof(*item));
 
 	if (item != NULL)
 		item->has = has;
 	return item;
 }
 
-bool items_wrap(struct run *run, struct items *items, enum keyword keyword)
+bool jsonld_items_wrap(struct jsonld_run *run, struct jsonld_items *items, enum keyword keyword)
 {
-	struct item *outer = item_new(run, keyword_bit(keyword));
+	struct jsonld_item *outer = jsonld_item_new(run, keyword_bit(keyword));
 
 	if (outer == NULL)
 		return false;
 	*(keyword == KEYWORD_LIST ? &outer->list : &outer->graph) = *items;
-	*items = items_of(outer);
+	*items = jsonld_items_of(outer);
 	return true;
 }
 
-bool item_is_node(const struct item *item)
+bool jsonld_item_is_node(const struct jsonld_item *item)
 {
 	return !(item->has & (KEY(VALUE) | KEY(LIST)));
 }
 
-static bool has_only(const struct item *item, unsigned keywords)
+static bool has_only(const struct jsonld_item *item, unsigned keywords)
 {
 	return item->properties == NULL && (item->has & ~keywords) == 0;
 }
 
-bool item_is_graph(const struct item *item)
+bool jsonld_item_is_graph(const struct jsonld_item *item)
 {
 	return (item->has & KEY(GRAPH)) && has_only(item, KEY(GRAPH) | KEY(ID) | KEY(INDEX));
 }
 
-bool item_is_json(const struct item *item)
+bool jsonld_item_is_json(const struct jsonld_item *item)
 {
 	return item->types != NULL && item->types->name.keyword == KEYWORD_JSON;
 }
 
-static bool append_type(struct run *run, struct item *item, struct meaning name)
+static bool append_type(struct jsonld_run *run, struct jsonld_item *item, struct jsonld_iri name)
 {
-	struct item_type *type = run_alloc(run, sizeof(*type));
+	struct jsonld_item_type *type = jsonld_run_alloc(run, sizeof(*type));
 
 	if (type == NULL)
 		return false;
-	*type = (struct item_type){ item->types, name };
+	*type = (struct jsonld_item_type){ .next = item->types, .name = name };
 	item->has_many_types |= item->types != NULL;
 	item->types = type;
 	item->has |= KEY(TYPE);
 	return true;
 }
 
-bool item_add_property(struct run *run, struct item *item, struct slice iri, struct items values,
-		       bool is_reverse)
+bool jsonld_item_add_property(struct jsonld_run *run, struct jsonld_item *item, struct slice iri,
+			      struct jsonld_items values, bool is_reverse)
 {
-	struct item_property *property = run_alloc(run, sizeof(*property));
+	struct jsonld_item_property *property = jsonld_run_alloc(run, sizeof(*property));
 
 	if (property == NULL)
 		return false;
-	for (const struct item *value = values.first; is_reverse && value; value = value->next)
-		if (!item_is_node(value))
-			return run_error(run, "invalid reverse property value", iri);
-	*property = (struct item_property){ item->properties, iri, values, is_reverse };
+	for (const struct jsonld_item *value = values.first; is_reverse && value;
+	     value = value->next)
+		if (!jsonld_item_is_node(value))
+			return jsonld_run_error(run, "invalid reverse property value", iri);
+	*property = (struct jsonld_item_property){
+		.next = item->properties,
+		.iri = iri,
+		.values = values,
+		.is_reverse = is_reverse,
+	};
 	item->properties = property;
 	return true;
 }
 
-static bool set_id(struct run *run, const struct active_context *context, struct item *item,
-		   struct slice name, unsigned against)
+static bool set_id(struct jsonld_run *run, const struct active_context *context,
+		   struct jsonld_item *item, struct slice name, unsigned against)
 {
-	struct meaning id;
+	struct jsonld_iri id;
 
-	if (!active_expand(run, context, name, against, &id))
+	if (!active_context_expand(run, context, name, against, &id))
 		return false;
 	item->has |= KEY(ID);
 	item->id = id.text;
 	return true;
 }
 
-static void set_language(struct item *item, const struct active_context *context,
-			 const struct term *term, struct slice language)
+static void set_language(struct jsonld_item *item, const struct active_context *context,
+			 const struct jsonld_term *term, struct slice language)
 {
 	item->language = language;
 	item->direction =
@@ -112,17 +118,17 @@ static void set_language(struct item *item, const struct active_context *context
 		item->has |= KEY(DIRECTION);
 }
 
-bool item_from_scalar(struct run *run, const struct active_context *context,
-		      const struct term *term, const json_t *scalar, struct slice text,
-		      struct items *out)
+bool jsonld_item_from_scalar(struct jsonld_run *run, const struct active_context *context,
+			     const struct jsonld_term *term, const json_t *scalar,
+			     struct slice text, struct jsonld_items *out)
 {
-	struct meaning type = term != NULL ? term->type : (struct meaning){ 0 };
+	struct jsonld_iri type = term != NULL ? term->type : (struct jsonld_iri){ 0 };
 	bool is_string = scalar == NULL || json_is_string(scalar);
-	struct item *item = item_new(run, 0);
+	struct jsonld_item *item = jsonld_item_new(run, 0);
 
 	if (item == NULL)
 		return false;
-	*out = items_of(item);
+	*out = jsonld_items_of(item);
 	if (is_string && type.keyword == KEYWORD_ID)
 		return set_id(run, context, item, text, AGAINST_BASE);
 	if (is_string && type.keyword == KEYWORD_VOCAB)
@@ -140,22 +146,24 @@ bool item_from_scalar(struct run *run, const struct active_context *context,
 	return true;
 }
 
-bool item_from_json(struct run *run, const json_t *value, struct items *out)
+bool jsonld_item_from_json(struct jsonld_run *run, const json_t *value, struct jsonld_items *out)
 {
-	struct item *item = item_new(run, KEY(VALUE));
+	struct jsonld_item *item = jsonld_item_new(run, KEY(VALUE));
 
 	if (item == NULL)
 		return false;
 	item->value = value;
-	*out = items_of(item);
-	return append_type(run, item, (struct meaning){ SLICE("@json"), KEYWORD_JSON });
+	*out = jsonld_items_of(item);
+	return append_type(run, item,
+			   (struct jsonld_iri){ .text = SLICE("@json"), .keyword = KEYWORD_JSON });
 }
 
-bool items_from_language_map(struct run *run, const struct active_context *context,
-			     const struct term *term, const json_t *map, struct items *out)
+bool jsonld_items_from_language_map(struct jsonld_run *run, const struct active_context *context,
+				    const struct jsonld_term *term, const json_t *map,
+				    struct jsonld_items *out)
 {
-	for (struct member m = { 0 }; member_next(map, &m);) {
-		bool tagged = active_keyword(run, context, m.key) != KEYWORD_NONE;
+	for (struct jsonld_member m = { 0 }; jsonld_member_next(map, &m);) {
+		bool tagged = active_context_keyword(run, context, m.key) != KEYWORD_NONE;
 
 		for (size_t i = 0; i < json_count(m.value); i++) {
 			const json_t *text = json_item((json_t *)m.value, i);
@@ -163,50 +171,55 @@ bool items_from_language_map(struct run *run, const struct active_context *conte
 			if (json_is_null(text))
 				continue;
 			if (!json_is_string(text))
-				return run_error(run, "invalid language map value", m.key);
+				return jsonld_run_error(run, "invalid language map value", m.key);
 
-			struct item *item = item_new(run, KEY(VALUE));
+			struct jsonld_item *item = jsonld_item_new(run, KEY(VALUE));
 			if (item == NULL)
 				return false;
 			item->text = json_slice(text);
 			set_language(item, context, term, tagged ? m.key : (struct slice){ 0 });
-			items_join(out, items_of(item));
+			jsonld_items_join(out, jsonld_items_of(item));
 		}
 	}
 	return true;
 }
 
-static bool set_types(struct run *run, const struct active_context *context, struct item *item,
-		      const json_t *names)
+static bool set_types(struct jsonld_run *run, const struct active_context *context,
+		      struct jsonld_item *item, const json_t *names)
 {
 	item->has_many_types |= json_is_array(names);
 	for (size_t i = 0; i < json_count(names); i++) {
 		const json_t *name = json_item((json_t *)names, i);
-		struct meaning type;
+		struct jsonld_iri type;
 
 		if (!json_is_string(name))
-			return run_error(run, "invalid type value", SLICE(""));
-		if (!active_expand(run, context, json_slice(name),
-				   AGAINST_VOCABULARY | AGAINST_BASE, &type))
+			return jsonld_run_error(run, "invalid type value", SLICE(""));
+		if (!active_context_expand(run, context, json_slice(name),
+					   AGAINST_VOCABULARY | AGAINST_BASE, &type))
 			return false;
-		if (type.text.ptr == NULL
-			    ? !run_drop(run, "a type that is defined as null", json_slice(name))
-			    : !append_type(run, item, type))
+		if (type.text.ptr == NULL) {
+			if (!jsonld_run_drop(run, "a type that is defined as null",
+					     json_slice(name)))
+				return false;
+		} else if (!append_type(run, item, type)) {
 			return false;
+		}
 	}
 	return true;
 }
 
-bool item_set_keyword(struct run *run, const struct active_context *context, struct item *item,
-		      enum keyword keyword, struct member member)
+bool jsonld_item_set_keyword(struct jsonld_run *run, const struct active_context *context,
+			     struct jsonld_item *item, enum keyword keyword,
+			     struct jsonld_member member)
 {
 	struct slice text = json_slice(member.value);
 	bool is_string = json_is_string(member.value);
 
 	switch (keyword) {
 	case KEYWORD_ID:
-		return is_string ? set_id(run, context, item, text, AGAINST_BASE)
-				 : run_error(run, "invalid @id value", text);
+		if (!is_string)
+			return jsonld_run_error(run, "invalid @id value", text);
+		return set_id(run, context, item, text, AGAINST_BASE);
 	case KEYWORD_TYPE:
 		return set_types(run, context, item, member.value);
 	case KEYWORD_VALUE:
@@ -215,90 +228,100 @@ bool item_set_keyword(struct run *run, const struct active_context *context, str
 		return true;
 	case KEYWORD_LANGUAGE:
 		item->language = text;
-		return is_string || run_error(run, "invalid language-tagged string", text);
+		return is_string || jsonld_run_error(run, "invalid language-tagged string", text);
 	case KEYWORD_DIRECTION:
 		item->direction = text;
-		return (is_string && term_is_direction(member.value)) ||
-		       run_error(run, "invalid base direction", text);
+		if (!is_string || !jsonld_term_is_direction(member.value))
+			return jsonld_run_error(run, "invalid base direction", text);
+		return true;
 	case KEYWORD_INDEX:
 		item->index = text;
-		return is_string ? run_drop(run, "an @index", text)
-				 : run_error(run, "invalid @index value", text);
+		if (!is_string)
+			return jsonld_run_error(run, "invalid @index value", text);
+		return jsonld_run_drop(run, "an @index", text);
 	default:
 		item->has &= ~keyword_bit(keyword);
-		return run_drop(run, "a keyword out of place", member.key);
+		return jsonld_run_drop(run, "a keyword out of place", member.key);
 	}
 }
 
 /* The key of a map whose term names the property that its keys are values of. */
-static bool set_index_property(struct run *run, const struct active_context *context,
-			       struct slice name, struct item *item, struct slice key)
+static bool set_index_property(struct jsonld_run *run, const struct active_context *context,
+			       struct slice name, struct jsonld_item *item, struct slice key)
 {
-	struct meaning property;
-	struct items value;
+	struct jsonld_iri property;
+	struct jsonld_items value;
 
 	if (item->has & KEY(VALUE))
-		return run_error(run, "invalid value object", key);
-	return active_expand(run, context, name, AGAINST_VOCABULARY, &property) &&
-	       item_from_scalar(run, context, active_term(run, context, name), NULL, key, &value) &&
-	       item_add_property(run, item, property.text, value, false);
+		return jsonld_run_error(run, "invalid value object", key);
+	return active_context_expand(run, context, name, AGAINST_VOCABULARY, &property) &&
+	       jsonld_item_from_scalar(run, context, active_context_term(run, context, name), NULL,
+				       key, &value) &&
+	       jsonld_item_add_property(run, item, property.text, value, false);
 }
 
-bool item_set_map_key(struct run *run, const struct active_context *context,
-		      const struct term *term, struct item *item, struct slice key)
+bool jsonld_item_set_map_key(struct jsonld_run *run, const struct active_context *context,
+			     const struct jsonld_term *term, struct jsonld_item *item,
+			     struct slice key)
 {
-	struct meaning type;
+	struct jsonld_iri type;
 
-	if (active_keyword(run, context, key) == KEYWORD_NONE)
+	if (active_context_keyword(run, context, key) == KEYWORD_NONE)
 		return true;
 	if (term->index == NULL && (term->container & KEY(INDEX))) {
 		if (!(item->has & KEY(INDEX)))
 			item->index = key;
 		item->has |= KEY(INDEX);
-		return run_drop(run, "an @index", key);
+		return jsonld_run_drop(run, "an @index", key);
 	}
-	if (!item_is_node(item) && !run_drop(run, "the key of a value or list in a map", key))
+	if (!jsonld_item_is_node(item) &&
+	    !jsonld_run_drop(run, "the key of a value or list in a map", key))
 		return false;
 	if (term->index != NULL)
 		return set_index_property(run, context, json_slice(term->index), item, key);
 	if (term->container & KEY(TYPE))
-		return active_expand(run, context, key, AGAINST_VOCABULARY | AGAINST_BASE, &type) &&
+		return active_context_expand(run, context, key, AGAINST_VOCABULARY | AGAINST_BASE,
+					     &type) &&
 		       append_type(run, item, type);
 	if (item->has & KEY(ID))
-		return run_drop(run, "the key of a node that has its own @id", key);
+		return jsonld_run_drop(run, "the key of a node that has its own @id", key);
 	return set_id(run, context, item, key, AGAINST_BASE);
 }
 
-static bool check_value(struct run *run, const struct item *item)
+static bool check_value(struct jsonld_run *run, const struct jsonld_item *item)
 {
 	const unsigned tags = KEY(LANGUAGE) | KEY(DIRECTION);
-	bool is_json = item_is_json(item) && !item->has_many_types;
+	bool is_json = jsonld_item_is_json(item) && !item->has_many_types;
 
 	if (!is_json && (json_is_object(item->value) || json_is_array(item->value)))
-		return run_error(run, "invalid value object value", SLICE(""));
+		return jsonld_run_error(run, "invalid value object value", SLICE(""));
 	if (!has_only(item, KEY(VALUE) | KEY(INDEX) | (item->has & KEY(TYPE) ? KEY(TYPE) : tags)))
-		return run_error(run, "invalid value object", item->text);
+		return jsonld_run_error(run, "invalid value object", item->text);
 	if (is_json || json_is_null(item->value))
 		return true;
 	if ((item->has & KEY(LANGUAGE)) && !json_is_string(item->value))
-		return run_error(run, "invalid language-tagged value", item->language);
+		return jsonld_run_error(run, "invalid language-tagged value", item->language);
 	if (!(item->has & KEY(TYPE)))
 		return true;
 	if (item->types == NULL || item->has_many_types)
-		return run_error(run, "invalid typed value", item->text);
-	return run_spend(run, item->types->name.text.len) &&
-	       (iri_is_well_formed(item->types->name.text) ||
-		run_error(run, "invalid typed value", item->types->name.text));
+		return jsonld_run_error(run, "invalid typed value", item->text);
+	if (!jsonld_run_charge(run, item->types->name.text.len))
+		return false;
+	if (!iri_is_well_formed(item->types->name.text))
+		return jsonld_run_error(run, "invalid typed value", item->types->name.text);
+	return true;
 }
 
-bool item_check(struct run *run, const struct item *item)
+bool jsonld_item_check(struct jsonld_run *run, const struct jsonld_item *item)
 {
 	if (item->has & KEY(VALUE))
 		return check_value(run, item);
-	if (item->has & (KEY(LIST) | KEY(SET)))
-		return has_only(item, KEY(LIST) | KEY(INDEX)) ||
-		       has_only(item, KEY(SET) | KEY(INDEX)) ||
-		       run_error(run, "invalid set or list object", SLICE(""));
+	if (item->has & (KEY(LIST) | KEY(SET))) {
+		if (!has_only(item, KEY(LIST) | KEY(INDEX)) &&
+		    !has_only(item, KEY(SET) | KEY(INDEX)))
+			return jsonld_run_error(run, "invalid set or list object", SLICE(""));
+		return true;
+	}
 	return !(item->has & (KEY(LANGUAGE) | KEY(DIRECTION))) ||
-	       run_drop(run, "a language or direction without a value", item->language);
+	       jsonld_run_drop(run, "a language or direction without a value", item->language);
 }

@@ -3,37 +3,37 @@
 
 #include "jsonld/active.h"
 
-struct items {
-	struct item *first;
-	struct item *last;
+struct jsonld_items {
+	struct jsonld_item *first;
+	struct jsonld_item *last;
 };
 
-struct item_type {
-	struct item_type *next;
-	struct meaning name;
+struct jsonld_item_type {
+	struct jsonld_item_type *next;
+	struct jsonld_iri name;
 };
 
 /* An item may have several with one IRI. */
-struct item_property {
-	struct item_property *next;
+struct jsonld_item_property {
+	struct jsonld_item_property *next;
 	struct slice iri;
-	struct items values;
+	struct jsonld_items values;
 	bool is_reverse;
 };
 
 /* A node, value, list or graph object. It borrows from the document and from its run. */
-struct item {
-	struct item *next;
+struct jsonld_item {
+	struct jsonld_item *next;
 	unsigned has; /* the keywords among its members */
 	bool has_many_types;
 
 	struct slice id;
 	struct slice index;
-	struct item_type *types;
-	struct item_property *properties;
-	struct items graph;
-	struct items included;
-	struct items list; /* of @list or @set */
+	struct jsonld_item_type *types;
+	struct jsonld_item_property *properties;
+	struct jsonld_items graph;
+	struct jsonld_items included;
+	struct jsonld_items list; /* of @list or @set */
 
 	const json_t *value; /* NULL for a string that was a key */
 	struct slice text;   /* of a string */
@@ -42,35 +42,41 @@ struct item {
 };
 
 /* Moves all of `more` to the end of `items`. */
-void items_join(struct items *items, struct items more);
-struct items items_of(struct item *item);
+void jsonld_items_join(struct jsonld_items *items, struct jsonld_items more);
+struct jsonld_items jsonld_items_of(struct jsonld_item *item);
 
 /* NULL on failure. */
-MUST_USE struct item *item_new(struct run *run, unsigned has);
+MUST_USE struct jsonld_item *jsonld_item_new(struct jsonld_run *run, unsigned has);
 /* Replaces the items with one that holds them, as its @list or its @graph. */
-MUST_USE bool items_wrap(struct run *run, struct items *items, enum keyword keyword);
+MUST_USE bool jsonld_items_wrap(struct jsonld_run *run, struct jsonld_items *items,
+				enum keyword keyword);
 
-bool item_is_node(const struct item *item);
-bool item_is_graph(const struct item *item);
-bool item_is_json(const struct item *item);
+bool jsonld_item_is_node(const struct jsonld_item *item);
+bool jsonld_item_is_graph(const struct jsonld_item *item);
+bool jsonld_item_is_json(const struct jsonld_item *item);
 
-MUST_USE bool item_add_property(struct run *run, struct item *item, struct slice iri,
-				struct items values, bool is_reverse);
+MUST_USE bool jsonld_item_add_property(struct jsonld_run *run, struct jsonld_item *item,
+				       struct slice iri, struct jsonld_items values,
+				       bool is_reverse);
 
 /* The standard's Value Expansion, of a scalar or (if that is NULL) of `text`. */
-MUST_USE bool item_from_scalar(struct run *run, const struct active_context *context,
-			       const struct term *term, const json_t *scalar, struct slice text,
-			       struct items *out);
-MUST_USE bool item_from_json(struct run *run, const json_t *value, struct items *out);
-MUST_USE bool items_from_language_map(struct run *run, const struct active_context *context,
-				      const struct term *term, const json_t *map,
-				      struct items *out);
+MUST_USE bool jsonld_item_from_scalar(struct jsonld_run *run, const struct active_context *context,
+				      const struct jsonld_term *term, const json_t *scalar,
+				      struct slice text, struct jsonld_items *out);
+MUST_USE bool jsonld_item_from_json(struct jsonld_run *run, const json_t *value,
+				    struct jsonld_items *out);
+MUST_USE bool jsonld_items_from_language_map(struct jsonld_run *run,
+					     const struct active_context *context,
+					     const struct jsonld_term *term, const json_t *map,
+					     struct jsonld_items *out);
 
-/* Takes a keyword member whose value holds no items: @id, @value, @language and the like. */
-MUST_USE bool item_set_keyword(struct run *run, const struct active_context *context,
-			       struct item *item, enum keyword keyword, struct member member);
-/* Gives an item what its key in an index, id or type map says of it. */
-MUST_USE bool item_set_map_key(struct run *run, const struct active_context *context,
-			       const struct term *term, struct item *item, struct slice key);
+/* Stores a keyword member whose value holds no items: @id, @value, @language and the like. */
+MUST_USE bool jsonld_item_set_keyword(struct jsonld_run *run, const struct active_context *context,
+				      struct jsonld_item *item, enum keyword keyword,
+				      struct jsonld_member member);
+/* Applies to an item the key under which it stands in an index, id or type map. */
+MUST_USE bool jsonld_item_set_map_key(struct jsonld_run *run, const struct active_context *context,
+				      const struct jsonld_term *term, struct jsonld_item *item,
+				      struct slice key);
 /* Whether the members of a finished item go together. */
-MUST_USE bool item_check(struct run *run, const struct item *item);
+MUST_USE bool jsonld_item_check(struct jsonld_run *run, const struct jsonld_item *item);

@@ -5,5 +5,5 @@
 #include "jsonld/budget.h"
 
 /* Call it before writing: a few bytes can be a number that takes microseconds. */
-MUST_USE bool jsonld_spend_on_json(struct jsonld_budget *budget, const json_t *value,
-				   struct fault *why);
+MUST_USE bool jsonld_budget_charge_json(struct jsonld_budget *budget, const json_t *value,
+					struct fault *why);

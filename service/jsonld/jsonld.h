@@ -15,7 +15,7 @@
 MUST_USE bool jsonld_to_rdf(struct rdf_dataset *out, const json_t *document,
 			    const struct jsonld_options *options, struct fault *why);
 
-/* A place in an imagined document. Both are lists of words between blanks, as in settings. */
+/* The contexts under which to expand a name. Both members are space-separated lists. */
 struct jsonld_scope {
 	struct slice urls;  /* of the contexts in force, in order */
 	struct slice types; /* of the object: their scoped contexts apply, in order */

@@ -127,9 +127,9 @@ static bool write_sorted(struct buffer *out, struct slice *lines, struct rdf_qua
 		lines[i].len = (size_t)(at - lines[i].ptr);
 	}
 	size_t size = (size_t)(at - text);
-	if (!jsonld_spend(budget, size + quads.count * LINE_WORK, why))
+	if (!jsonld_budget_charge(budget, size + quads.count * LINE_WORK, why))
 		return false;
-	qsort(lines, quads.count, sizeof(*lines), order_of_slices);
+	qsort(lines, quads.count, sizeof(*lines), jsonld_compare_slices);
 
 	at = buffer_extend(out, size);
 	for (size_t i = 0; at != NULL && i < quads.count; i++)

@@ -5,21 +5,21 @@
 
 #include "base/slice.h"
 
-static inline int order_of_numbers(size_t a, size_t b)
+static inline int jsonld_compare_numbers(size_t a, size_t b)
 {
 	return (a > b) - (a < b);
 }
 
-static inline int order_of_text(struct slice a, struct slice b)
+static inline int jsonld_compare_text(struct slice a, struct slice b)
 {
 	size_t shared = a.len < b.len ? a.len : b.len;
 	int order = shared == 0 || a.ptr == b.ptr ? 0 : memcmp(a.ptr, b.ptr, shared);
 
-	return order != 0 ? order : order_of_numbers(a.len, b.len);
+	return order != 0 ? order : jsonld_compare_numbers(a.len, b.len);
 }
 
 /* For qsort(), of slices or of structures that begin with one. */
-static inline int order_of_slices(const void *a, const void *b)
+static inline int jsonld_compare_slices(const void *a, const void *b)
 {
-	return order_of_text(*(const struct slice *)a, *(const struct slice *)b);
+	return jsonld_compare_text(*(const struct slice *)a, *(const struct slice *)b);
 }

@@ -31,14 +31,14 @@ static int compare_terms(const struct rdf_term *a, const struct rdf_term *b)
 	if (a == NULL || b == NULL)
 		return a == NULL ? -1 : 1;
 	if (a->kind != b->kind)
-		return order_of_numbers(a->kind, b->kind);
+		return jsonld_compare_numbers(a->kind, b->kind);
 	if (a->kind == RDF_BLANK)
-		return order_of_numbers(a->blank, b->blank);
+		return jsonld_compare_numbers(a->blank, b->blank);
 
-	int order = order_of_text(a->text, b->text);
+	int order = jsonld_compare_text(a->text, b->text);
 	if (order == 0)
-		order = order_of_text(a->datatype, b->datatype);
-	return order != 0 ? order : order_of_text(a->language, b->language);
+		order = jsonld_compare_text(a->datatype, b->datatype);
+	return order != 0 ? order : jsonld_compare_text(a->language, b->language);
 }
 
 static int compare_up_to(const struct rdf_quad *a, const struct rdf_quad *b, enum part last)
@@ -84,7 +84,7 @@ static struct rdf_quads matching(const struct rdf_dataset *set, struct rdf_quad 
 	size_t start = count_before(set, &pattern, last, false);
 	size_t count = count_before(set, &pattern, last, true) - start;
 
-	return (struct rdf_quads){ count > 0 ? set->quads + start : NULL, count };
+	return (struct rdf_quads){ .at = count > 0 ? set->quads + start : NULL, .count = count };
 }
 
 struct rdf_quads rdf_find(const struct rdf_dataset *set, const struct rdf_term *graph,
@@ -92,7 +92,9 @@ struct rdf_quads rdf_find(const struct rdf_dataset *set, const struct rdf_term *
 {
 	struct rdf_term iri = { .kind = RDF_IRI, .text = predicate };
 
-	return matching(set, (struct rdf_quad){ subject, &iri, .graph = graph }, PREDICATE);
+	return matching(set,
+			(struct rdf_quad){ .subject = subject, .predicate = &iri, .graph = graph },
+			PREDICATE);
 }
 
 struct rdf_quads rdf_graph(const struct rdf_dataset *set, const struct rdf_term *graph)
@@ -174,7 +176,7 @@ bool rdf_add(struct rdf_dataset *set, struct rdf_quad quad, struct fault *why)
 	return true;
 }
 
-void rdf_seal(struct rdf_dataset *set)
+void rdf_finish(struct rdf_dataset *set)
 {
 	size_t kept = 1;
 

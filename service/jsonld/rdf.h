@@ -67,11 +67,11 @@ bool rdf_term_equal(const struct rdf_term *a, const struct rdf_term *b);
 bool rdf_is_iri(const struct rdf_term *term, struct slice iri);
 bool rdf_is_literal(const struct rdf_term *term, struct slice datatype);
 
-/* Building: make terms, add quads, and seal the dataset before anything reads it. */
+/* Building: make terms, add quads, and call rdf_finish() before anything reads the dataset. */
 
 /* Copies a term into the dataset; a blank one becomes a new node. NULL on failure. */
 MUST_USE const struct rdf_term *rdf_make(struct rdf_dataset *set, struct rdf_term term,
 					 struct fault *why);
 MUST_USE bool rdf_add(struct rdf_dataset *set, struct rdf_quad quad, struct fault *why);
 /* Sorts the quads and drops duplicates. */
-void rdf_seal(struct rdf_dataset *set);
+void rdf_finish(struct rdf_dataset *set);

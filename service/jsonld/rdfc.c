@@ -1,3 +1,9 @@
+/*
+ * RDF Dataset Canonicalization (RDFC-1.0). The canonical form of a dataset is its sorted N-Quads,
+ * so the work lies in giving each blank node a label that does not depend on how the document was
+ * written. Each node is hashed with the quads that mention it. Nodes with a unique hash are
+ * labelled in the order of their hashes, and rdfc_paths.c then tells the others apart.
+ */
 #include "jsonld/rdfc.h"
 
 #include <stdlib.h>
@@ -25,7 +31,7 @@ static int compare_ranked(const void *first, const void *second)
 	const struct ranked *b = second;
 	int order = memcmp(&a->sum, &b->sum, sizeof(a->sum));
 
-	return order != 0 ? order : order_of_numbers(a->node, b->node);
+	return order != 0 ? order : jsonld_compare_numbers(a->node, b->node);
 }
 
 /* Counts each node's quads, and copies them too if the node has room for them. */
@@ -68,7 +74,7 @@ static bool hash_first_degree(struct rdfc_state *s, uint32_t index)
 	struct rdfc_node *node = &s->nodes[index];
 
 	buffer_truncate(&s->text, 0);
-	return nquads_write(&s->text, (struct rdf_quads){ node->quads, node->count },
+	return nquads_write(&s->text, (struct rdf_quads){ .at = node->quads, .count = node->count },
 			    (struct nquads_names){ .singled_out = index }, s->budget, s->why) &&
 	       rdfc_sum(s, &s->text, &node->first_degree);
 }
@@ -87,7 +93,7 @@ static bool rank_by_paths(struct rdfc_state *s, struct ranked *entry)
 	return true;
 }
 
-static bool label_lookalikes(struct rdfc_state *s, struct ranked *group, size_t count)
+static bool label_equal_hashes(struct rdfc_state *s, struct ranked *group, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
 		if (!rdfc_has_label(&s->canonical, group[i].node) && !rank_by_paths(s, &group[i]))
@@ -118,7 +124,7 @@ static bool label_ranked(struct rdfc_state *s, struct ranked *all, size_t count)
 	}
 	for (size_t i = 0, size; i < count; i += size) {
 		size = group_size(all + i, all + count);
-		if (size > 1 && !label_lookalikes(s, all + i, size))
+		if (size > 1 && !label_equal_hashes(s, all + i, size))
 			return false;
 	}
 	return true;
@@ -146,14 +152,14 @@ static bool label(struct rdfc_state *s, const struct rdf_dataset *set)
 			continue;
 		if (!hash_first_degree(s, i))
 			return false;
-		all[count++] = (struct ranked){ s->nodes[i].first_degree, i };
+		all[count++] = (struct ranked){ .sum = s->nodes[i].first_degree, .node = i };
 	}
 	return label_ranked(s, all, count);
 }
 
 static bool write_labelled(struct buffer *out, struct rdfc_state *s, const struct rdf_dataset *set)
 {
-	return nquads_write(out, (struct rdf_quads){ set->quads, set->count },
+	return nquads_write(out, (struct rdf_quads){ .at = set->quads, .count = set->count },
 			    (struct nquads_names){ .labels = s->canonical.labels }, s->budget,
 			    s->why);
 }
@@ -161,7 +167,8 @@ static bool write_labelled(struct buffer *out, struct rdfc_state *s, const struc
 bool rdfc_label(uint32_t *labels, const struct rdf_dataset *set, enum rdfc_hash hash,
 		struct jsonld_budget *budget, struct fault *why)
 {
-	SCOPED(rdfc_state_free) struct rdfc_state s = { hash, budget, why };
+	SCOPED(rdfc_state_free)
+	struct rdfc_state s = { .hash = hash, .budget = budget, .why = why };
 
 	if (!label(&s, set))
 		return false;
@@ -173,7 +180,8 @@ bool rdfc_label(uint32_t *labels, const struct rdf_dataset *set, enum rdfc_hash 
 bool rdfc_write(struct buffer *out, const struct rdf_dataset *set, enum rdfc_hash hash,
 		struct jsonld_budget *budget, struct fault *why)
 {
-	SCOPED(rdfc_state_free) struct rdfc_state s = { hash, budget, why };
+	SCOPED(rdfc_state_free)
+	struct rdfc_state s = { .hash = hash, .budget = budget, .why = why };
 
 	return label(&s, set) && write_labelled(out, &s, set);
 }
@@ -181,7 +189,8 @@ bool rdfc_write(struct buffer *out, const struct rdf_dataset *set, enum rdfc_has
 bool rdfc_digest(struct buffer *out, const struct rdf_dataset *set, enum rdfc_hash hash,
 		 struct jsonld_budget *budget, struct fault *why)
 {
-	SCOPED(rdfc_state_free) struct rdfc_state s = { hash, budget, why };
+	SCOPED(rdfc_state_free)
+	struct rdfc_state s = { .hash = hash, .budget = budget, .why = why };
 	struct rdfc_sum sum;
 
 	if (!label(&s, set))

@@ -21,7 +21,7 @@ struct neighbour {
  * The search for the least path through neighbours that share a hash. The standard copies the
  * issuer for each order of them; here the one issuer is rewound instead.
  */
-struct search {
+struct path_search {
 	uint32_t *order;
 	size_t count;
 	unsigned depth;
@@ -77,7 +77,7 @@ static int compare_neighbours(const void *first, const void *second)
 	const struct neighbour *b = second;
 	int order = compare_sums(a, b);
 
-	return order != 0 ? order : order_of_numbers(a->node, b->node);
+	return order != 0 ? order : jsonld_compare_numbers(a->node, b->node);
 }
 
 static bool list_neighbours(struct rdfc_state *s, uint32_t node, struct neighbour *out,
@@ -126,19 +126,19 @@ static bool next_order(uint32_t *order, size_t count)
 	return true;
 }
 
-static bool cannot_win(const struct search *search)
+static bool cannot_win(const struct path_search *search)
 {
 	return search->chosen.len > 0 && search->path.len >= search->chosen.len &&
-	       order_of_text(buffer_slice(&search->path), buffer_slice(&search->chosen)) > 0;
+	       jsonld_compare_text(buffer_slice(&search->path), buffer_slice(&search->chosen)) > 0;
 }
 
 /* Writes the path for the present order, as far as it can still be the least. */
-static bool walk(struct rdfc_state *s, struct search *search)
+static bool walk(struct rdfc_state *s, struct path_search *search)
 {
 	uint32_t first_new = s->temporary.count;
 
 	buffer_truncate(&search->path, 0);
-	if (!jsonld_spend(s->budget, (search->count + 2) * 2 * JSONLD_STEP, s->why))
+	if (!jsonld_budget_charge(s->budget, (search->count + 2) * 2 * JSONLD_STEP, s->why))
 		return false;
 	for (size_t i = 0; i < search->count; i++) {
 		if (!rdfc_has_label(&s->canonical, search->order[i]))
@@ -160,21 +160,21 @@ static bool walk(struct rdfc_state *s, struct search *search)
 	return buffer_check(&search->path, s->why);
 }
 
-static bool keep_if_least(struct rdfc_state *s, struct search *search, uint32_t first_new)
+static bool keep_if_least(struct rdfc_state *s, struct path_search *search, uint32_t first_new)
 {
 	if (search->chosen.len > 0 &&
-	    order_of_text(buffer_slice(&search->path), buffer_slice(&search->chosen)) >= 0)
+	    jsonld_compare_text(buffer_slice(&search->path), buffer_slice(&search->chosen)) >= 0)
 		return true;
 	buffer_truncate(&search->chosen, 0);
 	buffer_add(&search->chosen, buffer_slice(&search->path));
 	buffer_truncate(&search->chosen_nodes, 0);
 	for (uint32_t i = first_new; i < s->temporary.count; i++)
 		buffer_add_u32(&search->chosen_nodes, s->temporary.nodes[i]);
-	return jsonld_spend(s->budget, 4 * search->chosen_nodes.len, s->why) &&
+	return jsonld_budget_charge(s->budget, 4 * search->chosen_nodes.len, s->why) &&
 	       buffer_check(&search->chosen, s->why) && buffer_check(&search->chosen_nodes, s->why);
 }
 
-static bool add_least_path(struct rdfc_state *s, struct search *search, struct buffer *out)
+static bool add_least_path(struct rdfc_state *s, struct path_search *search, struct buffer *out)
 {
 	uint32_t first_new = s->temporary.count;
 	uint32_t node;
@@ -192,7 +192,7 @@ static bool add_least_path(struct rdfc_state *s, struct search *search, struct b
 	return true;
 }
 
-static void search_free(struct search *search)
+static void search_free(struct path_search *search)
 {
 	buffer_free(&search->path);
 	buffer_free(&search->chosen);
@@ -205,12 +205,12 @@ static bool hash_paths(struct rdfc_state *s, uint32_t node, unsigned depth, stru
 	size_t count = 0;
 	SCOPED_ARENA(arena);
 	SCOPED_BUFFER(text);
-	SCOPED(search_free) struct search search = { .depth = depth };
+	SCOPED(search_free) struct path_search search = { .depth = depth };
 
 	if (depth > JSONLD_MAX_DEPTH)
 		return refuse(s->why, FAULT_TOO_LARGE,
 			      "more than %d blank nodes in a chain look alike", JSONLD_MAX_DEPTH);
-	if (!jsonld_spend(s->budget, VISIT_WORK + most * JSONLD_STEP, s->why))
+	if (!jsonld_budget_charge(s->budget, VISIT_WORK + most * JSONLD_STEP, s->why))
 		return false;
 
 	struct neighbour *neighbours = arena_array(&arena, most, sizeof(*neighbours));

@@ -28,7 +28,7 @@ void rdfc_state_free(struct rdfc_state *s)
 void *rdfc_array(struct rdfc_state *s, size_t count, size_t size)
 {
 	/* Memory costs more than time, so that the one budget bounds both. */
-	if (!jsonld_spend(s->budget, JSONLD_STEP + 4 * count * size, s->why))
+	if (!jsonld_budget_charge(s->budget, JSONLD_STEP + 4 * count * size, s->why))
 		return NULL;
 
 	void *array = arena_array(&s->arena, count, size);
@@ -47,16 +47,18 @@ bool rdfc_sum(struct rdfc_state *s, const struct buffer *text, struct rdfc_sum *
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 
 	*out = (struct rdfc_sum){ 0 };
-	if (!buffer_check(text, s->why) || !jsonld_spend(s->budget, HASH_WORK + text->len, s->why))
+	if (!buffer_check(text, s->why) ||
+	    !jsonld_budget_charge(s->budget, HASH_WORK + text->len, s->why))
 		return false;
 	pthread_once(&once, fetch_algorithms);
 	if (s->hasher == NULL && (s->hasher = EVP_MD_CTX_new()) == NULL)
 		return out_of_memory(s->why);
-	return (algorithms[s->hash] != NULL &&
-		EVP_DigestInit_ex2(s->hasher, algorithms[s->hash], NULL) == 1 &&
-		EVP_DigestUpdate(s->hasher, text->ptr, text->len) == 1 &&
-		EVP_DigestFinal_ex(s->hasher, out->bytes, NULL) == 1) ||
-	       refuse(s->why, FAULT_INTERNAL, "OpenSSL could not compute a digest");
+	if (algorithms[s->hash] == NULL ||
+	    EVP_DigestInit_ex2(s->hasher, algorithms[s->hash], NULL) != 1 ||
+	    EVP_DigestUpdate(s->hasher, text->ptr, text->len) != 1 ||
+	    EVP_DigestFinal_ex(s->hasher, out->bytes, NULL) != 1)
+		return refuse(s->why, FAULT_INTERNAL, "OpenSSL could not compute a digest");
+	return true;
 }
 
 bool rdfc_issuer_start(struct rdfc_state *s, struct rdfc_issuer *issuer, size_t nodes)

@@ -4,55 +4,57 @@
 #include "jsonld/context_cache.h"
 #include "jsonld/options.h"
 
-struct run {
+struct jsonld_run {
 	const struct jsonld_options *options;
 	struct fault *why;
-	struct cache_generation *cache;
+	struct context_cache_generation *cache;
 	struct arena scratch;
 	/* Takes the place of `scratch` while a context is being made for the cache. */
-	struct arena *lasting;
+	struct arena *cache_arena;
 	size_t memory;
 	unsigned depth;
 };
 
-#define SCOPED_RUN(name) SCOPED(run_end) struct run name = { 0 }
+#define SCOPED_JSONLD_RUN(name) SCOPED(jsonld_run_end) struct jsonld_run name = { 0 }
 
-MUST_USE bool run_start(struct run *run, const struct jsonld_options *options, struct fault *why);
-void run_end(struct run *run);
+MUST_USE bool jsonld_run_start(struct jsonld_run *run, const struct jsonld_options *options,
+			       struct fault *why);
+void jsonld_run_end(struct jsonld_run *run);
 
-MUST_USE static inline bool run_spend(struct run *run, size_t work)
+MUST_USE static inline bool jsonld_run_charge(struct jsonld_run *run, size_t work)
 {
-	return jsonld_spend(run->options->budget, work, run->why);
+	return jsonld_budget_charge(run->options->budget, work, run->why);
 }
 
 /* Zeroed. NULL on failure. */
-MUST_USE void *run_alloc(struct run *run, size_t size);
+MUST_USE void *jsonld_run_alloc(struct jsonld_run *run, size_t size);
 /* These two make an IRI. */
-MUST_USE bool run_join(struct run *run, struct slice start, struct slice rest, struct slice *out);
-MUST_USE bool run_resolve(struct run *run, struct slice base, struct slice reference,
-			  struct slice *out);
+MUST_USE bool jsonld_run_join(struct jsonld_run *run, struct slice start, struct slice rest,
+			      struct slice *out);
+MUST_USE bool jsonld_run_resolve(struct jsonld_run *run, struct slice base, struct slice reference,
+				 struct slice *out);
 
-/* Around each recursion: `return run_descend(run) && run_ascend(run, recurse(...))`. */
-MUST_USE bool run_descend(struct run *run);
-static inline bool run_ascend(struct run *run, bool result)
+/* Call jsonld_run_descend() before each recursion, and pass its result to jsonld_run_ascend(). */
+MUST_USE bool jsonld_run_descend(struct jsonld_run *run);
+static inline bool jsonld_run_ascend(struct jsonld_run *run, bool result)
 {
 	run->depth--;
 	return result;
 }
 
 /* `error` is the standard's name for it; `about`, the text at fault, may be empty. */
-void run_set_error(struct run *run, const char *error, struct slice about);
-#define run_error(run, error, about) (run_set_error(run, error, about), fault_false())
+void jsonld_run_set_error(struct jsonld_run *run, const char *error, struct slice about);
+#define jsonld_run_error(run, error, about) (jsonld_run_set_error(run, error, about), fault_false())
 
-/* For what the standard drops without a word: true if the options allow that. */
-MUST_USE bool run_drop(struct run *run, const char *what, struct slice about);
+/* Call this where the standard drops data silently. It fails unless the options allow that. */
+MUST_USE bool jsonld_run_drop(struct jsonld_run *run, const char *what, struct slice about);
 
 /* A member of a JSON object. */
-struct member {
+struct jsonld_member {
 	struct slice key;
 	const json_t *value;
 	void *position;
 };
 
-/* Steps a member that starts as zero through the object. False after the last. */
-bool member_next(const json_t *object, struct member *member);
+/* Iterates over an object, from a zeroed member. Returns false after the last. */
+bool jsonld_member_next(const json_t *object, struct jsonld_member *member);

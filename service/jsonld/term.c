@@ -1,3 +1,9 @@
+/*
+ * The Create Term Definition algorithm of JSON-LD 1.1. A definition is split into its keyword
+ * entries, which are then checked in the standard's order and under the standard's error names. A
+ * term may use others of the same context, so those are defined first; the state TERM_DEFINING
+ * detects a cycle.
+ */
 #include "jsonld/term.h"
 
 #include <string.h>
@@ -11,70 +17,71 @@ enum {
 			  KEY(TYPE),
 };
 
-/* A term with its source taken apart. */
-struct draft {
-	const struct definer *definer;
-	struct run *run;
-	struct term *term;
+/* A term that is being defined, with the entries of its definition indexed by keyword. */
+struct term_parser {
+	const struct jsonld_term_definer *definer;
+	struct jsonld_run *run;
+	struct jsonld_term *term;
 	const json_t *entry[KEYWORD_VOCAB + 1];
 	unsigned keys;
 };
 
-#define invalid(draft, error) run_error((draft)->run, error, (draft)->term->name)
+#define invalid(parser, error) jsonld_run_error((parser)->run, error, (parser)->term->name)
 
-bool term_is_direction(const json_t *value)
+bool jsonld_term_is_direction(const json_t *value)
 {
 	return json_is_null(value) || slice_is(json_slice(value), "ltr") ||
 	       slice_is(json_slice(value), "rtl");
 }
 
-static bool define_first(struct draft *d, struct slice name)
+static bool define_first(struct term_parser *p, struct slice name)
 {
-	struct term *needed = active_own_term(d->run, d->definer->context, name);
+	struct jsonld_term *needed = active_context_own_term(p->run, p->definer->context, name);
 
-	return needed == NULL || term_define(d->definer, needed);
+	return needed == NULL || jsonld_term_define(p->definer, needed);
 }
 
 /* IRI Expansion in a context whose terms are not all defined yet. */
-static bool expand(struct draft *d, struct slice name, struct meaning *out)
+static bool expand(struct term_parser *p, struct slice name, struct jsonld_iri *out)
 {
-	const struct active_context *context = d->definer->context;
+	const struct active_context *context = p->definer->context;
 	struct slice prefix, suffix;
 
 	if (!keyword_like(name)) {
-		if (!define_first(d, name))
+		if (!define_first(p, name))
 			return false;
 		if (iri_split_compact(name, &prefix, &suffix) &&
-		    active_term(d->run, context, name) == NULL && !define_first(d, prefix))
+		    active_context_term(p->run, context, name) == NULL && !define_first(p, prefix))
 			return false;
 	}
-	return active_expand(d->run, context, name, AGAINST_VOCABULARY, out) &&
-	       run_spend(d->run, out->text.len);
+	return active_context_expand(p->run, context, name, AGAINST_VOCABULARY, out) &&
+	       jsonld_run_charge(p->run, out->text.len);
 }
 
-static bool take_apart(struct draft *d)
+static bool read_entries(struct term_parser *p)
 {
-	const json_t *source = d->term->source;
+	const json_t *source = p->term->source;
 
 	if (json_is_null(source) || json_is_string(source)) {
-		d->entry[KEYWORD_ID] = source;
-		d->keys = KEY(ID);
+		p->entry[KEYWORD_ID] = source;
+		p->keys = KEY(ID);
 		return true;
 	}
-	for (struct member m = { 0 }; member_next(source, &m);) {
+	for (struct jsonld_member m = { 0 }; jsonld_member_next(source, &m);) {
 		enum keyword keyword = keyword_of(m.key);
 
-		d->entry[keyword] = m.value;
-		d->keys |= keyword_bit(keyword);
-		if (!run_spend(d->run, JSONLD_STEP + json_string_length(m.value)))
+		p->entry[keyword] = m.value;
+		p->keys |= keyword_bit(keyword);
+		if (!jsonld_run_charge(p->run, JSONLD_STEP + json_string_length(m.value)))
 			return false;
 	}
-	return (json_is_object(source) && (d->keys & ~(unsigned)DEFINITION_KEYS) == 0) ||
-	       invalid(d, "invalid term definition");
+	if (!json_is_object(source) || (p->keys & ~(unsigned)DEFINITION_KEYS) != 0)
+		return invalid(p, "invalid term definition");
+	return true;
 }
 
 /* @type may be given a @set container or protection. No other keyword may be touched. */
-static bool may_define_keyword(const struct term *term)
+static bool may_define_keyword(const struct jsonld_term *term)
 {
 	const json_t *container = json_object_get(term->source, "@container");
 	size_t allowed = (size_t)slice_is(json_slice(container), "@set") +
@@ -84,23 +91,25 @@ static bool may_define_keyword(const struct term *term)
 	       json_object_size(term->source) == allowed;
 }
 
-static bool ignore(struct draft *d, struct slice word)
+static bool ignore(struct term_parser *p, struct slice word)
 {
-	d->term->state = TERM_IGNORED;
-	return run_drop(d->run, "a word that only looks like a keyword", word);
+	p->term->state = TERM_IGNORED;
+	return jsonld_run_drop(p->run, "a word that only looks like a keyword", word);
 }
 
-static bool read_type(struct draft *d)
+static bool read_type(struct term_parser *p)
 {
-	const json_t *type = d->entry[KEYWORD_TYPE];
-	struct meaning *out = &d->term->type;
+	const json_t *type = p->entry[KEYWORD_TYPE];
+	struct jsonld_iri *out = &p->term->type;
 
 	if (type == NULL)
 		return true;
-	if (json_is_string(type) && !expand(d, json_slice(type), out))
+	if (json_is_string(type) && !expand(p, json_slice(type), out))
 		return false;
-	return (keyword_bit(out->keyword) & (KEY(ID) | KEY(JSON) | KEY(NONE) | KEY(VOCAB))) ||
-	       iri_is_absolute(out->text) || invalid(d, "invalid type mapping");
+	if (!(keyword_bit(out->keyword) & (KEY(ID) | KEY(JSON) | KEY(NONE) | KEY(VOCAB))) &&
+	    !iri_is_absolute(out->text))
+		return invalid(p, "invalid type mapping");
+	return true;
 }
 
 static bool names_a_node(struct slice text)
@@ -108,25 +117,26 @@ static bool names_a_node(struct slice text)
 	return iri_is_absolute(text) || iri_is_blank(text);
 }
 
-static bool read_reverse(struct draft *d)
+static bool read_reverse(struct term_parser *p)
 {
-	const json_t *reverse = d->entry[KEYWORD_REVERSE];
-	const json_t *container = d->entry[KEYWORD_CONTAINER];
+	const json_t *reverse = p->entry[KEYWORD_REVERSE];
+	const json_t *container = p->entry[KEYWORD_CONTAINER];
 	enum keyword kind = keyword_of(json_slice(container));
 
-	if (d->keys & (KEY(ID) | KEY(NEST)))
-		return invalid(d, "invalid reverse property");
+	if (p->keys & (KEY(ID) | KEY(NEST)))
+		return invalid(p, "invalid reverse property");
 	if (keyword_like(json_slice(reverse)))
-		return ignore(d, json_slice(reverse));
-	if (json_is_string(reverse) && !expand(d, json_slice(reverse), &d->term->iri))
+		return ignore(p, json_slice(reverse));
+	if (json_is_string(reverse) && !expand(p, json_slice(reverse), &p->term->iri))
 		return false;
-	if (!names_a_node(d->term->iri.text))
-		return invalid(d, "invalid IRI mapping");
-	d->term->is_reverse = true;
+	if (!names_a_node(p->term->iri.text))
+		return invalid(p, "invalid IRI mapping");
+	p->term->is_reverse = true;
 	if (json_is_null(container))
-		d->entry[KEYWORD_CONTAINER] = container = NULL;
-	return container == NULL || kind == KEYWORD_SET || kind == KEYWORD_INDEX ||
-	       invalid(d, "invalid reverse property");
+		p->entry[KEYWORD_CONTAINER] = container = NULL;
+	if (container != NULL && kind != KEYWORD_SET && kind != KEYWORD_INDEX)
+		return invalid(p, "invalid reverse property");
+	return true;
 }
 
 static bool looks_like_iri(struct slice name)
@@ -136,34 +146,34 @@ static bool looks_like_iri(struct slice name)
 }
 
 /* A term that looks like an IRI may stand for that IRI only. */
-static bool check_self_meaning(struct draft *d)
+static bool check_iri_term(struct term_parser *p)
 {
-	struct meaning own;
+	struct jsonld_iri own;
 
-	d->term->state = TERM_IGNORED;
-	if (!expand(d, d->term->name, &own))
+	p->term->state = TERM_IGNORED;
+	if (!expand(p, p->term->name, &own))
 		return false;
-	d->term->state = TERM_DEFINING;
-	return slice_equal(own.text, d->term->iri.text) || invalid(d, "invalid IRI mapping");
+	p->term->state = TERM_DEFINING;
+	return slice_equal(own.text, p->term->iri.text) || invalid(p, "invalid IRI mapping");
 }
 
-static bool read_id(struct draft *d)
+static bool read_id(struct term_parser *p)
 {
-	struct term *term = d->term;
-	const json_t *id = d->entry[KEYWORD_ID];
+	struct jsonld_term *term = p->term;
+	const json_t *id = p->entry[KEYWORD_ID];
 
 	if (json_is_null(id))
 		return true;
 	if (keyword_like(json_slice(id)) && keyword_of(json_slice(id)) == NOT_A_KEYWORD)
-		return ignore(d, json_slice(id));
-	if (json_is_string(id) && !expand(d, json_slice(id), &term->iri))
+		return ignore(p, json_slice(id));
+	if (json_is_string(id) && !expand(p, json_slice(id), &term->iri))
 		return false;
 	if (term->iri.keyword == KEYWORD_CONTEXT)
-		return invalid(d, "invalid keyword alias");
+		return invalid(p, "invalid keyword alias");
 	if (term->iri.keyword == NOT_A_KEYWORD && !names_a_node(term->iri.text))
-		return invalid(d, "invalid IRI mapping");
+		return invalid(p, "invalid IRI mapping");
 	if (looks_like_iri(term->name))
-		return check_self_meaning(d);
+		return check_iri_term(p);
 
 	struct slice iri = term->iri.text;
 	term->is_prefix = json_is_string(term->source) && !slice_has(term->name, ':') &&
@@ -172,37 +182,40 @@ static bool read_id(struct draft *d)
 }
 
 /* For a definition that gives no IRI but the term's own name. */
-static bool infer_id(struct draft *d)
+static bool infer_id(struct term_parser *p)
 {
-	const struct active_context *context = d->definer->context;
-	struct term *term = d->term;
+	const struct active_context *context = p->definer->context;
+	struct jsonld_term *term = p->term;
 	struct slice prefix, suffix;
 
-	term->iri = (struct meaning){ term->name, keyword_of(term->name) };
+	term->iri = (struct jsonld_iri){ .text = term->name, .keyword = keyword_of(term->name) };
 	if (iri_split_compact(term->name, &prefix, &suffix)) {
-		if (!define_first(d, prefix))
+		if (!define_first(p, prefix))
 			return false;
 
-		const struct term *start = active_term(d->run, context, prefix);
-		return start == NULL || start->iri.text.ptr == NULL ||
-		       run_join(d->run, start->iri.text, suffix, &term->iri.text);
+		const struct jsonld_term *start = active_context_term(p->run, context, prefix);
+		if (start == NULL || start->iri.text.ptr == NULL)
+			return true;
+		return jsonld_run_join(p->run, start->iri.text, suffix, &term->iri.text);
 	}
 	if (prefix.len > 0 || term->iri.keyword == KEYWORD_TYPE)
 		return true;
 	if (context->vocabulary.ptr == NULL)
-		return invalid(d, "invalid IRI mapping");
-	return run_join(d->run, context->vocabulary, term->name, &term->iri.text) &&
-	       (!slice_has(term->name, '/') || iri_is_absolute(term->iri.text) ||
-		invalid(d, "invalid IRI mapping"));
+		return invalid(p, "invalid IRI mapping");
+	if (!jsonld_run_join(p->run, context->vocabulary, term->name, &term->iri.text))
+		return false;
+	if (slice_has(term->name, '/') && !iri_is_absolute(term->iri.text))
+		return invalid(p, "invalid IRI mapping");
+	return true;
 }
 
-static bool read_iri(struct draft *d)
+static bool read_iri(struct term_parser *p)
 {
-	if (d->keys & KEY(REVERSE))
-		return read_reverse(d);
-	if ((d->keys & KEY(ID)) && !slice_equal(json_slice(d->entry[KEYWORD_ID]), d->term->name))
-		return read_id(d);
-	return infer_id(d);
+	if (p->keys & KEY(REVERSE))
+		return read_reverse(p);
+	if ((p->keys & KEY(ID)) && !slice_equal(json_slice(p->entry[KEYWORD_ID]), p->term->name))
+		return read_id(p);
+	return infer_id(p);
 }
 
 static bool is_container(unsigned kinds)
@@ -221,10 +234,10 @@ static bool is_container(unsigned kinds)
 	return kinds == KEY(LIST) || kinds == KEY(SET);
 }
 
-static bool read_container(struct draft *d)
+static bool read_container(struct term_parser *p)
 {
-	json_t *container = (json_t *)d->entry[KEYWORD_CONTAINER];
-	struct term *term = d->term;
+	json_t *container = (json_t *)p->entry[KEYWORD_CONTAINER];
+	struct jsonld_term *term = p->term;
 
 	if (container == NULL)
 		return true;
@@ -232,84 +245,91 @@ static bool read_container(struct draft *d)
 		unsigned kind = keyword_bit(keyword_of(json_slice(json_item(container, i))));
 
 		if (term->container & kind)
-			return invalid(d, "invalid container mapping");
+			return invalid(p, "invalid container mapping");
 		term->container |= kind;
 	}
 	if (!is_container(term->container))
-		return invalid(d, "invalid container mapping");
+		return invalid(p, "invalid container mapping");
 	if (!(term->container & KEY(TYPE)))
 		return true;
 	if (term->type.text.ptr == NULL)
-		term->type = (struct meaning){ SLICE("@id"), KEYWORD_ID };
-	return term->type.keyword == KEYWORD_ID || term->type.keyword == KEYWORD_VOCAB ||
-	       invalid(d, "invalid type mapping");
+		term->type = (struct jsonld_iri){ .text = SLICE("@id"), .keyword = KEYWORD_ID };
+	if (term->type.keyword != KEYWORD_ID && term->type.keyword != KEYWORD_VOCAB)
+		return invalid(p, "invalid type mapping");
+	return true;
 }
 
-static bool read_index(struct draft *d)
+static bool read_index(struct term_parser *p)
 {
-	struct meaning property = { 0 };
+	struct jsonld_iri property = { 0 };
 
-	d->term->index = d->entry[KEYWORD_INDEX];
-	if (d->term->index == NULL)
+	p->term->index = p->entry[KEYWORD_INDEX];
+	if (p->term->index == NULL)
 		return true;
-	if (json_is_string(d->term->index) && !expand(d, json_slice(d->term->index), &property))
+	if (json_is_string(p->term->index) && !expand(p, json_slice(p->term->index), &property))
 		return false;
-	return ((d->term->container & KEY(INDEX)) && iri_is_absolute(property.text)) ||
-	       invalid(d, "invalid term definition");
+	if (!(p->term->container & KEY(INDEX)) || !iri_is_absolute(property.text))
+		return invalid(p, "invalid term definition");
+	return true;
 }
 
-static bool read_language(struct draft *d)
+static bool read_language(struct term_parser *p)
 {
-	struct term *term = d->term;
+	struct jsonld_term *term = p->term;
 
-	if (d->keys & KEY(TYPE))
+	if (p->keys & KEY(TYPE))
 		return true;
-	term->language = d->entry[KEYWORD_LANGUAGE];
-	term->direction = d->entry[KEYWORD_DIRECTION];
+	term->language = p->entry[KEYWORD_LANGUAGE];
+	term->direction = p->entry[KEYWORD_DIRECTION];
 	if (term->language && !json_is_null(term->language) && !json_is_string(term->language))
-		return invalid(d, "invalid language mapping");
-	return term->direction == NULL || term_is_direction(term->direction) ||
-	       invalid(d, "invalid base direction");
+		return invalid(p, "invalid language mapping");
+	if (term->direction != NULL && !jsonld_term_is_direction(term->direction))
+		return invalid(p, "invalid base direction");
+	return true;
 }
 
-static bool read_nest(struct draft *d)
+static bool read_nest(struct term_parser *p)
 {
-	const json_t *nest = d->term->nest = d->entry[KEYWORD_NEST];
+	const json_t *nest = p->term->nest = p->entry[KEYWORD_NEST];
 	enum keyword keyword = keyword_of(json_slice(nest));
 
-	return nest == NULL ||
-	       (json_is_string(nest) && (keyword == NOT_A_KEYWORD || keyword == KEYWORD_NEST)) ||
-	       invalid(d, "invalid @nest value");
+	if (nest != NULL &&
+	    (!json_is_string(nest) || (keyword != NOT_A_KEYWORD && keyword != KEYWORD_NEST)))
+		return invalid(p, "invalid @nest value");
+	return true;
 }
 
-static bool read_prefix(struct draft *d)
+static bool read_prefix(struct term_parser *p)
 {
-	const json_t *prefix = d->entry[KEYWORD_PREFIX];
+	const json_t *prefix = p->entry[KEYWORD_PREFIX];
 
 	if (prefix == NULL)
 		return true;
-	if (slice_has_any(d->term->name, ":/"))
-		return invalid(d, "invalid term definition");
+	if (slice_has_any(p->term->name, ":/"))
+		return invalid(p, "invalid term definition");
 	if (!json_is_boolean(prefix))
-		return invalid(d, "invalid @prefix value");
-	d->term->is_prefix = json_is_true(prefix);
-	return !d->term->is_prefix || d->term->iri.keyword == NOT_A_KEYWORD ||
-	       invalid(d, "invalid term definition");
+		return invalid(p, "invalid @prefix value");
+	p->term->is_prefix = json_is_true(prefix);
+	if (p->term->is_prefix && p->term->iri.keyword != NOT_A_KEYWORD)
+		return invalid(p, "invalid term definition");
+	return true;
 }
 
-static bool read_definition(struct draft *d)
+static bool read_definition(struct term_parser *p)
 {
-	const json_t *protect = d->entry[KEYWORD_PROTECTED];
+	const json_t *protect = p->entry[KEYWORD_PROTECTED];
 
 	if (protect != NULL && !json_is_boolean(protect))
-		return invalid(d, "invalid @protected value");
-	d->term->is_protected = protect != NULL ? json_is_true(protect) : d->definer->protect;
-	d->term->context = d->entry[KEYWORD_CONTEXT];
-	d->term->context_base = d->definer->base_url;
-	return read_type(d) && read_iri(d) &&
-	       (d->term->state == TERM_IGNORED ||
-		(read_container(d) && read_index(d) && read_language(d) && read_nest(d) &&
-		 read_prefix(d)));
+		return invalid(p, "invalid @protected value");
+	p->term->is_protected = protect != NULL ? json_is_true(protect) : p->definer->protect;
+	p->term->context = p->entry[KEYWORD_CONTEXT];
+	p->term->context_base = p->definer->base_url;
+	if (!read_type(p) || !read_iri(p))
+		return false;
+	if (p->term->state == TERM_IGNORED)
+		return true;
+	return read_container(p) && read_index(p) && read_language(p) && read_nest(p) &&
+	       read_prefix(p);
 }
 
 static bool same_json(const json_t *a, const json_t *b)
@@ -317,7 +337,7 @@ static bool same_json(const json_t *a, const json_t *b)
 	return a == b || json_equal(a, b);
 }
 
-static bool same_definition(const struct term *a, const struct term *b)
+static bool same_definition(const struct jsonld_term *a, const struct jsonld_term *b)
 {
 	return slice_equal(a->iri.text, b->iri.text) && slice_equal(a->type.text, b->type.text) &&
 	       a->container == b->container && a->is_prefix == b->is_prefix &&
@@ -327,16 +347,17 @@ static bool same_definition(const struct term *a, const struct term *b)
 }
 
 /* Puts the term in the place of its parent's, unless that is protected. */
-static bool replace_previous(struct draft *d)
+static bool replace_previous(struct term_parser *p)
 {
-	struct active_context *context = d->definer->context;
-	struct term *term = d->term;
-	const struct term *previous = active_term(d->run, context->parent, term->name);
+	struct active_context *context = p->definer->context;
+	struct jsonld_term *term = p->term;
+	const struct jsonld_term *previous =
+		active_context_term(p->run, context->parent, term->name);
 
 	if (previous != NULL && previous->is_protected) {
-		if (!d->definer->override_protected) {
+		if (!p->definer->override_protected) {
 			if (term->state == TERM_IGNORED || !same_definition(term, previous))
-				return invalid(d, "protected term redefinition");
+				return invalid(p, "protected term redefinition");
 			term->is_protected = true;
 			term->context_base = previous->context_base;
 		}
@@ -349,19 +370,20 @@ static bool replace_previous(struct draft *d)
 	return true;
 }
 
-bool term_define(const struct definer *definer, struct term *term)
+bool jsonld_term_define(const struct jsonld_term_definer *definer, struct jsonld_term *term)
 {
-	struct draft d = { definer, definer->run, term };
+	struct term_parser p = { .definer = definer, .run = definer->run, .term = term };
 
 	if (term->state != TERM_PENDING)
-		return term->state != TERM_DEFINING || invalid(&d, "cyclic IRI mapping");
+		return term->state != TERM_DEFINING || invalid(&p, "cyclic IRI mapping");
 	term->state = TERM_DEFINING;
 	if (term->name.len == 0)
-		return invalid(&d, "invalid term definition");
+		return invalid(&p, "invalid term definition");
 	if (keyword_like(term->name) && keyword_of(term->name) == NOT_A_KEYWORD)
-		return ignore(&d, term->name);
+		return ignore(&p, term->name);
 	if (keyword_like(term->name) && !may_define_keyword(term))
-		return invalid(&d, "keyword redefinition");
-	return run_spend(d.run, TERM_WORK) && run_descend(d.run) &&
-	       run_ascend(d.run, take_apart(&d) && read_definition(&d) && replace_previous(&d));
+		return invalid(&p, "keyword redefinition");
+	return jsonld_run_charge(p.run, TERM_WORK) && jsonld_run_descend(p.run) &&
+	       jsonld_run_ascend(p.run,
+				 read_entries(&p) && read_definition(&p) && replace_previous(&p));
 }

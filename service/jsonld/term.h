@@ -4,8 +4,8 @@
 #include "jsonld/active.h"
 
 /* What the terms of one context definition have in common. */
-struct definer {
-	struct run *run;
+struct jsonld_term_definer {
+	struct jsonld_run *run;
 	struct active_context *context;
 	struct slice base_url;
 	bool protect;
@@ -16,7 +16,8 @@ struct definer {
  * Reads a declared term's source, and first those of the terms that it depends on. Its scoped
  * context is only noted: checking that is left to the caller.
  */
-MUST_USE bool term_define(const struct definer *definer, struct term *term);
+MUST_USE bool jsonld_term_define(const struct jsonld_term_definer *definer,
+				 struct jsonld_term *term);
 
 /* Whether a value is null, "ltr" or "rtl". */
-bool term_is_direction(const json_t *value);
+bool jsonld_term_is_direction(const json_t *value);

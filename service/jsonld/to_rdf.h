@@ -4,5 +4,7 @@
 #include "jsonld/expand.h"
 #include "jsonld/rdf.h"
 
-/* Fills an empty dataset, and seals it. */
-MUST_USE bool to_rdf(struct run *run, const struct expansion *expansion, struct rdf_dataset *out);
+/* Fills an empty dataset, which is then ready to read. */
+MUST_USE bool jsonld_expansion_to_rdf(struct jsonld_run *run,
+				      const struct jsonld_expansion *expansion,
+				      struct rdf_dataset *out);

@@ -105,35 +105,35 @@ bool cipher_encrypt(const struct cipher_key *key, enum cipher_usage usage, struc
 {
 	krb5_keyblock block = block_of(key);
 	krb5_data input = data_of(plain);
-	krb5_enc_data sealed = { 0 };
+	krb5_enc_data encrypted = { 0 };
 	size_t size;
 
 	return check(krb5_c_encrypt_length(NULL, key->encalg, plain.len, &size), why) &&
-	       make_room(out, size, &sealed.ciphertext, why) &&
-	       check(krb5_c_encrypt(NULL, &block, (krb5_keyusage)usage, NULL, &input, &sealed),
+	       make_room(out, size, &encrypted.ciphertext, why) &&
+	       check(krb5_c_encrypt(NULL, &block, (krb5_keyusage)usage, NULL, &input, &encrypted),
 		     why);
 }
 
-bool cipher_decrypt(const struct cipher_key *key, enum cipher_usage usage, struct slice sealed,
+bool cipher_decrypt(const struct cipher_key *key, enum cipher_usage usage, struct slice encrypted,
 		    struct buffer *out, struct fault *why)
 {
 	krb5_keyblock block = block_of(key);
-	krb5_enc_data input = { .enctype = key->encalg, .ciphertext = data_of(sealed) };
+	krb5_enc_data input = { .enctype = key->encalg, .ciphertext = data_of(encrypted) };
 	size_t start = out->len;
 	size_t overhead;
 	krb5_data room;
 
 	if (!check(krb5_c_encrypt_length(NULL, key->encalg, 0, &overhead), why))
 		return false;
-	if (sealed.len <= overhead)
+	if (encrypted.len <= overhead)
 		return refuse(why, FAULT_BAD_SIGNATURE, "too short to decrypt");
-	if (!make_room(out, sealed.len, &room, why))
+	if (!make_room(out, encrypted.len, &room, why))
 		return false;
 
 	krb5_error_code error =
 		krb5_c_decrypt(NULL, &block, (krb5_keyusage)usage, NULL, &input, &room);
 	buffer_truncate(out, start + (error == 0 ? room.length : 0));
-	return error == KRB5KRB_AP_ERR_BAD_INTEGRITY
-		       ? refuse(why, FAULT_BAD_SIGNATURE, "it does not decrypt")
-		       : check(error, why);
+	if (error == KRB5KRB_AP_ERR_BAD_INTEGRITY)
+		return refuse(why, FAULT_BAD_SIGNATURE, "it does not decrypt");
+	return check(error, why);
 }

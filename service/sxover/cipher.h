@@ -10,9 +10,9 @@ enum {
 };
 
 enum cipher_usage {
-	USAGE_MESSAGE = 1863,
-	USAGE_KEYMAP = 1864,
-	USAGE_STORED = 1865, /* ours, and never on the wire */
+	CIPHER_USAGE_MESSAGE = 1863,
+	CIPHER_USAGE_KEYMAP = 1864,
+	CIPHER_USAGE_STORED = 1865, /* ours, and never on the wire */
 };
 
 struct cipher_key {
@@ -40,4 +40,4 @@ MUST_USE bool cipher_derive(const struct cipher_key *key, struct slice pepper,
 MUST_USE bool cipher_encrypt(const struct cipher_key *key, enum cipher_usage usage,
 			     struct slice plain, struct buffer *out, struct fault *why);
 MUST_USE bool cipher_decrypt(const struct cipher_key *key, enum cipher_usage usage,
-			     struct slice sealed, struct buffer *out, struct fault *why);
+			     struct slice encrypted, struct buffer *out, struct fault *why);

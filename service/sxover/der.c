@@ -11,7 +11,7 @@ enum {
 	MAX_CONTENT = INT_MAX / 2,
 };
 
-struct header {
+struct der_header {
 	unsigned tag;
 	size_t size;
 	size_t content_size;
@@ -21,7 +21,7 @@ struct header {
  * OpenSSL moves the cursor once it has read a header, even if the content is cut short. What it
  * queues as errors must not reach a program that has loaded us and uses OpenSSL itself.
  */
-static bool read_header(struct slice in, struct header *out)
+static bool read_header(struct slice in, struct der_header *out)
 {
 	const unsigned char *cursor = in.ptr;
 	long length = 0;
@@ -36,8 +36,11 @@ static bool read_header(struct slice in, struct header *out)
 	ERR_pop_to_mark();
 	if (cursor == in.ptr || length > MAX_CONTENT || number >= V_ASN1_PRIMITIVE_TAG)
 		return false;
-	*out = (struct header){ (unsigned)(class | (form & V_ASN1_CONSTRUCTED) | number),
-				(size_t)(cursor - in.ptr), (size_t)length };
+	*out = (struct der_header){
+		.tag = (unsigned)(class | (form & V_ASN1_CONSTRUCTED) | number),
+		.size = (size_t)(cursor - in.ptr),
+		.content_size = (size_t)length,
+	};
 
 	bool is_definite = (form & 1) == 0;
 	return is_definite &&
@@ -46,7 +49,7 @@ static bool read_header(struct slice in, struct header *out)
 
 bool der_measure(struct slice start, size_t *size)
 {
-	struct header header;
+	struct der_header header;
 	bool is_read = read_header(start, &header);
 
 	*size = is_read ? header.size + header.content_size : 0;
@@ -57,7 +60,7 @@ bool der_take(struct slice *in, unsigned tag, struct slice *content)
 {
 	struct slice rest = *in;
 	struct slice found;
-	struct header header;
+	struct der_header header;
 
 	*content = SLICE("");
 	if (!read_header(rest, &header) || header.tag != tag ||

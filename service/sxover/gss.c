@@ -6,7 +6,7 @@
 /* 1.3.6.1.4.1.44469.5081.1 */
 #define SXOVER_OID "\x2b\x06\x01\x04\x01\x82\xdb\x35\xa7\x59\x01"
 
-bool gss_token_from_sasl(struct slice message, struct buffer *out, struct fault *why)
+bool sxover_gss_from_sasl(struct slice message, struct buffer *out, struct fault *why)
 {
 	struct sxover_header header;
 	SCOPED_BUFFER(fields);
@@ -30,8 +30,8 @@ static bool read_type(struct slice application_data, struct slice *type)
 	       slice_equal(named, *type);
 }
 
-bool gss_token_to_sasl(struct slice token, struct slice application_data, struct buffer *out,
-		       struct fault *why)
+bool sxover_gss_to_sasl(struct slice token, struct slice application_data, struct buffer *out,
+			struct fault *why)
 {
 	struct sxover_header header;
 	struct slice fields;

@@ -6,7 +6,7 @@
 
 #include "base/buffer.h"
 
-MUST_USE bool gss_token_from_sasl(struct slice message, struct buffer *out, struct fault *why);
+MUST_USE bool sxover_gss_from_sasl(struct slice message, struct buffer *out, struct fault *why);
 /* `application_data` is that of the GSS-API channel bindings: "p=TYPE,,TYPE:" and the bytes. */
-MUST_USE bool gss_token_to_sasl(struct slice token, struct slice application_data,
-				struct buffer *out, struct fault *why);
+MUST_USE bool sxover_gss_to_sasl(struct slice token, struct slice application_data,
+				 struct buffer *out, struct fault *why);

@@ -1,4 +1,4 @@
-/* What leads the first message of SXOVER-PLUS, in the clear: "p=TYPE,,DOMAIN,". */
+/* The cleartext header of the first message of SXOVER-PLUS: "p=TYPE,,DOMAIN,". */
 #pragma once
 
 #include "base/buffer.h"
@@ -11,7 +11,7 @@ enum {
 
 struct sxover_header {
 	struct slice binding_type;
-	struct slice domain; /* of the letters, digits and marks that a domain or number may have */
+	struct slice domain; /* a domain name or an international number */
 };
 
 /* Leaves the C2S-Init in *message. */

@@ -6,14 +6,19 @@
 #include "base/codec.h"
 #include "sxover/secret_file.h"
 
-static const struct secret_kind kind = { "keymap", "keymap", S_IRWXG | S_IRWXO, "chmod 600 on it" };
+static const struct secret_file_kind kind = {
+	.section = "keymap",
+	.noun = "keymap",
+	.forbidden = S_IRWXG | S_IRWXO,
+	.remedy = "chmod 600 on it",
+};
 
 enum field {
 	DOMAIN,
 	REALM,
 	KEYNO,
 	ENCALG,
-	SEALED,
+	ENCRYPTED,
 	SECRET,
 	FIELD_COUNT
 };
@@ -21,7 +26,7 @@ enum field {
 static const char *const field_names[FIELD_COUNT] = { "domain", "realm",  "keyno",
 						      "encalg", "keymap", "secret" };
 
-struct reading {
+struct keymap_reader {
 	struct arena *arena;
 	const char *values[FIELD_COUNT];
 };
@@ -37,16 +42,17 @@ bool keymap_issue(const struct realm_keys *keys, const char *realm, struct buffe
 {
 	const struct realm_key *newest = &keys->list[keys->count - 1];
 	SCOPED_BUFFER(seed);
-	SCOPED_BUFFER(sealed);
+	SCOPED_BUFFER(encrypted);
 
 	if (!cipher_new_seed(newest->key.encalg, &seed, why) ||
-	    !cipher_encrypt(&newest->key, USAGE_KEYMAP, buffer_slice(&seed), &sealed, why))
+	    !cipher_encrypt(&newest->key, CIPHER_USAGE_KEYMAP, buffer_slice(&seed), &encrypted,
+			    why))
 		return false;
 	secret_file_begin(&kind, out);
 	buffer_printf(out, "domain = %s\nrealm = %s\nkeyno = %" PRIu32 "\nencalg = %" PRId32 "\n",
 		      keys->domain, realm, newest->keyno, newest->key.encalg);
 	buffer_add_text(out, "keymap = ");
-	hex_encode(out, buffer_slice(&sealed));
+	hex_encode(out, buffer_slice(&encrypted));
 	buffer_add_text(out, "\nsecret = ");
 	hex_encode(out, buffer_slice(&seed));
 	buffer_add_u8(out, '\n');
@@ -55,7 +61,7 @@ bool keymap_issue(const struct realm_keys *keys, const char *realm, struct buffe
 
 static bool visit(void *caller, const struct ini_entry *entry, struct fault *why)
 {
-	struct reading *r = caller;
+	struct keymap_reader *r = caller;
 
 	for (enum field field = 0; field < FIELD_COUNT; field++) {
 		if (slice_is(entry->key, field_names[field]) && r->values[field] == NULL) {
@@ -71,7 +77,7 @@ static bool read_values(const char *const values[FIELD_COUNT], struct keymap *ou
 {
 	uint64_t keyno;
 	uint64_t encalg;
-	SCOPED_BUFFER(sealed);
+	SCOPED_BUFFER(encrypted);
 	SCOPED_BUFFER(seed);
 
 	for (enum field field = 0; field < FIELD_COUNT; field++)
@@ -84,19 +90,19 @@ static bool read_values(const char *const values[FIELD_COUNT], struct keymap *ou
 	out->domain = values[DOMAIN];
 	out->realm = values[REALM];
 	out->keyno = (uint32_t)keyno;
-	return hex_decode(&sealed, slice_of(values[SEALED]), why) &&
-	       arena_keep(&out->arena, &sealed, &out->sealed, why) &&
+	return hex_decode(&encrypted, slice_of(values[ENCRYPTED]), why) &&
+	       arena_keep(&out->arena, &encrypted, &out->encrypted, why) &&
 	       hex_decode(&seed, slice_of(values[SECRET]), why) &&
 	       cipher_key_from_seed((int32_t)encalg, buffer_slice(&seed), &out->key, why);
 }
 
 bool keymap_load(const char *path, struct keymap *out, struct fault *why)
 {
-	struct reading reading = { &out->arena };
+	struct keymap_reader reader = { .arena = &out->arena };
 
-	if (!secret_file_read(&kind, path, visit, &reading, why))
+	if (!secret_file_read(&kind, path, visit, &reader, why))
 		return false;
-	if (read_values(reading.values, out, why))
+	if (read_values(reader.values, out, why))
 		return true;
 	if (!fault_is_temporary(why->code))
 		why->code = FAULT_BAD_FILE;
@@ -111,7 +117,8 @@ bool keymap_open(const struct realm_key *realm_key, const struct c2s_init *init,
 	if (init->encalg != realm_key->key.encalg)
 		return refuse(why, FAULT_NO_KEY, "realm key %" PRIu32 " is not of encalg %" PRId32,
 			      init->keyno, init->encalg);
-	return (cipher_decrypt(&realm_key->key, USAGE_KEYMAP, init->keymap, &seed, why) &&
-		cipher_key_from_seed(init->encalg, buffer_slice(&seed), out, why)) ||
-	       refuse_within(why, "the keymap");
+	if (!cipher_decrypt(&realm_key->key, CIPHER_USAGE_KEYMAP, init->keymap, &seed, why) ||
+	    !cipher_key_from_seed(init->encalg, buffer_slice(&seed), out, why))
+		return refuse_within(why, "the keymap");
+	return true;
 }

@@ -10,7 +10,7 @@ struct keymap {
 	const char *domain;
 	const char *realm; /* what the home server's challenges name */
 	uint32_t keyno;
-	struct slice sealed;
+	struct slice encrypted;
 	struct cipher_key key;
 	struct arena arena;
 };
@@ -18,11 +18,11 @@ struct keymap {
 void keymap_free(struct keymap *keymap);
 #define SCOPED_KEYMAP(name) SCOPED(keymap_free) struct keymap name = { 0 }
 
-/* Appends the text of a file with a fresh key, sealed under the newest realm key. */
+/* Appends the text of a file with a fresh key, encrypted under the newest realm key. */
 MUST_USE bool keymap_issue(const struct realm_keys *keys, const char *realm, struct buffer *out,
 			   struct fault *why);
 MUST_USE bool keymap_load(const char *path, struct keymap *out, struct fault *why);
 
-/* The server's way to K0. */
+/* For the server: decrypts the keymap in a C2S-Init, which gives K0. */
 MUST_USE bool keymap_open(const struct realm_key *realm_key, const struct c2s_init *init,
 			  struct cipher_key *out, struct fault *why);

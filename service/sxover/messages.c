@@ -99,20 +99,22 @@ bool s2c_init_read(struct slice der, struct s2c_init *out, struct fault *why)
 {
 	struct slice in;
 
-	return (open_message(der, S2C_INIT, &in) &&
-		take_field(&in, DER_OCTETS, SXOVER_MIN_SALT, &out->srvrnd) &&
-		take_field(&in, DER_IA5, 0, &out->mechlist) && in.len == 0) ||
-	       expected("S2C-Init", why);
+	if (!open_message(der, S2C_INIT, &in) ||
+	    !take_field(&in, DER_OCTETS, SXOVER_MIN_SALT, &out->srvrnd) ||
+	    !take_field(&in, DER_IA5, 0, &out->mechlist) || in.len != 0)
+		return expected("S2C-Init", why);
+	return true;
 }
 
 bool c2s_cont_read(struct slice der, struct c2s_cont *out, struct fault *why)
 {
 	struct slice in;
 
-	return (open_message(der, C2S_CONT, &in) &&
-		(!der_take(&in, DER_IA5, &out->mechsel) || out->mechsel.len > 0) &&
-		take_last_token(in, &out->has_token, &out->token)) ||
-	       expected("C2S-Cont", why);
+	if (!open_message(der, C2S_CONT, &in) ||
+	    (der_take(&in, DER_IA5, &out->mechsel) && out->mechsel.len == 0) ||
+	    !take_last_token(in, &out->has_token, &out->token))
+		return expected("C2S-Cont", why);
+	return true;
 }
 
 /* FALSE is the default, which DER leaves out. */
@@ -124,7 +126,8 @@ bool s2c_cont_read(struct slice der, struct s2c_cont *out, struct fault *why)
 	if (!open_message(der, S2C_CONT, &in))
 		return expected("S2C-Cont", why);
 	out->success = der_take(&in, DER_BOOLEAN, &flag);
-	return ((!out->success || slice_is(flag, DER_TRUE)) &&
-		take_last_token(in, &out->has_token, &out->token)) ||
-	       expected("S2C-Cont", why);
+	if ((out->success && !slice_is(flag, DER_TRUE)) ||
+	    !take_last_token(in, &out->has_token, &out->token))
+		return expected("S2C-Cont", why);
+	return true;
 }

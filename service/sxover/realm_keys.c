@@ -12,18 +12,24 @@
 #include "sxover/secret_file.h"
 
 /* The daemon's group may read it. */
-static const struct secret_kind kind = { "realm-keys", "realm key file", S_IWGRP | S_IRWXO,
-					 "chmod g-w,o= on it" };
+static const struct secret_file_kind kind = {
+	.section = "realm-keys",
+	.noun = "realm key file",
+	.forbidden = S_IWGRP | S_IRWXO,
+	.remedy = "chmod g-w,o= on it",
+};
 
 static bool set_domain(struct realm_keys *keys, struct slice domain, struct fault *why)
 {
 	bool is_number = slice_starts(domain, "+") || slice_all(domain, byte_is_digit);
+	bool is_valid = is_number ? sxover_is_domain(domain) : host_is_dns_name(domain);
 
-	return ((is_number ? sxover_is_domain(domain) : host_is_dns_name(domain)) &&
-		slice_to_text(domain, keys->domain, sizeof(keys->domain))) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "the domain must be a name such as example.org (in ASCII, without a last "
-		      "dot) or an international number");
+	if (!is_valid || !slice_to_text(domain, keys->domain, sizeof(keys->domain)))
+		return refuse(
+			why, FAULT_BAD_SETTING,
+			"the domain must be a name such as example.org (in ASCII, without a last "
+			"dot) or an international number");
+	return true;
 }
 
 static struct realm_keys *allocate(struct fault *why)
@@ -67,9 +73,9 @@ static bool append(struct realm_keys *keys, uint32_t keyno, int32_t encalg, stru
 
 	struct realm_key *key = &keys->list[keys->count++];
 	key->keyno = keyno;
-	return (slice_to_text(made, key->made, sizeof(key->made)) ||
-		refuse(why, FAULT_BAD_FILE, "expected a date such as 2030-01-31")) &&
-	       cipher_key_from_seed(encalg, seed, &key->key, why);
+	if (!slice_to_text(made, key->made, sizeof(key->made)))
+		return refuse(why, FAULT_BAD_FILE, "expected a date such as 2030-01-31");
+	return cipher_key_from_seed(encalg, seed, &key->key, why);
 }
 
 static bool take_number(struct slice *in, uint64_t max, uint64_t *out)
@@ -108,9 +114,11 @@ struct realm_keys *realm_keys_load(const char *path, struct fault *why)
 {
 	struct realm_keys *keys = allocate(why);
 
-	if (keys != NULL && secret_file_read(&kind, path, visit, keys, why) &&
-	    (keys->count > 0 || refuse(why, FAULT_BAD_FILE, "%s: there is no key in it", path)))
-		return keys;
+	if (keys != NULL && secret_file_read(&kind, path, visit, keys, why)) {
+		if (keys->count > 0)
+			return keys;
+		fault_set(why, FAULT_BAD_FILE, "%s: there is no key in it", path);
+	}
 	realm_keys_free(&keys);
 	return NULL;
 }

@@ -11,7 +11,7 @@ enum {
 
 struct sxover_options {
 	const char *key_file;
-	const char *derived_keys; /* peppers between blanks */
+	const char *derived_keys; /* space-separated peppers */
 	unsigned derived_key_bytes;
 };
 
@@ -30,7 +30,7 @@ struct realm_keys {
 /* Both give NULL on failure. A new set has no key yet. */
 MUST_USE struct realm_keys *realm_keys_new(struct slice domain, struct fault *why);
 MUST_USE struct realm_keys *realm_keys_load(const char *path, struct fault *why);
-/* Wipes them, and sets *keys to NULL, which it also takes. */
+/* Wipes and frees the keys, and sets *keys to NULL. It may be NULL already. */
 void realm_keys_free(struct realm_keys **keys);
 #define SCOPED_REALM_KEYS SCOPED(realm_keys_free) struct realm_keys *
 
@@ -41,5 +41,5 @@ void realm_keys_write(struct buffer *out, const struct realm_keys *keys);
 const struct realm_key *realm_keys_find(const struct realm_keys *keys, uint32_t keyno,
 					struct fault *why);
 MUST_USE bool realm_keys_add(struct realm_keys *keys, int32_t encalg, struct fault *why);
-/* The newest stays, so that no number is used twice. */
+/* The newest key cannot be retired, so that no number is used twice. */
 MUST_USE bool realm_keys_retire(struct realm_keys *keys, uint32_t keyno, struct fault *why);

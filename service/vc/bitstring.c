@@ -75,8 +75,9 @@ bool bitstring_decode(struct buffer *out, struct slice text, size_t max_bytes, s
 	slice_skip(&text, "u"); /* gzip itself begins "H4sI" */
 	while (slice_ends(text, "="))
 		text = slice_head(text, text.len - 1);
-	return (base64_decode(&gzip, text, BASE64_URL, why) || refuse_within(why, "encodedList")) &&
-	       gunzip(out, buffer_slice(&gzip), max_bytes, why);
+	if (!base64_decode(&gzip, text, BASE64_URL, why))
+		return refuse_within(why, "encodedList");
+	return gunzip(out, buffer_slice(&gzip), max_bytes, why);
 }
 
 static uint8_t mask_of(uint64_t index)

@@ -12,5 +12,5 @@ struct vc_sources {
 	size_t max_list_bytes; /* once inflated */
 };
 
-MUST_USE bool verifier_finish(struct verifier *v, const struct vc_sources *sources,
-			      struct fault *why);
+MUST_USE bool vc_verifier_finish(struct vc_verifier *v, const struct vc_sources *sources,
+				 struct fault *why);

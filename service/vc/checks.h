@@ -1,24 +1,24 @@
-/* The checklist, for the verifier that goes through it. */
+/* The checklist that verifier.c runs, and the state that its checks share. */
 #pragma once
 
 #include "vc/format.h"
 #include "vc/verifier.h"
 
 /* What the checks of one message share. */
-struct trial {
+struct vc_verification {
 	struct vc_request request;
-	struct view_work work;
+	struct vc_view_work work;
 
 	/* Of the presentation, once its checks have set them. */
 	struct slice holder;
 	const struct did_key *holder_key;
 
-	/* A check that lacks something sets these, and is run again when the answer is in. */
+	/* A check that needs a document or a list sets these, and is run again with the answer. */
 	enum vc_progress wants; /* VC_REFUSED for nothing */
 	struct vc_need need;
 	unsigned lists_asked;
-	struct answer {
-		bool is_in;
+	struct vc_answer {
+		bool has_arrived;
 		const struct did_document *document;
 		struct buffer list;
 		bool failed;
@@ -27,35 +27,35 @@ struct trial {
 };
 
 /* One document under one of its signatures. */
-struct attempt {
-	struct trial *trial;
+struct vc_proof_check {
+	struct vc_verification *verification;
 	struct vc_envelope document;
 	size_t proof;
 	bool is_enclosed;
 
-	struct view view;
+	struct vc_view view;
 	bool is_signed_by_author;
 	const struct did_document *author; /* set once its signature is known to be good */
-	struct node subject;
+	struct vc_node subject;
 	size_t entries_checked;
 
-	/* What the last check saw; kept only for a listener. */
+	/* What the last check saw. It is kept only if the request has a `report` callback. */
 	struct buffer finding;
 	bool was_not_asked;
 };
 
-enum check_role {
-	CHECK_PLAIN,
-	CHECK_GATE,  /* nothing can be checked after it has failed */
-	CHECK_SCREEN /* likewise, and a credential that fails it is not one that was asked for */
+enum vc_check_role {
+	VC_CHECK_PLAIN,
+	VC_CHECK_FATAL, /* nothing can be checked after it has failed */
+	VC_CHECK_FILTER /* likewise; an enclosed credential that fails it is skipped */
 };
 
-struct check {
+struct vc_checklist_entry {
 	const char *name;
-	unsigned kinds; /* enum view_kind bits; zero for before the kind is known */
-	enum check_role role;
-	bool (*run)(struct attempt *a, struct fault *why);
+	unsigned kinds; /* enum vc_view_kind bits; zero for before the kind is known */
+	enum vc_check_role role;
+	bool (*run)(struct vc_proof_check *pc, struct fault *why);
 };
 
 /* In order, cheapest first. NULL past the last. */
-const struct check *check_at(size_t index);
+const struct vc_checklist_entry *vc_checklist_at(size_t index);

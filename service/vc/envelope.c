@@ -8,12 +8,14 @@ static bool open_envelope(struct slice url, struct slice *out, struct fault *why
 	*out = url;
 	if (!slice_skip(out, "data:application/") || !slice_take_until(out, ',', &media_type))
 		return refuse(why, FAULT_MALFORMED, "an envelope's id is not a data: URL");
-	return slice_lists(slice_of(media_types), media_type) ||
-	       refuse(why, FAULT_UNSUPPORTED, "envelopes of application/%.*s are not supported",
-		      SLICE_ARG(slice_head(media_type, 40)));
+	if (!slice_lists(slice_of(media_types), media_type))
+		return refuse(why, FAULT_UNSUPPORTED,
+			      "envelopes of application/%.*s are not supported",
+			      SLICE_ARG(slice_head(media_type, 40)));
+	return true;
 }
 
-/* JSON round a JWT is signed by nobody, so nothing else is read from it. */
+/* The JSON around a JWT is not signed, so nothing else is read from it. */
 bool vc_envelope_unwrap(json_t *value, struct vc_envelope *out, struct fault *why)
 {
 	json_t *type = json_object_get(value, "type");
@@ -29,8 +31,8 @@ bool vc_envelope_unwrap(json_t *value, struct vc_envelope *out, struct fault *wh
 		out->text = json_slice(value);
 	else if (json_count(proof) == 0)
 		return refuse(why, FAULT_BAD_SIGNATURE, "it has no proof");
-	else if (json_count(proof) > SECURED_MAX_PROOFS)
-		return refuse(why, FAULT_TOO_LARGE, "over %d proofs", SECURED_MAX_PROOFS);
+	else if (json_count(proof) > VC_MAX_PROOFS)
+		return refuse(why, FAULT_TOO_LARGE, "over %d proofs", VC_MAX_PROOFS);
 	else
 		out->json = value;
 	return true;

@@ -1,10 +1,10 @@
-/* The wrappings in which credentials and presentations travel. */
+/* Takes a credential or presentation out of the envelope in which it was sent. */
 #pragma once
 
 #include "base/json.h"
 
 enum {
-	SECURED_MAX_PROOFS = 8
+	VC_MAX_PROOFS = 8
 };
 
 /* A document as it was sent, out of any envelope: a JSON object, or else compact text. */

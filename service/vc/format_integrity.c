@@ -1,4 +1,5 @@
-#include "vc/format_integrity.h"
+/* Reads a document with an embedded Data Integrity proof into a view. */
+#include "vc/format.h"
 
 #include "base/codec.h"
 #include "did/syntax.h"
@@ -8,20 +9,21 @@ enum {
 };
 
 static const struct vc_name document_types = {
-	"credential or presentation",
-	{ CREDENTIALS_NS "VerifiableCredential", CREDENTIALS_NS "VerifiablePresentation" },
+	.json = "credential or presentation",
+	.iris = { CREDENTIALS_NS "VerifiableCredential", CREDENTIALS_NS "VerifiablePresentation" },
 };
 static const struct vc_name proof_types = {
-	"proof",
-	{ SECURITY_NS "DataIntegrityProof", SECURITY_NS "Ed25519Signature2020" },
+	.json = "proof",
+	.iris = { SECURITY_NS "DataIntegrityProof", SECURITY_NS "Ed25519Signature2020" },
 };
-static const struct vc_name authentication = { "authentication",
-					       { SECURITY_NS "authenticationMethod" } };
-static const struct vc_name expires = { "expires", { SECURITY_NS "expiration" } };
-static const struct vc_name challenge = { "challenge", { SECURITY_NS "challenge" } };
-static const struct vc_name domain = { "domain", { SECURITY_NS "domain" } };
+static const struct vc_name authentication = { .json = "authentication",
+					       .iris = { SECURITY_NS "authenticationMethod" } };
+static const struct vc_name expires = { .json = "expires", .iris = { SECURITY_NS "expiration" } };
+static const struct vc_name challenge = { .json = "challenge",
+					  .iris = { SECURITY_NS "challenge" } };
+static const struct vc_name domain = { .json = "domain", .iris = { SECURITY_NS "domain" } };
 
-static bool is_named(const struct view *view, const struct did_document *doc,
+static bool is_named(const struct vc_view *view, const struct did_document *doc,
 		     const struct did_key *key)
 {
 	struct slice wanted;
@@ -31,8 +33,8 @@ static bool is_named(const struct view *view, const struct did_document *doc,
 	       did_url_suffix(doc->id, key->id, &own) && slice_equal(wanted, own);
 }
 
-static bool verify(struct view *view, const struct did_document *doc, const struct did_key *key,
-		   struct view_work *work, struct fault *why)
+static bool verify(struct vc_view *view, const struct did_document *doc, const struct did_key *key,
+		   struct vc_view_work *work, struct fault *why)
 {
 	struct slice value = json_member(view->integrity.proof, "proofValue");
 	SCOPED_BUFFER(signature);
@@ -51,34 +53,37 @@ static bool verify(struct view *view, const struct did_document *doc, const stru
 }
 
 /* The JSON chose the suite, so the signed proof must say the same. */
-static bool check_signed_suite(const struct cryptosuite *suite, struct node proof,
+static bool check_signed_suite(const struct cryptosuite *suite, struct vc_node proof,
 			       struct fault *why)
 {
-	bool agrees = suite->is_own_type
-			      ? node_has_type(proof, SECURITY_NAME("Ed25519Signature2020"))
-			      : slice_is(node_text(node_only(proof, SECURITY_NAME("cryptosuite"))),
-					 suite->name);
+	bool agrees =
+		suite->is_own_type
+			? vc_node_has_type(proof, SECURITY_NAME("Ed25519Signature2020"))
+			: slice_is(vc_node_text(vc_node_only(proof, SECURITY_NAME("cryptosuite"))),
+				   suite->name);
 
-	return agrees ||
-	       refuse(why, FAULT_MALFORMED, "the signed proof is not one of %s", suite->name);
+	if (!agrees)
+		return refuse(why, FAULT_MALFORMED, "the signed proof is not one of %s",
+			      suite->name);
+	return true;
 }
 
-static bool find_roots(const struct cryptosuite_input *in, struct node *document,
-		       struct node *proof, struct fault *why)
+static bool find_roots(const struct cryptosuite_input *in, struct vc_node *document,
+		       struct vc_node *proof, struct fault *why)
 {
-	*document = (struct node){ in->document };
-	*proof = (struct node){ in->proof };
+	*document = (struct vc_node){ .json = in->document };
+	*proof = (struct vc_node){ .json = in->proof };
 	return !in->suite->signs_rdf ||
-	       (node_find_root(&in->document_set, &document_types, document, why) &&
-		node_find_root(&in->proof_set, &proof_types, proof, why) &&
+	       (vc_node_find_root(&in->document_set, &document_types, document, why) &&
+		vc_node_find_root(&in->proof_set, &proof_types, proof, why) &&
 		check_signed_suite(in->suite, *proof, why));
 }
 
-static bool read_proof(struct view *view, struct node proof, struct fault *why)
+static bool read_proof(struct vc_view *view, struct vc_node proof, struct fault *why)
 {
-	struct node purpose = node_only(proof, SECURITY_NAME("proofPurpose"));
+	struct vc_node purpose = vc_node_only(proof, SECURITY_NAME("proofPurpose"));
 
-	view->key_id = node_id(node_only(proof, SECURITY_NAME("verificationMethod")));
+	view->key_id = vc_node_id(vc_node_only(proof, SECURITY_NAME("verificationMethod")));
 	if (view->key_id.len == 0)
 		return refuse(why, FAULT_MALFORMED, "the proof needs one verificationMethod");
 
@@ -86,39 +91,41 @@ static bool read_proof(struct view *view, struct node proof, struct fault *why)
 	slice_take_next(&rest, '#', &view->signer);
 	if (view->signer.len == 0)
 		view->signer = view->author;
-	if (node_is(purpose, SECURITY_NAME("assertionMethod")))
+	if (vc_node_is(purpose, SECURITY_NAME("assertionMethod")))
 		view->purpose = DID_ASSERTION;
-	else if (node_is(purpose, &authentication))
+	else if (vc_node_is(purpose, &authentication))
 		view->purpose = DID_AUTHENTICATION;
 	view->binding = proof;
 	view->challenge = &challenge;
 	view->domain = &domain;
 	view->verify = verify;
-	return view_read_end(view, proof, &expires, why);
+	return vc_view_read_end(view, proof, &expires, why);
 }
 
 /* Credentials are taken from the JSON, since each is verified as a document of its own. */
-static bool read_enclosed(struct view *view, struct fault *why)
+static bool read_enclosed(struct vc_view *view, struct fault *why)
 {
 	const struct vc_name *property = CREDENTIALS_NAME("verifiableCredential");
-	struct node sent = { view->integrity.document };
+	struct vc_node sent = { .json = view->integrity.document };
 
 	view->enclosed = json_object_get(sent.json, property->json);
-	return node_count(sent, property) == node_count(view->root, property) ||
-	       refuse(why, FAULT_MALFORMED, "the signed data does not enclose these credentials");
+	if (vc_node_count(sent, property) != vc_node_count(view->root, property))
+		return refuse(why, FAULT_MALFORMED,
+			      "the signed data does not enclose these credentials");
+	return true;
 }
 
-bool integrity_read(struct view *view, json_t *document, json_t *proof, struct view_work *work,
-		    struct fault *why)
+bool vc_format_read_integrity(struct vc_view *view, json_t *document, json_t *proof,
+			      struct vc_view_work *work, struct fault *why)
 {
-	struct node document_root;
-	struct node proof_root;
+	struct vc_node document_root;
+	struct vc_node proof_root;
 
 	if (!cryptosuite_read(&view->integrity, document, proof, work->contexts, &work->budget,
 			      why) ||
 	    !find_roots(&view->integrity, &document_root, &proof_root, why))
 		return false;
 	view->format = view->integrity.suite->name;
-	return view_read_root(view, document_root, why) && read_proof(view, proof_root, why) &&
-	       (view->kind != VIEW_PRESENTATION || read_enclosed(view, why));
+	return vc_view_read_root(view, document_root, why) && read_proof(view, proof_root, why) &&
+	       (view->kind != VC_VIEW_PRESENTATION || read_enclosed(view, why));
 }

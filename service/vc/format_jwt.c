@@ -1,26 +1,30 @@
-#include "vc/format_jwt.h"
+/*
+ * Reads a document that is secured as a JWT of either data model, or as an SD-JWT with or without
+ * key binding, into a view.
+ */
+#include "vc/format.h"
 
 #include "crypto/jwk.h"
 #include "crypto/multikey.h"
 #include "vc/sd_jwt.h"
 
-static const struct vc_name nonce = { "nonce" };
-static const struct vc_name audience = { "aud" };
+static const struct vc_name nonce = { .json = "nonce" };
+static const struct vc_name audience = { .json = "aud" };
 
-static bool verify(struct view *view, const struct did_document *doc, const struct did_key *key,
-		   struct view_work *work, struct fault *why)
+static bool verify(struct vc_view *view, const struct did_document *doc, const struct did_key *key,
+		   struct vc_view_work *work, struct fault *why)
 {
 	struct did_key copy = *key;
-	struct did_document alone = { doc->id, &copy, 1 };
+	struct did_document alone = { .id = doc->id, .keys = &copy, .key_count = 1 };
 
 	(void)work;
 	return did_verify_jws(&alone, DID_ASSERTION, &view->jws, why);
 }
 
 /* A "typ" that says what the JWT is must say this; so a login token is never a credential. */
-static bool check_type(const struct view *view, bool is_selective, struct fault *why)
+static bool check_type(const struct vc_view *view, bool is_selective, struct fault *why)
 {
-	bool is_credential = view->kind == VIEW_CREDENTIAL;
+	bool is_credential = view->kind == VC_VIEW_CREDENTIAL;
 	const char *plain = is_credential ? "JWT vc+jwt" : "JWT vp+jwt";
 	const char *selective =
 		is_credential ? "JWT sd-jwt sd+jwt vc+sd-jwt dc+sd-jwt" : "vp+sd-jwt";
@@ -31,30 +35,33 @@ static bool check_type(const struct view *view, bool is_selective, struct fault 
 		return refuse(why, FAULT_MALFORMED, "the typ \"%.*s\" does not suit this %s",
 			      SLICE_ARG(slice_head(json_member(jws->header, "typ"), 40)),
 			      is_credential ? "credential" : "presentation");
-	return json_object_get(jws->header, "cty") == NULL ||
-	       jws_names_type(jws->header, "cty",
-			      is_credential ? "json vc vc+ld+json" : "json vp vp+ld+json") ||
-	       refuse(why, FAULT_MALFORMED, "the cty does not suit the payload");
+	if (json_object_get(jws->header, "cty") != NULL &&
+	    !jws_names_type(jws->header, "cty",
+			    is_credential ? "json vc vc+ld+json" : "json vp vp+ld+json"))
+		return refuse(why, FAULT_MALFORMED, "the cty does not suit the payload");
+	return true;
 }
 
 static bool read_date(const json_t *claims, const char *name, int64_t *out_ms, struct fault *why)
 {
 	const json_t *value = json_object_get(claims, name);
 
-	return value == NULL || json_seconds_as_ms(value, out_ms) ||
-	       refuse(why, FAULT_MALFORMED, "%s is not a date in seconds", name);
+	if (value != NULL && !json_seconds_as_ms(value, out_ms))
+		return refuse(why, FAULT_MALFORMED, "%s is not a date in seconds", name);
+	return true;
 }
 
 static bool read_string(const json_t *claims, const char *name, struct slice *out,
 			struct fault *why)
 {
 	*out = json_member(claims, name);
-	return out->len > 0 || json_object_get(claims, name) == NULL ||
-	       refuse(why, FAULT_MALFORMED, "%s is not a string, or is empty", name);
+	if (out->len == 0 && json_object_get(claims, name) != NULL)
+		return refuse(why, FAULT_MALFORMED, "%s is not a string, or is empty", name);
+	return true;
 }
 
 /* Where the JWT and the document within it both give a date, the stricter one holds. */
-static bool read_registered(struct view *view, json_t *claims, struct fault *why)
+static bool read_registered(struct vc_view *view, json_t *claims, struct fault *why)
 {
 	int64_t from_ms = INT64_MIN;
 	int64_t until_ms = INT64_MAX;
@@ -73,7 +80,7 @@ static bool read_registered(struct view *view, json_t *claims, struct fault *why
 	view->has_foreign_status =
 		json_is_object(json_object_get(claims, "status")) ||
 		(claims != view->root.json && json_object_get(claims, "credentialStatus") != NULL);
-	view->binding = (struct node){ claims };
+	view->binding = (struct vc_node){ .json = claims };
 	view->challenge = &nonce;
 	view->domain = &audience;
 	view->key_id = json_member(view->jws.header, "kid");
@@ -87,12 +94,14 @@ static bool restore_id(json_t *vc, const json_t *claims, struct fault *why)
 {
 	json_t *jti = json_object_get(claims, "jti");
 
-	return !json_is_object(vc) || jti == NULL || json_object_get(vc, "id") != NULL ||
-	       json_object_set(vc, "id", jti) == 0 || out_of_memory(why);
+	if (json_is_object(vc) && jti != NULL && json_object_get(vc, "id") == NULL &&
+	    json_object_set(vc, "id", jti) != 0)
+		return out_of_memory(why);
+	return true;
 }
 
 /* Data model 1.1 puts the document in a claim, and 2.0 forbids those claims. */
-static bool read_plain(struct view *view, struct fault *why)
+static bool read_plain(struct vc_view *view, struct fault *why)
 {
 	json_t *claims = view->jws.claims;
 	json_t *vc = json_object_get(claims, "vc");
@@ -101,17 +110,19 @@ static bool read_plain(struct view *view, struct fault *why)
 
 	if (inner != NULL && jws_names_type(view->jws.header, "typ", "vc+jwt vp+jwt"))
 		return refuse(why, FAULT_MALFORMED, "vc+jwt and vp+jwt have no vc or vp claim");
-	if (!view_read_root(view, (struct node){ inner != NULL ? inner : claims }, why))
+	if (!vc_view_read_root(view, (struct vc_node){ .json = inner != NULL ? inner : claims },
+			       why))
 		return false;
-	if ((view->kind == VIEW_CREDENTIAL ? vp : vc) != NULL)
+	if ((view->kind == VC_VIEW_CREDENTIAL ? vp : vc) != NULL)
 		return refuse(why, FAULT_MALFORMED, "the vc or vp claim does not suit the type");
 	/* Cut down to its JWT, an SD-JWT would escape the rules on what may be withheld. */
-	if (view->kind == VIEW_CREDENTIAL ? sd_jwt_conceals(claims)
-					  : json_object_get(claims, "_sd") != NULL)
+	if (view->kind == VC_VIEW_CREDENTIAL ? sd_jwt_conceals(claims)
+					     : json_object_get(claims, "_sd") != NULL)
 		return refuse(why, FAULT_MALFORMED, "an SD-JWT must end in \"~\"");
-	view->format = inner != NULL		       ? "JWT of data model 1.1"
-		       : view->kind == VIEW_CREDENTIAL ? "vc+jwt"
-						       : "vp+jwt";
+	if (inner != NULL)
+		view->format = "JWT of data model 1.1";
+	else
+		view->format = view->kind == VC_VIEW_CREDENTIAL ? "vc+jwt" : "vp+jwt";
 	return check_type(view, false, why) && restore_id(vc, claims, why) &&
 	       read_registered(view, claims, why);
 }
@@ -140,28 +151,30 @@ static bool check_limits_in_plain(json_t *signed_claims, const json_t *payload, 
 	return true;
 }
 
-static bool read_flat(struct view *view, struct fault *why)
+static bool read_flat(struct vc_view *view, struct fault *why)
 {
-	view->kind = VIEW_CREDENTIAL;
+	view->kind = VC_VIEW_CREDENTIAL;
 	view->format = "SD-JWT VC";
 	view->is_flat = true;
-	view->root = (struct node){ view->kept };
+	view->root = (struct vc_node){ .json = view->kept };
 	view->flat_type = json_member(view->kept, "vct");
-	return view_read_dates(view, why);
+	return vc_view_read_dates(view, why);
 }
 
 /* Its claims lie within the subject, so what is withheld further out may be a limit. */
-static bool read_selective_model(struct view *view, size_t withheld, struct fault *why)
+static bool read_selective_model(struct vc_view *view, size_t withheld, struct fault *why)
 {
-	if (!view_read_root(view, (struct node){ view->kept }, why))
+	if (!vc_view_read_root(view, (struct vc_node){ .json = view->kept }, why))
 		return false;
-	view->format = view->kind == VIEW_CREDENTIAL ? "vc+sd-jwt" : "vp+sd-jwt";
-	return withheld == 0 ||
-	       refuse(why, FAULT_MALFORMED,
-		      "a whole subject is withheld, or an outer member that might be its status");
+	view->format = view->kind == VC_VIEW_CREDENTIAL ? "vc+sd-jwt" : "vp+sd-jwt";
+	if (withheld != 0)
+		return refuse(
+			why, FAULT_MALFORMED,
+			"a whole subject is withheld, or an outer member that might be its status");
+	return true;
 }
 
-static bool read_selective(struct view *view, const struct sd_jwt *parts, struct fault *why)
+static bool read_selective(struct vc_view *view, const struct sd_jwt *parts, struct fault *why)
 {
 	json_t *claims = view->jws.claims;
 	size_t withheld = 0;
@@ -171,15 +184,18 @@ static bool read_selective(struct view *view, const struct sd_jwt *parts, struct
 		return false;
 	if (json_object_get(view->kept, "vc") != NULL)
 		return refuse(why, FAULT_MALFORMED, "an SD-JWT has no vc claim");
-	return check_limits_in_plain(claims, view->kept, why) &&
-	       (json_object_get(claims, "vct") != NULL
-			? read_flat(view, why)
-			: read_selective_model(view, withheld, why)) &&
-	       check_type(view, true, why) && read_registered(view, view->kept, why);
+	if (!check_limits_in_plain(claims, view->kept, why))
+		return false;
+
+	bool is_read = json_object_get(claims, "vct") != NULL
+			       ? read_flat(view, why)
+			       : read_selective_model(view, withheld, why);
+
+	return is_read && check_type(view, true, why) && read_registered(view, view->kept, why);
 }
 
-/* For a reader who knows no holder: the DID that the credential's "cnf" or "sub" points to. */
-static bool guess_holder(struct view *view, const json_t *claims, struct fault *why)
+/* For a caller that names no holder: finds the DID in the credential's "cnf" or "sub". */
+static bool guess_holder(struct vc_view *view, const json_t *claims, struct fault *why)
 {
 	const json_t *cnf = json_object_get(claims, "cnf");
 	struct slice kid = json_member(cnf, "kid");
@@ -200,7 +216,7 @@ static bool guess_holder(struct view *view, const json_t *claims, struct fault *
 }
 
 /* RFC 9901, section 7.3. The key binding is the presentation, and encloses what precedes it. */
-static bool read_key_binding(struct view *view, const struct sd_jwt *parts, struct fault *why)
+static bool read_key_binding(struct vc_view *view, const struct sd_jwt *parts, struct fault *why)
 {
 	SCOPED(jws_free) struct jws issued = { 0 };
 	SCOPED_BUFFER(digest);
@@ -215,7 +231,7 @@ static bool read_key_binding(struct view *view, const struct sd_jwt *parts, stru
 		return false;
 	if (!slice_equal(buffer_slice(&digest), json_member(view->jws.claims, "sd_hash")))
 		return refuse(why, FAULT_BAD_SIGNATURE, "the key binding is for other disclosures");
-	view->kind = VIEW_PRESENTATION;
+	view->kind = VC_VIEW_PRESENTATION;
 	view->format = "SD-JWT with key binding";
 	view->enclosed = view->kept = json_from_slice(parts->presented);
 	if (view->kept == NULL)
@@ -224,15 +240,19 @@ static bool read_key_binding(struct view *view, const struct sd_jwt *parts, stru
 	       (view->signer.len > 0 || guess_holder(view, issued.claims, why));
 }
 
-bool jwt_read(struct view *view, struct slice text, struct fault *why)
+bool vc_format_read_jwt(struct vc_view *view, struct slice text, struct fault *why)
 {
 	struct sd_jwt parts;
 	bool is_selective = sd_jwt_split(text, &parts);
 
 	if (is_selective && parts.key_binding.len > 0)
 		return read_key_binding(view, &parts, why);
-	if (!jws_parse(is_selective ? parts.jwt : text, &view->jws, why) ||
-	    !(is_selective ? read_selective(view, &parts, why) : read_plain(view, why)))
+	if (!jws_parse(is_selective ? parts.jwt : text, &view->jws, why))
+		return false;
+
+	bool is_read = is_selective ? read_selective(view, &parts, why) : read_plain(view, why);
+
+	if (!is_read)
 		return false;
 	view->enclosed = json_object_get(view->root.json, "verifiableCredential");
 	return true;

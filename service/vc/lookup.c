@@ -15,29 +15,33 @@ enum {
 	MAX_WAITING_PER_ISSUER = 1024,
 };
 
-struct status_source {
-	struct status_options options;
+struct vc_status_source {
+	struct vc_status_options options;
 	const struct jsonld_contexts *contexts;
 	unsigned skew_ms;
 	unsigned max_fetched_bytes;
 	struct fetcher *fetcher;
-	/* Its own rates and threads, which the DIDs that strangers name cannot use up. */
+	/*
+	 * It has its own rate limits and threads, which the DIDs that unauthenticated clients name
+	 * cannot use up.
+	 */
 	struct resolver *issuers;
 	struct store_cache *cache;
 	char cache_prefix[32];
 };
 
-bool status_fetch(struct fetcher *fetcher, struct slice url, size_t max_bytes, struct buffer *out,
-		  struct fault *why)
+bool vc_status_fetch(struct fetcher *fetcher, struct slice url, size_t max_bytes,
+		     struct buffer *out, struct fault *why)
 {
 	SCOPED_RESPONSE(response);
 	SCOPED_BUFFER(text);
 
 	buffer_add(&text, url);
 	struct fetch_request request = {
-		buffer_text(&text),
-		"application/vc, application/vc+jwt, application/ld+json, application/json, */*",
-		max_bytes,
+		.url = buffer_text(&text),
+		.accept = "application/vc, application/vc+jwt, application/ld+json, "
+			  "application/json, */*",
+		.max_bytes = max_bytes,
 	};
 	if (!buffer_check(&text, why) || !fetcher_get(fetcher, &request, &response, why))
 		return false;
@@ -55,11 +59,14 @@ static void write_key(struct buffer *key, const struct vc_need *need)
 
 static bool produce(void *context, struct slice key, struct buffer *out, struct fault *why)
 {
-	const struct status_source *source = context;
+	const struct vc_status_source *source = context;
 	struct did_document issuer;
-	struct status_list_request request = { source->contexts, .skew_ms = source->skew_ms,
-					       .max_bytes = source->options.max_inflated_bytes,
-					       .issuer = &issuer };
+	struct vc_status_list_request request = {
+		.contexts = source->contexts,
+		.skew_ms = source->skew_ms,
+		.max_bytes = source->options.max_inflated_bytes,
+		.issuer = &issuer,
+	};
 	struct slice did;
 	SCOPED_BUFFER(text);
 	SCOPED_ARENA(a);
@@ -67,13 +74,13 @@ static bool produce(void *context, struct slice key, struct buffer *out, struct 
 	if (!slice_take_field32(&key, &request.url) || !slice_take_field32(&key, &did))
 		return refuse(why, FAULT_INTERNAL, "the name of a status list is cut short");
 	if (!did_cache_decode(&a, did, key, &issuer, why) ||
-	    !status_fetch(source->fetcher, request.url, source->max_fetched_bytes, &text, why))
+	    !vc_status_fetch(source->fetcher, request.url, source->max_fetched_bytes, &text, why))
 		return false;
 	request.now_ms = clock_wall_ms();
-	return status_list_verify(out, buffer_slice(&text), &request, why);
+	return vc_status_list_verify(out, buffer_slice(&text), &request, why);
 }
 
-static bool open_cache(struct status_source *source, unsigned timeout_ms, struct fault *why)
+static bool open_cache(struct vc_status_source *source, unsigned timeout_ms, struct fault *why)
 {
 	struct store_cache_options cache = {
 		.name = "status",
@@ -86,37 +93,42 @@ static bool open_cache(struct status_source *source, unsigned timeout_ms, struct
 			   .max_wait_ms = timeout_ms },
 		.produce = produce,
 		.context = source,
-		.has_ended = status_has_ended,
+		.has_ended = vc_status_has_ended,
 	};
 
 	snprintf(source->cache_prefix, sizeof(source->cache_prefix), "status/%d/",
-		 STATUS_PACKED_VERSION);
+		 VC_STATUS_PACKED_VERSION);
 	source->cache = store_cache_new(&cache);
 	return source->cache != NULL || out_of_memory(why);
 }
 
-struct status_source *status_source_new(const struct status_options *options,
-					const struct resolver_options *network,
-					const struct jsonld_contexts *contexts, unsigned skew_ms,
-					struct fault *why)
+struct vc_status_source *vc_status_source_new(const struct vc_status_options *options,
+					      const struct resolver_options *network,
+					      const struct jsonld_contexts *contexts,
+					      unsigned skew_ms, struct fault *why)
 {
-	struct status_source *source = malloc(sizeof(*source));
+	struct vc_status_source *source = malloc(sizeof(*source));
 
 	if (source == NULL) {
 		out_of_memory(why);
 		return NULL;
 	}
-	*source = (struct status_source){ *options, contexts, skew_ms, network->max_document_bytes,
-					  fetcher_new(&network->fetch, why) };
+	*source = (struct vc_status_source){
+		.options = *options,
+		.contexts = contexts,
+		.skew_ms = skew_ms,
+		.max_fetched_bytes = network->max_document_bytes,
+		.fetcher = fetcher_new(&network->fetch, why),
+	};
 	if (source->fetcher != NULL)
 		source->issuers = resolver_new(network, why);
 	if (source->issuers != NULL && open_cache(source, network->fetch.timeout_ms, why))
 		return source;
-	status_source_free(source);
+	vc_status_source_free(source);
 	return NULL;
 }
 
-void status_source_free(struct status_source *source)
+void vc_status_source_free(struct vc_status_source *source)
 {
 	if (source == NULL)
 		return;
@@ -130,7 +142,7 @@ static void on_document(void *caller, const struct did_document *doc, const stru
 {
 	struct vc_lookup *lookup = caller;
 
-	verifier_give_document(lookup->verifier, doc, why);
+	vc_verifier_give_document(lookup->verifier, doc, why);
 	vc_lookup_run(lookup);
 }
 
@@ -138,7 +150,7 @@ static void on_list(void *caller, struct slice list, const struct fault *why)
 {
 	struct vc_lookup *lookup = caller;
 
-	verifier_give_list(lookup->verifier, list, why);
+	vc_verifier_give_list(lookup->verifier, list, why);
 	vc_lookup_run(lookup);
 }
 
@@ -157,7 +169,7 @@ static void get_list(struct vc_lookup *lookup, const struct vc_need *need)
 
 static struct resolver *resolver_for(const struct vc_lookup *lookup, struct slice did)
 {
-	return slice_lists(verifier_request(lookup->verifier)->issuers, did)
+	return slice_lists(vc_verifier_request(lookup->verifier)->issuers, did)
 		       ? lookup->lists->issuers
 		       : lookup->resolver;
 }
@@ -166,11 +178,11 @@ void vc_lookup_run(struct vc_lookup *lookup)
 {
 	struct vc_need need;
 	struct fault why;
-	enum vc_progress progress = verifier_run(lookup->verifier, &need, &why);
+	enum vc_progress progress = vc_verifier_run(lookup->verifier, &need, &why);
 
 	if (progress == VC_NEEDS_DOCUMENT)
 		resolver_lookup(resolver_for(lookup, need.did), lookup->store, need.did,
-				verifier_arena(lookup->verifier), on_document, lookup);
+				vc_verifier_arena(lookup->verifier), on_document, lookup);
 	else if (progress == VC_NEEDS_LIST)
 		get_list(lookup, &need);
 	else

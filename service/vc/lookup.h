@@ -4,32 +4,32 @@
 #include "did/resolver.h"
 #include "vc/verifier.h"
 
-struct status_options {
+struct vc_status_options {
 	unsigned cache_ms; /* zero turns caching off */
 	unsigned failure_cache_ms;
 	unsigned max_inflated_bytes;
 };
 
 /* Resolves issuers, and fetches, verifies and caches their lists. One serves all threads. */
-struct status_source;
+struct vc_status_source;
 
 /* It fetches as the resolver does. The contexts and strings must outlive it. NULL on failure. */
-MUST_USE struct status_source *status_source_new(const struct status_options *options,
-						 const struct resolver_options *network,
-						 const struct jsonld_contexts *contexts,
-						 unsigned skew_ms, struct fault *why);
+MUST_USE struct vc_status_source *vc_status_source_new(const struct vc_status_options *options,
+						       const struct resolver_options *network,
+						       const struct jsonld_contexts *contexts,
+						       unsigned skew_ms, struct fault *why);
 /* Once every lookup has called back. Takes NULL. */
-void status_source_free(struct status_source *source);
+void vc_status_source_free(struct vc_status_source *source);
 
 /* Blocks. Appends the list as it is published. */
-MUST_USE bool status_fetch(struct fetcher *fetcher, struct slice url, size_t max_bytes,
-			   struct buffer *out, struct fault *why);
+MUST_USE bool vc_status_fetch(struct fetcher *fetcher, struct slice url, size_t max_bytes,
+			      struct buffer *out, struct fault *why);
 
 /* The caller fills this in, and keeps it until `done`. */
 struct vc_lookup {
-	struct verifier *verifier;
+	struct vc_verifier *verifier;
 	struct resolver *resolver;
-	struct status_source *lists;
+	struct vc_status_source *lists;
 	struct store_link *store;
 	/*
 	 * Called exactly once, possibly before vc_lookup_run() returns.

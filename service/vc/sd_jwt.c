@@ -5,7 +5,7 @@
 
 #include "base/codec.h"
 
-struct walk {
+struct disclosure_walk {
 	/* By digest: a disclosure that awaits its place, or null once the digest has been met. */
 	json_t *digests;
 	size_t unplaced;
@@ -57,7 +57,7 @@ bool sd_jwt_digest(struct buffer *out, const json_t *claims, struct slice text, 
 	return buffer_check(out, why);
 }
 
-static bool add_disclosure(struct walk *w, const json_t *claims, struct slice text)
+static bool add_disclosure(struct disclosure_walk *w, const json_t *claims, struct slice text)
 {
 	SCOPED_BUFFER(digest);
 
@@ -74,12 +74,14 @@ static bool add_disclosure(struct walk *w, const json_t *claims, struct slice te
 		return false;
 	if (json_object_get(w->digests, buffer_text(&digest)) != NULL)
 		return refuse(w->why, FAULT_MALFORMED, "a disclosure is given twice");
-	return json_object_set(w->digests, buffer_text(&digest), disclosure) == 0 ||
-	       out_of_memory(w->why);
+	if (json_object_set(w->digests, buffer_text(&digest), disclosure) != 0)
+		return out_of_memory(w->why);
+	return true;
 }
 
 /* *out is the disclosure, with this many items, or NULL if the holder withholds it. */
-static bool take_disclosure(struct walk *w, const json_t *digest, size_t items, json_t **out)
+static bool take_disclosure(struct disclosure_walk *w, const json_t *digest, size_t items,
+			    json_t **out)
 {
 	const char *key = json_string_value(digest);
 
@@ -93,13 +95,14 @@ static bool take_disclosure(struct walk *w, const json_t *digest, size_t items, 
 	if (*out == NULL)
 		return true;
 	w->unplaced--;
-	return json_array_size(*out) == items ||
-	       refuse(w->why, FAULT_MALFORMED, "a disclosure does not suit its place");
+	if (json_array_size(*out) != items)
+		return refuse(w->why, FAULT_MALFORMED, "a disclosure does not suit its place");
+	return true;
 }
 
-static json_t *disclose(struct walk *w, json_t *value, unsigned depth);
+static json_t *disclose(struct disclosure_walk *w, json_t *value, unsigned depth);
 
-static bool add_member(struct walk *w, json_t *object, const char *name, json_t *value,
+static bool add_member(struct disclosure_walk *w, json_t *object, const char *name, json_t *value,
 		       unsigned depth)
 {
 	if (name == NULL || strcmp(name, "_sd") == 0 || strcmp(name, "...") == 0 ||
@@ -115,7 +118,7 @@ static bool add_member(struct walk *w, json_t *object, const char *name, json_t 
 	return json_object_set_new(object, name, disclosed) == 0 || out_of_memory(w->why);
 }
 
-static bool fill_object(struct walk *w, json_t *out, json_t *object, unsigned depth)
+static bool fill_object(struct disclosure_walk *w, json_t *out, json_t *object, unsigned depth)
 {
 	json_t *digests = json_object_get(object, "_sd");
 	const char *name;
@@ -141,7 +144,7 @@ static bool fill_object(struct walk *w, json_t *out, json_t *object, unsigned de
 	return true;
 }
 
-static bool fill_array(struct walk *w, json_t *out, json_t *array, unsigned depth)
+static bool fill_array(struct disclosure_walk *w, json_t *out, json_t *array, unsigned depth)
 {
 	for (size_t i = 0; i < json_array_size(array); i++) {
 		json_t *item = json_array_get(array, i);
@@ -164,7 +167,7 @@ static bool fill_array(struct walk *w, json_t *out, json_t *array, unsigned dept
 }
 
 /* Disclosures nest within each other, so the parser's limit on depth does not bound this. */
-static json_t *disclose(struct walk *w, json_t *value, unsigned depth)
+static json_t *disclose(struct disclosure_walk *w, json_t *value, unsigned depth)
 {
 	if (!json_is_object(value) && !json_is_array(value))
 		return json_incref(value);
@@ -174,9 +177,14 @@ static json_t *disclose(struct walk *w, json_t *value, unsigned depth)
 	}
 
 	SCOPED_JSON out = json_is_object(value) ? json_object() : json_array();
-	bool filled = out == NULL	      ? out_of_memory(w->why)
-		      : json_is_object(value) ? fill_object(w, out, value, depth)
-					      : fill_array(w, out, value, depth);
+
+	if (out == NULL) {
+		out_of_memory(w->why);
+		return NULL;
+	}
+
+	bool filled = json_is_object(value) ? fill_object(w, out, value, depth)
+					    : fill_array(w, out, value, depth);
 	return filled ? json_incref(out) : NULL;
 }
 
@@ -184,7 +192,7 @@ json_t *sd_jwt_disclose(json_t *claims, struct slice disclosures, size_t *withhe
 			struct fault *why)
 {
 	SCOPED_JSON digests = json_object();
-	struct walk w = { digests, .why = why };
+	struct disclosure_walk w = { .digests = digests, .why = why };
 
 	if (find_hash(claims, why) == NULL)
 		return NULL;

@@ -3,7 +3,7 @@
 
 #include "vc/verifier.h"
 
-struct status_list_request {
+struct vc_status_list_request {
 	const struct jsonld_contexts *contexts;
 	int64_t now_ms;
 	unsigned skew_ms;
@@ -12,6 +12,7 @@ struct status_list_request {
 	const struct did_document *issuer;
 };
 
-/* Checks the list, and appends it in the form that verifier_give_list() takes. */
-MUST_USE bool status_list_verify(struct buffer *out, struct slice text,
-				 const struct status_list_request *request, struct fault *why);
+/* Checks the list, and appends it in the form that vc_verifier_give_list() takes. */
+MUST_USE bool vc_status_list_verify(struct buffer *out, struct slice text,
+				    const struct vc_status_list_request *request,
+				    struct fault *why);

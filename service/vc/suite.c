@@ -5,11 +5,11 @@
 #include "jsonld/rdfc.h"
 
 static const struct cryptosuite suites[] = {
-	{ "eddsa-rdfc-2022", .signs_rdf = true },
-	{ "eddsa-jcs-2022" },
-	{ "ecdsa-rdfc-2019", .signs_rdf = true, .is_ecdsa = true },
-	{ "ecdsa-jcs-2019", .is_ecdsa = true },
-	{ "Ed25519Signature2020", .is_own_type = true, .signs_rdf = true },
+	{ .name = "eddsa-rdfc-2022", .signs_rdf = true },
+	{ .name = "eddsa-jcs-2022" },
+	{ .name = "ecdsa-rdfc-2019", .signs_rdf = true, .is_ecdsa = true },
+	{ .name = "ecdsa-jcs-2019", .is_ecdsa = true },
+	{ .name = "Ed25519Signature2020", .is_own_type = true, .signs_rdf = true },
 };
 
 const struct cryptosuite *cryptosuite_find(struct slice name, struct fault *why)
@@ -47,12 +47,6 @@ const struct cryptosuite *cryptosuite_of_proof(const json_t *proof, struct fault
 		return suite;
 	fault_set(why, FAULT_MALFORMED, "the proof's type does not suit %s", suite->name);
 	return NULL;
-}
-
-static bool choose_suite(struct cryptosuite_input *in, struct fault *why)
-{
-	in->suite = cryptosuite_of_proof(in->proof, why);
-	return in->suite != NULL;
 }
 
 /* In a shallow copy, since the document is the caller's. */
@@ -116,13 +110,21 @@ static const char *unsigned_member(const struct cryptosuite_input *in)
 static bool read_rdf(struct cryptosuite_input *in, const struct jsonld_contexts *contexts,
 		     struct jsonld_budget *budget, struct fault *why)
 {
-	struct jsonld_options document = { contexts, budget, .omit = unsigned_member(in) };
-	struct jsonld_options proof = { contexts, budget, .omit = "proofValue",
-					.context = json_object_get(in->document, "@context") };
+	struct jsonld_options document = { .contexts = contexts,
+					   .budget = budget,
+					   .omit = unsigned_member(in) };
+	struct jsonld_options proof = {
+		.contexts = contexts,
+		.budget = budget,
+		.omit = "proofValue",
+		.context = json_object_get(in->document, "@context"),
+	};
 
-	return jsonld_to_rdf(&in->document_set, in->document, &document, why) &&
-	       (jsonld_to_rdf(&in->proof_set, in->proof, &proof, why) ||
-		refuse_within(why, "the proof"));
+	if (!jsonld_to_rdf(&in->document_set, in->document, &document, why))
+		return false;
+	if (!jsonld_to_rdf(&in->proof_set, in->proof, &proof, why))
+		return refuse_within(why, "the proof");
+	return true;
 }
 
 bool cryptosuite_read(struct cryptosuite_input *out, json_t *document, json_t *proof,
@@ -131,7 +133,8 @@ bool cryptosuite_read(struct cryptosuite_input *out, json_t *document, json_t *p
 {
 	*out = (struct cryptosuite_input){ .document = json_incref(document),
 					   .proof = json_incref(proof) };
-	if (!choose_suite(out, why) || !include_previous_proofs(out, why))
+	out->suite = cryptosuite_of_proof(proof, why);
+	if (out->suite == NULL || !include_previous_proofs(out, why))
 		return false;
 	return out->suite->signs_rdf ? read_rdf(out, contexts, budget, why)
 				     : restore_context(out, why);
@@ -145,9 +148,9 @@ static bool add_jcs_digest(struct buffer *out, const json_t *value, const char *
 	};
 	size_t length;
 
-	return jsonld_spend_on_json(budget, value, why) &&
+	return jsonld_budget_charge_json(budget, value, why) &&
 	       jcs_digest(out, value, omit, type, &length, why) &&
-	       jsonld_spend(budget, WORK_PER_BYTE * length, why);
+	       jsonld_budget_charge(budget, WORK_PER_BYTE * length, why);
 }
 
 bool cryptosuite_digest(struct buffer *out, const struct cryptosuite_input *input,

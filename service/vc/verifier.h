@@ -1,7 +1,7 @@
 /*
- * Judges a presentation or a credential, check by check. It knows nothing of logins or accounts,
+ * Verifies a presentation or a credential, check by check. It knows nothing of logins or accounts,
  * and does no input or output: it stops to ask for each DID document and status list that it needs.
- * vc/lookup.h answers those on an event loop, and vc/blocking.h anywhere else.
+ * vc/lookup.h supplies those on an event loop, and vc/blocking.h anywhere else.
  */
 #pragma once
 
@@ -12,8 +12,8 @@
 enum vc_verdict {
 	VC_FAILED,
 	VC_PASSED,
-	VC_NOT_ASKED,  /* there was nothing to hold it against */
-	VC_PASSED_OVER /* the credential is not one that was asked for */
+	VC_NOT_ASKED, /* the request gave nothing to compare with */
+	VC_SKIPPED    /* the credential is not one that was asked for */
 };
 
 /* One check that was made. All of it is gone when the callback returns. */
@@ -23,7 +23,7 @@ struct vc_check {
 	const char *name;
 	enum vc_verdict verdict;
 	const struct fault *why; /* NULL if it passed */
-	const char *finding;	 /* what was seen if it passed; may quote a stranger */
+	const char *finding;	 /* what was seen if it passed; may quote untrusted text */
 };
 
 /* What is asked for. An empty or NULL member asks nothing, but the first three are required. */
@@ -38,10 +38,12 @@ struct vc_request {
 	struct slice domain;
 	bool allows_unbound; /* a presentation with neither challenge nor domain */
 	const struct vc_name *type;
-	struct slice issuers; /* DIDs between blanks */
+	struct slice issuers; /* space-separated DIDs */
 	bool needs_status;
 
-	/* Hears of every check. The checks then go on past a failure, as far as they safely can. */
+	/*
+	 * Called for every check. If it is set, checking goes on past a failure where that is safe.
+	 */
 	void (*report)(void *listener, const struct vc_check *check);
 	void *listener;
 };
@@ -49,15 +51,15 @@ struct vc_request {
 /* A credential that passed every check. It lasts as long as the verifier. */
 struct vc_accepted {
 	struct slice issuer;
-	struct node credential;
-	struct node subject;
+	struct vc_node credential;
+	struct vc_node subject;
 	int64_t until_ms;
 };
 
 /* The request is copied, but what it points to, and the text, must last. NULL without memory. */
-MUST_USE struct verifier *verifier_new(const struct vc_request *request, struct slice text);
+MUST_USE struct vc_verifier *vc_verifier_new(const struct vc_request *request, struct slice text);
 /* Suits SCOPED(). */
-void verifier_free(struct verifier **v);
+void vc_verifier_free(struct vc_verifier **v);
 
 enum vc_progress {
 	VC_REFUSED,
@@ -73,16 +75,20 @@ struct vc_need {
 };
 
 /* Goes on from where it stopped. Each need must be answered before the next call. */
-MUST_USE enum vc_progress verifier_run(struct verifier *v, struct vc_need *need, struct fault *why);
+MUST_USE enum vc_progress vc_verifier_run(struct vc_verifier *v, struct vc_need *need,
+					  struct fault *why);
 /* A document must last as long as the verifier. `why` is NULL unless there is none. */
-void verifier_give_document(struct verifier *v, const struct did_document *doc,
-			    const struct fault *why);
-/* The list is what status_list_verify() made, and is copied. */
-void verifier_give_list(struct verifier *v, struct slice list, const struct fault *why);
+void vc_verifier_give_document(struct vc_verifier *v, const struct did_document *doc,
+			       const struct fault *why);
+/* The list is what vc_status_list_verify() made, and is copied. */
+void vc_verifier_give_list(struct vc_verifier *v, struct slice list, const struct fault *why);
 
-/* For those who answer needs: what was asked, and memory that lasts as long as the verifier. */
-const struct vc_request *verifier_request(const struct verifier *v);
-struct arena *verifier_arena(struct verifier *v);
+/*
+ * For the code that supplies documents and lists: the request, and memory that lasts as long as the
+ * verifier.
+ */
+const struct vc_request *vc_verifier_request(const struct vc_verifier *v);
+struct arena *vc_verifier_arena(struct vc_verifier *v);
 
 /* After VC_ACCEPTED there is at least one. NULL past the last. */
-const struct vc_accepted *verifier_accepted(const struct verifier *v, size_t index);
+const struct vc_accepted *vc_verifier_accepted(const struct vc_verifier *v, size_t index);

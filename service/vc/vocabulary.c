@@ -6,9 +6,11 @@ enum {
 
 bool credential_type_check(struct slice type, struct fault *why)
 {
-	return (type.len > 0 && type.len <= MAX_TYPE && slice_all(type, byte_is_graphic) &&
-		!slice_has_any(type, "@<>")) ||
-	       refuse(why, FAULT_BAD_SETTING,
-		      "expected one name or URL in ASCII, of up to %d bytes, without blanks or @<>",
-		      MAX_TYPE);
+	if (type.len == 0 || type.len > MAX_TYPE || !slice_all(type, byte_is_graphic) ||
+	    slice_has_any(type, "@<>"))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "expected one name or URL in ASCII, of up to %d bytes, without "
+			      "blanks or @<>",
+			      MAX_TYPE);
+	return true;
 }

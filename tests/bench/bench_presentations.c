@@ -47,11 +47,11 @@ static bool measure(const struct vc_request *request, struct resolver *resolver,
 	double start = 0;
 
 	for (uint64_t i = 0; i <= count; i++) {
-		SCOPED(verifier_free) struct verifier *v = verifier_new(request, text);
+		SCOPED(vc_verifier_free) struct vc_verifier *v = vc_verifier_new(request, text);
 
 		if (v == NULL)
 			return out_of_memory(why);
-		if (!verifier_finish(v, &sources, why))
+		if (!vc_verifier_finish(v, &sources, why))
 			return false;
 		if (i == 0) /* OpenSSL has now started */
 			start = load_cpu_seconds();

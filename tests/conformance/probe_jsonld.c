@@ -1,5 +1,5 @@
 /*
- * probe_jsonld [FOLDER...]: answers each line of JSON on standard input with one.
+ * probe_jsonld [DIRECTORY...]: answers each line of JSON on standard input with one.
  * tests/support/linked_data.py describes the requests.
  */
 #include <stdio.h>
@@ -12,7 +12,7 @@
 #include "jsonld/jsonld.h"
 #include "jsonld/rdfc.h"
 
-static json_t *items_json(struct items items);
+static json_t *items_json(struct jsonld_items items);
 
 static json_t *text_or_null(struct slice text)
 {
@@ -26,19 +26,20 @@ static json_t *member_or(json_t *object, struct slice key, json_t *(*make)(void)
 	return json_object_getn(object, (const char *)key.ptr, key.len);
 }
 
-static void set_if(json_t *object, const struct item *item, const char *keyword, json_t *value)
+static void set_if(json_t *object, const struct jsonld_item *item, const char *keyword,
+		   json_t *value)
 {
 	if (item->has & keyword_bit(keyword_of(slice_of(keyword))))
 		json_object_set(object, keyword, value);
 	json_decref(value);
 }
 
-static json_t *item_json(const struct item *item)
+static json_t *item_json(const struct jsonld_item *item)
 {
 	json_t *object = json_object();
 	SCOPED_JSON types = json_array();
 
-	for (const struct item_type *type = item->types; type != NULL; type = type->next)
+	for (const struct jsonld_item_type *type = item->types; type != NULL; type = type->next)
 		json_array_append_new(types, text_or_null(type->name.text));
 	set_if(object, item, "@type",
 	       json_incref(item->has & KEY(VALUE) ? json_array_get(types, 0) : types));
@@ -51,7 +52,7 @@ static json_t *item_json(const struct item *item)
 	set_if(object, item, "@graph", items_json(item->graph));
 	set_if(object, item, "@included", items_json(item->included));
 	set_if(object, item, "@list", items_json(item->list));
-	for (const struct item_property *p = item->properties; p != NULL; p = p->next) {
+	for (const struct jsonld_item_property *p = item->properties; p != NULL; p = p->next) {
 		json_t *owner =
 			p->is_reverse ? member_or(object, SLICE("@reverse"), json_object) : object;
 		SCOPED_JSON values = items_json(p->values);
@@ -61,11 +62,11 @@ static json_t *item_json(const struct item *item)
 	return object;
 }
 
-static json_t *items_json(struct items items)
+static json_t *items_json(struct jsonld_items items)
 {
 	json_t *array = json_array();
 
-	for (const struct item *item = items.first; item != NULL; item = item->next)
+	for (const struct jsonld_item *item = items.first; item != NULL; item = item->next)
 		json_array_append_new(array, item_json(item));
 	return array;
 }
@@ -73,10 +74,11 @@ static json_t *items_json(struct items items)
 static json_t *expanded(const json_t *document, const struct jsonld_options *options,
 			struct fault *why)
 {
-	SCOPED_RUN(run);
-	struct expansion expansion;
+	SCOPED_JSONLD_RUN(run);
+	struct jsonld_expansion expansion;
 
-	if (!run_start(&run, options, why) || !expand_document(&run, document, &expansion))
+	if (!jsonld_run_start(&run, options, why) ||
+	    !jsonld_expand_document(&run, document, &expansion))
 		return NULL;
 	return json_pack("{s:o}", "expanded", items_json(expansion.items));
 }
@@ -113,15 +115,20 @@ static const struct rdf_term *read_term(struct rdf_dataset *set, const json_t *j
 	SCOPED_BUFFER(text);
 
 	if (json_is_integer(json))
-		return rdf_make(set, (struct rdf_term){ RDF_BLANK }, why);
+		return rdf_make(set, (struct rdf_term){ .kind = RDF_BLANK }, why);
 	if (json_is_string(json))
-		return rdf_make(set, (struct rdf_term){ RDF_IRI, .text = json_slice(json) }, why);
+		return rdf_make(set, (struct rdf_term){ .kind = RDF_IRI, .text = json_slice(json) },
+				why);
 	if (!hex_decode(&text, json_slice(json_array_get(json, 0)), why))
 		return NULL;
 	return rdf_make(set,
-			(struct rdf_term){ RDF_LITERAL, 0, buffer_slice(&text),
-					   json_slice(json_array_get(json, 1)),
-					   json_slice(json_array_get(json, 2)) },
+			(struct rdf_term){
+				.kind = RDF_LITERAL,
+				.blank = 0,
+				.text = buffer_slice(&text),
+				.datatype = json_slice(json_array_get(json, 1)),
+				.language = json_slice(json_array_get(json, 2)),
+			},
 			why);
 }
 
@@ -144,10 +151,17 @@ static bool read_dataset(struct rdf_dataset *set, const json_t *json, struct fau
 
 		for (size_t k = 0; k < json_array_size(quad) && k < COUNT_OF(parts); k++)
 			parts[k] = terms[json_integer_value(json_array_get(quad, k))];
-		if (!rdf_add(set, (struct rdf_quad){ parts[0], parts[1], parts[2], parts[3] }, why))
+		if (!rdf_add(set,
+			     (struct rdf_quad){
+				     .subject = parts[0],
+				     .predicate = parts[1],
+				     .object = parts[2],
+				     .graph = parts[3],
+			     },
+			     why))
 			return false;
 	}
-	rdf_seal(set);
+	rdf_finish(set);
 	return true;
 }
 
@@ -157,8 +171,8 @@ static json_t *answer(const struct jsonld_contexts *contexts, const json_t *requ
 	struct slice action = json_member(request, "action");
 	struct jsonld_budget budget = { 0 };
 	struct jsonld_options options = {
-		contexts,
-		&budget,
+		.contexts = contexts,
+		.budget = &budget,
 		.context = json_object_get(request, "context"),
 		.omit = json_string_value(json_object_get(request, "omit")),
 		.lossy = json_is_true(json_object_get(request, "lossy")),

@@ -17,10 +17,10 @@
 #include "vc/suite.h"
 
 static bool write_bytes(struct buffer *out, json_t *document, const char *key_type,
-			const char *folder, struct fault *why)
+			const char *directory, struct fault *why)
 {
 	SCOPED(jsonld_contexts_free)
-	struct jsonld_contexts *contexts = jsonld_contexts_load(slice_of(folder), why);
+	struct jsonld_contexts *contexts = jsonld_contexts_load(slice_of(directory), why);
 	enum key_type type = KEY_ED25519;
 	SCOPED_BUFFER(bytes);
 

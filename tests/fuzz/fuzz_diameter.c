@@ -6,10 +6,10 @@
 #include "diameter/discovery.h"
 #include "diameter/sasl_avps.h"
 
-static void rewrite(const struct message *message)
+static void rewrite(const struct diameter_message *message)
 {
 	struct slice avps = message->avps;
-	struct message again;
+	struct diameter_message again;
 	SCOPED_BUFFER(written);
 	SCOPED_BUFFER(whole);
 
@@ -22,28 +22,31 @@ static void rewrite(const struct message *message)
 			     copy.mandatory == avp.mandatory && slice_equal(copy.data, avp.data));
 	}
 	fuzz_require(avps.len == 0);
-	message_write(&whole, &message->header, buffer_slice(&written));
+	diameter_message_write(&whole, &message->header, buffer_slice(&written));
 	struct slice bytes = buffer_slice(&whole);
-	fuzz_require(message_take(&bytes, whole.len, &again) == FRAMING_WHOLE && bytes.len == 0 &&
-		     again.header.command == message->header.command);
+	fuzz_require(diameter_message_take(&bytes, whole.len, &again) == FRAMING_WHOLE &&
+		     bytes.len == 0 && again.header.command == message->header.command);
 }
 
-static void read_message(const struct message *message)
+static void read_message(const struct diameter_message *message)
 {
-	const struct site site = { .avps = sasl_avps_of(
-					   &(struct diameter_codes){ 32473, 1, 2, 3 }) };
-	struct attempt attempt;
-	struct flaw flaw;
+	const struct diameter_local_node local = {
+		.avps = diameter_sasl_avps_of(&(struct diameter_codes){
+			.vendor = 32473, .mechanism = 1, .token = 2, .channel_binding = 3 })
+	};
+	struct diameter_sasl_request parsed;
+	struct diameter_error error;
 
-	if (!grammar_check(message, &site.avps, &flaw)) {
-		fuzz_require(flaw.result > RESULT_SUCCESS);
+	if (!diameter_grammar_check(message, &local.avps, &error)) {
+		fuzz_require(error.result > RESULT_SUCCESS);
 		return;
 	}
 	rewrite(message);
-	capabilities_suit(message->avps);
-	if (attempt_read(message->avps, &site, &attempt, &flaw) && attempt.kind == ATTEMPT_BEGIN)
-		fuzz_require(attempt.channel_binding.len > 0 ||
-			     !sasl_name_is_bound(attempt.mechanism));
+	diameter_capabilities_have_nasreq(message->avps);
+	if (diameter_sasl_read(message->avps, &local, &parsed, &error) &&
+	    parsed.kind == DIAMETER_SASL_BEGIN)
+		fuzz_require(parsed.channel_binding.len > 0 ||
+			     !sasl_name_is_bound(parsed.mechanism));
 }
 
 static void read_names(struct slice input)
@@ -70,9 +73,9 @@ static void read_names(struct slice input)
 
 FUZZ_TARGET(input)
 {
-	struct message message;
+	struct diameter_message message;
 
 	read_names(input);
-	while (message_take(&input, input.len, &message) == FRAMING_WHOLE)
+	while (diameter_message_take(&input, input.len, &message) == FRAMING_WHOLE)
 		read_message(&message);
 }

@@ -17,75 +17,78 @@ enum {
 static struct small_daemon served;
 static struct front_end *front;
 
-SSL_CTX *tls_context_new(const struct diameter_identity *self, struct fault *why)
+SSL_CTX *diameter_tls_context_new(const struct diameter_identity *self, struct fault *why)
 {
 	(void)why;
 	return (SSL_CTX *)(void *)self;
 }
 
-void tls_context_free(SSL_CTX *context)
+void diameter_tls_context_free(SSL_CTX *context)
 {
 	(void)context;
 }
 
-bool tls_context_names(SSL_CTX *context, const char *name)
+bool diameter_tls_context_has_name(SSL_CTX *context, const char *name)
 {
 	return context != NULL && name != NULL;
 }
 
-bool tls_peer_has_name(const struct tls_stream *tls, const char *name)
+bool diameter_tls_peer_has_name(const struct diameter_tls_stream *tls, const char *name)
 {
 	return tls != NULL && slice_ends(slice_of(name), ".example");
 }
 
-void tls_send(struct tls_stream *tls, struct slice bytes)
+void diameter_tls_send(struct diameter_tls_stream *tls, struct slice bytes)
 {
-	struct message message;
+	struct diameter_message message;
 	uint32_t result;
 
 	(void)tls;
-	fuzz_require(message_take(&bytes, bytes.len, &message) == FRAMING_WHOLE && bytes.len == 0);
+	fuzz_require(diameter_message_take(&bytes, bytes.len, &message) == FRAMING_WHOLE &&
+		     bytes.len == 0);
 	avp_find_number(message.avps, AVP_RESULT_CODE, &result);
 	fuzz_require(message.header.command != COMMAND_AA || result != RESULT_SUCCESS);
 	for (struct avp avp; message.avps.len > 0;)
 		fuzz_require(avp_take(&message.avps, &avp));
 }
 
-void tls_close(struct tls_stream *tls, const struct fault *why)
+void diameter_tls_close(struct diameter_tls_stream *tls, const struct fault *why)
 {
 	tls->why = *why;
 	tls->ending = true;
 	stream_close(&tls->stream);
 }
 
-void tls_finish(struct tls_stream *tls, const struct fault *why)
+void diameter_tls_finish(struct diameter_tls_stream *tls, const struct fault *why)
 {
-	tls_close(tls, why);
+	diameter_tls_close(tls, why);
 }
 
 static void on_input(struct stream *stream, struct slice *unread)
 {
-	struct tls_stream *tls = CONTAINER_OF(stream, struct tls_stream, stream);
+	struct diameter_tls_stream *tls = CONTAINER_OF(stream, struct diameter_tls_stream, stream);
 
 	tls->owner->input(tls, unread);
 }
 
 static void on_closed(struct stream *stream)
 {
-	struct tls_stream *tls = CONTAINER_OF(stream, struct tls_stream, stream);
+	struct diameter_tls_stream *tls = CONTAINER_OF(stream, struct diameter_tls_stream, stream);
 
 	tls->ending = true;
 	tls->owner->closed(tls);
 }
 
-bool tls_open(struct tls_stream *tls, const struct tls_owner *owner, int fd,
-	      const struct tls_plan *plan, struct fault *why)
+bool diameter_tls_open(struct diameter_tls_stream *tls, const struct diameter_tls_owner *owner,
+		       int fd, const struct diameter_tls_options *options, struct fault *why)
 {
-	static const struct stream_owner stream_owner = { on_input, stream_close, on_closed };
+	static const struct stream_owner stream_owner = { .input = on_input,
+							  .input_ended = stream_close,
+							  .closed = on_closed };
 
-	*tls = (struct tls_stream){ .owner = owner };
-	return stream_open(&tls->stream, &stream_owner, plan->loop, fd, plan->timeouts,
-			   plan->patience_ms) ||
+	*tls = (struct diameter_tls_stream){ .owner = owner };
+	return stream_open(&tls->stream, &stream_owner, options->loop, fd, options->timeouts,
+			   options->timeout_ms) ||
 	       out_of_memory(why);
 }
 
@@ -106,8 +109,9 @@ static void open_node(void)
 
 	small_daemon_open(&served, settings, COUNT_OF(settings));
 	front = front_open(&diameter_front_end, &served.loop, &served.server, &why);
-	fuzz_require(front_configure(front, (struct front_limits){ 1, 1000 },
-				     &served.config.diameter, &why));
+	fuzz_require(front_configure(
+		front, (struct front_limits){ .max_connections = 1, .request_ms = 1000 },
+		&served.config.diameter, &why));
 }
 
 FUZZ_TARGET(input)

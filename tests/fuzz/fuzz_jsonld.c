@@ -8,7 +8,7 @@ static bool canonicalise(struct buffer *out, const json_t *document, bool lossy,
 {
 	static struct jsonld_contexts *contexts;
 	/* A small budget keeps the fuzzer quick. */
-	struct jsonld_budget budget = { JSONLD_MAX_WORK - JSONLD_MAX_WORK / 32 };
+	struct jsonld_budget budget = { .used = JSONLD_MAX_WORK - JSONLD_MAX_WORK / 32 };
 	size_t lines = 0;
 	SCOPED_DATASET(set);
 
@@ -16,7 +16,7 @@ static bool canonicalise(struct buffer *out, const json_t *document, bool lossy,
 		contexts = jsonld_contexts_load(SLICE(""), why);
 	fuzz_require(contexts != NULL);
 
-	struct jsonld_options options = { contexts, &budget, .lossy = lossy };
+	struct jsonld_options options = { .contexts = contexts, .budget = &budget, .lossy = lossy };
 	if (!jsonld_to_rdf(&set, document, &options, why) ||
 	    !rdfc_write(out, &set, RDFC_SHA256, &budget, why))
 		return false;

@@ -11,8 +11,12 @@ static struct resolver *resolver;
 
 static void set_up(void)
 {
-	static const struct resolver_options offline = { "key jwk", 8192, .max_keys = 4,
-							 .fetch.timeout_ms = 1 };
+	static const struct resolver_options offline = {
+		.methods = "key jwk",
+		.max_did_bytes = 8192,
+		.max_keys = 4,
+		.fetch.timeout_ms = 1,
+	};
 	struct fault why;
 
 	fuzz_require(sodium_init() >= 0);
@@ -36,23 +40,32 @@ static bool find_list(void *input, struct slice url, struct buffer *out, struct 
 	return buffer_check(out, why);
 }
 
-static void hear(void *listener, const struct vc_check *check)
+static void on_check(void *listener, const struct vc_check *check)
 {
 	(void)listener;
 	fuzz_require((check->why != NULL) ==
-		     (check->verdict == VC_FAILED || check->verdict == VC_PASSED_OVER));
+		     (check->verdict == VC_FAILED || check->verdict == VC_SKIPPED));
 }
 
 static bool passes(struct slice input, bool with_report)
 {
-	struct vc_request request = { contexts, 1800000000000, .max_credentials = 16,
-				      .report = with_report ? hear : NULL };
-	struct vc_sources sources = { find_document, find_list, &input, 16 << 20 };
-	SCOPED(verifier_free) struct verifier *v = verifier_new(&request, input);
+	struct vc_request request = {
+		.contexts = contexts,
+		.now_ms = 1800000000000,
+		.max_credentials = 16,
+		.report = with_report ? on_check : NULL,
+	};
+	struct vc_sources sources = {
+		.document = find_document,
+		.list = find_list,
+		.context = &input,
+		.max_list_bytes = 16 << 20,
+	};
+	SCOPED(vc_verifier_free) struct vc_verifier *v = vc_verifier_new(&request, input);
 	struct fault why = { 0 };
-	bool passed = verifier_finish(v, &sources, &why);
+	bool passed = vc_verifier_finish(v, &sources, &why);
 
-	fuzz_require(passed ? verifier_accepted(v, 0) != NULL : !fault_is_temporary(why.code));
+	fuzz_require(passed ? vc_verifier_accepted(v, 0) != NULL : !fault_is_temporary(why.code));
 	return passed;
 }
 

@@ -3,7 +3,7 @@
 #include "vc/bitstring.h"
 #include "vc/status.h"
 
-static void check_round_trip(struct slice bits, const struct status_entry *entry)
+static void check_round_trip(struct slice bits, const struct vc_status_entry *entry)
 {
 	SCOPED_BUFFER(text);
 	SCOPED_BUFFER(packed);
@@ -14,10 +14,11 @@ static void check_round_trip(struct slice bits, const struct status_entry *entry
 
 	SCOPED_JSON subject = json_pack("{ssssss}", "type", "BitstringStatusList", "statusPurpose",
 					"revocation", "encodedList", buffer_text(&text));
-	fuzz_require(status_pack(&packed, (struct node){ subject }, 1, bits.len, &why));
+	fuzz_require(
+		vc_status_pack(&packed, (struct vc_node){ .json = subject }, 1, bits.len, &why));
 
 	bool is_clear = bitstring_get(bits, entry->index, &is_set) && !is_set;
-	fuzz_require(status_check(buffer_slice(&packed), entry, 0, &why) == is_clear);
+	fuzz_require(vc_status_check(buffer_slice(&packed), entry, 0, &why) == is_clear);
 }
 
 FUZZ_TARGET(input)
@@ -25,13 +26,14 @@ FUZZ_TARGET(input)
 	enum {
 		MAX_BYTES = 65536
 	};
-	struct status_entry entry = { STATUS_REVOCATION, .index = input.len * 5 % 512 };
+	struct vc_status_entry entry = { .purpose = VC_STATUS_REVOCATION,
+					 .index = input.len * 5 % 512 };
 	SCOPED_BUFFER(bits);
 	struct fault why;
 
 	if (bitstring_decode(&bits, input, MAX_BYTES, &why))
 		fuzz_require(bits.len <= MAX_BYTES);
-	if (status_check(input, &entry, 0, &why))
+	if (vc_status_check(input, &entry, 0, &why))
 		fuzz_require(input.len > sizeof(uint64_t));
 	check_round_trip(input, &entry);
 }

@@ -32,8 +32,8 @@ FUZZ_TARGET(input)
 	SCOPED_BUFFER(message);
 	SCOPED_BUFFER(token);
 
-	if (gss_token_to_sasl(input, SLICE("p=a,,a:b"), &message, &why))
-		fuzz_require(gss_token_from_sasl(buffer_slice(&message), &token, &why) &&
+	if (sxover_gss_to_sasl(input, SLICE("p=a,,a:b"), &message, &why))
+		fuzz_require(sxover_gss_from_sasl(buffer_slice(&message), &token, &why) &&
 			     slice_equal(buffer_slice(&token), input));
 	try_messages(input);
 	if (sxover_take_header(&input, &header))

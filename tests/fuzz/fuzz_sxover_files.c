@@ -15,7 +15,7 @@ struct scratch {
 
 static struct scratch file_with(struct slice text)
 {
-	struct scratch file = { memfd_create("secret", MFD_CLOEXEC) };
+	struct scratch file = { .fd = memfd_create("secret", MFD_CLOEXEC) };
 
 	fuzz_require(file.fd >= 0 && fchmod(file.fd, 0600) == 0 && file_write_all(file.fd, text));
 	snprintf(file.path, sizeof(file.path), "/proc/self/fd/%d", file.fd);
@@ -34,7 +34,12 @@ static void try_issuing(const struct realm_keys *keys)
 	fuzz_require(keymap_load(file.path, &keymap, &why));
 	file_close(&file.fd);
 
-	const struct c2s_init init = { SLICE(""), keymap.keyno, keymap.key.encalg, keymap.sealed };
+	const struct c2s_init init = {
+		.clirnd = SLICE(""),
+		.keyno = keymap.keyno,
+		.encalg = keymap.key.encalg,
+		.keymap = keymap.encrypted,
+	};
 	fuzz_require(keymap_open(&keys->list[keys->count - 1], &init, &opened, &why) &&
 		     slice_equal(slice_from(opened.bytes, opened.size),
 				 slice_from(keymap.key.bytes, keymap.key.size)));

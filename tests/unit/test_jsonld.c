@@ -34,7 +34,9 @@ static bool read_text(struct rdf_dataset *set, const char *text, struct jsonld_b
 	SCOPED_JSON document = json_parse(slice_of(text), why);
 
 	return document != NULL &&
-	       jsonld_to_rdf(set, document, &(struct jsonld_options){ contexts, budget }, why);
+	       jsonld_to_rdf(set, document,
+			     &(struct jsonld_options){ .contexts = contexts, .budget = budget },
+			     why);
 }
 
 static const struct rdf_term *only(struct rdf_quads quads)
@@ -55,7 +57,8 @@ TEST(a_presentation_reads_by_graph_subject_and_predicate)
 	const struct rdf_term *graph =
 		only(rdf_find(&set, NULL, set.root, SLICE(CRED "verifiableCredential")));
 	struct rdf_term credential = {
-		RDF_IRI, .text = SLICE("urn:uuid:58172aac-d8ba-11ed-83dd-0b3aef56cc33")
+		.kind = RDF_IRI,
+		.text = SLICE("urn:uuid:58172aac-d8ba-11ed-83dd-0b3aef56cc33"),
 	};
 	struct rdf_quads types = rdf_find(&set, graph, &credential, SLICE(RDF_TYPE));
 	assert_int_equal(types.count, 2);
@@ -93,9 +96,9 @@ TEST(only_an_outermost_node_is_the_root)
 
 TEST(names_expand_under_trusted_contexts)
 {
-	struct jsonld_scope plain = { SLICE(CREDENTIALS_V2 " " EXAMPLES_V2) };
-	struct jsonld_scope typed = { plain.urls, SLICE("VerifiableCredential") };
-	struct jsonld_scope narrow = { SLICE(CREDENTIALS_V2) };
+	struct jsonld_scope plain = { .urls = SLICE(CREDENTIALS_V2 " " EXAMPLES_V2) };
+	struct jsonld_scope typed = { .urls = plain.urls, .types = SLICE("VerifiableCredential") };
+	struct jsonld_scope narrow = { .urls = SLICE(CREDENTIALS_V2) };
 	struct fault why;
 	SCOPED_BUFFER(iris);
 
@@ -129,7 +132,7 @@ TEST(the_budget_may_run_out_anywhere)
 	SCOPED_BUFFER(fresh);
 
 	for (size_t left = 0;
-	     !digest_sample(&late, &(struct jsonld_budget){ JSONLD_MAX_WORK - left }, &why);
+	     !digest_sample(&late, &(struct jsonld_budget){ .used = JSONLD_MAX_WORK - left }, &why);
 	     left += 487)
 		assert_int_equal(why.code, FAULT_TOO_LARGE);
 	assert_int_equal(unload(NULL) + load(NULL), 0);
@@ -137,23 +140,24 @@ TEST(the_budget_may_run_out_anywhere)
 	assert_true(slice_equal(buffer_slice(&late), buffer_slice(&fresh)));
 }
 
-static const struct active_context *applied(struct run *run, const json_t *local)
+static const struct active_context *applied(struct jsonld_run *run, const json_t *local)
 {
-	const struct active_context *context = active_initial(run);
+	const struct active_context *context = active_context_initial(run);
 
-	assert_true(context_apply(run, &context, local));
+	assert_true(jsonld_context_apply(run, &context, local));
 	return context;
 }
 
 TEST(only_installed_contexts_are_cached)
 {
-	struct jsonld_options options = { contexts, &(struct jsonld_budget){ 0 } };
+	struct jsonld_options options = { .contexts = contexts,
+					  .budget = &(struct jsonld_budget){ 0 } };
 	struct fault why;
 	SCOPED_JSON installed = json_pack("[s,s]", CREDENTIALS_V2, EXAMPLES_V2);
 	SCOPED_JSON mixed = json_pack("[{s:s},s]", "role", "x:role", EXAMPLES_V2);
-	SCOPED_RUN(run);
+	SCOPED_JSONLD_RUN(run);
 
-	assert_ok(run_start(&run, &options, &why));
+	assert_ok(jsonld_run_start(&run, &options, &why));
 	assert_ptr_equal(applied(&run, installed), applied(&run, installed));
 	assert_ptr_not_equal(applied(&run, mixed), applied(&run, mixed));
 }
@@ -174,8 +178,8 @@ static void *churn(void *expected)
 			buffer_add_text(&urls,
 					order >> bit & 1 ? EXAMPLES_V2 " " : CREDENTIALS_V2 " ");
 		if (!jsonld_expand_name(&iri, contexts,
-					(struct jsonld_scope){ buffer_slice(&urls) }, SLICE("name"),
-					&why) ||
+					(struct jsonld_scope){ .urls = buffer_slice(&urls) },
+					SLICE("name"), &why) ||
 		    !digest_sample(&digest, &(struct jsonld_budget){ 0 }, &why) ||
 		    !slice_equal(buffer_slice(&digest), buffer_slice(expected)))
 			return NULL;
@@ -185,14 +189,15 @@ static void *churn(void *expected)
 
 TEST(a_full_cache_is_replaced_while_threads_use_it)
 {
-	struct jsonld_options options = { contexts, &(struct jsonld_budget){ 0 } };
+	struct jsonld_options options = { .contexts = contexts,
+					  .budget = &(struct jsonld_budget){ 0 } };
 	struct fault why;
 	pthread_t threads[4];
 	SCOPED_BUFFER(expected);
-	SCOPED_RUN(early);
-	SCOPED_RUN(late);
+	SCOPED_JSONLD_RUN(early);
+	SCOPED_JSONLD_RUN(late);
 
-	assert_ok(run_start(&early, &options, &why));
+	assert_ok(jsonld_run_start(&early, &options, &why));
 	assert_ok(digest_sample(&expected, options.budget, &why));
 	for (size_t i = 0; i < COUNT_OF(threads); i++)
 		assert_int_equal(pthread_create(&threads[i], NULL, churn, &expected), 0);
@@ -202,7 +207,7 @@ TEST(a_full_cache_is_replaced_while_threads_use_it)
 		assert_int_equal(pthread_join(threads[i], &result), 0);
 		assert_non_null(result);
 	}
-	assert_ok(run_start(&late, &options, &why));
+	assert_ok(jsonld_run_start(&late, &options, &why));
 	assert_true(context_cache_is_full(early.cache));
 	assert_false(context_cache_is_full(late.cache));
 }

@@ -35,27 +35,27 @@ TEST(index_zero_is_the_top_bit)
 /* Version 1: good until 1000 ms, for revocation, with one block that holds the byte 0x40. */
 TEST(a_stored_list_is_still_read)
 {
-	struct status_entry entry = { STATUS_REVOCATION, .index = 0 };
+	struct vc_status_entry entry = { .purpose = VC_STATUS_REVOCATION, .index = 0 };
 	SCOPED_BUFFER(stored);
 	struct fault why;
 
 	assert_ok(hex_decode(&stored, SLICE("00000000000003e8010009789c73000000410041"), &why));
-	assert_ok(status_check(buffer_slice(&stored), &entry, 999, &why));
-	assert_refused(status_check(buffer_slice(&stored), &entry, 1000, &why),
+	assert_ok(vc_status_check(buffer_slice(&stored), &entry, 999, &why));
+	assert_refused(vc_status_check(buffer_slice(&stored), &entry, 1000, &why),
 		       FAULT_INVALID_STATUS);
 	entry.index = 1;
-	assert_refused(status_check(buffer_slice(&stored), &entry, 999, &why), FAULT_REVOKED);
+	assert_refused(vc_status_check(buffer_slice(&stored), &entry, 999, &why), FAULT_REVOKED);
 }
 
 TEST(a_damaged_list_is_neither_clear_nor_revoked)
 {
 	const struct slice damaged[] = { SLICE("\0\0\0\0\0\0\0\1"),
 					 SLICE("\0\0\0\0\0\0\0\1\1\0\4junk") };
-	const struct status_entry entry = { STATUS_REVOCATION };
+	const struct vc_status_entry entry = { .purpose = VC_STATUS_REVOCATION };
 	struct fault why;
 
 	for (size_t i = 0; i < COUNT_OF(damaged); i++)
-		assert_refused(status_check(damaged[i], &entry, 0, &why), FAULT_INTERNAL);
+		assert_refused(vc_status_check(damaged[i], &entry, 0, &why), FAULT_INTERNAL);
 }
 
 int main(void)
