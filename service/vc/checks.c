@@ -378,70 +378,71 @@ static bool check_status(struct vc_proof_check *pc, struct fault *why)
 	return found(pc, SLICE("neither revoked nor suspended"));
 }
 
+enum {
+	BOTH_KINDS = VC_VIEW_CREDENTIAL | VC_VIEW_PRESENTATION
+};
+
+static const struct vc_checklist_entry checks[] = {
+	{ .name = "format", .kinds = 0, .role = VC_CHECK_FILTER, .run = check_format },
+	{
+		.name = "size",
+		.kinds = VC_VIEW_PRESENTATION,
+		.role = VC_CHECK_FATAL,
+		.run = check_size,
+	},
+	{
+		.name = "type",
+		.kinds = VC_VIEW_CREDENTIAL,
+		.role = VC_CHECK_FILTER,
+		.run = check_type,
+	},
+	{
+		.name = "issuer",
+		.kinds = VC_VIEW_CREDENTIAL,
+		.role = VC_CHECK_FILTER,
+		.run = check_issuer,
+	},
+	{
+		.name = "holder",
+		.kinds = VC_VIEW_PRESENTATION,
+		.role = VC_CHECK_PLAIN,
+		.run = check_holder,
+	},
+	{ .name = "signer", .kinds = BOTH_KINDS, .role = VC_CHECK_PLAIN, .run = check_signer },
+	{
+		.name = "challenge",
+		.kinds = VC_VIEW_PRESENTATION,
+		.role = VC_CHECK_PLAIN,
+		.run = check_challenge,
+	},
+	{
+		.name = "domain",
+		.kinds = VC_VIEW_PRESENTATION,
+		.role = VC_CHECK_PLAIN,
+		.run = check_domain,
+	},
+	{
+		.name = "subject",
+		.kinds = VC_VIEW_CREDENTIAL,
+		.role = VC_CHECK_PLAIN,
+		.run = check_subject,
+	},
+	{ .name = "dates", .kinds = BOTH_KINDS, .role = VC_CHECK_PLAIN, .run = check_dates },
+	{
+		.name = "signature",
+		.kinds = BOTH_KINDS,
+		.role = VC_CHECK_PLAIN,
+		.run = check_signature,
+	},
+	{
+		.name = "status",
+		.kinds = VC_VIEW_CREDENTIAL,
+		.role = VC_CHECK_PLAIN,
+		.run = check_status,
+	},
+};
+
 const struct vc_checklist_entry *vc_checklist_at(size_t index)
 {
-	enum {
-		BOTH = VC_VIEW_CREDENTIAL | VC_VIEW_PRESENTATION
-	};
-	static const struct vc_checklist_entry checks[] = {
-		{ .name = "format", .kinds = 0, .role = VC_CHECK_FILTER, .run = check_format },
-		{
-			.name = "size",
-			.kinds = VC_VIEW_PRESENTATION,
-			.role = VC_CHECK_FATAL,
-			.run = check_size,
-		},
-		{
-			.name = "type",
-			.kinds = VC_VIEW_CREDENTIAL,
-			.role = VC_CHECK_FILTER,
-			.run = check_type,
-		},
-		{
-			.name = "issuer",
-			.kinds = VC_VIEW_CREDENTIAL,
-			.role = VC_CHECK_FILTER,
-			.run = check_issuer,
-		},
-		{
-			.name = "holder",
-			.kinds = VC_VIEW_PRESENTATION,
-			.role = VC_CHECK_PLAIN,
-			.run = check_holder,
-		},
-		{ .name = "signer", .kinds = BOTH, .role = VC_CHECK_PLAIN, .run = check_signer },
-		{
-			.name = "challenge",
-			.kinds = VC_VIEW_PRESENTATION,
-			.role = VC_CHECK_PLAIN,
-			.run = check_challenge,
-		},
-		{
-			.name = "domain",
-			.kinds = VC_VIEW_PRESENTATION,
-			.role = VC_CHECK_PLAIN,
-			.run = check_domain,
-		},
-		{
-			.name = "subject",
-			.kinds = VC_VIEW_CREDENTIAL,
-			.role = VC_CHECK_PLAIN,
-			.run = check_subject,
-		},
-		{ .name = "dates", .kinds = BOTH, .role = VC_CHECK_PLAIN, .run = check_dates },
-		{
-			.name = "signature",
-			.kinds = BOTH,
-			.role = VC_CHECK_PLAIN,
-			.run = check_signature,
-		},
-		{
-			.name = "status",
-			.kinds = VC_VIEW_CREDENTIAL,
-			.role = VC_CHECK_PLAIN,
-			.run = check_status,
-		},
-	};
-
 	return index < COUNT_OF(checks) ? &checks[index] : NULL;
 }

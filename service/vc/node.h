@@ -29,8 +29,9 @@ struct vc_name {
 };
 
 #define CREDENTIALS_NAME(word) \
-	(&(const struct vc_name){ .json = word, .iris = { CREDENTIALS_NS word } })
-#define SECURITY_NAME(word) (&(const struct vc_name){ .json = word, .iris = { SECURITY_NS word } })
+	(&(const struct vc_name){ .json = (word), .iris = { CREDENTIALS_NS word } })
+#define SECURITY_NAME(word) \
+	(&(const struct vc_name){ .json = (word), .iris = { SECURITY_NS word } })
 
 size_t vc_node_count(struct vc_node node, const struct vc_name *property);
 struct vc_node vc_node_at(struct vc_node node, const struct vc_name *property, size_t index);

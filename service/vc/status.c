@@ -9,8 +9,9 @@
 
 #define BITSTRING_NS "https://www.w3.org/ns/credentials/status#"
 #define LIST_2021_NS "https://w3id.org/vc/status-list#"
-#define IN_BOTH(word) \
-	(&(const struct vc_name){ .json = word, .iris = { BITSTRING_NS word, LIST_2021_NS word } })
+#define IN_BOTH(word)                             \
+	(&(const struct vc_name){ .json = (word), \
+				  .iris = { BITSTRING_NS word, LIST_2021_NS word } })
 
 enum {
 	BLOCK_BYTES = 16384,
