@@ -49,8 +49,7 @@ include $(sort $(wildcard service/*/build.mk auth-protocols/*/build.mk deploy/bu
 include tests/build.mk
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla -Wundef -Wwrite-strings \
-	-Wstrict-prototypes -Wmissing-prototypes -Wimplicit-fallthrough \
-	-Wno-missing-field-initializers
+	-Wstrict-prototypes -Wmissing-prototypes -Wimplicit-fallthrough
 HARDENING := -fPIC -fvisibility=hidden -fstack-protector-strong -fstack-clash-protection
 LIBRARY_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
 LIBS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) $(OTHER_LIBS) -lm

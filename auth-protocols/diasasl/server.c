@@ -145,7 +145,7 @@ static bool handle_requests(struct multiplex *conn, struct slice *unread, struct
 static void adopt(struct front_end *front, int fd)
 {
 	static const struct multiplex_wire wire = {
-		.host_size = sizeof(struct multiplex),
+		.connection_size = sizeof(struct multiplex),
 		.channel_size = sizeof(struct diasasl_session),
 		.take_requests = handle_requests,
 		.answer = answer,

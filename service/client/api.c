@@ -276,7 +276,7 @@ bool didauth_gss_from_sasl(const void *message, size_t message_size, void *token
 	struct fault why;
 	SCOPED_BUFFER(made);
 
-	if (!gss_token_from_sasl(slice_from(message, message_size), &made, &why) ||
+	if (!sxover_gss_from_sasl(slice_from(message, message_size), &made, &why) ||
 	    !copy_result(&made, token, token_size, &why))
 		return set_error(&why, error);
 	return true;
@@ -289,7 +289,7 @@ bool didauth_gss_to_sasl(const void *token, size_t token_size, const void *appli
 	struct fault why;
 	SCOPED_BUFFER(made);
 
-	if (!gss_token_to_sasl(slice_from(token, token_size),
+	if (!sxover_gss_to_sasl(slice_from(token, token_size),
 			       slice_from(application_data, application_data_size), &made, &why) ||
 	    !copy_result(&made, message, message_size, &why))
 		return set_error(&why, error);

@@ -20,7 +20,7 @@ enum {
 };
 
 /* The standard ways for an issuer to use words without publishing a vocabulary. */
-static const char *const usual_contexts[NAME_MAX_IRIS] = {
+static const char *const usual_contexts[VC_NAME_MAX_IRIS] = {
 	CREDENTIALS_V2_URL " " UNDEFINED_TERMS_URL,
 	CREDENTIALS_V2_URL " https://www.w3.org/ns/credentials/examples/v2",
 	CREDENTIALS_V1_URL " https://www.w3.org/2018/credentials/examples/v1",
@@ -48,7 +48,7 @@ static bool add_iri(const struct credential_names *names, struct vc_name *name, 
 {
 	size_t i = 0;
 
-	while (i < NAME_MAX_IRIS - 1 && name->iris[i] != NULL && !slice_is(iri, name->iris[i]))
+	while (i < VC_NAME_MAX_IRIS - 1 && name->iris[i] != NULL && !slice_is(iri, name->iris[i]))
 		i++;
 	name->iris[i] = arena_text(names->arena, iri);
 	return name->iris[i] != NULL || out_of_memory(why);
@@ -183,14 +183,14 @@ struct value_search {
 	size_t visits;
 };
 
-static bool gather(struct value_search *search, struct node node, size_t depth, struct fault *why)
+static bool gather(struct value_search *search, struct vc_node node, size_t depth, struct fault *why)
 {
 	json_t *value = NULL;
 
 	if (++search->visits > MAX_VISITS)
 		return refuse(why, FAULT_TOO_LARGE, "%s has too many values", search->claim->label);
 	if (depth == search->claim->depth) {
-		if (!node_scalar(node, &value, why))
+		if (!vc_node_scalar(node, &value, why))
 			return false;
 		if (value != NULL && json_array_append_new(search->values, value) != 0)
 			return out_of_memory(why);
@@ -198,13 +198,13 @@ static bool gather(struct value_search *search, struct node node, size_t depth, 
 	}
 
 	const struct vc_name *step = &search->claim->path[depth];
-	for (size_t i = 0, count = node_count(node, step); i < count; i++)
-		if (!gather(search, node_at(node, step, i), depth + 1, why))
+	for (size_t i = 0, count = vc_node_count(node, step); i < count; i++)
+		if (!gather(search, vc_node_at(node, step, i), depth + 1, why))
 			return false;
 	return true;
 }
 
-json_t *credential_claim_values(const struct credential_claim *claim, struct node subject,
+json_t *credential_claim_values(const struct credential_claim *claim, struct vc_node subject,
 				struct fault *why)
 {
 	SCOPED_JSON values = json_array();
@@ -229,7 +229,7 @@ static bool value_equals(const json_t *value, const char *wanted)
 }
 
 static bool check_one(const struct credential_claim *list, const struct credential_claim *claim,
-		      struct node subject, struct fault *why)
+		      struct vc_node subject, struct fault *why)
 {
 	SCOPED_JSON values = credential_claim_values(claim, subject, why);
 
@@ -246,7 +246,7 @@ static bool check_one(const struct credential_claim *list, const struct credenti
 		      json_array_size(values) == 0 ? "is missing" : "has no value that is allowed");
 }
 
-bool credential_claims_match(const struct credential_claim *list, struct node subject,
+bool credential_claims_match(const struct credential_claim *list, struct vc_node subject,
 			     struct fault *why)
 {
 	for (const struct credential_claim *claim = list; claim != NULL; claim = claim->next)
@@ -256,7 +256,7 @@ bool credential_claims_match(const struct credential_claim *list, struct node su
 }
 
 bool credential_claims_collect(json_t *out, const struct credential_claim *list,
-			       struct node subject, struct fault *why)
+			       struct vc_node subject, struct fault *why)
 {
 	for (const struct credential_claim *claim = list; claim != NULL; claim = claim->next) {
 		if (json_object_get(out, claim->label) != NULL)

@@ -34,11 +34,11 @@ MUST_USE bool credential_claims_parse(const struct credential_names *names, stru
 				      struct fault *why);
 
 /* An array of its strings, numbers and booleans. NULL on failure. */
-MUST_USE json_t *credential_claim_values(const struct credential_claim *claim, struct node subject,
+MUST_USE json_t *credential_claim_values(const struct credential_claim *claim, struct vc_node subject,
 					 struct fault *why);
 /* Each name that has wanted values must have one of them. */
-MUST_USE bool credential_claims_match(const struct credential_claim *list, struct node subject,
+MUST_USE bool credential_claims_match(const struct credential_claim *list, struct vc_node subject,
 				      struct fault *why);
 /* Sets each name that the object lacks: to its value, an array of several, or null for none. */
 MUST_USE bool credential_claims_collect(json_t *out, const struct credential_claim *list,
-					struct node subject, struct fault *why);
+					struct vc_node subject, struct fault *why);

@@ -27,5 +27,5 @@ struct credential_options {
 	struct credential_section *sections;
 	const char *context_folders;
 	unsigned max_credentials;
-	struct status_options status;
+	struct vc_status_options status;
 };

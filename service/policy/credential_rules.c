@@ -183,7 +183,7 @@ static bool load(struct credentials *all, struct fault *why)
 		log_say(LOG_LEVEL_WARNING,
 			"no JSON-LD contexts are installed, so credentials with RDF "
 			"proofs will be refused; run: make contexts install");
-	all->lists = status_source_new(&setup->options->status, setup->network, all->contexts,
+	all->lists = vc_status_source_new(&setup->options->status, setup->network, all->contexts,
 				       setup->skew_ms, why);
 	return all->lists != NULL && read_rules(all, why) && compute_digest(all, why);
 }
@@ -207,7 +207,7 @@ void credentials_free(struct credentials *all)
 {
 	if (all == NULL)
 		return;
-	status_source_free(all->lists);
+	vc_status_source_free(all->lists);
 	jsonld_contexts_free(&all->contexts);
 	arena_free(&all->arena);
 	free(all);
@@ -311,12 +311,12 @@ static bool grant_account(const struct credentials *all, const struct credential
 }
 
 bool credentials_grant(const struct credentials *all, const struct credential_rule *rule,
-		       const struct verifier *v, struct arena *a, struct credential_grant *grant,
+		       const struct vc_verifier *v, struct arena *a, struct credential_grant *grant,
 		       struct fault *why)
 {
 	const struct vc_accepted *credential;
 
-	for (size_t i = 0; (credential = verifier_accepted(v, i)) != NULL; i++) {
+	for (size_t i = 0; (credential = vc_verifier_accepted(v, i)) != NULL; i++) {
 		if (credential_claims_match(rule->claims, credential->subject, why) &&
 		    (rule->account == NULL || grant->has_own_account ||
 		     grant_account(all, rule, credential, a, grant, why)))

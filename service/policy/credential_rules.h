@@ -32,7 +32,7 @@ struct credentials {
 	struct credential_rule *rules; /* in the order of the file */
 	/* Both are NULL if there are no rules. */
 	struct jsonld_contexts *contexts;
-	struct status_source *lists;
+	struct vc_status_source *lists;
 	/* Of the sections: equal on replicas that are set up alike. */
 	uint8_t digest[CREDENTIALS_DIGEST_BYTES];
 	struct arena arena;
@@ -68,5 +68,5 @@ struct credential_grant {
  * account lives in the arena.
  */
 MUST_USE bool credentials_grant(const struct credentials *all, const struct credential_rule *rule,
-				const struct verifier *v, struct arena *a,
+				const struct vc_verifier *v, struct arena *a,
 				struct credential_grant *grant, struct fault *why);

@@ -110,7 +110,7 @@ static bool find_list(void *context, struct slice url, struct buffer *out, struc
 	     i++)
 		if (slice_equal(slice_head(slice_of(given), url.len), url) && given[url.len] == '=')
 			return file_read_text(given + url.len + 1, MAX_FILE, out, why);
-	return status_fetch(command->fetcher, url, command->config.resolver.max_document_bytes, out,
+	return vc_status_fetch(command->fetcher, url, command->config.resolver.max_document_bytes, out,
 			    why);
 }
 
@@ -118,7 +118,7 @@ static const char *const results[] = {
 	[VC_FAILED] = "failed",
 	[VC_PASSED] = "ok",
 	[VC_NOT_ASKED] = "unchecked",
-	[VC_PASSED_OVER] = "unused",
+	[VC_SKIPPED] = "unused",
 };
 
 static void print_check(struct verify_command *command, const struct vc_check *check)
@@ -282,8 +282,8 @@ static bool verify_text(struct verify_command *command, struct slice text, struc
 	if (!open_sources(command, why) || !read_request(command, &request, why))
 		return false;
 
-	SCOPED(verifier_free) struct verifier *v = verifier_new(&request, text);
-	bool passed = v != NULL ? verifier_finish(v, &sources, why) : out_of_memory(why);
+	SCOPED(vc_verifier_free) struct vc_verifier *v = vc_verifier_new(&request, text);
+	bool passed = v != NULL ? vc_verifier_finish(v, &sources, why) : out_of_memory(why);
 	return print_verdict(command, passed ? NULL : why, why) && passed;
 }
 

@@ -64,7 +64,7 @@ static bool send_keymap(struct client_session *session, struct buffer *response,
 	c2s_init_write(response, &(struct c2s_init){ .clirnd = slice_from(salt, sizeof(salt)),
 						     .keyno = keymap->keyno,
 						     .encalg = keymap->key.encalg,
-						     .keymap = keymap->sealed });
+						     .keymap = keymap->encrypted });
 	sxover->tunnel.key = keymap->key;
 	return buffer_check(response, why) &&
 	       tunnel_begin(&sxover->tunnel, buffer_slice(response), why);

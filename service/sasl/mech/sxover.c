@@ -45,7 +45,7 @@ static bool encrypt_state(const struct sxover_state *state, const struct exchang
 	buffer_add_u8(&encrypted, STATE_VERSION);
 	buffer_add_u32(&encrypted, state->realm_key->keyno);
 	return buffer_check(&plain, why) &&
-	       cipher_encrypt(&state->realm_key->key, USAGE_STORED, buffer_slice(&plain),
+	       cipher_encrypt(&state->realm_key->key, CIPHER_USAGE_STORED, buffer_slice(&plain),
 			      &encrypted, why) &&
 	       arena_keep(a, &encrypted, out, why);
 }
@@ -69,7 +69,7 @@ static bool decrypt_state(const struct realm_keys *keys, struct arena *a, struct
 			      "the stored tunnel is not in a format that we read");
 	out->realm_key = keys != NULL ? realm_keys_find(keys, keyno, why) : NULL;
 	if (out->realm_key == NULL ||
-	    !cipher_decrypt(&out->realm_key->key, USAGE_STORED, in, &plain, why))
+	    !cipher_decrypt(&out->realm_key->key, CIPHER_USAGE_STORED, in, &plain, why))
 		return refuse(why, FAULT_POLICY_CHANGED,
 			      "realm key %" PRIu32 " is gone, or differs between replicas", keyno);
 	return arena_keep(a, &plain, &in, why) && tunnel_take(&in, &out->tunnel, why) &&

@@ -171,7 +171,7 @@ static void on_verified(struct vc_lookup *lookup, const struct fault *why)
 
 	if (why != NULL)
 		ex->why = *why;
-	verifier_free(&lookup->verifier);
+	vc_verifier_free(&lookup->verifier);
 	if (is_met) {
 		ask_next_or_succeed(ex, round->rules_met + 1, &round->grant);
 		return;
@@ -218,7 +218,7 @@ static bool prepare(struct exchange *ex, struct presentation *round)
 
 	struct vc_request request = request_of(round, rule);
 	round->lookup = (struct vc_lookup){
-		.verifier = verifier_new(&request, round->response),
+		.verifier = vc_verifier_new(&request, round->response),
 		.resolver = ex->setup->resolver,
 		.lists = ex->setup->credentials->lists,
 		.store = ex->server->store,
