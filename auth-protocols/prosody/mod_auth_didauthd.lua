@@ -138,21 +138,21 @@ local outage_ends = 0;
 local function look_up(username)
 	local body = { account = username.."@"..host, service = SERVICE };
 	return request("POST", "/v1/lookups", body, QUESTION_SECONDS):next(function (reply)
-		local standing = reply.json;
-		if reply.status ~= 200 or type(standing.known) ~= "boolean" then
+		local lookup = reply.json;
+		if reply.status ~= 200 or type(lookup.known) ~= "boolean" then
 			complain(module._log, reply);
 			outage_ends = monotonic() + OUTAGE_SECONDS;
 			return nil;
 		end
-		standing.expires = monotonic() + (standing.known and KNOWN_SECONDS or UNKNOWN_SECONDS);
-		lookups:set(username, standing);
-		return standing;
+		lookup.expires = monotonic() + (lookup.known and KNOWN_SECONDS or UNKNOWN_SECONDS);
+		lookups:set(username, lookup);
+		return lookup;
 	end);
 end
 
-local function recent_standing(username)
-	local standing = lookups:get(username);
-	if standing and standing.expires > monotonic() then return standing; end
+local function recent_lookup(username)
+	local lookup = lookups:get(username);
+	if lookup and lookup.expires > monotonic() then return lookup; end
 	if outage_ends > monotonic() or prosody.process_type == "prosodyctl" then return nil; end
 	local answer = look_up(username);
 	return async.ready() and async.wait_for(answer) or nil;
@@ -160,18 +160,18 @@ end
 
 -- Prosody bounces messages and drops roster changes on "no", so doubt is "yes".
 local function user_exists(username)
-	local standing = recent_standing(username);
-	if not standing then return true; end
-	if standing.disabled and not standing.partly_disabled then return false; end
-	if standing.known then return true; end
+	local lookup = recent_lookup(username);
+	if not lookup then return true; end
+	if lookup.disabled and not lookup.partly_disabled then return false; end
+	if lookup.known then return true; end
 	local visitor, problem = visitors:get(username);
 	return visitor ~= nil or problem ~= nil;
 end
 
 local function note_visitor(username)
 	lookups:set(username, nil); -- it may date from when the account was disabled
-	local standing = recent_standing(username);
-	if not (standing and standing.known) and not visitors:get(username) then
+	local lookup = recent_lookup(username);
+	if not (lookup and lookup.known) and not visitors:get(username) then
 		visitors:set(username, { version = 1 });
 	end
 end
@@ -498,9 +498,9 @@ end, 1000);
 local function object_to_outsider(session, name)
 	local username, condition = admit(session, name.."@"..host);
 	if not username then return condition; end
-	local standing = async.wait_for(look_up(username));
-	if not standing then return "temporary-auth-failure"; end
-	if standing.disabled or standing.task_required or standing.credential_required then
+	local lookup = async.wait_for(look_up(username));
+	if not lookup then return "temporary-auth-failure"; end
+	if lookup.disabled or lookup.task_required or lookup.credential_required then
 		return "credentials-expired";
 	end
 end

@@ -78,7 +78,7 @@ static bool open_directory(const struct accounts_options *all, void **state, str
 		.bind_dn = options->bind_dn,
 		.bind_password = options->bind_password,
 		.start_tls = options->start_tls,
-		.trust = LDAP_TRUST_VERIFIED,
+		.trust = DIRECTORY_TRUST_VERIFIED,
 		.ca_file = options->ca_file,
 		.step_ms = options->timeout_ms,
 	};
@@ -304,8 +304,8 @@ static bool run_search(const struct source_ldap *directory,
 {
 	struct search s = { .options = directory->options, .text = query->text, .answer = answer };
 
-	if (!directory_client_run(directory->client, LDAP_AS_SERVICE, query->deadline_ms, run, &s,
-				  why))
+	if (!directory_client_run(directory->client, DIRECTORY_AS_SERVICE, query->deadline_ms, run,
+				  &s, why))
 		return refuse_within(why, "directory");
 	return true;
 }

@@ -290,7 +290,7 @@ bool didauth_gss_to_sasl(const void *token, size_t token_size, const void *appli
 	SCOPED_BUFFER(made);
 
 	if (!sxover_gss_to_sasl(slice_from(token, token_size),
-			       slice_from(application_data, application_data_size), &made, &why) ||
+				slice_from(application_data, application_data_size), &made, &why) ||
 	    !copy_result(&made, message, message_size, &why))
 		return set_error(&why, error);
 	return true;

@@ -272,7 +272,7 @@ static bool make_directories(struct slice path, int count, struct fault *why)
 }
 
 /* This creates .config and .config/didauth, but never the home directory itself. */
-bool profile_make_folder(const struct profile *profile, struct fault *why)
+bool profile_make_directory(const struct profile *profile, struct fault *why)
 {
 	return make_directories(slice_of(profile->default_config), 2, why);
 }

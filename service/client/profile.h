@@ -50,7 +50,7 @@ MUST_USE bool profile_set(struct profile *profile, enum profile_setting setting,
 MUST_USE bool profile_load(struct profile *profile, struct fault *why);
 
 /* Creates the directory of the default files, and its parent, if they are missing. */
-MUST_USE bool profile_make_folder(const struct profile *profile, struct fault *why);
+MUST_USE bool profile_make_directory(const struct profile *profile, struct fault *why);
 /*
  * Whether *key is "agent" or "agent:NAME". If so, it is cut down to the name, which may be empty.
  */

@@ -154,7 +154,7 @@ static struct register_path path_of(const struct issuer_register *r, const char 
 {
 	struct register_path path;
 
-	snprintf(path.text, sizeof(path.text), "%s/%s", r->folder, name);
+	snprintf(path.text, sizeof(path.text), "%s/%s", r->directory, name);
 	return path;
 }
 
@@ -162,7 +162,7 @@ static struct register_path list_path(const struct issuer_register *r, enum regi
 {
 	struct register_path path;
 
-	snprintf(path.text, sizeof(path.text), "%s/public/%s.json", r->folder,
+	snprintf(path.text, sizeof(path.text), "%s/public/%s.json", r->directory,
 		 statuses[status].purpose);
 	return path;
 }
@@ -232,7 +232,7 @@ static bool start_register(struct issuer_register *r, struct slice url, struct f
 			why, FAULT_BAD_FILE,
 			"%s has status lists but no register.json; restore it, since new lists "
 			"would undo every revocation",
-			r->folder);
+			r->directory);
 	r->is_new = true;
 	r->state = json_pack("{ss si so s[]}", "format", REGISTER_FORMAT, "version",
 			     REGISTER_VERSION, "url", json_from_slice(url), "credentials");
@@ -268,19 +268,19 @@ static bool find_directory(struct issuer_register *r, const struct profile *prof
 {
 	bool is_default = profile->values[PROFILE_REGISTER] == NULL;
 
-	r->folder = is_default ? profile->default_register : profile->values[PROFILE_REGISTER];
-	if (r->folder == NULL || strlen(r->folder) > PATH_MAX - NAME_MAX)
+	r->directory = is_default ? profile->default_register : profile->values[PROFILE_REGISTER];
+	if (r->directory == NULL || strlen(r->directory) > PATH_MAX - NAME_MAX)
 		return refuse(why, FAULT_BAD_SETTING, "name the register's folder with --register");
 	if (!may_create && !exists(path_of(r, "register.json")))
 		return refuse(why, FAULT_BAD_SETTING,
 			      "there is no register in %s; name yours with --register, or begin "
 			      "one with didauth issue --status-url",
-			      r->folder);
+			      r->directory);
 	if (!may_create)
 		return true;
-	if (is_default && !profile_make_folder(profile, why))
+	if (is_default && !profile_make_directory(profile, why))
 		return false;
-	return make_directory(r->folder, 0755, why);
+	return make_directory(r->directory, 0755, why);
 }
 
 bool register_open(struct issuer_register *r, const struct profile *profile, const char *url,
@@ -302,7 +302,7 @@ bool register_open(struct issuer_register *r, const struct profile *profile, con
 		return refuse(
 			why, FAULT_BAD_SETTING,
 			"the lists of %s belong at %s; for another place, name a new --register",
-			r->folder, register_url(r));
+			r->directory, register_url(r));
 	return true;
 }
 
@@ -327,13 +327,14 @@ bool register_admit(struct issuer_register *r, struct issuer *issuer, bool may_c
 	multikey_encode(&key, public);
 	bool is_same_key = slice_equal(json_member(r->state, "key"), buffer_slice(&key));
 	if (!r->is_new && issuer->did != NULL && strcmp(issuer->did, did) != 0)
-		return refuse(why, FAULT_BAD_SETTING, "%s is the register of %s", r->folder, did);
+		return refuse(why, FAULT_BAD_SETTING, "%s is the register of %s", r->directory,
+			      did);
 	if (!r->is_new && !is_same_key && !may_change_key)
 		return refuse(
 			why, FAULT_BAD_SETTING,
 			"the lists of %s are signed with another key; name that with --key, or "
 			"change to this one with didauth revoke --sign-lists",
-			r->folder);
+			r->directory);
 	if (issuer->did == NULL)
 		issuer->did = did;
 	if (issuer->key_id == NULL && is_same_key)
@@ -356,7 +357,7 @@ static bool choose_index(const struct issuer_register *r, unsigned *index, struc
 	if (count >= CAPACITY)
 		return refuse(why, FAULT_TOO_LARGE,
 			      "all %d indexes of %s are used; begin another --register", CAPACITY,
-			      r->folder);
+			      r->directory);
 	if (!build_bitstring(r->entries, REGISTER_COUNT, &taken, why))
 		return false;
 	do
@@ -407,7 +408,7 @@ bool register_commit(struct issuer_register *r, const struct issuer *issuer, str
 	json_write_indented(&state, r->state);
 	if (state.len > MAX_BYTES)
 		return refuse(why, FAULT_TOO_LARGE, "%s is full; begin another --register",
-			      r->folder);
+			      r->directory);
 	if (!buffer_check(&state, why) ||
 	    !sign_list(r->entries, register_url(r), issuer, REGISTER_REVOKED, &revoked, why) ||
 	    !sign_list(r->entries, register_url(r), issuer, REGISTER_SUSPENDED, &suspended, why) ||

@@ -5,7 +5,7 @@
 
 /* Zero is valid to close. */
 struct issuer_register {
-	const char *folder;
+	const char *directory;
 	bool is_locked;
 	int lock;
 	bool is_new;

@@ -24,7 +24,7 @@ enum {
 	MAX_SERVERS = 16,
 	MAX_IDLE = 32,
 	MAX_IDLE_MS = 30000, /* firewalls forget quiet connections, and tell nobody */
-	ROLE_COUNT = LDAP_AS_USER + 1
+	ROLE_COUNT = DIRECTORY_AS_USER + 1
 };
 
 struct idle_connections {
@@ -197,7 +197,7 @@ static bool run_on_new_connection(const struct operation *op, size_t server, int
 	if (conn == NULL)
 		return false;
 	conn->server = server;
-	if (op->role == LDAP_AS_USER || bind_as_service(conn, &client->options, why))
+	if (op->role == DIRECTORY_AS_USER || bind_as_service(conn, &client->options, why))
 		return run_on(op, conn, why);
 	directory_connection_close(conn);
 	return false;

@@ -11,9 +11,9 @@
 #include "base/buffer.h"
 
 enum directory_trust {
-	LDAP_TRUST_AS_SYSTEM, /* as TLS_REQCERT in ldap.conf(5) says */
-	LDAP_TRUST_VERIFIED,
-	LDAP_TRUST_ANYONE,
+	DIRECTORY_TRUST_AS_SYSTEM, /* as TLS_REQCERT in ldap.conf(5) says */
+	DIRECTORY_TRUST_VERIFIED,
+	DIRECTORY_TRUST_ANYONE,
 };
 
 /* NULL and "" both mean unset. What is unset of TLS comes from ldap.conf(5). */
@@ -45,8 +45,8 @@ directory_client_new(const struct directory_client_options *options, struct faul
 void directory_client_free(struct directory_client *client);
 
 enum directory_role {
-	LDAP_AS_SERVICE, /* bound as bind_dn, or anonymous */
-	LDAP_AS_USER,	 /* bound as anyone, so the operation begins with a bind of its own */
+	DIRECTORY_AS_SERVICE, /* bound as bind_dn, or anonymous */
+	DIRECTORY_AS_USER,    /* bound as anyone, so the operation begins with a bind of its own */
 };
 
 struct directory_connection;

@@ -134,8 +134,8 @@ static bool configure(struct directory_connection *conn,
 		      const struct directory_client_options *options, void *tls)
 {
 	int version = options->version_2 && !options->start_tls ? LDAP_VERSION2 : LDAP_VERSION3;
-	int demand =
-		options->trust == LDAP_TRUST_ANYONE ? LDAP_OPT_X_TLS_NEVER : LDAP_OPT_X_TLS_DEMAND;
+	int demand = options->trust == DIRECTORY_TRUST_ANYONE ? LDAP_OPT_X_TLS_NEVER
+							      : LDAP_OPT_X_TLS_DEMAND;
 	const struct {
 		bool applies;
 		int name;
@@ -150,7 +150,7 @@ static bool configure(struct directory_connection *conn,
 		{ .applies = true, .name = LDAP_OPT_TIMELIMIT, .value = &options->time_limit_s },
 		{ .applies = true, .name = LDAP_OPT_CONNECT_CB, .value = &conn->on_connect },
 		{ .applies = tls != NULL, .name = LDAP_OPT_X_TLS_CTX, .value = tls },
-		{ .applies = options->trust != LDAP_TRUST_AS_SYSTEM,
+		{ .applies = options->trust != DIRECTORY_TRUST_AS_SYSTEM,
 		  .name = LDAP_OPT_X_TLS_REQUIRE_CERT,
 		  .value = &demand },
 	};

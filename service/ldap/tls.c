@@ -45,11 +45,11 @@ static bool set_ca_certificates(LDAP *ld, const struct directory_client_options 
 
 static void set_trust(LDAP *ld, const struct directory_client_options *options)
 {
-	int demand =
-		options->trust == LDAP_TRUST_ANYONE ? LDAP_OPT_X_TLS_NEVER : LDAP_OPT_X_TLS_DEMAND;
+	int demand = options->trust == DIRECTORY_TRUST_ANYONE ? LDAP_OPT_X_TLS_NEVER
+							      : LDAP_OPT_X_TLS_DEMAND;
 	int least_version = 0;
 
-	if (options->trust == LDAP_TRUST_AS_SYSTEM)
+	if (options->trust == DIRECTORY_TRUST_AS_SYSTEM)
 		ldap_get_option(NULL, LDAP_OPT_X_TLS_REQUIRE_CERT, &demand);
 	ldap_set_option(ld, LDAP_OPT_X_TLS_REQUIRE_CERT, &demand);
 	if (ldap_get_option(NULL, LDAP_OPT_X_TLS_PROTOCOL_MIN, &least_version) == 0)

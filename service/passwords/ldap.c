@@ -212,15 +212,16 @@ static bool check(const struct password_source *source, const struct password_qu
 
 	if (conf->method == PASSWORD_LDAP_FASTBIND)
 		return expand(&c, conf->filter, PASSWORD_LDAP_IN_DN, &c.dn, why) &&
-		       run(&c, LDAP_AS_USER, bind_and_check_group, why);
-	if (!run(&c, LDAP_AS_SERVICE, find_user, why))
+		       run(&c, DIRECTORY_AS_USER, bind_and_check_group, why);
+	if (!run(&c, DIRECTORY_AS_SERVICE, find_user, why))
 		return false;
 	bool is_right = conf->method == PASSWORD_LDAP_CUSTOM
 				? password_hash_check_tagged(c.stored_password, q->password, why)
-				: run(&c, LDAP_AS_USER, bind_user, why);
+				: run(&c, DIRECTORY_AS_USER, bind_user, why);
 	if (!is_right)
 		return false;
-	return !password_ldap_conf_has_group(conf) || run(&c, LDAP_AS_SERVICE, check_group, why);
+	return !password_ldap_conf_has_group(conf) ||
+	       run(&c, DIRECTORY_AS_SERVICE, check_group, why);
 }
 
 static bool list_naming_attributes(struct backend_state *state, struct fault *why)

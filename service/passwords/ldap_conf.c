@@ -230,7 +230,7 @@ static bool finish_conf(struct raw_conf *r, struct fault *why)
 	client->version_2 = r->version;
 	client->step_ms = (unsigned)(r->timeout_s > 0 ? r->timeout_s : MAX_SECONDS) * MS_PER_SECOND;
 	if (r->check_peer >= 0)
-		client->trust = r->check_peer ? LDAP_TRUST_VERIFIED : LDAP_TRUST_ANYONE;
+		client->trust = r->check_peer ? DIRECTORY_TRUST_VERIFIED : DIRECTORY_TRUST_ANYONE;
 	if (r->conf.group_base[0] == '\0')
 		r->conf.group_base = r->conf.base;
 	return check_patterns(&r->conf, why);

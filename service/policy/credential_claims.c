@@ -183,7 +183,8 @@ struct value_search {
 	size_t visits;
 };
 
-static bool gather(struct value_search *search, struct vc_node node, size_t depth, struct fault *why)
+static bool gather(struct value_search *search, struct vc_node node, size_t depth,
+		   struct fault *why)
 {
 	json_t *value = NULL;
 

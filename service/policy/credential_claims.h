@@ -34,8 +34,8 @@ MUST_USE bool credential_claims_parse(const struct credential_names *names, stru
 				      struct fault *why);
 
 /* An array of its strings, numbers and booleans. NULL on failure. */
-MUST_USE json_t *credential_claim_values(const struct credential_claim *claim, struct vc_node subject,
-					 struct fault *why);
+MUST_USE json_t *credential_claim_values(const struct credential_claim *claim,
+					 struct vc_node subject, struct fault *why);
 /* Each name that has wanted values must have one of them. */
 MUST_USE bool credential_claims_match(const struct credential_claim *list, struct vc_node subject,
 				      struct fault *why);

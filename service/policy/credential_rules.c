@@ -184,7 +184,7 @@ static bool load(struct credentials *all, struct fault *why)
 			"no JSON-LD contexts are installed, so credentials with RDF "
 			"proofs will be refused; run: make contexts install");
 	all->lists = vc_status_source_new(&setup->options->status, setup->network, all->contexts,
-				       setup->skew_ms, why);
+					  setup->skew_ms, why);
 	return all->lists != NULL && read_rules(all, why) && compute_digest(all, why);
 }
 

@@ -15,8 +15,8 @@
  */
 #include "sasl/front.h"
 
-#include "base/clock.h"
 #include "account/name.h"
+#include "base/clock.h"
 #include "sasl/admission.h"
 #include "sasl/mechanisms.h"
 #include "sasl/private.h"

@@ -50,7 +50,7 @@ struct cache_waiter {
 	struct loop *loop;
 	struct buffer key; /* with the prefix, and then any mark */
 	size_t unmarked_len;
-	struct buffer lane;
+	struct buffer queue;
 	struct pending_fetch *fetch;
 	store_cache_done_fn *done;
 	void *caller;
@@ -75,7 +75,7 @@ struct pending_fetch {
 struct store_cache *store_cache_new(const struct store_cache_options *options)
 {
 	struct store_cache *cache = malloc(sizeof(*cache));
-	struct fair_pool *pool = fair_pool_new(&options->lanes);
+	struct fair_pool *pool = fair_pool_new(&options->pool);
 
 	if (cache == NULL || pool == NULL) {
 		free(cache);
@@ -184,7 +184,7 @@ static void answer(struct cache_waiter *waiter, const struct cache_outcome *outc
 	else
 		waiter->done(waiter->caller, outcome->value, NULL);
 	buffer_free(&waiter->key);
-	buffer_free(&waiter->lane);
+	buffer_free(&waiter->queue);
 	free(waiter);
 }
 
@@ -277,7 +277,7 @@ static void on_second_read(void *caller, const struct store_result *result)
 	}
 	count(first->cache, "miss");
 	fetch->job = (struct fair_pool_job){ .work = produce, .done = on_produced };
-	fair_pool_submit(first->cache->pool, first->loop, buffer_slice(&first->lane), &fetch->job);
+	fair_pool_submit(first->cache->pool, first->loop, buffer_slice(&first->queue), &fetch->job);
 }
 
 /* Under the lock. */
@@ -335,7 +335,7 @@ static void on_first_read(void *caller, const struct store_result *result)
 
 static void read_store(struct cache_waiter *waiter)
 {
-	if (waiter->key.failed || waiter->lane.failed)
+	if (waiter->key.failed || waiter->queue.failed)
 		answer(waiter, &no_memory);
 	else
 		store_get(waiter->link, STORE_CACHE, buffer_slice(&waiter->key), on_first_read,
@@ -374,7 +374,7 @@ static void read_mark(struct cache_waiter *waiter, struct slice key)
 }
 
 void store_cache_get(struct store_cache *cache, struct store_link *link, struct slice key,
-		     struct slice lane, store_cache_done_fn *done, void *caller)
+		     struct slice queue, store_cache_done_fn *done, void *caller)
 {
 	struct cache_waiter *waiter = malloc(sizeof(*waiter));
 
@@ -392,7 +392,7 @@ void store_cache_get(struct store_cache *cache, struct store_link *link, struct 
 	};
 	write_key(&waiter->key, cache->options.prefix, key);
 	waiter->unmarked_len = waiter->key.len;
-	buffer_add(&waiter->lane, lane);
+	buffer_add(&waiter->queue, queue);
 	if (cache->options.mark_prefix != NULL)
 		read_mark(waiter, key);
 	else

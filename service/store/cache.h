@@ -13,7 +13,7 @@ struct store_cache_options {
 	const char *prefix; /* of its keys in the store; change it with the format of the values */
 	unsigned value_ms;  /* how long each is kept; zero for not at all */
 	unsigned failure_ms;
-	struct fair_pool_options lanes;
+	struct fair_pool_options pool;
 	/* Appends the key's value. Runs on a thread of the cache's, and keeps its own deadline. */
 	bool (*produce)(void *context, struct slice key, struct buffer *out, struct fault *why);
 	void *context;
@@ -36,12 +36,12 @@ typedef void store_cache_done_fn(void *caller, struct slice value, const struct 
 
 /*
  * Calls `done` exactly once, on the link's loop, possibly before it returns; the link must stay
- * attached until then. `lane` names the server that producing would wait for, whose share of the
+ * attached until then. `queue` names the server that producing would wait for, whose share of the
  * threads is limited: see net/fair_pool.h. If the store cannot be read, nothing is produced and the
  * store's fault is passed on.
  */
 void store_cache_get(struct store_cache *cache, struct store_link *link, struct slice key,
-		     struct slice lane, store_cache_done_fn *done, void *caller);
+		     struct slice queue, store_cache_done_fn *done, void *caller);
 
 /*
  * Once `done` has heard STORE_OK, no get that begins, in any process, is answered with a value that

@@ -119,7 +119,7 @@ static void on_reply(void *caller, struct slice value, const struct fault *why)
 
 static void ask(const char *key)
 {
-	store_cache_get(world.cache, NULL, slice_of(key), SLICE("lane"), on_reply,
+	store_cache_get(world.cache, NULL, slice_of(key), SLICE("server"), on_reply,
 			&world.replies[world.asked++]);
 }
 
@@ -134,10 +134,10 @@ static void open_cache(unsigned max_wait_ms)
 		.prefix = "test/",
 		.value_ms = 600000,
 		.failure_ms = 300000,
-		.lanes = { .max_threads = 4,
-			   .max_running = 1,
-			   .max_waiting = 1,
-			   .max_wait_ms = max_wait_ms },
+		.pool = { .max_threads = 4,
+			  .max_running = 1,
+			  .max_waiting = 1,
+			  .max_wait_ms = max_wait_ms },
 		.produce = produce,
 	});
 }
@@ -258,7 +258,7 @@ static void ask_and_miss(const char *key)
 	complete(world.begun - 1, NULL);
 }
 
-TEST(a_lane_has_a_bounded_queue)
+TEST(each_server_has_a_bounded_queue)
 {
 	ask_and_miss("a");
 	ask_and_miss("b");
@@ -293,7 +293,7 @@ int main(void)
 		CASE(a_failed_put_loses_nothing),
 		CASE(our_own_faults_are_not_kept),
 		CASE(stored_samples_open_unless_old_or_of_another_version),
-		CASE(a_lane_has_a_bounded_queue),
+		CASE(each_server_has_a_bounded_queue),
 		CASE(work_that_waited_too_long_is_not_begun),
 	};
 

@@ -126,7 +126,8 @@ void doctor_check_files(struct doctor *doctor)
 	const struct config *config = doctor->config;
 	bool config_holds_secret = false;
 
-	for (const struct config_entry *entry = config->entries; entry != NULL; entry = entry->next) {
+	for (const struct config_entry *entry = config->entries; entry != NULL;
+	     entry = entry->next) {
 		if (entry->setting == NULL)
 			continue;
 		if (entry->line != 0 && !entry->names_file && is_secret(config, entry))

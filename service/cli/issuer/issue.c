@@ -279,7 +279,7 @@ static bool issue_recorded(const struct command_line *args, struct issuer *issue
 		return false;
 	print_note("Issued %s, with the index %u", draft->id, index);
 	if (r.is_new)
-		print_note("Before it is used, publish the files of %s/public in %s/", r.folder,
+		print_note("Before it is used, publish the files of %s/public in %s/", r.directory,
 			   register_url(&r));
 	return true;
 }

@@ -95,7 +95,7 @@ static bool find_entries(const struct issuer_register *r, const char *operand, j
 	if (json_array_size(out) == 0)
 		return refuse(why, FAULT_NOT_FOUND,
 			      "%s records no such credential; see didauth revoke --list",
-			      r->folder);
+			      r->directory);
 	return true;
 }
 
@@ -169,7 +169,7 @@ static bool update(const struct command_line *args, struct signer *signer, json_
 	}
 	if (!register_commit(&r, &issuer, why) || !print_entries(args, entries, why))
 		return false;
-	print_note("For this to count, publish the files of %s/public in %s/", r.folder,
+	print_note("For this to count, publish the files of %s/public in %s/", r.directory,
 		   register_url(&r));
 	return true;
 }

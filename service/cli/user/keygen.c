@@ -109,7 +109,7 @@ static bool choose_path(const struct profile *profile, const char **out, struct 
 		return refuse(why, FAULT_BAD_FILE,
 			      "%s exists, and a key is never overwritten; name another with --key",
 			      *out);
-	if (named == NULL && !profile_make_folder(profile, why))
+	if (named == NULL && !profile_make_directory(profile, why))
 		return refuse_within(why, "cannot make the key's folder (--key names another)");
 	return true;
 }

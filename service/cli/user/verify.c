@@ -110,8 +110,8 @@ static bool find_list(void *context, struct slice url, struct buffer *out, struc
 	     i++)
 		if (slice_equal(slice_head(slice_of(given), url.len), url) && given[url.len] == '=')
 			return file_read_text(given + url.len + 1, MAX_FILE, out, why);
-	return vc_status_fetch(command->fetcher, url, command->config.resolver.max_document_bytes, out,
-			    why);
+	return vc_status_fetch(command->fetcher, url, command->config.resolver.max_document_bytes,
+			       out, why);
 }
 
 static const char *const results[] = {

@@ -42,7 +42,7 @@ def test_a_disabled_account_stays_out_under_any_domain(daemon, disabled):
     assert {outcome(daemon, name) for name in names} == {"ok"}
 
 
-def test_enabling_one_namesake_leaves_the_other_disabled(daemon):
+def test_enabling_one_similar_name_leaves_the_other_disabled(daemon):
     for verb, domain in ("disable", "a"), ("disable", "b"), ("enable", "a"):
         operate(daemon, verb, f"carol@{domain}.example")
     assert outcome(daemon, "carol") == "account-disabled"
@@ -59,7 +59,7 @@ def test_a_realm_of_the_clients_choice_does_not_skip_the_passkey(daemon):
     assert daemon.logged(account="boss@other.example")["code"] == "task-required"
 
 
-def test_distinct_domains_free_a_namesake(daemon):
+def test_distinct_domains_free_a_similar_name(daemon):
     assert daemon.reload(settings={"passwords.distinct_domains": "yes"})
     for name in "info@a.example", "root":
         operate(daemon, "disable", name)

@@ -114,7 +114,7 @@ def test_keys_only_holds_against_every_spelling(site, marked):
     assert daemon.saslauthd(marked, token(KEY)) == "OK"
 
 
-def test_distinct_domains_free_a_namesake(site):
+def test_distinct_domains_free_a_similar_name(site):
     daemon = site[0]({"info@a.example": "keys-only", "root": "Keys-Only"}, distinct_domains="yes")
     assert [plain(daemon, name, "right") for name in
             ("info@A.example", "info", "root@b.example", "info@b.example")] \
@@ -123,7 +123,7 @@ def test_distinct_domains_free_a_namesake(site):
     assert daemon.saslauthd("info", "right", "imap", "b.example") == "OK"
 
 
-def test_a_realm_frees_a_namesake_only_if_the_back_end_goes_by_it(site, servers):
+def test_a_realm_frees_a_similar_name_only_if_the_back_end_goes_by_it(site, servers):
     marked = {"bob@a.example": "keys-only"}
     daemon = site[0](marked, distinct_domains="yes")
     assert daemon.saslauthd("bob@b.example", "right", "imap", "a.example") == REFUSED

@@ -139,7 +139,7 @@ def test_a_login_that_lacks_a_credential_makes_no_token(site):
     assert describe(site.daemon, name)["tokens"] == []
 
 
-def test_a_task_does_not_pass_to_the_namesake_in_the_hosts_realm(site):
+def test_a_task_does_not_pass_to_the_similar_name_in_the_hosts_realm(site):
     passkey = enrol(site.daemon, "bob@example.org")
 
     def attempt(**origin):
