@@ -33,6 +33,12 @@ static struct metric logins = {
 	.labels = { "mechanism", "code" },
 };
 
+static struct metric proofs = {
+	.name = "didauthd_proofs_total",
+	.help = "Exchanges that have ended, by the kind of proof and by result: ok, fail or retry.",
+	.labels = { "proof", "result" },
+};
+
 static struct metric round_times = {
 	.name = "didauthd_round_duration_seconds",
 	.help = "From a host's message to the answer, by mechanism.",
@@ -70,6 +76,7 @@ static void log_outcome(struct exchange *ex, const struct fault *why)
 {
 	const struct sasl_origin *origin = &ex->record.origin;
 	const char *code = why == NULL ? "ok" : fault_name(why->code);
+	const char *proof = proof_kind_name(ex->record.proof);
 	struct ip_text address = { "-" };
 
 	if (ex->reported)
@@ -83,6 +90,7 @@ static void log_outcome(struct exchange *ex, const struct fault *why)
 		{ "result", slice_of(result_of(why)) },
 		{ "address", slice_of(address.text) },
 		{ "code", slice_of(code) },
+		{ "proof", slice_of(proof) },
 		{ "peer", origin->peer },
 		{ "service", origin->service },
 		{ "mechanism", ex->record.mechanism },
@@ -98,6 +106,8 @@ static void log_outcome(struct exchange *ex, const struct fault *why)
 	log_event(why != NULL && fault_is_temporary(why->code) ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO,
 		  "login", fields, COUNT_OF(fields));
 	metric_add(&logins, mechanism_label(ex), code, 1);
+	if (proof != NULL)
+		metric_add(&proofs, proof, result_of(why), 1);
 }
 
 /* The message is sent outside any tunnel, so a mechanism within one does not choose it. */
@@ -188,6 +198,17 @@ void exchange_fail(struct exchange *ex, const struct fault *why)
 	finish(ex, &step);
 }
 
+/* admit_any gives an account to anyone, who must not be able to fill the store with records. */
+static void note_activity(const struct exchange *ex)
+{
+	const struct sasl_origin *origin = &ex->record.origin;
+
+	if (proof_kind_name(ex->record.proof) != NULL &&
+	    !accounts_is_derived(ex->setup->accounts, ex->account))
+		activity_note_login(ex->server->store, ex->account, ex->record.proof,
+				    origin->has_address ? &origin->address : NULL);
+}
+
 void round_admit(struct exchange *ex)
 {
 	if (ex->tunnel != NULL && !ex->tunnel->wrap_success(ex)) {
@@ -195,6 +216,7 @@ void round_admit(struct exchange *ex)
 		return;
 	}
 	log_outcome(ex, NULL);
+	note_activity(ex);
 	finish(ex, &(struct sasl_step){
 			   .status = SASL_STEP_OK,
 			   .account = ex->account,

@@ -81,6 +81,13 @@ struct exchange {
 	bool reported;	    /* the outcome is in the log */
 };
 
+/* Says what the client has offered as proof, for the log and the account's last logins. */
+static inline void exchange_note_proof(struct exchange *ex, enum proof_kind kind)
+{
+	if (ex->record.task.len == 0)
+		ex->record.proof = kind;
+}
+
 /* Sends a challenge. The next round finds `state` in ex->record, and has `answer_ms` to come. */
 void exchange_challenge(struct exchange *ex, struct slice challenge, struct slice state,
 			unsigned answer_ms);

@@ -7,7 +7,8 @@
  * the end, which this one passes over, and raises the version only for a change of meaning.
  */
 enum {
-	RECORD_VERSION = 1
+	RECORD_VERSION = 1,
+	PROOF_SHIFT = 12 /* the kind of proof is in the top bits of the progress */
 };
 
 enum origin_flag {
@@ -38,7 +39,7 @@ void exchange_record_encode(struct buffer *out, const struct exchange_record *re
 	buffer_add_u16(out, record->fragment_count);
 	buffer_add_field16(out, origin->channel_binding);
 	buffer_add_field16(out, origin->external_identity);
-	buffer_add_u16(out, record->progress);
+	buffer_add_u16(out, (uint16_t)(record->progress | record->proof << PROOF_SHIFT));
 	buffer_add_field16(out, record->task);
 	buffer_add_field16(out, record->verdict);
 	buffer_add_field16(out, record->account);
@@ -112,5 +113,7 @@ bool exchange_record_decode(struct slice bytes, struct exchange_record *out, str
 	if (!is_valid)
 		return refuse(why, FAULT_INTERNAL,
 			      "the stored exchange is not in a format that we read");
+	out->proof = (enum proof_kind)(out->progress >> PROOF_SHIFT);
+	out->progress &= (1 << PROOF_SHIFT) - 1;
 	return true;
 }

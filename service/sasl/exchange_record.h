@@ -1,6 +1,7 @@
 /* An exchange as the store holds it between two rounds. */
 #pragma once
 
+#include "account/activity.h"
 #include "sasl/front.h"
 
 /* These bits are stored: append, never renumber. */
@@ -27,7 +28,8 @@ struct exchange_record {
 	uint16_t fragment_count;
 
 	uint16_t progress;
-	struct slice task; /* offered, or running in the mechanism's place */
+	enum proof_kind proof; /* that the mechanism was given; a task does not change it */
+	struct slice task;     /* offered, or running in the mechanism's place */
 	/*
 	 * Set if the last step asked for no proof, but sent success data, offered a task or
 	 * explained a refusal.

@@ -137,6 +137,18 @@ enum {
 };
 
 /*
+ * A record whose key begins with this is expendable: losing it lets nobody in and deletes nothing
+ * that a user has enrolled. Such records do not make a store one that holds data, and backups leave
+ * them out.
+ */
+#define STORE_EXPENDABLE "expendable:"
+
+static inline bool store_is_expendable(struct slice key)
+{
+	return slice_starts(key, STORE_EXPENDABLE);
+}
+
+/*
  * Sees every swap that has been acknowledged, by any replica or command. Cheap, hit or miss.
  * If the store has lost its persistent data, it fails temporarily, and never misses.
  */

@@ -53,7 +53,8 @@ static void on_page(void *caller, const struct store_page *page)
 	if (!scan->succeeded)
 		*scan->why = *page->why;
 	for (size_t i = 0; i < page->count && scan->succeeded; i++)
-		scan->succeeded = backup_add(scan->backup, &page->records[i], scan->why);
+		if (!store_is_expendable(page->records[i].key))
+			scan->succeeded = backup_add(scan->backup, &page->records[i], scan->why);
 	buffer_truncate(&scan->cursor, 0);
 	buffer_add(&scan->cursor, page->next);
 }

@@ -66,6 +66,7 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 
 static void step(struct exchange *ex)
 {
+	exchange_note_proof(ex, PROOF_DID);
 	did_proof_find_account(ex, on_account, ex);
 }
 

@@ -61,6 +61,7 @@ static void step(struct exchange *ex)
 {
 	struct slice account;
 
+	exchange_note_proof(ex, PROOF_EXTERNAL);
 	if (slice_starts(ex->identity, "did:"))
 		did_proof_find_account(ex, on_account, ex);
 	else if (find_named_account(ex, &account))

@@ -52,10 +52,12 @@ static void on_txn_done(struct account_txn *txn, const struct fault *why)
 void enrolled_log_in(struct enrolled_login *login, enum entry_kind kind)
 {
 	struct exchange *ex = login->ex;
+	enum proof_kind proof = kind == ENTRY_PASSKEY ? PROOF_PASSKEY : PROOF_DEVICE_TOKEN;
 	SCOPED_BUFFER(identity);
 
-	buffer_printf(&identity, "%s:%.*s", kind == ENTRY_PASSKEY ? "passkey" : "device-token",
-		      ENTRY_ID_DIGITS, login->hash.text);
+	exchange_note_proof(ex, proof);
+	buffer_printf(&identity, "%s:%.*s", proof_kind_name(proof), ENTRY_ID_DIGITS,
+		      login->hash.text);
 	login->txn = (struct account_txn){
 		.store = ex->server->store,
 		.arena = &ex->arena,

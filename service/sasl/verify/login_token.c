@@ -169,6 +169,7 @@ void login_token_verify(struct exchange *ex, struct slice text, login_token_done
 		return;
 	}
 	*t = (struct token_login){ .ex = ex, .done = done };
+	exchange_note_proof(ex, PROOF_LOGIN_TOKEN);
 	/* A pasted token often ends in a line break. */
 	if (jws_parse(slice_trim(text), &t->jws, &ex->why) && check_claims(t, &ex->why))
 		did_proof_find_account(ex, on_account, t);

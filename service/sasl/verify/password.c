@@ -103,6 +103,7 @@ void password_login_verify(struct exchange *ex, struct slice password)
 	} else if (login_token_is_meant(password)) {
 		login_token_verify(ex, password, exchange_conclude);
 	} else if (passwords_backend(ex->setup->passwords) != NULL) {
+		exchange_note_proof(ex, PROOF_PASSWORD);
 		ask_backend(ex, password);
 	} else {
 		fault_set(&ex->why, FAULT_NOT_A_TOKEN, "the password is not a login token");

@@ -19,11 +19,6 @@
 #include "base/file.h"
 #include "store/loss.h"
 
-static bool has_cached_records(const struct db_files *files)
-{
-	return files->cache.records.table.count > 0;
-}
-
 static void set_unusable(struct db_files *files, const struct fault *why)
 {
 	pthread_mutex_lock(&files->lock);
@@ -65,7 +60,7 @@ static bool open_database(struct db_files *files, struct fault *why)
 	if (!files->secondary && !read_cache_fill(&files->cache, files->db, why))
 		return false;
 	files->inodes = state_dir_identify(files->directory);
-	if (has_cached_records(files) || state_dir_has(files->directory, STATE_HELD))
+	if (files->cache.has_held_data || state_dir_has(files->directory, STATE_HELD))
 		db_files_note_data(files);
 	files->usable = true;
 	if (!files->secondary) {
@@ -85,7 +80,7 @@ bool db_files_verify(struct db_files *files)
 		return true;
 	/* A command may have written the first record just before. */
 	read_cache_catch_up(&files->cache, files->db);
-	if (has_cached_records(files))
+	if (files->cache.has_held_data)
 		files->holds_data = true;
 	/* If the database itself is gone, that is the better explanation. */
 	state_dir_is_lost(files->directory, files->holds_data, &why);
@@ -112,7 +107,7 @@ void db_files_check(struct db_files *files)
 
 	if (db_files_verify(files)) {
 		read_cache_catch_up(&files->cache, files->db);
-		if (!files->holds_data && has_cached_records(files))
+		if (!files->holds_data && files->cache.has_held_data)
 			db_files_note_data(files);
 	} else if (accepted) {
 		if (!reopen(files))

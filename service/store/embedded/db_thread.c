@@ -130,8 +130,6 @@ static void serve_swaps(struct db_thread *thread, struct list *batch)
 		fail_batch(batch, &files->cause);
 		return;
 	}
-	if (written && !files->holds_data)
-		db_files_note_data(files);
 	log_health(thread, written, &why);
 	LIST_EACH (node, batch) {
 		struct db_request *r = request_of(node);
@@ -145,6 +143,8 @@ static void serve_swaps(struct db_thread *thread, struct list *batch)
 		else
 			r->why = written ? store_conflict : why;
 	}
+	if (!files->holds_data && files->cache.has_held_data)
+		db_files_note_data(files);
 	read_cache_purge(&files->cache, now_ms);
 	LIST_EACH (node, batch)
 		post_back(node);

@@ -25,6 +25,7 @@ bool read_cache_open(struct read_cache *cache, const char *directory, struct fau
 	pthread_mutex_lock(&cache->lock);
 	cache->complete = false;
 	cache->filled = false;
+	cache->has_held_data = false;
 	ttl_map_free(&cache->records);
 	pthread_mutex_unlock(&cache->lock);
 	file_close(&cache->counter_file);
@@ -89,6 +90,8 @@ static void give_up(struct read_cache *cache)
 
 void read_cache_update(struct read_cache *cache, const struct store_record *record)
 {
+	if (record->value.len > 0 && !store_is_expendable(record->key))
+		cache->has_held_data = true;
 	if (!cache->complete)
 		return;
 	int64_t due = record->expires_ms == 0 ? INT64_MAX : record->expires_ms;

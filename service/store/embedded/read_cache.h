@@ -21,6 +21,7 @@ struct read_cache {
 	atomic_bool filled; /* a load that began before the files were reopened must not see half */
 	pthread_mutex_t lock;
 	struct ttl_map records;
+	bool has_held_data; /* a record that is not expendable, since it was opened */
 };
 
 void read_cache_init(struct read_cache *cache);

@@ -344,6 +344,14 @@ static void adopt_records(struct marker_watch *w)
 	start_raising(w);
 }
 
+static bool has_data(const struct store_page *page)
+{
+	for (size_t i = 0; i < page->count; i++)
+		if (!store_is_expendable(page->records[i].key))
+			return true;
+	return false;
+}
+
 /*
  * Earlier releases write records without a marker, so the check searches for some. An ACL may
  * forbid SCAN; a load that finds a record then raises the markers.
@@ -357,7 +365,7 @@ static void on_search_page(void *caller, const struct store_page *page)
 	buffer_free(&s->cursor);
 	buffer_add(&s->cursor, page->next);
 	s->forbidden = page->why != NULL && strstr(page->why->detail, "NOPERM") != NULL;
-	if (page->count > 0) {
+	if (has_data(page)) {
 		adopt_records(w);
 	} else if (s->cursor.len > 0 && (must_hold_data || s->pages < FIRST_SEARCH_PAGES)) {
 		s->pages++;

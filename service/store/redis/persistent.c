@@ -14,6 +14,7 @@ struct load {
 	struct marker_watch *watch;
 	enum marker seen;
 	enum marker marker;
+	bool expendable;
 	struct buffer value;
 	unsigned unfinished;
 	bool failed;
@@ -28,8 +29,9 @@ static void count_down_load(struct load *load)
 		return;
 
 	struct slice value = buffer_slice(&load->value);
+	bool found_data = value.len > 0 && !load->expendable;
 	if (load->failed || !buffer_check(&load->value, &load->why) ||
-	    !marker_verify(load->watch, load->marker, load->seen, value.len > 0, &load->why))
+	    !marker_verify(load->watch, load->marker, load->seen, found_data, &load->why))
 		store_report_failure(load->done, load->caller, &load->why);
 	else
 		load->done(load->caller, &(struct store_result){
@@ -82,6 +84,7 @@ void redis_load(struct store_link *link, struct slice key, store_done_fn *done, 
 	}
 	*load = (struct load){ .watch = &self->markers,
 			       .seen = marker_seen(&self->markers),
+			       .expendable = store_is_expendable(key),
 			       .unfinished = 2,
 			       .done = done,
 			       .caller = caller };
@@ -179,7 +182,7 @@ void redis_swap(struct store_link *link, const struct store_change *change, stor
 	struct redis_link *self = redis_link_of(link);
 	struct fault why;
 
-	if (marker_allows_writing(&self->markers)) {
+	if (store_is_expendable(change->key) || marker_allows_writing(&self->markers)) {
 		send_swap(link, change, done, caller);
 		return;
 	}
