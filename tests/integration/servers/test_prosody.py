@@ -16,7 +16,7 @@ from support.web import Web
 from support.wire import b64, plain
 
 ALICE, BOB, SLOW = "alice@example.org", "bob@example.org", "slow@example.org"
-NOT_JIDS = ["carol@example.net", "carol", "ａlice@example.org", "straße@example.org",
+NOT_JIDS = ["carol@example.net", "carol", "ｆrank@example.org", "straße@example.org",
             "o'neil@example.org", "a@example.org@example.org", "alice@example.org."]
 KEYS = {name: Party() for name in [ALICE, BOB, SLOW, "Dave@Example.ORG", "zoë@example.org",
                                    *NOT_JIDS]}
