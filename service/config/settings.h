@@ -74,7 +74,7 @@ extern const struct config_section *const config_sections[];
 #define LISTENER_ROW(of_kind, name, at, member, ...) \
 	SETTING_ROW(of_kind, name, (at) + offsetof(struct listener_options, member), .needs_restart = true, __VA_ARGS__)
 #define LISTENER_SETTINGS(at, networks) \
-	LISTENER_ROW(SETTING_TEXT, "listen", at, listen, .check = config_check_endpoints), \
+	LISTENER_ROW(SETTING_TEXT, "listen", at, listen, .check = listen_address_check_list), \
 	LISTENER_ROW(SETTING_TEXT, "allow_from", at, allow_from, .default_value = (networks), .check = ip_check_networks), \
 	LISTENER_ROW(SETTING_TEXT, "socket_owner", at, access.owner), \
 	LISTENER_ROW(SETTING_TEXT, "socket_group", at, access.group), \

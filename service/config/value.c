@@ -6,8 +6,7 @@
 #include "base/file.h"
 
 enum {
-	MAX_CONTENTS = 1024 * 1024,
-	MAX_MODE = 0777
+	MAX_CONTENTS = 1024 * 1024
 };
 
 struct unit {
@@ -69,19 +68,6 @@ static bool store_quantity(const struct config_setting *setting, struct slice te
 	return true;
 }
 
-static bool store_mode(struct slice text, unsigned *out, struct fault *why)
-{
-	struct slice rest = text;
-	uint8_t digit;
-
-	for (*out = 0; *out <= MAX_MODE && slice_take_u8(&rest, &digit);)
-		*out = digit >= '0' && digit <= '7' ? *out * 8 + (digit - '0') : UINT_MAX;
-	if (text.len == 0 || *out > MAX_MODE)
-		return refuse(why, FAULT_BAD_SETTING, "\"%.*s\" is not a mode such as 0660",
-			      SLICE_ARG(text));
-	return true;
-}
-
 static bool store_flag(struct slice text, bool *out, struct fault *why)
 {
 	*out = slice_lists_nocase(SLICE("yes true on 1"), text);
@@ -126,7 +112,7 @@ bool config_value_store(const struct config_setting *setting, struct slice text,
 	if (setting->kind == SETTING_FLAG)
 		return store_flag(text, member, why);
 	if (setting->kind == SETTING_MODE)
-		return store_mode(text, member, why);
+		return listen_address_parse_mode(text, member, why);
 	return store_quantity(setting, text, member, why);
 }
 

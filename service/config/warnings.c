@@ -62,16 +62,29 @@ static void review_listener(const struct config_review *r, const char *section, 
 	struct slice list = slice_of(listener->listen);
 	bool has_socket_file = false;
 	bool has_tcp = false;
+	bool needs_owner = false;
+	bool needs_group = false;
+	bool needs_mode = false;
 
 	if (list.len == 0) {
 		warn_unless(r, section, keys, false, "listen");
 		return;
 	}
-	for (struct slice word; slice_take_word(&list, &word);) {
-		if (slice_starts(word, "unix:"))
-			has_socket_file = true;
-		else
-			has_tcp = true;
+	for (struct listen_address address; listen_address_take(&list, &address);) {
+		bool is_file = address.endpoint.path[0] != '\0';
+
+		has_socket_file |= is_file;
+		has_tcp |= !is_file;
+		needs_owner |= is_file && address.owner[0] == '\0';
+		needs_group |= is_file && address.group[0] == '\0';
+		needs_mode |= is_file && !address.has_mode;
+	}
+	if (has_socket_file) {
+		warn_unless(r, section, "socket_owner", needs_owner,
+			    "a socket that names no owner");
+		warn_unless(r, section, "socket_group", needs_group,
+			    "a socket that names no group");
+		warn_unless(r, section, "socket_mode", needs_mode, "a socket that names no mode");
 	}
 	warn_unless(r, section, "socket_owner socket_group socket_mode", has_socket_file,
 		    "a unix:PATH in listen");

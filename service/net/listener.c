@@ -112,16 +112,35 @@ static bool add_socket(void *caller, int fd, struct fault *why)
 	return true;
 }
 
+bool listener_check(const struct listener_options *options, struct fault *why)
+{
+	struct slice list = slice_of(options->listen);
+
+	if (!bind_check_access(&options->access, why))
+		return false;
+	for (struct listen_address address; listen_address_take(&list, &address);) {
+		struct socket_access access = listen_address_access(&address, &options->access);
+
+		if (!bind_check_access(&access, why))
+			return refuse_within(why, "%.*s", SLICE_ARG(address.text));
+	}
+	return true;
+}
+
 static bool bind_all(struct listener *listener, struct fault *why)
 {
-	struct slice list = slice_of(listener->options->listen);
-	struct slice word;
+	const struct listener_options *options = listener->options;
+	struct slice list = slice_of(options->listen);
 
-	while (slice_take_word(&list, &word))
-		if (!endpoint_parse(word, &listener->binding, why) ||
-		    !bind_endpoint(&listener->binding, &listener->options->access, add_socket,
-				   listener, why))
-			return refuse_within(why, "%.*s", SLICE_ARG(word));
+	if (!listen_address_check_list(list, why))
+		return false;
+	for (struct listen_address address; listen_address_take(&list, &address);) {
+		struct socket_access access = listen_address_access(&address, &options->access);
+
+		listener->binding = address.endpoint;
+		if (!bind_endpoint(&address.endpoint, &access, add_socket, listener, why))
+			return refuse_within(why, "%.*s", SLICE_ARG(address.text));
+	}
 	return true;
 }
 

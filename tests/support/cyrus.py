@@ -1,6 +1,5 @@
 """The Cyrus SASL plugin: where it is, and a program that drives either half."""
 import base64
-import functools
 import json
 import pathlib
 import shutil
@@ -28,7 +27,7 @@ SUCCESS_DATA = 4
 NOPLAINTEXT = 1
 
 
-def start_slapd(servers, scratch, daemon, options=""):
+def start_slapd(servers, scratch, daemon, options="", user=None):
     """slapd with the plugin and the files of deploy/openldap, and an entry for alice."""
     if not namespace.is_possible():
         pytest.skip("needs a mount namespace")
@@ -38,9 +37,14 @@ def start_slapd(servers, scratch, daemon, options=""):
     shutil.copy(PLUGIN, plugins)
     config.write_text((DEPLOY / "slapd.conf").read_text() + options)
     usual = pathlib.Path("/etc/ldap/sasl2/slapd.conf")
-    directory = slapd.Slapd(servers, scratch, slapd.person("alice"), wrap=functools.partial(
-        namespace.command, [scratch / "usr"], daemon.folder,
-        binds={usual: config} if usual.exists() else {}))
+
+    def wrap(*words):
+        if user is not None:
+            shutil.chown(words[words.index("-f") + 1].with_name("data"), user)
+            words += ("-u", user)
+        return namespace.command([scratch / "usr"], daemon.folder, *words,
+                                 binds={usual: config} if usual.exists() else {})
+    directory = slapd.Slapd(servers, scratch, slapd.person("alice"), wrap=wrap)
     directory.configure((DEPLOY / "accounts.ldif").read_text())
     return directory
 
