@@ -96,8 +96,10 @@ static void on_stopped(void *caller)
 	log_stop();
 }
 
-static void choose_log(const struct log_config *log)
+static void choose_log(const struct config *config)
 {
+	const struct log_config *log = &config->log;
+
 	if (slice_is(slice_of(log->format), "json"))
 		log_as_json();
 	if (slice_is(slice_of(log->target), "syslog"))
@@ -116,7 +118,6 @@ static int serve(struct process *p, struct generation *first)
 		.caller = p,
 	};
 
-	choose_log(&first->config.log);
 	raise_descriptor_limit();
 	return supervisor_run(&plan, first) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
@@ -124,7 +125,9 @@ static int serve(struct process *p, struct generation *first)
 int process_run(const struct process_plan *plan)
 {
 	struct fault why;
-	struct generation *first = generation_load(&plan->sources, NULL, &why);
+	/* A check reports to whoever ran it, and leaves the daemon's log alone. */
+	struct generation *first =
+		generation_load_first(&plan->sources, plan->check_only ? NULL : choose_log, &why);
 	struct process p = { .plan = plan, .first = first };
 
 	if (first == NULL)

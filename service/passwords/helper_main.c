@@ -15,6 +15,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
+#include <syslog.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -116,6 +117,9 @@ static bool catch_signals(void)
 
 static bool isolate(int control)
 {
+	/* Otherwise a module's syslog() would write to a descriptor that is closed below. */
+	closelog();
+
 	int null = dup2(control, CONTROL) == CONTROL ? open("/dev/null", O_RDWR) : -1;
 
 	for (int fd = 0; fd < CONTROL; fd++)

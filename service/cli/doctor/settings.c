@@ -1,6 +1,6 @@
 /*
- * Checks the settings. It runs didauthd --check for those that are invalid, and itself reports
- * those that are valid but unwise.
+ * Checks the settings. It runs didauthd --check for those that are invalid, passes its warnings on
+ * as notes, and itself reports the settings that are valid but unwise.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -69,11 +69,9 @@ static int spawn_check(const struct doctor *doctor, int errors, pid_t *child)
 	return error;
 }
 
-/* Warnings may come first, so the last line is the one that says why it failed. */
-static struct slice read_last_line(int fd, struct buffer *text)
+/* The end is kept, since the last line is the one that says why the check failed. */
+static void read_errors(int fd, struct buffer *text)
 {
-	struct slice last = SLICE("didauthd --check failed");
-	struct slice line;
 	uint8_t chunk[PIPE_BUF];
 
 	for (ssize_t got; (got = read(fd, chunk, sizeof(chunk))) > 0;) {
@@ -81,9 +79,23 @@ static struct slice read_last_line(int fd, struct buffer *text)
 		if (text->len > MAX_STDERR_BYTES)
 			buffer_drop_front(text, text->len - MAX_STDERR_BYTES);
 	}
-	for (struct slice rest = buffer_slice(text); slice_take_next(&rest, '\n', &line);)
-		last = line;
-	slice_skip(&last, "didauthd: ");
+}
+
+/* Makes a note of each line "TIME warning TEXT", and returns the last of the other lines. */
+static struct slice note_warnings(struct doctor *doctor, struct slice text)
+{
+	struct slice last = SLICE("didauthd --check failed");
+
+	for (struct slice line; slice_take_next(&text, '\n', &line);) {
+		struct slice rest = line;
+		struct slice stamp;
+
+		if (slice_skip(&line, "didauthd: ") || !slice_take_until(&rest, ' ', &stamp) ||
+		    !slice_skip(&rest, "warning "))
+			last = line;
+		else if (json_array_append_new(doctor->notes, json_from_slice(rest)) != 0)
+			doctor->is_incomplete = true;
+	}
 	return last;
 }
 
@@ -103,7 +115,9 @@ static void run_daemon_check(struct doctor *doctor)
 			      "cannot run didauthd --check: %s", strerror(error));
 		return;
 	}
-	struct slice message = read_last_line(errors, &text);
+	read_errors(errors, &text);
+
+	struct slice message = note_warnings(doctor, buffer_slice(&text));
 	if (waitpid(child, &status, 0) != child || status != 0)
 		doctor_report(doctor, "configuration",
 			      "Correct it: until then the daemon can neither start nor reload.",
