@@ -151,6 +151,7 @@ static bool begin(struct cyrus_server_state *state, const sasl_server_params_t *
 		.secured = is_secured(params),
 		.response = response,
 		.channel_binding = buffer_slice(&binding),
+		.server_name = slice_of(params->serverFQDN),
 	};
 
 	return buffer_check(&binding, why) && read_options(params->utils, transport, why) &&

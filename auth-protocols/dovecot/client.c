@@ -123,6 +123,8 @@ static bool start(struct transport *transport, const struct transport_request *r
 	buffer_add_text(&line, request->secured ? "\tnologin\tsecured" : "\tnologin");
 	if (request->remote_ip != NULL)
 		dovecot_add_field(&line, "rip=", slice_of(request->remote_ip));
+	if (request->server_name.len > 0)
+		dovecot_add_field(&line, "local_name=", request->server_name);
 	if (request->channel_binding.len > 0)
 		dovecot_add_data(&line, "channel_binding=", request->channel_binding);
 	if (request->response != NULL)

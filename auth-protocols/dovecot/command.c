@@ -38,6 +38,8 @@ static void read_parameter(struct slice field, struct dovecot_command *out, bool
 		origin->service = field;
 	else if (slice_is(field, "secured") || slice_starts(field, "secured="))
 		origin->secured = true;
+	else if (slice_skip(&field, "local_name="))
+		origin->server_name = field;
 	else if (slice_is(field, "valid-client-cert"))
 		*certified = true;
 	else if (slice_skip(&field, "cert_username="))

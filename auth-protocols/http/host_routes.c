@@ -180,6 +180,7 @@ static bool read_binding(const json_t *body, struct buffer *out, struct fault *w
 static bool read_origin(const json_t *body, struct sasl_origin *out, struct fault *why)
 {
 	json_t *service;
+	json_t *server_name;
 	json_t *realm;
 	json_t *secured;
 	json_t *address;
@@ -188,6 +189,7 @@ static bool read_origin(const json_t *body, struct sasl_origin *out, struct faul
 	json_t *upgrades;
 
 	if (!http_body_required(body, "service", JSON_STRING, &service, why) ||
+	    !http_body_optional(body, "server_name", JSON_STRING, &server_name, why) ||
 	    !http_body_optional(body, "user_realm", JSON_STRING, &realm, why) ||
 	    !http_body_optional(body, "secured", JSON_TRUE, &secured, why) ||
 	    !http_body_optional(body, "remote_ip", JSON_STRING, &address, why) ||
@@ -197,6 +199,7 @@ static bool read_origin(const json_t *body, struct sasl_origin *out, struct faul
 		return false;
 	*out = (struct sasl_origin){
 		.service = json_slice(service),
+		.server_name = json_slice(server_name),
 		.user_realm = json_slice(realm),
 		.secured = json_is_true(secured),
 		.external_identity = json_slice(identity),

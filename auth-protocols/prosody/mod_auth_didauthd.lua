@@ -349,6 +349,7 @@ function Handler:process(message)
 		mechanism = self.selected;
 		response = message and base64.encode(message);
 		service = SERVICE;
+		server_name = host;
 		user_realm = host;
 		secured = session.secure;
 		remote_ip = session.ip and session.ip:match("^[^%%]*"); -- without an IPv6 zone

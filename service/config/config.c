@@ -46,6 +46,16 @@ static bool fill_labelled(struct config *config, const struct config_section *se
 	return true;
 }
 
+static bool set_default_realm(struct config *config, struct fault *why)
+{
+	struct slice realms = slice_of(config->sasl.realms);
+	struct slice first;
+
+	config->sasl.realm =
+		slice_take_word(&realms, &first) ? arena_text(&config->arena, first) : "";
+	return config->sasl.realm != NULL || out_of_memory(why);
+}
+
 bool config_load(const struct config_sources *sources, struct config *out, struct fault *why)
 {
 	*out = (struct config){ 0 };
@@ -59,7 +69,7 @@ bool config_load(const struct config_sources *sources, struct config *out, struc
 	}
 	/* Accounts and passwords must agree on this, so one setting serves both. */
 	out->accounts.distinct_domains = out->passwords.distinct_domains;
-	return true;
+	return set_default_realm(out, why);
 }
 
 void config_free(struct config *config)

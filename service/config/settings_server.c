@@ -4,19 +4,7 @@
  */
 #include "config/settings.h"
 
-enum {
-	MAX_REALM = 253
-};
-
-static bool check_realm(struct slice realm, struct fault *why)
-{
-	if (realm.len > MAX_REALM || !slice_all(realm, byte_is_graphic) ||
-	    slice_has_any(realm, "@<>/"))
-		return refuse(
-			why, FAULT_BAD_SETTING,
-			"expected a name such as mail.example.org: ASCII, without blanks or @<>/");
-	return true;
-}
+#include "sasl/site_realms.h"
 
 static bool check_log_format(struct slice word, struct fault *why)
 {
@@ -32,7 +20,7 @@ static bool check_log_target(struct slice word, struct fault *why)
 
 /* clang-format off */
 static const struct config_setting server_settings[] = {
-	TEXT_SETTING("realm", IN_CONFIG(sasl.realm), .check = check_realm),
+	TEXT_SETTING("realm", IN_CONFIG(sasl.realms), .check = site_realms_check),
 	TEXT_SETTING("mechanisms", IN_CONFIG(sasl.mechanisms)),
 	TEXT_SETTING("state_dir", IN_CONFIG(store.state_dir), .needs_restart = true),
 	TEXT_SETTING("user", IN_CONFIG(server.user), .needs_restart = true),

@@ -152,8 +152,12 @@ bool realm_check_no_accounts(const struct realm_policy *policy, const struct rea
 /* The users of mail.example.org are most likely at example.org. */
 static bool is_likely_ours(const struct realm_policy *policy, struct slice domain)
 {
-	return lies_under(slice_of(policy->server_realm), domain) ||
-	       slice_lists_nocase(slice_of(policy->external_domains), domain) ||
+	struct slice own = slice_of(policy->server_realm);
+
+	for (struct slice name; slice_take_word(&own, &name);)
+		if (lies_under(name, domain))
+			return true;
+	return slice_lists_nocase(slice_of(policy->external_domains), domain) ||
 	       credential_domains_list(policy->credentials, domain);
 }
 

@@ -28,7 +28,7 @@ struct realm_options {
 struct realm_policy {
 	const struct realm_options *options;
 	const struct accounts *accounts;
-	const char *server_realm;
+	const char *server_realm; /* one or more, between spaces */
 	/* Those that we vouch for ourselves, over Diameter and by SXOVER-PLUS; "" for none. */
 	const char *node_realm;
 	const char *key_realm;

@@ -28,7 +28,8 @@ enum {
 /* What the application says of its client. */
 struct sasl_origin {
 	struct slice service;
-	struct slice user_realm;	/* the domain, if it was split off the login name */
+	struct slice server_name; /* the name that the client connected to; it chooses the realm */
+	struct slice user_realm;  /* the domain, if it was split off the login name */
 	struct slice channel_binding;	/* its type, ":" and its bytes; or empty */
 	struct slice external_identity; /* who the application found the client to be, if anyone */
 	struct slice peer; /* the server of another realm that relays the login, if one does */

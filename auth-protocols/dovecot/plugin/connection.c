@@ -164,6 +164,11 @@ static void add_origin(string_t *line, const struct auth_request *request)
 		str_append(line, "\tsecured");
 	if (request->fields.remote_ip.family != 0)
 		str_printfa(line, "\trip=%s", net_ip2addr(&request->fields.remote_ip));
+	/* The client chose this name, in its TLS handshake. */
+	if (request->fields.local_name != NULL) {
+		str_append(line, "\tlocal_name=");
+		str_append_tabescaped(line, request->fields.local_name);
+	}
 }
 
 void plugin_connection_begin(struct plugin_connection *connection,

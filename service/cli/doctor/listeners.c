@@ -1,8 +1,8 @@
 /*
  * Checks each listener: who can connect to it, and whether the daemon answers there as it is
  * configured to. Every address is probed in its front end's own protocol. Where that protocol
- * allows, the probe begins a DID-CHALLENGE exchange, which shows that the store works and which
- * realm the running daemon uses. No probe logs in.
+ * allows, the probe begins a DID-CHALLENGE exchange for each realm, which shows that the store
+ * works and which realms the running daemon has. No probe logs in.
  */
 #include <errno.h>
 #include <string.h>
@@ -33,22 +33,29 @@ struct probed_listener {
 	/* The address that is being checked. */
 	char name[sizeof(struct endpoint)]; /* as `listen` has it */
 	struct endpoint endpoint;
+	struct listen_address address;
 };
 
+/* The first realm is not asked for by name, since it must be what the daemon uses unasked. */
+static struct slice server_name_for(const struct doctor *doctor, struct slice realm)
+{
+	return slice_is(realm, doctor->config->sasl.realm) ? SLICE("") : realm;
+}
+
 static void check_realm(struct doctor *doctor, const struct probed_listener *listener,
-			struct slice challenge)
+			struct slice realm, struct slice challenge)
 {
 	SCOPED_BUFFER(suffix);
 
-	buffer_printf(&suffix, "@%s>", doctor->config->sasl.realm);
+	buffer_printf(&suffix, "@%.*s>", SLICE_ARG(realm));
 	/* With a [relay] backend, that server makes the challenges, in its own realm. */
 	if (doctor->config->relay.backend[0] == '\0' &&
 	    !slice_ends(challenge, buffer_text(&suffix)))
 		doctor_report(doctor, "wrong-realm",
 			      "Reload the daemon, and see that it reads this configuration.",
-			      "[%s] %s gives the challenge %.*s, but the realm is %s",
+			      "[%s] %s gives the challenge %.*s, but the realm is %.*s",
 			      listener->section, listener->name, SLICE_ARG(challenge),
-			      doctor->config->sasl.realm);
+			      SLICE_ARG(realm));
 }
 
 static void report_not_ready(struct doctor *doctor, const struct probed_listener *listener,
@@ -63,7 +70,8 @@ static bool probe_dovecot(struct doctor *doctor, const struct probed_listener *l
 			  struct fault *why)
 {
 	const struct transport_protocol *protocol = &dovecot_client_protocol;
-	const struct transport_request request = {
+	struct slice realms = slice_of(doctor->config->sasl.realms);
+	struct transport_request request = {
 		.mechanism = MECHANISM,
 		.service = SERVICE,
 		.secured = true,
@@ -77,10 +85,15 @@ static bool probe_dovecot(struct doctor *doctor, const struct probed_listener *l
 		return false;
 	if (!transport_offers(&transport.mechanisms, MECHANISM))
 		return true;
-	if (protocol->start(&transport, &request, &reply, why))
-		check_realm(doctor, listener, buffer_slice(&reply.data));
-	else if (why->code != FAULT_LOGIN_REFUSED) /* policy may forbid the mechanism */
-		report_not_ready(doctor, listener, why);
+	for (struct slice realm; slice_take_word(&realms, &realm);) {
+		request.server_name = server_name_for(doctor, realm);
+		if (!protocol->start(&transport, &request, &reply, why)) {
+			if (why->code != FAULT_LOGIN_REFUSED) /* policy may forbid the mechanism */
+				report_not_ready(doctor, listener, why);
+			break;
+		}
+		check_realm(doctor, listener, realm, buffer_slice(&reply.data));
+	}
 	return true;
 }
 
@@ -99,10 +112,12 @@ static bool probe_saslauthd(struct doctor *doctor, const struct probed_listener 
 }
 
 static bool ask_for_challenge(struct doctor *doctor, const struct probed_listener *listener,
-			      const struct daemon_client *api, struct fault *why)
+			      const struct daemon_client *api, struct slice realm,
+			      struct fault *why)
 {
 	SCOPED_JSON request =
-		json_pack("{sssssb}", "mechanism", MECHANISM, "service", SERVICE, "secured", true);
+		json_pack("{ss ss sb so}", "mechanism", MECHANISM, "service", SERVICE, "secured",
+			  true, "server_name", json_from_slice(server_name_for(doctor, realm)));
 	SCOPED_JSON step = NULL;
 	SCOPED_BUFFER(challenge);
 	SCOPED_BUFFER(path);
@@ -113,7 +128,7 @@ static bool ask_for_challenge(struct doctor *doctor, const struct probed_listene
 		return true; /* policy may forbid the mechanism */
 	if (!base64_decode(&challenge, json_member(step, "challenge"), BASE64_STANDARD, why))
 		return false;
-	check_realm(doctor, listener, buffer_slice(&challenge));
+	check_realm(doctor, listener, realm, buffer_slice(&challenge));
 	buffer_add_text(&path, "/v1/exchanges/");
 	percent_encode(&path, json_member(step, "id"));
 	return buffer_check(&path, why) &&
@@ -145,14 +160,16 @@ static bool probe_api(struct doctor *doctor, const struct probed_listener *liste
 		      struct fault *why)
 {
 	const struct daemon_client api = client_for(listener);
+	struct slice realms = slice_of(doctor->config->sasl.realms);
 	SCOPED_JSON mechanisms = NULL;
 
 	if (!daemon_client_call(&api, "GET", "/v1/mechanisms", NULL, &mechanisms, why))
 		return false;
 
 	bool is_ready = daemon_client_call(&api, "GET", "/readyz", NULL, NULL, why);
-	if (is_ready && json_includes(json_object_get(mechanisms, "mechanisms"), MECHANISM))
-		is_ready = ask_for_challenge(doctor, listener, &api, why);
+	if (json_includes(json_object_get(mechanisms, "mechanisms"), MECHANISM))
+		for (struct slice realm; is_ready && slice_take_word(&realms, &realm);)
+			is_ready = ask_for_challenge(doctor, listener, &api, realm, why);
 	if (!is_ready)
 		report_not_ready(doctor, listener, why);
 	check_tokens(doctor, &api);
@@ -182,17 +199,18 @@ static bool probe_connect(struct doctor *doctor, const struct probed_listener *l
 static void check_socket_access(struct doctor *doctor, const struct probed_listener *listener,
 				const struct stat *file)
 {
-	const struct socket_access *access = &listener->options->access;
+	struct socket_access access =
+		listen_address_access(&listener->address, &listener->options->access);
 	uid_t owner;
 	gid_t group;
 
-	if ((unix_user_id(access->owner, &owner) && owner != file->st_uid) ||
-	    (unix_group_id(access->group, &group) && group != file->st_gid) ||
-	    (file->st_mode & ALLPERMS) != access->mode)
+	if ((unix_user_id(access.owner, &owner) && owner != file->st_uid) ||
+	    (unix_group_id(access.group, &group) && group != file->st_gid) ||
+	    (file->st_mode & ALLPERMS) != access.mode)
 		doctor_report(doctor, "socket-access",
 			      "Restart the daemon: a reload leaves sockets alone.",
 			      "[%s] %s has owner %u, group %u and mode %04o, which is not what "
-			      "socket_owner, socket_group and socket_mode say",
+			      "the settings say",
 			      listener->section, listener->name, file->st_uid, file->st_gid,
 			      file->st_mode & ALLPERMS);
 }
@@ -212,30 +230,94 @@ static bool is_closed_to_group(gid_t group, const char *path, struct file_access
 	       file_access_find_closed_dir(&member, path, dir);
 }
 
-static void check_socket_path(struct doctor *doctor, const struct probed_listener *listener)
+/* Those to whom a socket is given. */
+enum socket_role {
+	ROLE_OWNER,
+	ROLE_GROUP
+};
+
+enum socket_reach {
+	REACH_UNNAMED,
+	REACH_OPEN,
+	REACH_BLOCKED
+};
+
+static bool is_inherited(const struct listen_address *address, enum socket_role role)
 {
-	const struct socket_access *access = &listener->options->access;
-	const char *path = listener->endpoint.path;
-	const char *blocked_setting = NULL;
-	struct file_access_dir dir;
+	return *(role == ROLE_OWNER ? address->owner : address->group) == '\0';
+}
+
+/* With REACH_BLOCKED, *dir is the directory that is in the way. */
+static enum socket_reach find_reach(const struct listener_options *options,
+				    const struct listen_address *address, enum socket_role role,
+				    struct file_access_dir *dir)
+{
+	struct socket_access access = listen_address_access(address, &options->access);
+	const char *path = address->endpoint.path;
 	uid_t uid;
 	gid_t group;
 
-	if (unix_user_id(access->owner, &uid)) {
+	if (*path == '\0')
+		return REACH_UNNAMED;
+	if (role == ROLE_OWNER && unix_user_id(access.owner, &uid)) {
 		struct file_access_user owner = file_access_user_by_id(uid);
 
-		if (file_access_find_closed_dir(&owner, path, &dir))
-			blocked_setting = "socket_owner";
+		return file_access_find_closed_dir(&owner, path, dir) ? REACH_BLOCKED : REACH_OPEN;
 	}
-	if (blocked_setting == NULL && unix_group_id(access->group, &group) &&
-	    is_closed_to_group(group, path, &dir))
-		blocked_setting = "socket_group";
-	if (blocked_setting != NULL)
-		doctor_report(
-			doctor, "socket-unreachable",
-			"Give the folder the socket's group with chgrp, and run chmod g+x on it.",
-			"[%s] %s cannot enter %s, on the way to %s", listener->section,
-			blocked_setting, dir.path, path);
+	if (role == ROLE_GROUP && unix_group_id(access.group, &group))
+		return is_closed_to_group(group, path, dir) ? REACH_BLOCKED : REACH_OPEN;
+	return REACH_UNNAMED;
+}
+
+/*
+ * A section may serve one program by socket_owner and another by socket_group, each on a socket
+ * that the other cannot reach, such as one in Postfix's private directory.
+ */
+static bool is_served_elsewhere(const struct probed_listener *listener, enum socket_role role)
+{
+	const struct listener_options *options = listener->options;
+	enum socket_role other_role = role == ROLE_OWNER ? ROLE_GROUP : ROLE_OWNER;
+	struct slice list = slice_of(options->listen);
+	struct file_access_dir dir;
+
+	if (!is_inherited(&listener->address, role) ||
+	    find_reach(options, &listener->address, other_role, &dir) != REACH_OPEN)
+		return false;
+	for (struct listen_address other; listen_address_take(&list, &other);)
+		if (is_inherited(&other, role) &&
+		    find_reach(options, &other, role, &dir) == REACH_OPEN)
+			return true;
+	return false;
+}
+
+/* False if it reports a problem. */
+static bool check_reach(struct doctor *doctor, const struct probed_listener *listener,
+			enum socket_role role)
+{
+	const struct listen_address *address = &listener->address;
+	struct socket_access access = listen_address_access(address, &listener->options->access);
+	struct file_access_dir dir;
+
+	if (find_reach(listener->options, address, role, &dir) != REACH_BLOCKED ||
+	    is_served_elsewhere(listener, role))
+		return true;
+	doctor_report(doctor, "socket-unreachable",
+		      "Give the folder the socket's group with chgrp, and run chmod g+x on it.",
+		      "[%s] %s%s %s cannot enter %s, on the way to %s", listener->section,
+		      is_inherited(address, role) ? "socket_" : "the ",
+		      role == ROLE_OWNER ? "owner" : "group",
+		      role == ROLE_OWNER ? access.owner : access.group, dir.path,
+		      address->endpoint.path);
+	return false;
+}
+
+static void check_socket_path(struct doctor *doctor, const struct probed_listener *listener)
+{
+	const char *path = listener->endpoint.path;
+	struct file_access_dir dir;
+
+	if (check_reach(doctor, listener, ROLE_OWNER))
+		check_reach(doctor, listener, ROLE_GROUP);
 	if (file_access_find_writable_dir(path, &dir))
 		doctor_report(doctor, "folder-writable", "Run chmod o-w on the folder.",
 			      "anyone can write in %s, and so replace %s", dir.path, path);
@@ -258,7 +340,7 @@ static bool check_socket(struct doctor *doctor, const struct probed_listener *li
 	if (listener->is_unauthenticated && (file.st_mode & S_IWOTH) != 0 &&
 	    !file_access_find_closed_dir(&anyone, path, &dir))
 		doctor_report(doctor, "open-to-all",
-			      "Set socket_mode = 0660 and the host's socket_group, and restart.",
+			      "Give it the mode 0660 and the mail server's user, and restart.",
 			      "[%s] every local user can connect to %s, and is trusted as a host",
 			      listener->section, path);
 	return true;
@@ -280,11 +362,12 @@ static void check_networks(struct doctor *doctor, const struct probed_listener *
 static void check_listener(struct doctor *doctor, struct probed_listener *listener)
 {
 	bool has_tcp = false;
-	struct slice word;
 	struct fault why;
 
 	for (struct slice rest = slice_of(listener->options->listen);
-	     slice_take_word(&rest, &word);) {
+	     listen_address_take(&rest, &listener->address);) {
+		struct slice word = listener->address.text;
+
 		/* Neither can fail, since config_load() has checked the address. */
 		if (!slice_to_text(word, listener->name, sizeof(listener->name)) ||
 		    !daemon_client_endpoint(word, &listener->endpoint, &why))

@@ -47,7 +47,9 @@ struct transport_request {
 	const char *remote_ip; /* or NULL */
 	bool secured;
 	const struct slice *response; /* NULL without an initial response */
-	struct slice channel_binding; /* only the Dovecot protocol carries it */
+	/* Only the Dovecot protocol carries these. */
+	struct slice channel_binding;
+	struct slice server_name;
 };
 
 /* Zero is valid to free. Each call replaces the contents. */

@@ -244,7 +244,8 @@ static bool parse(struct exchange *ex, struct slice response)
 		.release = release,
 	};
 	ex->tunnel = &work->hooks;
-	ex->record.origin.does_tasks = false; /* a tunnel has no message for one */
+	ex->record.origin.does_tasks = false;	   /* a tunnel has no message for one */
+	ex->record.origin.server_name = SLICE(""); /* the client expects its keymap's realm */
 	if (ex->record.state.len == 0)
 		return accept_keymap(ex, &work->state, response) && make_s2c_init(ex, work);
 	if (!decrypt_state(ex->setup->realm_keys, &ex->arena, &work->state, &ex->record, &ex->why))

@@ -90,7 +90,7 @@ def test_a_realm_and_a_listener_are_needed(check):
     assert "realm is not set" in check("--set", "server.realm=")
     assert "without --config" in run(paths.DIDAUTHD, "--check", status=1).stderr
     for realm in "a@b", "https://mail.example.org":
-        assert "without blanks" in check("--set", f"server.realm={realm}")
+        assert "expected a name" in check("--set", f"server.realm={realm}")
     assert "nothing to serve" in check("--set", "dovecot.listen=")
     assert "must come before" in check(text="realm = x\n")
 
