@@ -91,7 +91,8 @@ def test_success_data_reaches_an_imap_client(site):
     with site.dovecot.imap() as client:
         client.send(b"a AUTHENTICATE X-FUTURE\r\n")
         with site.daemon.answer() as daemon:
-            assert daemon.auth[3:] == ["service=imap", "secured", "rip=127.0.0.2"]
+            assert daemon.auth[3:] == [
+                "service=imap", "secured", "rip=127.0.0.2", "local_name=localhost"]
             daemon.send(f"CONT\t1\t{b64('proof')}\n".encode())
             assert client.readline() == f"+ {b64('proof')}\r\n".encode()
             client.send(b"\r\n")
