@@ -58,7 +58,7 @@ bool front_ends_check(const struct config *config, const struct config *first, s
 		if (!front_entry_is_on(entry, config) && !front_entry_is_on(entry, first))
 			continue;
 		any = true;
-		if (!bind_check_access(&front_entry_listener(entry, config)->access, why))
+		if (!listener_check(front_entry_listener(entry, config), why))
 			return refuse_within(why, "[%s]", kind->name);
 		if (kind->check != NULL && !kind->check(front_entry_options(entry, config), why))
 			return refuse_within(why, "[%s]", kind->name);

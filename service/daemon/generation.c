@@ -51,8 +51,8 @@ static bool build(struct generation *g, const struct generation *first, struct f
 	       setup_build(&g->setup, &g->config, why) && check_helper(g, first, why);
 }
 
-struct generation *generation_load(const struct config_sources *sources,
-				   const struct generation *first, struct fault *why)
+static struct generation *load(const struct config_sources *sources, const struct generation *first,
+			       generation_settings_fn *on_settings, struct fault *why)
 {
 	struct generation *g = calloc(1, sizeof(*g));
 
@@ -60,12 +60,27 @@ struct generation *generation_load(const struct config_sources *sources,
 		out_of_memory(why);
 		return NULL;
 	}
+	bool has_settings = config_load(sources, &g->config, why);
+	if (has_settings && on_settings != NULL)
+		on_settings(&g->config);
 	config_warn_of_variables(sources->environment);
-	if (config_load(sources, &g->config, why) && check_realm(&g->config, sources, why) &&
-	    build(g, first, why) && config_warn(&g->config, why))
+	if (has_settings && check_realm(&g->config, sources, why) && build(g, first, why) &&
+	    config_warn(&g->config, why))
 		return g;
 	generation_free(g);
 	return NULL;
+}
+
+struct generation *generation_load_first(const struct config_sources *sources,
+					 generation_settings_fn *on_settings, struct fault *why)
+{
+	return load(sources, NULL, on_settings, why);
+}
+
+struct generation *generation_load(const struct config_sources *sources,
+				   const struct generation *first, struct fault *why)
+{
+	return load(sources, first, NULL, why);
 }
 
 void generation_free(struct generation *g)

@@ -22,7 +22,13 @@ struct generation {
 	struct job teardown;
 };
 
-/* Blocks. `first` is the generation that the daemon started with, or NULL. NULL on failure. */
+typedef void generation_settings_fn(const struct config *config);
+
+/* Blocks. `on_settings`, unless NULL, runs before anything is logged. NULL on failure. */
+MUST_USE struct generation *generation_load_first(const struct config_sources *sources,
+						  generation_settings_fn *on_settings,
+						  struct fault *why);
+/* The same for a reload. `first` is the generation that the daemon started with. */
 MUST_USE struct generation *generation_load(const struct config_sources *sources,
 					    const struct generation *first, struct fault *why);
 /* Takes NULL. */

@@ -18,7 +18,7 @@ static bool build_relay(struct sasl_setup *setup, const struct config *config, s
 	const struct realm_policy policy = {
 		.options = &config->relay.realms,
 		.accounts = setup->accounts,
-		.server_realm = config->sasl.realm,
+		.server_realm = config->sasl.realms,
 		.node_realm = has_node ? diameter->self.realm : "",
 		.key_realm = setup->realm_keys != NULL ? setup->realm_keys->domain : "",
 		.external_domains = config->sasl.external.domains,

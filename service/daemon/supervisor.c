@@ -318,7 +318,7 @@ static void begin_serving(struct supervisor *s)
 	metric_add(&reloads, "failed", NULL, 0);
 	notify_service_manager("READY=1");
 	log_say(LOG_LEVEL_INFO, "didauthd %s is ready; realm: %s, accounts: %zu, workers: %zu",
-		DIDAUTHD_VERSION, s->current->config.sasl.realm,
+		DIDAUTHD_VERSION, s->current->config.sasl.realms,
 		accounts_count(s->current->setup.accounts), s->worker_count);
 }
 

@@ -45,10 +45,12 @@ void exchange_record_encode(struct buffer *out, const struct exchange_record *re
 	buffer_add_field16(out, record->account);
 	buffer_add_field16(out, record->identity);
 	buffer_add_field32(out, record->claims);
-	if (origin->peer.len > 0 || record->relayed) {
+	if (origin->peer.len > 0 || record->relayed || origin->server_name.len > 0) {
 		buffer_add_field16(out, origin->peer);
 		buffer_add_u8(out, record->relayed);
 	}
+	if (origin->server_name.len > 0)
+		buffer_add_field16(out, origin->server_name);
 }
 
 static bool take_origin(struct slice *in, struct sasl_origin *out)
@@ -88,7 +90,7 @@ static bool take_crossover(struct slice *in, struct exchange_record *out)
 	if (!slice_take_field16(in, &out->origin.peer) || !slice_take_u8(in, &relayed))
 		return false;
 	out->relayed = relayed != 0;
-	return true;
+	return in->len == 0 || slice_take_field16(in, &out->origin.server_name);
 }
 
 bool exchange_record_decode(struct slice bytes, struct exchange_record *out, struct fault *why)

@@ -21,6 +21,7 @@
 #include "sasl/mechanisms.h"
 #include "sasl/private.h"
 #include "sasl/relay.h"
+#include "sasl/site_realms.h"
 #include "sasl/verify/login_token.h"
 
 enum {
@@ -112,6 +113,7 @@ static bool keep_origin(struct exchange *ex, const struct sasl_origin *origin,
 	struct sasl_origin *kept = &ex->record.origin;
 
 	*kept = *origin;
+	kept->server_name = site_realms_select(ex->setup->options, origin->server_name);
 	return keep(ex, slice_head(mechanism, SASL_MAX_MECHANISM + 1), &ex->record.mechanism) &&
 	       keep(ex, origin->peer, &kept->peer) &&
 	       keep_field(ex, &kept->service, SASL_MAX_SERVICE, "service") &&

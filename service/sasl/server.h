@@ -25,7 +25,8 @@ struct external_options {
 };
 
 struct sasl_options {
-	const char *realm;
+	const char *realms;	/* see site_realms.h */
+	const char *realm;	/* the first of them */
 	const char *mechanisms; /* names between spaces; "" offers all that can work */
 	unsigned challenge_ms;
 	unsigned clock_skew_ms;

@@ -49,10 +49,10 @@ static void check_directory(struct doctor *doctor)
 	account_source_ldap.close(directory);
 }
 
-/* Appends to `findings`. False if memory ran out, so that some may be missing. */
-static bool run_checks(const struct command_line *args, json_t *findings)
+/* Appends to both lists. False if memory ran out, so that some may be missing. */
+static bool run_checks(const struct command_line *args, json_t *findings, json_t *notes)
 {
-	struct doctor doctor = { .args = args, .findings = findings };
+	struct doctor doctor = { .args = args, .findings = findings, .notes = notes };
 	SCOPED(config_free) struct config config = { 0 };
 	SCOPED_BUFFER(path);
 	struct fault why;
@@ -74,11 +74,13 @@ static bool run_checks(const struct command_line *args, json_t *findings)
 	return !doctor.is_incomplete && !path.failed;
 }
 
-static void print_findings(json_t *findings)
+static void print_findings(json_t *findings, json_t *notes)
 {
 	json_t *finding;
 	size_t i;
 
+	for (i = 0; i < json_array_size(notes); i++)
+		print_line("note: %s", json_string_value(json_array_get(notes, i)));
 	json_array_foreach (findings, i, finding) {
 		print_line("%.*s: %.*s", SLICE_ARG(json_member(finding, "code")),
 			   SLICE_ARG(json_member(finding, "problem")));
@@ -91,15 +93,16 @@ static void print_findings(json_t *findings)
 static bool check_and_print(const struct command_line *args, bool *is_healthy, struct fault *why)
 {
 	SCOPED_JSON findings = json_array();
+	SCOPED_JSON notes = json_array();
 
-	if (findings == NULL || !run_checks(args, findings))
+	if (findings == NULL || notes == NULL || !run_checks(args, findings, notes))
 		return out_of_memory(why);
 
 	size_t count = json_array_size(findings);
-	SCOPED_JSON report =
-		json_pack("{sssO}", "status", count == 0 ? "ok" : "fail", "findings", findings);
+	SCOPED_JSON report = json_pack("{sssOsO}", "status", count == 0 ? "ok" : "fail", "findings",
+				       findings, "notes", notes);
 	if (!flag_given(args, &json_flag))
-		print_findings(findings);
+		print_findings(findings, notes);
 	else if (!print_json(report, why))
 		return false;
 	*is_healthy = count == 0;

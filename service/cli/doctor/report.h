@@ -10,6 +10,7 @@ struct doctor {
 	const struct config *config;
 	const char *config_path; /* NULL if no setting comes from a file */
 	json_t *findings;
+	json_t *notes;	    /* strings, which do not make the site unhealthy */
 	bool is_incomplete; /* memory ran out */
 };
 

@@ -14,13 +14,14 @@
 #include "base/codec.h"
 #include "base/nonce.h"
 #include "sasl/audit.h"
+#include "sasl/site_realms.h"
 
 enum {
 	NONCE_BYTES = 16,
 	MAX_SIGNATURE_TEXT = 1400 /* RSA at 8192 bits */
 };
 
-void did_proof_write_challenge(struct buffer *out, const char *type, const char *realm)
+void did_proof_write_challenge(struct buffer *out, const char *type, struct slice realm)
 {
 	uint8_t nonce[NONCE_BYTES];
 
@@ -30,7 +31,7 @@ void did_proof_write_challenge(struct buffer *out, const char *type, const char 
 	buffer_printf(out, ".%" PRId64, clock_wall_ms());
 	if (type != NULL)
 		buffer_printf(out, ".%s", type);
-	buffer_printf(out, "@%s>", realm);
+	buffer_printf(out, "@%.*s>", SLICE_ARG(realm));
 }
 
 void did_proof_challenge(struct exchange *ex)
@@ -38,7 +39,8 @@ void did_proof_challenge(struct exchange *ex)
 	const struct sasl_options *options = ex->setup->options;
 	SCOPED_BUFFER(challenge);
 
-	did_proof_write_challenge(&challenge, NULL, options->realm);
+	did_proof_write_challenge(&challenge, NULL,
+				  site_realms_choose(options, ex->record.origin.server_name));
 	if (buffer_check(&challenge, &ex->why))
 		exchange_challenge(ex, buffer_slice(&challenge), buffer_slice(&challenge),
 				   options->challenge_ms);

@@ -7,7 +7,7 @@
  * Appends a challenge with a fresh nonce (sections 3.3 and 5.2 of the DID-CHALLENGE draft). `type`
  * is that of the credential asked for, or NULL.
  */
-void did_proof_write_challenge(struct buffer *out, const char *type, const char *realm);
+void did_proof_write_challenge(struct buffer *out, const char *type, struct slice realm);
 /* Ends the round with a fresh challenge, which is also saved as the state. */
 void did_proof_challenge(struct exchange *ex);
 /* Sets ex->identity to the DID that the response claims. */

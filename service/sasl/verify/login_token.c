@@ -13,6 +13,7 @@
 #include "base/clock.h"
 #include "sasl/audit.h"
 #include "sasl/login_name.h"
+#include "sasl/site_realms.h"
 #include "sasl/verify/did.h"
 
 enum {
@@ -88,10 +89,11 @@ static bool check_claims(struct token_login *t, struct fault *why)
 		return refuse(why, FAULT_MALFORMED, "the token's jti must have 1 to %d bytes",
 			      MAX_JTI);
 	/* Another site in the audience could use the token here. */
-	if (json_count(audience) != 1 || !json_includes(audience, ex->setup->options->realm))
+	if (json_count(audience) != 1 ||
+	    !site_realms_include(ex->setup->options, json_slice(json_item(audience, 0))))
 		return refuse(why, FAULT_WRONG_REALM, "the token is for \"%.*s\", not for %s alone",
 			      SLICE_ARG(slice_head(json_slice(json_item(audience, 0)), 100)),
-			      ex->setup->options->realm);
+			      ex->setup->options->realms);
 	return check_dates(t, ex->setup->options, why);
 }
 
@@ -112,15 +114,15 @@ static void on_use_recorded(void *caller, const struct store_result *result)
 }
 
 /*
- * The replay cache knows a token by its realm, issuer and jti. The signature would not do, since
- * ECDSA has two valid ones for each message.
+ * The replay cache knows a token by its audience, issuer and jti, which no setting changes. The
+ * signature would not do, since ECDSA has two valid ones for each message.
  */
 static void record_use(struct token_login *t)
 {
 	uint8_t digest[crypto_hash_sha256_BYTES];
 	SCOPED_BUFFER(name);
 
-	buffer_add_field32(&name, slice_of(t->ex->setup->options->realm));
+	buffer_add_field32(&name, json_slice(json_item(json_object_get(t->jws.claims, "aud"), 0)));
 	buffer_add_field32(&name, t->ex->identity);
 	buffer_add_field32(&name, json_member(t->jws.claims, "jti"));
 	if (!buffer_check(&name, &t->ex->why)) {

@@ -12,6 +12,7 @@
 #include <sodium.h>
 
 #include "base/clock.h"
+#include "sasl/site_realms.h"
 #include "sasl/verify/did.h"
 
 /* The first byte of the state between rounds. That of the DID's own challenge is "<". */
@@ -69,7 +70,9 @@ static void send_challenge(struct exchange *ex, const struct credential_rule *ru
 	SCOPED_BUFFER(claims);
 	SCOPED_BUFFER(state);
 
-	did_proof_write_challenge(&challenge, rule->section->type, ex->setup->options->realm);
+	did_proof_write_challenge(
+		&challenge, rule->section->type,
+		site_realms_choose(ex->setup->options, ex->record.origin.server_name));
 	if (grant->claims != NULL)
 		json_write(&claims, grant->claims);
 	buffer_add_u8(&state, STATE_VERSION);
@@ -192,7 +195,7 @@ static struct vc_request request_of(const struct presentation *round,
 		.skew_ms = setup->options->clock_skew_ms,
 		.holder = round->ex->identity,
 		.challenge = round->challenge,
-		.domain = slice_of(setup->options->realm),
+		.domain = site_realms_choose(setup->options, round->ex->record.origin.server_name),
 		.allows_unbound = rule->section->allows_unbound,
 		.type = &rule->type,
 		.issuers = slice_of(rule->section->issuers),
