@@ -1,11 +1,17 @@
 #include "passwords/ldap_conf.h"
 
+#include <limits.h>
+
 #include "base/clock.h"
+#include "base/edit_distance.h"
+#include "base/log.h"
 #include "base/text.h"
 #include "passwords/ldap_pattern.h"
 
 enum {
-	MAX_SECONDS = 86400
+	MAX_SECONDS = 86400,
+	MAX_TYPING_ERRORS = 2,
+	MAX_KEY_SHOWN = 64,
 };
 
 /* The file's values that are not yet in the form that `conf` has them in. */
@@ -17,6 +23,10 @@ struct raw_conf {
 	int version;
 	int timeout_s;
 	int use_sasl;
+
+	/* The line that is being read, for warnings. */
+	const char *file;
+	unsigned line;
 };
 
 enum kind {
@@ -127,6 +137,45 @@ static const struct conf_key *find_key(struct slice name)
 	return NULL;
 }
 
+/* The key that an unknown one was probably meant to be. Empty if there is none. */
+static struct slice find_near_miss(struct slice name)
+{
+	size_t least = MAX_TYPING_ERRORS + 1;
+	struct slice nearest = SLICE("");
+
+	for (size_t i = 0; i < COUNT_OF(keys); i++) {
+		struct slice names = slice_of(keys[i].names);
+
+		for (struct slice key; keys[i].kind != UNUSED && slice_take_word(&names, &key);) {
+			SCOPED_BUFFER(whole);
+
+			buffer_printf(&whole, "ldap_%.*s", SLICE_ARG(key));
+			size_t distance = slice_equal_nocase(name, key)
+						  ? 0
+						  : edit_distance(name, buffer_slice(&whole));
+			if (distance < least) {
+				least = distance;
+				nearest = key;
+			}
+		}
+	}
+	return nearest;
+}
+
+/* saslauthd skips unknown keys. A misspelt filter or group would let the wrong people in. */
+static bool skip_key(const struct raw_conf *r, struct slice name, struct fault *why)
+{
+	struct slice meant = find_near_miss(name);
+
+	name = slice_head(name, MAX_KEY_SHOWN);
+	if (meant.len > 0)
+		return refuse(why, FAULT_BAD_FILE, "unknown key \"%.*s\"; did you mean ldap_%.*s?",
+			      SLICE_ARG(name), SLICE_ARG(meant));
+	log_say(LOG_LEVEL_WARNING, "%s:%u: ignoring the unknown key \"%.*s\", as saslauthd does",
+		r->file, r->line, SLICE_ARG(name));
+	return true;
+}
+
 /* saslauthd reads no further than the start of such a value, so files have comments after it. */
 static bool read_word(const struct conf_key *key, struct slice value, int *out, struct fault *why)
 {
@@ -142,13 +191,58 @@ static bool read_word(const struct conf_key *key, struct slice value, int *out, 
 		return true;
 	}
 	if (key->kind == BOOLEAN) {
-		*out = index_among("yes y true t on 1", word) >= 0;
-		if (!*out && index_among("no n false f off 0", word) < 0)
+		bool is_yes = index_among("yes y true t on 1", word) >= 0;
+
+		if (!is_yes && index_among("no n false f off 0", word) < 0)
 			return refuse(why, FAULT_BAD_FILE, "expected yes or no");
+		*out = is_yes;
 		return true;
 	}
-	*out = index_among(key->choices, word);
-	return *out >= 0 || refuse(why, FAULT_BAD_FILE, "expected one of: %s", key->choices);
+
+	int index = index_among(key->choices, word);
+	if (index < 0)
+		return refuse(why, FAULT_BAD_FILE, "expected one of: %s", key->choices);
+	*out = index;
+	return true;
+}
+
+/* saslauthd goes by the first digits or letters of an odd value. False if they mean nothing. */
+static bool read_start(const struct conf_key *key, struct slice value, int *out)
+{
+	uint64_t seconds;
+
+	if (key->kind == SECONDS &&
+	    slice_to_number(slice_take_while(&value, byte_is_digit), INT_MAX, &seconds)) {
+		*out = (int)(seconds < MAX_SECONDS ? seconds : MAX_SECONDS);
+		return true;
+	}
+	if (key->kind != BOOLEAN)
+		return false;
+	if (slice_has_any(slice_head(value, 1), "yt1") || slice_starts(value, "on")) {
+		*out = 1;
+		return true;
+	}
+	/* For "no", saslauthd leaves the check of certificates to ldap.conf. */
+	if (key->offset != AT(check_peer) &&
+	    (slice_has_any(slice_head(value, 1), "nf0") || slice_starts(value, "of"))) {
+		*out = 0;
+		return true;
+	}
+	return false;
+}
+
+/* Takes the fault of read_word(), and makes a warning of it. */
+static bool tolerate_value(const struct conf_key *key, struct slice value, struct raw_conf *r,
+			   int *out, const struct fault *why)
+{
+	bool is_read = read_start(key, value, out);
+
+	/* Passwords would cross the network in the clear, against what the file seems to say. */
+	if (!is_read && key->offset == AT(start_tls))
+		return false;
+	log_say(LOG_LEVEL_WARNING, "%s:%u: ldap_%s: %s; %s", r->file, r->line, key->names,
+		why->detail, is_read ? "going by the start of the value" : "ignoring the line");
+	return true;
 }
 
 static bool read_value(const struct conf_key *key, struct slice value, struct arena *a,
@@ -163,7 +257,8 @@ static bool read_value(const struct conf_key *key, struct slice value, struct ar
 	if (key->kind != SECRET && !text_check_typed(value, why))
 		return false;
 	if (key->kind != TEXT && key->kind != SECRET)
-		return read_word(key, value, member, why);
+		return read_word(key, value, member, why) ||
+		       tolerate_value(key, value, r, member, why);
 	*(const char **)member = arena_text(a, key->kind == SECRET ? value : slice_trim(value));
 	return *(const char **)member != NULL || out_of_memory(why);
 }
@@ -190,9 +285,7 @@ static bool read_line(struct slice line, struct arena *a, struct raw_conf *r, st
 
 	const struct conf_key *key = find_key(name);
 	if (key == NULL)
-		return refuse(why, FAULT_BAD_FILE,
-			      "unknown key \"%.*s\"; correct or remove it, or %s",
-			      SLICE_ARG(slice_head(name, 64)), workaround);
+		return skip_key(r, name, why);
 	return read_value(key, line, a, r, why) || refuse_within(why, "%.*s", SLICE_ARG(name));
 }
 
@@ -242,9 +335,10 @@ bool password_ldap_conf_read(const char *name, struct slice text, struct arena *
 	struct raw_conf r = defaults;
 	struct slice line;
 
-	for (unsigned number = 1; slice_take_next(&text, '\n', &line); number++)
+	r.file = name;
+	for (r.line = 1; slice_take_next(&text, '\n', &line); r.line++)
 		if (!read_line(line, a, &r, why))
-			return refuse_within(why, "%s:%u", name, number);
+			return refuse_within(why, "%s:%u", name, r.line);
 	if (!finish_conf(&r, why))
 		return refuse_within(why, "%s", name);
 	*out = r.conf;

@@ -13,7 +13,8 @@ from support.system import (CYRUS_SASLAUTHD, PASSWORD, SASLAUTHD, TODAY, System,
 UNICODE, LONG = "pässwörd ✓", "x" * 300
 PASSWORDS = {"alice": PASSWORD, "bob@example.org": PASSWORD, "zoë": UNICODE, "o(dd)": "*)(\\",
              "st*r": PASSWORD, "long": LONG, "locked": PASSWORD, "expired": PASSWORD,
-             "stale": PASSWORD, "open": ""}
+             "stale": PASSWORD, "open": "", "ann lee": PASSWORD, "o'neil": PASSWORD,
+             "50%off": PASSWORD}
 
 # Login, password, realm, and whether it is accepted: without -r, and with it.
 LOGINS = [
@@ -37,6 +38,10 @@ LOGINS = [
     ("bob@example.org", PASSWORD, "", True, True),
     ("o(dd)", "*)(\\", "", True, True),
     ("o(dd)", "*", "", False, False),
+    ("ann lee", PASSWORD, "", True, True),
+    ("o'neil", PASSWORD, "", True, True),
+    ("50%off", PASSWORD, "", True, True),
+    ("%", PASSWORD, "", False, False),
     ("*", PASSWORD, "", False, False),
     ("ali*", PASSWORD, "", False, False),
     ("alice)(uid=alice", PASSWORD, "", False, False),
@@ -164,15 +169,23 @@ def test_a_bind_that_may_only_change_the_password_is_no_login(both, slapd, keys)
     assert [ask(reset), ask("alice"), ask(warned), ask(late)] == [THEIRS_ALONE, YES, YES, YES]
 
 
-def test_differences_in_ldap(both, slapd, system, servers, scratch):
+def test_differences_in_ldap(both, slapd):
     slapd.change(entry("cut", "x" * 127) + f"dn: cn=x+uid=y,{PEOPLE}\nobjectClass: inetOrgPerson\n"
                  f"sn: x\nuserPassword: {PASSWORD}\n")
     assert both("ldap")("cut", "x" * 200) == THEIRS_ALONE
     assert both("ldap", auth_method="fastbind", filter=f"cn=%u,{PEOPLE}")("x+uid=y") == THEIRS_ALONE
-    odd = scratch / "odd.conf"
-    odd.write_text(f"ldap_servers: {slapd.url}\nldap_search_base: {PEOPLE}\nldap_colour: red\n")
-    theirs = system.saslauthd(servers, CYRUS_SASLAUTHD, "-a", "ldap", "-O", odd)
-    assert verdict(theirs, "alice", PASSWORD, "imap", "")
+
+
+def test_a_name_with_a_windows_domain(both, slapd):
+    slapd.change(entry("windows", PASSWORD, "displayName: CORP\\bob"))
+    ask = both("ldap", filter="(displayName=%u)")
+    assert [ask("CORP\\bob"), ask("CORP\\bob", "wrong"), ask("CORP\\bob ")] == [YES, NO, YES]
+
+
+def test_keys_and_values_that_saslauthd_passes_over(both):
+    ask = both("ldap", cache_ttl="30\nlog_level: 10", scope="subtree", timeout="10s",
+               start_tls="none", tls_check_peer="demand", auth_method="simple")
+    assert [ask("alice"), ask("alice", "wrong")] == [YES, NO]
 
 
 def test_fastbind(both):
