@@ -9,7 +9,8 @@ bool saslauthd_take_request(struct slice *in, struct saslauthd_request *out)
 	/*
 	 * The protocol cannot say whether the client used TLS, so the mail server must require it.
 	 */
-	*out = (struct saslauthd_request){ .origin.secured = true };
+	*out = (struct saslauthd_request){ .origin = { .secured = true,
+						       .keeps_login_name = true } };
 	if (!slice_take_field16(&rest, &out->login) || !slice_take_field16(&rest, &out->password) ||
 	    !slice_take_field16(&rest, &out->origin.service) ||
 	    !slice_take_field16(&rest, &out->origin.user_realm))

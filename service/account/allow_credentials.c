@@ -17,8 +17,8 @@ enum {
 
 struct search {
 	struct account_txn txn;
-	struct slice name;
-	struct slice second_name;
+	struct slice names; /* that are still to be read */
+	struct slice canonical;
 	uint8_t secret[1 + crypto_auth_hmacsha256_KEYBYTES]; /* as stored: after its version */
 	bool tried_to_create;
 	json_t *list;
@@ -41,10 +41,15 @@ static json_t *make_decoys(const struct search *search)
 	static const uint8_t lengths[] = { 16, 16, 20, 32, 32, 48, 64, MAX_DECOY_BYTES };
 	uint8_t seed[crypto_auth_hmacsha256_BYTES];
 	struct decoys random;
-	json_t *list = json_array();
+	SCOPED_BUFFER(key);
 
-	/* From the record's key, so that letter case matters no more than for real lists. */
-	crypto_auth_hmacsha256(seed, search->txn.key.ptr, search->txn.key.len, search->secret + 1);
+	/* From a record's key, so that the spelling matters no more than for real lists. */
+	account_record_key(&key, search->canonical);
+	if (key.failed)
+		return NULL;
+
+	json_t *list = json_array();
+	crypto_auth_hmacsha256(seed, key.ptr, key.len, search->secret + 1);
 	randombytes_buf_deterministic(&random, sizeof(random), seed);
 	for (size_t i = 0; i < counts[random.count % COUNT_OF(counts)]; i++) {
 		struct slice id = slice_from(random.each[i].id,
@@ -59,7 +64,7 @@ static json_t *make_decoys(const struct search *search)
 static bool list_passkeys(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
 	struct search *search = CONTAINER_OF(txn, struct search, txn);
-	bool is_last = search->second_name.len == 0;
+	bool is_last = search->names.len == 0;
 	SCOPED_JSON more = NULL;
 
 	if (json_count(account_entries(record, ENTRY_PASSKEY)) > 0)
@@ -79,13 +84,12 @@ static void conclude(struct account_txn *txn, const struct fault *why)
 	search->done(search->caller, why == NULL ? list : NULL, why);
 }
 
-static void on_txn_done(struct account_txn *txn, const struct fault *why)
+static void read_next(struct account_txn *txn, const struct fault *why)
 {
 	struct search *search = CONTAINER_OF(txn, struct search, txn);
-	struct slice next = search->second_name;
+	struct slice next;
 
-	search->second_name = SLICE("");
-	if (why == NULL && next.len > 0)
+	if (why == NULL && slice_take_field16(&search->names, &next))
 		account_txn_begin(txn, next);
 	else
 		conclude(txn, why);
@@ -133,11 +137,11 @@ static void on_secret(void *caller, const struct store_result *result)
 		conclude(&search->txn, &unreadable);
 	} else {
 		memcpy(search->secret, value.ptr, value.len);
-		account_txn_begin(&search->txn, search->name);
+		read_next(&search->txn, NULL);
 	}
 }
 
-void allow_credentials_find(struct store_link *store, struct slice name, struct slice second_name,
+void allow_credentials_find(struct store_link *store, struct slice names, struct slice canonical,
 			    struct arena *a, allow_credentials_fn *done, void *caller)
 {
 	struct search *search = arena_alloc(a, sizeof(*search));
@@ -149,9 +153,9 @@ void allow_credentials_find(struct store_link *store, struct slice name, struct 
 		return;
 	}
 	*search = (struct search){
-		.txn = { .store = store, .arena = a, .apply = list_passkeys, .done = on_txn_done },
-		.name = name,
-		.second_name = second_name,
+		.txn = { .store = store, .arena = a, .apply = list_passkeys, .done = read_next },
+		.names = names,
+		.canonical = canonical,
 		.list = json_array(),
 		.done = done,
 		.caller = caller,

@@ -13,8 +13,8 @@
 typedef void allow_credentials_fn(void *caller, json_t *list, const struct fault *why);
 
 /*
- * One list for both names; the second may be empty. They and the arena last until `done`,
- * which is called exactly once, possibly before this returns.
+ * One list for all the names, each a 16-bit field. `canonical` decides the decoys. They and the
+ * arena last until `done`, which is called exactly once, possibly before this returns.
  */
-void allow_credentials_find(struct store_link *store, struct slice name, struct slice second_name,
+void allow_credentials_find(struct store_link *store, struct slice names, struct slice canonical,
 			    struct arena *a, allow_credentials_fn *done, void *caller);

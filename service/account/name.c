@@ -16,6 +16,25 @@ bool account_name_check(struct slice name, struct fault *why)
 	return true;
 }
 
+/*
+ * Many back ends ignore the domain, so a client can put anything there. "*" stays out because a
+ * server behind the back end could take it for a master login, whose names we would not learn.
+ */
+bool account_name_check_existing(struct slice name, struct fault *why)
+{
+	if (name.len == 0 || name.len > ACCOUNT_NAME_MAX)
+		return account_name_check(name, why);
+	if (!text_is_printable(name) || slice_has_any(name, "\"*,/:;<>") ||
+	    slice_has_any(account_name_domain(name), " %\\") ||
+	    slice_has_any(slice_head(name, 1), " .-") || slice_ends(name, "\\"))
+		return refuse(why, FAULT_MALFORMED,
+			      "a user's name has none of \"*,/:;<>, no leading blank, . or -, no "
+			      "final \\ and "
+			      "a plain domain, unlike %.*s",
+			      SLICE_ARG(name));
+	return true;
+}
+
 bool account_name_split(struct slice name, struct slice *local, struct slice *domain)
 {
 	*domain = name;

@@ -1,6 +1,6 @@
 /*
  * What an account's name may be, and how it is made of a local part and a domain. No other code
- * takes an account's name apart or puts one together. account/name_fold.h compares names.
+ * takes an account's name apart or puts one together. account/name_rule.h compares names.
  */
 #pragma once
 
@@ -12,6 +12,11 @@ enum {
 
 /* Printable UTF-8 that no application would take for a path, a list, an escape or a DID. */
 MUST_USE bool account_name_check(struct slice name, struct fault *why);
+/*
+ * For a name that a password back end may have. Its local part may also hold spaces, "%" and "\",
+ * which every protocol that we speak carries as text.
+ */
+MUST_USE bool account_name_check_existing(struct slice name, struct fault *why);
 
 /* Splits at the first "@". Without one it returns false, and all of the name is the local part. */
 bool account_name_split(struct slice name, struct slice *local, struct slice *domain);

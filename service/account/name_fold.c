@@ -4,6 +4,7 @@
 #include <unicase.h>
 #include <unictype.h>
 
+#include "account/name_domain.h"
 #include "base/text.h"
 
 bool account_name_fold_key(struct account_name_key *key, struct slice name)
@@ -60,13 +61,37 @@ static struct slice without_prefix(struct slice name)
 	return name;
 }
 
+/* Servers may read "alice%example.org" as an address, so such a name counts in every domain. */
+static struct slice without_percent_domain(struct slice name)
+{
+	struct slice local = account_name_local(name);
+	struct slice user;
+
+	return slice_take_until(&local, '%', &user) ? user : name;
+}
+
+static void decode_domain(struct buffer *folded)
+{
+	struct slice domain = account_name_domain(buffer_slice(folded));
+	SCOPED_BUFFER(unicode);
+
+	if (account_domain_is_plain(domain))
+		return;
+	account_domain_add_unicode(&unicode, domain);
+	folded->failed |= unicode.failed;
+	buffer_truncate(folded, folded->len - domain.len);
+	if (unicode.len > 0)
+		add_loosely_folded(folded, buffer_slice(&unicode));
+}
+
 bool account_name_fold_loose(struct buffer *out, struct slice name, struct fault *why)
 {
-	name = without_prefix(name);
+	name = without_percent_domain(without_prefix(name));
 	if (name.len > 0 && !slice_all(name, byte_is_graphic))
 		add_loosely_folded(out, name);
 	else
 		buffer_add_lower(out, name);
+	decode_domain(out);
 	if (!slice_has(buffer_slice(out), '@'))
 		buffer_add_u8(out, '@');
 	return buffer_check(out, why);

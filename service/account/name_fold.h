@@ -1,7 +1,7 @@
 /*
  * The two ways in which different spellings count as one name.
  *
- * The key folding says which names are the same account. It ignores case and compatibility forms
+ * The key folding is the core of account/name_rule.h. It ignores case and compatibility forms
  * such as full-width letters (Unicode case folding and NFKC), because most applications would give
  * such names one mailbox. It keeps accents, which tell people apart. Records are stored under it,
  * so it must never change.
@@ -9,7 +9,7 @@
  * The loose folding says which names might be the same account, and is only ever used to refuse.
  * Password back ends accept many spellings of one user, and a rule that blocks a password must
  * cover them all. So it also ignores accents, spaces, invisible characters and prefixes such as
- * "SITE\".
+ * "SITE\", and reads xn-- domains as Unicode.
  */
 #pragma once
 

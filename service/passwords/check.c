@@ -41,6 +41,7 @@ struct pending_password {
 	struct arena arena;
 	int64_t began_us;
 	bool accepted;
+	bool *by_master;
 	struct fault why;
 	struct job job;
 	uv_timer_t delay;
@@ -50,6 +51,8 @@ struct pending_password {
 
 static void finish(struct pending_password *c)
 {
+	if (c->by_master != NULL)
+		*c->by_master = c->finding.master.len > 0;
 	c->done(c->caller, c->accepted ? c->account : SLICE(""), buffer_slice(&c->names),
 		c->accepted ? NULL : &c->why);
 	buffer_free(&c->names);
@@ -152,6 +155,15 @@ static bool check_account(struct pending_password *c)
 	return c->rules.check_account(c->account, &c->why) && check_name(c, c->account);
 }
 
+/* A master user is not in the domain of the account that they open. */
+static bool check_master(struct pending_password *c)
+{
+	if (!buffer_check(&c->finding.master, &c->why))
+		return false;
+	c->domain = SLICE("");
+	return c->finding.master.len == 0 || check_name(c, buffer_slice(&c->finding.master));
+}
+
 static bool check_finding(struct pending_password *c)
 {
 	struct slice aliases = buffer_slice(&c->finding.aliases);
@@ -170,6 +182,19 @@ static bool check_finding(struct pending_password *c)
 	return check_account(c);
 }
 
+/* Dovecot reads USER*MASTER as two names, and then reports both. */
+static bool check_typed_names(struct pending_password *c, const struct password_request *r)
+{
+	struct slice rest = c->account;
+	struct slice user;
+
+	if (r->act_as.len > 0 && !c->rules.check_account(r->act_as, &c->why))
+		return false;
+	if (!c->passwords->backend->has_master_users || !slice_take_until(&rest, '*', &user))
+		return check_account(c);
+	return c->rules.check_account(user, &c->why) && c->rules.check_account(rest, &c->why);
+}
+
 /* The client may choose the realm, so it is the user's domain only if the back end reads it. */
 static bool check_login(struct pending_password *c, const struct password_request *r)
 {
@@ -180,7 +205,7 @@ static bool check_login(struct pending_password *c, const struct password_reques
 
 	c->rules.split_name(r->login, &local, &domain);
 	c->domain = has_realm ? r->realm : domain;
-	bool passed = check_account(c) && check_name(c, r->login) && check_name(c, local);
+	bool passed = check_typed_names(c, r) && check_name(c, r->login) && check_name(c, local);
 	if (domain.len > 0 && !slice_equal_nocase(domain, c->domain))
 		c->domain = SLICE(""); /* the back end may go by either */
 	return passed;
@@ -220,8 +245,10 @@ static void work(struct job *job)
 {
 	struct pending_password *c = CONTAINER_OF(job, struct pending_password, job);
 
-	c->accepted = ask_backend(c) && check_finding(c);
-	if (c->accepted && c->passwords->cache != NULL)
+	c->accepted = ask_backend(c) && check_finding(c) && check_master(c);
+	/* The cache knows one name for a password, so it holds no master login. */
+	if (c->accepted && c->passwords->cache != NULL && c->finding.master.len == 0 &&
+	    c->question.act_as[0] == '\0')
 		add_to_cache(c);
 }
 
@@ -253,13 +280,14 @@ static bool prepare_question(struct pending_password *c, const struct password_r
 	return join(c, r->login, r->realm, &c->account) &&
 	       keep_text(c, options->append_realm ? c->account : r->login, &q->name) &&
 	       keep_text(c, r->password, &q->password) && keep_text(c, service, &q->service) &&
-	       keep_text(c, r->realm, &q->realm) && keep_text(c, slice_of(r->address), &q->address);
+	       keep_text(c, r->act_as, &q->act_as) && keep_text(c, r->realm, &q->realm) &&
+	       keep_text(c, slice_of(r->address), &q->address);
 }
 
 /* The cache lives no longer than the rules, so what it holds has passed them. */
 static bool find_in_cache(struct pending_password *c)
 {
-	if (c->passwords->cache == NULL ||
+	if (c->passwords->cache == NULL || c->question.act_as[0] != '\0' ||
 	    !password_cache_get(c->passwords->cache, &c->question, &c->finding.account,
 				clock_steady_ms()))
 		return false;
@@ -288,6 +316,7 @@ void passwords_check(struct passwords *passwords, struct loop *loop,
 		.passwords = passwords,
 		.loop = loop,
 		.rules = request->rules,
+		.by_master = request->by_master,
 		.began_us = clock_steady_us(),
 		.job = { .work = work, .done = on_job_done },
 		.done = done,

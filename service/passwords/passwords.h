@@ -31,6 +31,8 @@ struct password_rules {
 
 struct password_request {
 	struct slice login;
+	struct slice act_as; /* empty, or whom a master user wants to be */
+	bool *by_master; /* unless NULL, set before `done` to whether it was a master's password */
 	struct slice realm;
 	struct slice service;
 	struct slice password;

@@ -12,7 +12,8 @@
 #include <sodium.h>
 #include <stdlib.h>
 
-#include "account/name.h"
+#include "account/name_domain.h"
+#include "account/name_rule.h"
 #include "base/log.h"
 #include "base/service_name.h"
 #include "policy/credential_domains.h"
@@ -257,11 +258,37 @@ static bool is_ambiguous_domain(struct slice domain)
 	return false;
 }
 
+/* An account that has keys of its own is out of an issuer's reach under every spelling. */
+static bool check_unlisted(const struct credentials *all, const struct credential_rule *rule,
+			   struct slice account, struct fault *why)
+{
+	const struct accounts *accounts = all->setup.accounts;
+	SCOPED_BUFFER(spellings);
+
+	account_name_add_spellings(&spellings, account, accounts_default_domain(accounts));
+	if (!buffer_check(&spellings, why))
+		return false;
+	for (struct slice name, rest = buffer_slice(&spellings);
+	     slice_take_field16(&rest, &name);) {
+		if (accounts_is_derived(accounts, name))
+			return refuse(why, FAULT_WRONG_CLAIM,
+				      "%.*s is a name that admit_any gives out",
+				      SLICE_ARG(account));
+		if (!rule->section->allows_listed_accounts && accounts_file_lists(accounts, name))
+			return refuse(
+				why, FAULT_WRONG_CLAIM,
+				"%.*s is in the accounts file, and allow_listed_accounts is off",
+				SLICE_ARG(account));
+	}
+	return true;
+}
+
 static bool check_account(const struct credentials *all, const struct credential_rule *rule,
 			  struct slice account, struct slice issuer, struct fault *why)
 {
 	struct slice domain;
 	struct slice local;
+	SCOPED_BUFFER(home);
 
 	if (!account_name_check(account, why))
 		return refuse_within(why, "the claim %s", rule->account->label);
@@ -272,19 +299,17 @@ static bool check_account(const struct credentials *all, const struct credential
 	    (local.len == 0 || is_ambiguous_domain(domain)))
 		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is not a name at one domain",
 			      SLICE_ARG(account));
+	if (domain.len == 0) {
+		account_domain_add_ascii(&home, accounts_default_domain(all->setup.accounts));
+		if (!buffer_check(&home, why))
+			return false;
+		domain = buffer_slice(&home);
+	}
 	if (!credential_domains_allow(all->setup.options->sections, rule->section, domain, issuer))
 		return refuse(why, FAULT_WRONG_CLAIM,
 			      "account_domains does not let its issuer name %.*s",
 			      SLICE_ARG(account));
-	if (accounts_is_derived(all->setup.accounts, account))
-		return refuse(why, FAULT_WRONG_CLAIM, "%.*s is a name that admit_any gives out",
-			      SLICE_ARG(account));
-	if (!rule->section->allows_listed_accounts &&
-	    accounts_file_lists(all->setup.accounts, account))
-		return refuse(why, FAULT_WRONG_CLAIM,
-			      "%.*s is in the accounts file, and allow_listed_accounts is off",
-			      SLICE_ARG(account));
-	return true;
+	return check_unlisted(all, rule, account, why);
 }
 
 static bool grant_account(const struct credentials *all, const struct credential_rule *rule,
@@ -300,7 +325,8 @@ static bool grant_account(const struct credentials *all, const struct credential
 		return refuse(why, FAULT_WRONG_CLAIM, "the claim %s has %zu values, not one",
 			      rule->account->label, json_array_size(values));
 	if (!check_account(all, rule, account, credential->issuer, why)) {
-		why->code = FAULT_WRONG_CLAIM;
+		if (!fault_is_temporary(why->code))
+			why->code = FAULT_WRONG_CLAIM;
 		return false;
 	}
 	if (grant->account.len > 0 && !slice_equal(grant->account, account))

@@ -1,6 +1,7 @@
 #include "sasl/tasks.h"
 
 #include "account/name_fold.h"
+#include "account/name_rule.h"
 #include "base/boolean_words.h"
 #include "base/log.h"
 #include "base/service_name.h"
@@ -72,11 +73,18 @@ const struct mechanism *tasks_current(const struct exchange *ex)
 	return task != NULL && slice_is(ex->record.task, task->name) ? task : NULL;
 }
 
+/* Only with a password did the client spell the name. A certificate's must not be folded. */
 bool tasks_check_account(struct exchange *ex)
 {
-	if (!slice_equal(ex->account, ex->record.account))
-		return refuse(&ex->why, FAULT_WRONG_ACCOUNT, "the task proved another account");
-	return true;
+	bool was_typed = (ex->record.progress & PASSWORD_CHECKED) != 0;
+
+	if (account_name_check_means(ex->record.account, ex->account,
+				     accounts_default_domain(ex->setup->accounts),
+				     was_typed ? NAME_MATCH_FOLDED : NAME_MATCH_DOMAIN, &ex->why))
+		return true;
+	if (fault_is_temporary(ex->why.code))
+		return false;
+	return refuse(&ex->why, FAULT_WRONG_ACCOUNT, "the task proved another account");
 }
 
 void tasks_complete(struct exchange *ex)

@@ -1,6 +1,7 @@
 #include "support/unit.h"
 
 #include "account/name_fold.h"
+#include "account/name_rule.h"
 #include "account/record.h"
 
 enum {
@@ -196,6 +197,74 @@ TEST(similar_names_are_still_different_accounts)
 	assert_false(are_similar(SLICE("josef"), SLICE("jose")));
 }
 
+static bool means(const char *typed, const char *account, enum account_name_match match)
+{
+	struct fault why;
+
+	return account_name_check_means(slice_of(typed), slice_of(account),
+					SLICE("b\u00fccher.example"), match, &why);
+}
+
+TEST(the_name_rule)
+{
+	static const struct {
+		const char *typed;
+		const char *account;
+		bool by_domain;
+		bool folded;
+	} cases[] = {
+		{ "a@B\u00dcCHER.example", "a@xn--bcher-kva.example", true, true },
+		{ "a", "a@XN--bcher-kva.example", true, true },
+		{ "a@xn--bcher-kva.example", "a", true, true },
+		{ "A@example.org", "a@example.org", false, true },
+		{ "\u00a0a@example.org ", "a@example.org", false, true },
+		{ "\uff41\uff20example.org", "a@example.org", false, true },
+		{ "E\u0301", "\u00e9", false, true },
+		{ "e", "\u00e9", false, false },
+		{ "a@bucher.example", "a", false, false },
+		{ "a@", "a", false, false },
+		{ "a@xn--example-.org", "a@example.org", false, false },
+		{ "a@xn--fa-hia.example", "a@fass.example", false, false },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		assert_false(means(cases[i].typed, cases[i].account, NAME_MATCH_EXACT));
+		assert_int_equal(means(cases[i].typed, cases[i].account, NAME_MATCH_DOMAIN),
+				 cases[i].by_domain);
+		assert_int_equal(means(cases[i].typed, cases[i].account, NAME_MATCH_FOLDED),
+				 cases[i].folded);
+	}
+}
+
+TEST(every_spelling_leads_to_the_record_of_every_other)
+{
+	static const char *const domains[] = { "", "@B\u00dccher.example", "@bu\u0308cher.example",
+					       "@XN--bcher-kva.example" };
+
+	for (size_t round = 0; round < ROUNDS; round++) {
+		SCOPED_BUFFER(typed);
+		SCOPED_BUFFER(stored);
+		SCOPED_BUFFER(list);
+		size_t found = 0;
+
+		buffer_add_text(&typed, "x");
+		buffer_add_text(&stored, "X");
+		seeded_spellings(&typed, &stored);
+		if (slice_has(buffer_slice(&typed), '@'))
+			continue;
+		buffer_add_text(&typed, domains[seeded_below(COUNT_OF(domains))]);
+		buffer_add_text(&stored, domains[seeded_below(COUNT_OF(domains))]);
+		assert_true(means(buffer_text(&typed), buffer_text(&stored), NAME_MATCH_FOLDED));
+		assert_true(are_similar(buffer_slice(&typed), buffer_slice(&stored)));
+		account_name_add_spellings(&list, buffer_slice(&typed),
+					   SLICE("b\u00fccher.example"));
+		for (struct slice name, rest = buffer_slice(&list);
+		     slice_take_field16(&rest, &name);)
+			found += have_one_key(name, buffer_slice(&stored));
+		assert_int_equal(found, 1);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -207,6 +276,8 @@ int main(void)
 		cmocka_unit_test(an_overlong_name_is_folded_whole),
 		cmocka_unit_test(spellings_of_one_account_share_a_key_and_are_similar),
 		cmocka_unit_test(similar_names_are_still_different_accounts),
+		cmocka_unit_test(the_name_rule),
+		cmocka_unit_test(every_spelling_leads_to_the_record_of_every_other),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -25,7 +25,7 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 	ex->account = account;
 	if (why != NULL)
 		exchange_fail(ex, why);
-	else if (ex->login.len > 0 && !login_name_check(ex))
+	else if (ex->login.len > 0 && !login_name_check_exactly(ex))
 		exchange_fail(ex, &ex->why);
 	else
 		exchange_succeed(ex);

@@ -62,13 +62,13 @@ static void send_options(void *caller, json_t *allowed, const struct fault *why)
 		exchange_fail(ex, why != NULL ? why : &ex->why);
 }
 
-/* In a task, the name is the account itself. */
 static void list_credentials(struct exchange *ex)
 {
-	struct slice names[2] = { ex->login };
+	struct slice names;
+	struct slice canonical;
 
-	if (ex->record.task.len > 0 || login_name_accounts(ex, names))
-		allow_credentials_find(ex->server->store, names[0], names[1], &ex->arena,
+	if (login_name_accounts(ex, &names, &canonical))
+		allow_credentials_find(ex->server->store, names, canonical, &ex->arena,
 				       send_options, ex);
 	else
 		exchange_fail(ex, &ex->why);

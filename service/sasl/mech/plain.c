@@ -12,11 +12,7 @@ static bool parse(struct exchange *ex, struct slice response)
 	    !slice_take_until(&response, '\0', &name) || slice_has(response, '\0'))
 		return refuse(&ex->why, FAULT_MALFORMED, "expected three fields between NULs");
 	ex->secret = response;
-	if (!login_name_set(ex, name))
-		return false;
-	if (act_as.len > 0 && !login_name_is(ex, act_as))
-		return refuse(&ex->why, FAULT_WRONG_ACCOUNT, "nobody may act as another account");
-	return true;
+	return login_name_set(ex, name) && (act_as.len == 0 || login_name_act_as(ex, act_as));
 }
 
 static void step(struct exchange *ex)

@@ -63,7 +63,7 @@ WAYS = [by_plain, by_plain_after_an_empty_challenge, by_login, by_login_with_an_
 def test_a_token_works_once_and_only_for_its_account(daemon, way):
     text = token(KEY)
     assert not way(daemon, "bob", text)
-    assert not way(daemon, ALICE.upper(), text)
+    assert way(daemon, ALICE.upper(), token(KEY)) == (way is not by_saslauthd)
     assert way(daemon, ALICE, text)
     assert not any(other(daemon, ALICE, text) for other in WAYS)
 

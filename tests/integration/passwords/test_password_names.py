@@ -77,3 +77,38 @@ def test_a_word_that_could_match_nothing_is_an_error(daemon, key, word):
     taken = daemon.reload(settings={f"tasks.{key}": word})
     daemon.write(settings=good)
     assert not taken and f"{key}: {word} is not" in daemon.log
+
+
+@pytest.mark.parametrize("name", ["ann lee", "o'neil@example.org", "50%off", "CORP\\dan"])
+def test_a_back_ends_own_names_work_everywhere_and_can_be_disabled(daemon, name):
+    def verdicts():
+        with daemon.dovecot() as client:
+            return [step.account for step in (client.begin("PLAIN", plain(name, "right")),
+                                              daemon.api().begin("PLAIN", plain(name, "right")))
+                    if step.status == "ok"] + [daemon.saslauthd(name, "right")]
+    assert verdicts() == [name, name, "OK"]
+    operate(daemon, "disable", name)
+    assert verdicts() == [REFUSED]
+    operate(daemon, "enable", name)
+    assert verdicts() == [name, name, "OK"]
+
+
+@pytest.mark.parametrize("name", [
+    "a\tuser=b", "a\nOK", "a/../b", "..", " ..", "-a", "a,b", "a:b", 'a"b', "<a>", "a;b", "a\\",
+    "a@b c", "a@%", "a@b\\c", "alice*admin", " "])
+def test_a_name_that_a_server_could_misread_is_refused(daemon, name):
+    assert outcome(daemon, name) == "malformed"
+    assert daemon.saslauthd(name, "right") == REFUSED
+
+
+def test_no_form_of_a_disabled_name_gets_its_password_through(daemon):
+    assert daemon.reload(settings={"passwords.distinct_domains": "yes"})
+    operate(daemon, "disable", "eve@bücher.example")
+    assert {outcome(daemon, name) for name in (
+        "eve@xn--bcher-kva.example", "eve%bücher.example", "CORP\\eve", "e ve", "eve ")} \
+        == {"account-disabled"}
+    assert outcome(daemon, "eve@example.org") == "ok"
+
+
+def test_a_back_end_without_master_users_lets_nobody_act_as_another(daemon):
+    assert daemon.api().begin("PLAIN", plain("ann", "right", act_as="ben")).code == "wrong-account"

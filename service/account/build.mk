@@ -1,0 +1,2 @@
+BUILD_PACKAGES += libidn2-dev
+LIBRARIES += libidn2
