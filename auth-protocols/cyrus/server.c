@@ -194,7 +194,7 @@ static int set_account(const struct buffer *account, sasl_server_params_t *param
 {
 	struct fault why;
 
-	if (!account_name_check(buffer_slice(account), &why))
+	if (!account_name_check_existing(buffer_slice(account), &why))
 		return fail(params->utils, &why);
 	int result = params->canon_user(
 		params->utils->conn, buffer_text(account), (unsigned)account->len,

@@ -56,12 +56,15 @@ static bool read_success(struct slice fields, struct transport_reply *reply, str
 		if (slice_skip(&field, "user=")) {
 			buffer_truncate(&reply->account, 0);
 			dovecot_unescape(&reply->account, field);
+		} else if (slice_skip(&field, "auth_user=")) {
+			buffer_truncate(&reply->master, 0);
+			dovecot_unescape(&reply->master, field);
 		} else if (slice_skip(&field, "resp=") &&
 			   !dovecot_decode_data(&reply->data, field, why)) {
 			return refuse_within(why, "the server's last message");
 		}
 	}
-	if (!buffer_check(&reply->account, why))
+	if (!buffer_check(&reply->account, why) || !buffer_check(&reply->master, why))
 		return false;
 	if (reply->account.len == 0 || slice_has(buffer_slice(&reply->account), '\0'))
 		return refuse(why, FAULT_MALFORMED, "the server said OK, but named no account");

@@ -9,6 +9,7 @@ static bool log_in(struct transport *transport, const struct password_question *
 
 	if (!transport_offers(&transport->mechanisms, "PLAIN"))
 		return refuse(why, FAULT_UNSUPPORTED, "Dovecot's auth_mechanisms lacks plain");
+	buffer_add_text(&message, q->act_as);
 	buffer_add_u8(&message, '\0');
 	buffer_add_text(&message, q->name);
 	buffer_add_u8(&message, '\0');
@@ -40,11 +41,13 @@ static bool check(const struct password_source *source, const struct password_qu
 	    !dovecot_client_protocol.greet(&transport, why) || !log_in(&transport, q, &reply, why))
 		return password_blame_server(why);
 	buffer_add(&out->account, buffer_slice(&reply.account));
+	buffer_add(&out->master, buffer_slice(&reply.master));
 	return true;
 }
 
 const struct password_backend dovecot_backend = {
 	.name = "dovecot",
 	.forwards = true,
+	.has_master_users = true,
 	.check = check,
 };

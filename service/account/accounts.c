@@ -14,6 +14,7 @@
 #include <stdlib.h>
 
 #include "account/name.h"
+#include "account/name_domain.h"
 #include "account/source_file.h"
 #include "account/source_store.h"
 #include "base/clock.h"
@@ -124,6 +125,11 @@ size_t accounts_count(const struct accounts *accounts)
 	return source_file_count(accounts->file);
 }
 
+struct slice accounts_default_domain(const struct accounts *accounts)
+{
+	return slice_of(accounts->options->default_domain);
+}
+
 struct slice accounts_listed_name(const struct accounts *accounts, struct slice name)
 {
 	return source_file_spelling(accounts->file, name);
@@ -149,6 +155,7 @@ bool accounts_is_derived(const struct accounts *accounts, struct slice name)
 bool accounts_has_domain(const struct accounts *accounts, struct slice domain)
 {
 	return source_file_has_domain(accounts->file, domain) ||
+	       account_domain_may_be(domain, accounts_default_domain(accounts)) ||
 	       slice_equal_nocase(domain, slice_of(accounts->options->admit_any_domain));
 }
 

@@ -6,8 +6,9 @@
 #include "store/store.h"
 
 struct accounts_options {
-	const char *accounts_file; /* "" for none */
-	bool admit_any;		   /* gives a DID that no account lists an account of its own */
+	const char *accounts_file;  /* "" for none */
+	const char *default_domain; /* of names without one; "" for none */
+	bool admit_any;		    /* gives a DID that no account lists an account of its own */
 	const char *admit_any_domain;
 	bool distinct_domains; /* as in [passwords], since DIDs are bound by password */
 	struct source_ldap_options directory; /* asked of a DID that the file does not list */
@@ -19,6 +20,8 @@ MUST_USE struct accounts *accounts_new(const struct accounts_options *options, s
 void accounts_free(struct accounts *accounts);
 size_t accounts_count(const struct accounts *accounts);
 
+struct slice accounts_default_domain(const struct accounts *accounts);
+
 /* Whether the accounts file has this name, in any ASCII case. */
 bool accounts_file_lists(const struct accounts *accounts, struct slice name);
 /* That name as the file spells it; empty if it has none. */
@@ -26,7 +29,7 @@ struct slice accounts_listed_name(const struct accounts *accounts, struct slice 
 /* Whether it is a name that admit_any would give to some DID. */
 bool accounts_is_derived(const struct accounts *accounts, struct slice name);
 
-/* Whether the file or admit_any gives any account in the domain. */
+/* Whether it is the default domain, or the file or admit_any gives any account in it. */
 bool accounts_has_domain(const struct accounts *accounts, struct slice domain);
 
 /* The name by which the rules for passwords know an account. It lies within `account`. */

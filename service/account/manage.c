@@ -224,6 +224,7 @@ void manage_revoke_all(struct account_manager manager, struct principal principa
 	static const struct manage_request_kind kind = {
 		.action = "revoke-all",
 		.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+		.all_spellings = true,
 		.apply = revoke_all,
 	};
 	struct manage_request *request =
@@ -280,12 +281,14 @@ void manage_set_disabled(struct account_manager manager, struct principal princi
 		{
 			.action = "enable",
 			.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+			.all_spellings = true,
 			.apply = set_disabled,
 			.follow = begin_similar_update,
 		},
 		{
 			.action = "disable",
 			.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+			.all_spellings = true,
 			.apply = set_disabled,
 			.follow = begin_similar_update,
 		},

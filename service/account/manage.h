@@ -16,7 +16,7 @@
  *   FAULT_EXPIRED            the invitation or session is unknown, used, replaced or over
  *   FAULT_ACCOUNT_DISABLED   (the operator may still describe, rename, revoke and enable)
  *   FAULT_MALFORMED          an argument; the detail is fit to show
- *   FAULT_AMBIGUOUS_ACCOUNT  the operator's spelling differs in case from the enrolled account's
+ *   FAULT_AMBIGUOUS_ACCOUNT  the account was enrolled under another spelling meanwhile
  *   FAULT_UNSUPPORTED        passkeys are not set up, or not for this kind of principal
  */
 #pragma once
@@ -32,6 +32,7 @@ enum {
 struct account_manager {
 	struct store_link *store;
 	const struct passkey_options *options;
+	struct slice default_domain;
 	const char *via;     /* the front end, for the log; NULL logs nothing */
 	const char *address; /* of its client, for the log; may be NULL */
 };

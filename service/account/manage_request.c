@@ -6,7 +6,7 @@
  */
 #include "account/manage_request.h"
 
-#include "account/name.h"
+#include "account/name_rule.h"
 #include "base/log.h"
 #include "base/text.h"
 
@@ -49,6 +49,8 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 	};
 	if (!manage_request_keep(request, slice_of(manager.address), &address) ||
 	    !manage_request_keep(request, principal.text, &request->principal.text) ||
+	    !manage_request_keep(request, manager.default_domain,
+				 &request->manager.default_domain) ||
 	    !passkey_options_keep(&request->options, &request->arena, &request->why) ||
 	    !check_allowed(kind, &manager, principal.role, &request->why)) {
 		manage_request_end(request, &request->why);
@@ -77,11 +79,17 @@ static void log_outcome(const struct manage_request *request, const struct fault
 			  COUNT_OF(fields));
 }
 
+static void run_on_next_record(struct manage_request *request);
+
 void manage_request_end(struct manage_request *request, const struct fault *why)
 {
 	struct arena arena = request->arena;
 
 	log_outcome(request, why);
+	if (request->records.account.len > 0 && (why == NULL || why->code == FAULT_NOT_FOUND)) {
+		run_on_next_record(request);
+		return;
+	}
 	request->done(request->caller, why == NULL ? request->result : NULL, why);
 	json_decref(request->credential);
 	json_decref(request->session);
@@ -211,6 +219,39 @@ static void on_session(void *caller, const struct store_result *result)
 		manage_request_end(request, &request->why);
 }
 
+/* The account's own record comes last, so that the result describes it. */
+static void run_on_next_record(struct manage_request *request)
+{
+	if (!request->kind->all_spellings ||
+	    !slice_take_field16(&request->records.others, &request->account)) {
+		request->account = request->records.account;
+		request->records.account = SLICE("");
+	}
+	request->principal.text = request->account;
+	request->txn = (struct account_txn){
+		.store = request->manager.store,
+		.arena = &request->arena,
+		.apply = apply_for_principal,
+		.done = on_txn_done,
+	};
+	account_txn_begin(&request->txn, request->account);
+}
+
+static void on_records_found(void *caller, const struct name_records *found,
+			     const struct fault *why)
+{
+	struct manage_request *request = caller;
+
+	if (why != NULL) {
+		manage_request_end(request, why);
+	} else if (request->kind->enrols && !account_name_check(found->account, &request->why)) {
+		manage_request_end(request, &request->why);
+	} else {
+		request->records = *found;
+		run_on_next_record(request);
+	}
+}
+
 void manage_request_run(struct manage_request *request)
 {
 	struct principal principal = request->principal;
@@ -228,9 +269,11 @@ void manage_request_run(struct manage_request *request)
 	} else if (principal.role == PRINCIPAL_SIGNED_IN) {
 		account_session_get(session_id(request, SESSION_PORTAL, principal.text), on_session,
 				    request);
-	} else if (account_name_check(principal.text, &request->why)) {
+	} else if (account_name_check_existing(account_name_trim(principal.text), &request->why)) {
 		request->account = principal.text;
-		account_txn_begin(&request->txn, principal.text);
+		name_records_find(request->manager.store, principal.text,
+				  request->manager.default_domain, &request->arena,
+				  on_records_found, request);
 	} else {
 		manage_request_end(request, &request->why);
 	}

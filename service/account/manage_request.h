@@ -2,6 +2,7 @@
 #pragma once
 
 #include "account/manage.h"
+#include "account/name_records.h"
 #include "account/session.h"
 #include "account/txn.h"
 #include "webauthn/assertion.h"
@@ -12,7 +13,8 @@ struct manage_request_kind {
 	const char *action; /* for the log; NULL if the operation is not logged */
 	unsigned roles;	    /* MANAGE_ROLE() of those who may ask */
 	bool needs_passkeys;
-	bool enrols; /* the account must be enabled, and gets its name and user handle */
+	bool all_spellings; /* applies to each record that the operator's name leads to */
+	bool enrols;	    /* the account must be enabled, and gets its name and user handle */
 	/* Sets request->result, once the principal has been checked. It may run again. */
 	bool (*apply)(struct manage_request *request, struct account_record *record,
 		      struct fault *why);
@@ -43,6 +45,7 @@ struct manage_request {
 
 	/* Found and made on the way. */
 	struct slice account;
+	struct name_records records; /* that are still to be changed */
 	struct entry_hash hash; /* of the invitation or the passkey that leads to the account */
 	json_t *session;	/* the principal's portal session */
 	json_t *ceremony;	/* what the first half of a ceremony stored */

@@ -230,10 +230,6 @@ static bool open_file(const struct accounts_options *options, void **state, stru
 	return *state != NULL;
 }
 
-/*
- * The name may differ from the file's in ASCII case alone. EXTERNAL admits the account that this
- * finds, and a certificate for a look-alike, such as one in full-width letters, must not do.
- */
 static const struct listed_account *find_account(const struct source_file *file, struct slice name)
 {
 	SCOPED_NAME_KEY(key);
@@ -242,11 +238,7 @@ static const struct listed_account *find_account(const struct source_file *file,
 		return NULL;
 
 	struct table_node *known = table_find(&file->names, key.text);
-	if (known == NULL)
-		return NULL;
-
-	const struct listed_account *account = CONTAINER_OF(known, struct listed_account, by_key);
-	return slice_equal_nocase(account->name, name) ? account : NULL;
+	return known != NULL ? CONTAINER_OF(known, struct listed_account, by_key) : NULL;
 }
 
 static bool find_by_did(void *state, const struct account_query *query,
@@ -289,11 +281,17 @@ size_t source_file_count(const struct source_file *file)
 	return file->names.count;
 }
 
+/*
+ * The name may differ from the file's in ASCII case alone. EXTERNAL admits the account that this
+ * finds, and a certificate for a look-alike, such as one in full-width letters, must not do.
+ */
 struct slice source_file_spelling(const struct source_file *file, struct slice name)
 {
 	const struct listed_account *account = find_account(file, name);
 
-	return account != NULL ? account->name : SLICE("");
+	if (account == NULL || !slice_equal_nocase(account->name, name))
+		return SLICE("");
+	return account->name;
 }
 
 bool source_file_has_domain(const struct source_file *file, struct slice domain)

@@ -51,6 +51,9 @@ static void check_next(struct account_txn *txn, const struct fault *why)
 		left->account = SLICE("");
 		txn->apply = check_record;
 		account_txn_begin(txn, check->name);
+	} else if (slice_take_field16(&left->spellings, &check->name)) {
+		txn->apply = check_record;
+		account_txn_begin(txn, check->name);
 	} else if (left->password_name.len > 0) {
 		check->name = left->password_name;
 		left->password_name = SLICE("");
@@ -152,7 +155,7 @@ void account_look_up(struct accounts *accounts, struct store_link *store, struct
 	struct fault why;
 
 	/* No account can have such a name. */
-	if (!account_name_check(name, &why)) {
+	if (!account_name_check_existing(name, &why)) {
 		done(caller, &(struct account_info){ .known = false }, NULL);
 		return;
 	}

@@ -14,6 +14,7 @@ struct account_status_check {
 	struct arena *arena;
 	struct slice aliases;	    /* all names of a password's user, as 16-bit fields */
 	struct slice account;	    /* refused only if it is disabled itself */
+	struct slice spellings;	    /* likewise its other spellings, as 16-bit fields */
 	struct slice password_name; /* one such name */
 	/* Once, possibly at once. `why` is NULL, FAULT_ACCOUNT_DISABLED, or else an outage. */
 	void (*done)(void *caller, const struct fault *why);

@@ -19,6 +19,11 @@ static bool check_token_services(struct slice list, struct fault *why)
 	return service_list_check(list, why);
 }
 
+static bool check_default_domain(struct slice domain, struct fault *why)
+{
+	return domain.len == 0 || domain_check(domain, why);
+}
+
 static bool check_rp_name(struct slice name, struct fault *why)
 {
 	return text_is_printable(name) || refuse(why, FAULT_BAD_SETTING, "expected printable text");
@@ -27,6 +32,7 @@ static bool check_rp_name(struct slice name, struct fault *why)
 /* clang-format off */
 static const struct config_setting accounts_settings[] = {
 	TEXT_SETTING("file", IN_CONFIG(accounts.accounts_file)),
+	TEXT_SETTING("default_domain", IN_CONFIG(accounts.default_domain), .check = check_default_domain),
 	FLAG_SETTING("admit_any", IN_CONFIG(accounts.admit_any), "no"),
 	TEXT_SETTING("admit_any_domain", IN_CONFIG(accounts.admit_any_domain)),
 };

@@ -23,6 +23,7 @@ static const struct config_setting dovecot_settings[] = {
 
 static const struct config_setting saslauthd_settings[] = {
 	LISTENER_SETTINGS(IN_CONFIG(saslauthd), NULL),
+	FLAG_SETTING("fold_names", IN_CONFIG(sasl.folds_kept_names), "no"),
 };
 
 static const struct config_setting http_settings[] = {

@@ -6,6 +6,7 @@ void password_finding_free(struct password_finding *finding)
 {
 	buffer_free(&finding->account);
 	buffer_free(&finding->aliases);
+	buffer_free(&finding->master);
 }
 
 unsigned password_time_left_ms(const struct password_question *question)

@@ -34,6 +34,7 @@ struct password_question {
 	const char *service;
 	const char *realm;
 	const char *address;
+	const char *act_as;  /* "" unless the back end has master users */
 	int64_t deadline_ms; /* by the steady clock */
 };
 
@@ -41,6 +42,7 @@ struct password_question {
 struct password_finding {
 	struct buffer account; /* where the back end chooses the account's name */
 	struct buffer aliases; /* the user's other names, each a 16-bit field */
+	struct buffer master;  /* whose password it was, if that was a master user */
 	unsigned delay_ms;     /* the back end wants its refusal held back for this long */
 };
 
@@ -62,9 +64,10 @@ typedef bool password_check_fn(const struct password_source *source,
 
 struct password_backend {
 	const char *name;
-	bool forwards;	  /* to options->server */
-	bool needs_root;  /* `check` runs in the helper process, and gets no source */
-	bool reads_realm; /* as the source's, unless `open` decides */
+	bool forwards;	       /* to options->server */
+	bool needs_root;       /* `check` runs in the helper process, and gets no source */
+	bool reads_realm;      /* as the source's, unless `open` decides */
+	bool has_master_users; /* it then reports both the account and the master */
 	password_check_fn *check;
 	/* Optional. */
 	bool (*open)(struct password_source *source, struct fault *why);

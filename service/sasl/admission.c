@@ -10,6 +10,7 @@
 #include "sasl/admission.h"
 
 #include "account/status.h"
+#include "sasl/login_name.h"
 #include "sasl/private.h"
 #include "sasl/tasks.h"
 
@@ -101,7 +102,10 @@ static void check_and_admit(struct exchange *ex)
 	/* A similar name may have been disabled since an earlier round accepted the password. */
 	if ((ex->record.progress & PASSWORD_CHECKED) != 0 && ex->record.account.len > 0)
 		check.password_name = accounts_password_name(ex->setup->accounts, ex->account);
-	account_check_enabled(&check);
+	if (login_name_other_spellings(ex, &check.spellings))
+		account_check_enabled(&check);
+	else
+		exchange_fail(ex, &ex->why);
 }
 
 void admission_conclude(struct exchange *ex, struct slice response)

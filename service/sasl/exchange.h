@@ -57,6 +57,8 @@ struct exchange {
 	void *work;		       /* work_size zeroed bytes */
 	struct fault why;
 	struct slice login;	   /* the name that the client gave, if any */
+	struct slice act_as;	   /* another user, whom only a master user may be */
+	bool by_master;		   /* the password was a master user's */
 	struct slice secret;	   /* the password or token that the client gave, if any */
 	struct slice identity;	   /* claimed, and on success proved */
 	struct slice account;	   /* the account of that identity */

@@ -34,6 +34,7 @@ struct sasl_origin {
 	struct slice external_identity; /* who the application found the client to be, if anyone */
 	struct slice peer; /* the server of another realm that relays the login, if one does */
 	bool secured;
+	bool keeps_login_name;	 /* it cannot be told the account; for logins of one round */
 	bool takes_success_data; /* otherwise such data goes out as one more challenge */
 	bool does_tasks;	 /* both ends can; otherwise no step is SASL_STEP_TASK */
 	bool wants_did_upgrade;

@@ -77,6 +77,7 @@ struct account_manager sasl_account_manager(const struct sasl_server *server, co
 	return (struct account_manager){
 		.store = server->store,
 		.options = server->setup->passkeys,
+		.default_domain = accounts_default_domain(server->setup->accounts),
 		.via = via,
 	};
 }

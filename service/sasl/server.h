@@ -36,6 +36,7 @@ struct sasl_options {
 	unsigned max_exchanges;
 	unsigned max_bulk_bytes; /* held for exchanges that are receiving fragments */
 	struct rate address_rate;
+	bool folds_kept_names; /* an application that keeps the login name ignores its case */
 	struct task_options tasks;
 	struct external_options external;
 };

@@ -58,6 +58,7 @@ static bool account_command_open(struct account_command *command, const struct c
 	command->manager = (struct account_manager){
 		.store = command->admin.link,
 		.options = &config->passkey,
+		.default_domain = slice_of(config->accounts.default_domain),
 	};
 	command->principal = (struct principal){
 		.role = PRINCIPAL_OPERATOR,

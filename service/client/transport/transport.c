@@ -18,6 +18,7 @@ void transport_reply_free(struct transport_reply *reply)
 {
 	buffer_free(&reply->data);
 	buffer_free(&reply->account);
+	buffer_free(&reply->master);
 	*reply = (struct transport_reply){ 0 };
 }
 

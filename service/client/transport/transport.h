@@ -57,6 +57,7 @@ struct transport_reply {
 	bool is_success;       /* otherwise `data` is a challenge */
 	struct buffer data;    /* not in base64 */
 	struct buffer account; /* on success, where the protocol names it */
+	struct buffer master;  /* on success, if a master user logged in as the account */
 };
 
 struct transport_protocol {

@@ -33,6 +33,9 @@ static void on_checked(void *caller, struct slice account, struct slice names,
 	}
 	ex->identity = ex->account;
 	ex->record.progress |= PASSWORD_CHECKED;
+	/* A master user must not leave a key of their own in the account. */
+	if (ex->by_master)
+		ex->record.origin.wants_did_upgrade = false;
 	tasks_note_names(ex, names);
 	account_check_enabled(&(struct account_status_check){
 		.store = ex->server->store,
@@ -77,6 +80,8 @@ static void ask_backend(struct exchange *ex, struct slice password)
 	struct ip_text address = ip_format(&origin->address);
 	const struct password_request request = {
 		.login = ex->login,
+		.act_as = ex->act_as,
+		.by_master = &ex->by_master,
 		.realm = origin->user_realm,
 		.service = origin->service,
 		.password = password,
@@ -84,7 +89,7 @@ static void ask_backend(struct exchange *ex, struct slice password)
 		.rules = {
 .split_name = account_name_split,
 .join_name = account_name_join,
-.check_account = account_name_check,
+.check_account = account_name_check_existing,
 .check_not_keys_only = accounts_has_keys_only(accounts) ? check_not_keys_only : NULL,
 .context = accounts,
 },

@@ -290,9 +290,9 @@ def check(scratch, settings, status):
 
 
 @pytest.mark.parametrize("text, message", [
-    ("ldap_serverz: x", ':2: unknown key "ldap_serverz"; correct or remove it, or keep Cyrus'),
+    ("ldap_serverz: x", ':2: unknown key "ldap_serverz"; did you mean ldap_servers?'),
+    ("filter: (uid=%u)", "did you mean ldap_filter?"),
     ("ldap_use_sasl: yes", "forward to it with the saslauthd back end"),
-    ("ldap_scope: all", ":2: ldap_scope: expected one of: base one sub"),
     ("ldap_start_tls: maybe", "expected yes or no"),
     ("ldap_filter = x", ':2: expected "key: value"'),
     ("ldap_filter: (uid=%u", "ldap_filter: not an LDAP filter"),
@@ -306,6 +306,13 @@ def test_a_mistake_in_saslauthd_conf_is_named(scratch, text, message):
     (scratch / "ldap").write_text(f"# LDAP\n{text}\n")
     settings = {"passwords.backend": "ldap", "passwords.ldap_file": scratch / "ldap"}
     assert message in check(scratch, settings, 1)
+
+
+def test_what_saslauthd_passes_over_draws_a_warning(scratch):
+    (scratch / "ldap").write_text("log_level: 10\nldap_scope: all\n")
+    said = check(scratch, {"passwords.backend": "ldap", "passwords.ldap_file": scratch / "ldap"}, 0)
+    assert ':1: ignoring the unknown key "log_level"' in said
+    assert ":2: ldap_scope: expected one of: base one sub; ignoring the line" in said
 
 
 @pytest.mark.parametrize("settings, message", [

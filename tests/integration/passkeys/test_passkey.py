@@ -195,7 +195,7 @@ def test_failures_do_not_tell_who_has_an_account(daemon, key):
     stranger, forger = Passkey(), Passkey()
     forger.id = key.id
     attempts = [(stranger, ALICE), (stranger, "nobody@example.org"), (forger, ALICE), (bob, ALICE),
-                (bob, "nobody@example.org"), (key, ALICE.upper())]
+                (bob, "nobody@example.org"), (key, "\u00e0" + ALICE[1:])]
     with daemon.dovecot() as host:
         (reply,) = {tuple(who.log_in(host, name).raw[2:]) for who, name in attempts}
     assert "reason=e=other-error,m=This passkey cannot log in" in "\t".join(reply)
@@ -285,7 +285,7 @@ def test_a_credential_id_has_one_owner(daemon, key):
 def test_an_account_has_one_spelling_and_a_limit(lenient):
     assert admin(lenient, "/v1/passkeys/options", {"account": "Carol"})[0] == 200
     enrol(lenient, "carol")
-    assert try_to_enrol(lenient, "Carol", Passkey())[1]["code"] == "ambiguous-account"
+    assert admin(lenient, "/v1/accounts/Carol")[1]["account"] == "carol"
     status, problem = try_to_enrol(lenient, "carol", Passkey(),
                                    edit=lambda _: enrol(lenient, "carol"))
     assert (status, problem["code"]) == (400, "too-large")
