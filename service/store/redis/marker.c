@@ -9,6 +9,10 @@
  * They are raised one step at a time, all of them, so no two are ever more than one step apart.
  * That is why a marker one step lower is no loss.
  *
+ * An import into a Redis that no daemon has had, or that has lost its data, writes MARKER_LOST
+ * before its first record and accepts the loss after its last, so that half of a backup is never
+ * taken for the whole. Where a daemon may be serving logins, an import leaves the marker alone.
+ *
  * Three procedures follow: the update, which raises every marker; the periodic check, which also
  * searches for records that have no marker; and marker_verify(), which decides on one load.
  */
@@ -55,6 +59,13 @@ static const struct marker_step accepting[] = {
 	  .to = MARKER_ANNOUNCED,
 	  .ignores_loss = true },
 	{ .lowest = MARKER_ABSENT, .highest = MARKER_LOST, .to = MARKER_HELD, .then_pause = true },
+};
+
+static const struct marker_step beginning_import = {
+	.lowest = MARKER_ABSENT,
+	.highest = MARKER_HELD,
+	.to = MARKER_LOST,
+	.ignores_loss = true,
 };
 
 static const struct fault data_lost = { FAULT_STORE_UNAVAILABLE,
@@ -185,6 +196,8 @@ static void end_update(struct marker_watch *w, const struct fault *why)
 {
 	struct fault cause = why != NULL ? *why : (struct fault){ 0 };
 
+	if (w->update.step == &beginning_import && why == NULL)
+		w->import_marked = true;
 	w->update.step = NULL;
 	redis_waiters_resume(&w->update.waiters, why != NULL ? &cause : NULL);
 }
@@ -201,7 +214,7 @@ static void next_step(struct timeout *pause)
 {
 	struct marker_watch *w = CONTAINER_OF(pause, struct marker_watch, update.pause);
 
-	if (w->update.step->to == MARKER_HELD)
+	if (w->update.step->to >= MARKER_HELD)
 		end_update(w, NULL);
 	else
 		begin_step(w, w->update.step + 1);
@@ -273,21 +286,35 @@ static void start_raising(struct marker_watch *w)
 
 bool marker_allows_writing(const struct marker_watch *watch)
 {
-	return watch->topology->context->restoring ||
-	       (marker_seen(watch) == MARKER_HELD && !watch->lost);
+	struct fault unused;
+
+	if (!watch->topology->context->restoring)
+		return marker_seen(watch) == MARKER_HELD && !watch->lost;
+
+	enum store_contents contents = marker_watch_contents(watch, &unused);
+	return watch->import_marked || contents == STORE_EMPTY || contents == STORE_HOLDS_DATA;
 }
 
 void marker_raise(struct marker_watch *watch, struct redis_waiter *waiter)
 {
-	if (watch->lost || !watch->checked) {
-		waiter->resume(waiter, watch->lost ? &data_lost : &watch->cause);
+	bool restoring = watch->topology->context->restoring;
+
+	if (!restoring && watch->lost) {
+		waiter->resume(waiter, &data_lost);
+		return;
+	}
+	if (!watch->checked && !watch->lost) {
+		waiter->resume(waiter, &watch->cause);
 		return;
 	}
 	list_append(&watch->update.waiters, &waiter->link);
-	start_raising(watch);
+	if (!restoring)
+		start_raising(watch);
+	else if (watch->update.step == NULL)
+		begin_step(watch, &beginning_import);
 }
 
-/* Only a command that restores calls this, and it starts no other update. */
+/* Only a command that restores calls this, once its last record is written. */
 void marker_accept_loss(struct marker_watch *watch, struct redis_waiter *waiter)
 {
 	list_append(&watch->update.waiters, &waiter->link);

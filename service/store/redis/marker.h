@@ -19,6 +19,7 @@ struct marker_watch {
 	bool current; /* and none has failed in an outage since */
 	bool lost;
 	bool has_records;   /* that were found without a marker */
+	bool import_marked; /* this command has declared a loss until its import ends */
 	struct fault cause; /* of the last check that failed */
 
 	struct marker_check {
@@ -66,6 +67,6 @@ MUST_USE bool marker_verify(struct marker_watch *watch, enum marker marker, enum
 
 /* False if a record must wait for marker_raise(). */
 bool marker_allows_writing(const struct marker_watch *watch);
-/* These resume the waiter once the markers say that data is held. Only the second ends a loss. */
+/* These resume the waiter once records may be written. Only the second ends a loss. */
 void marker_raise(struct marker_watch *watch, struct redis_waiter *waiter);
 void marker_accept_loss(struct marker_watch *watch, struct redis_waiter *waiter);

@@ -301,3 +301,33 @@ def test_a_cluster_moves_slots_but_loses_no_shard_unnoticed(start, servers, scra
     backups.Site(url=cluster.url, prefix="test:").didauth("accept-loss")
     fresh.wait_ready()
     assert fresh.load(b"k") == "missing"
+
+
+TWO_BATCHES = backups.text({**{f"first{n}": b"1" for n in range(512)}, "second": b"2"})
+
+
+def interrupt_import(redis):
+    """Redis lets the import write its first batch, and no other "lasting:" key."""
+    redis.command("ACL", "SETUSER", "partial", "on", ">secret", "+@all", "~didauthd:v1:[^l]*",
+                  "~*first*")
+    site = backups.Site(url=redis.url.replace("//", "//partial:secret@"))
+    assert "the import is not complete" in site.restore(TWO_BATCHES, "--keep", status=75).stderr
+    assert redis.command("KEYS", "*first*") and not redis.command("KEYS", "*second")
+
+
+def test_an_unfinished_import_into_an_empty_redis_is_a_loss(redis, launch):
+    interrupt_import(redis)
+    daemon = launch({"store.url": redis.url})
+    assert_lost(daemon)
+    backups.Site(url=redis.url).restore(TWO_BATCHES)
+    assert_serves(daemon, "ok")
+
+
+@pytest.mark.parametrize("holds_data", [False, True])
+def test_an_unfinished_import_beside_a_daemon_stops_no_login(redis, launch, holds_data):
+    daemon = launch({"store.url": redis.url})
+    if holds_data:
+        make_token(daemon)
+    interrupt_import(redis)
+    assert redis.command("GET", MARKER) != b"4"
+    assert_serves(daemon, "ok")
