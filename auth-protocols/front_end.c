@@ -22,15 +22,17 @@ struct front_end *front_open(const struct front_kind *kind, struct loop *loop,
 {
 	struct front_end *front = calloc(1, kind->size);
 	struct timeouts *timeouts = timeouts_new(loop);
+	struct quota *quota = kind->is_client != NULL ? calloc(1, sizeof(*quota)) : NULL;
 
-	if (front == NULL || timeouts == NULL) {
+	if (front == NULL || timeouts == NULL || (kind->is_client != NULL && quota == NULL)) {
+		free(quota);
 		free(front);
 		timeouts_free(timeouts);
 		out_of_memory(why);
 		return NULL;
 	}
 	*front = (struct front_end){
-		.kind = kind, .loop = loop, .sasl = sasl, .timeouts = timeouts
+		.kind = kind, .loop = loop, .sasl = sasl, .timeouts = timeouts, .quota = quota
 	};
 	list_init(&front->connections);
 	metric_add(&open_connections, kind->name, NULL, 0);
@@ -45,9 +47,25 @@ bool front_configure(struct front_end *front, struct front_limits limits, const 
 	return front->kind->configure == NULL || front->kind->configure(front, options, why);
 }
 
+/* Holds nothing unless the peer is a client. */
+static struct quota_holder holder_of_peer(const struct front_end *front, int fd)
+{
+	struct sockaddr_storage peer;
+	socklen_t len = sizeof(peer);
+	struct ip_address ip;
+
+	if (front->quota != NULL && getpeername(fd, (struct sockaddr *)&peer, &len) == 0 &&
+	    ip_from_socket((struct sockaddr *)&peer, &ip) && front->kind->is_client(front, &ip))
+		return quota_holder_of(&ip);
+	return (struct quota_holder){ 0 };
+}
+
 void front_adopt(struct front_end *front, int fd)
 {
-	if (front->connection_count < front->limits.max_connections) {
+	front->adopting = holder_of_peer(front, fd);
+	if (front->connection_count < front->limits.max_connections &&
+	    quota_allows(front->quota, &front->adopting, (int64_t)front->connection_count,
+			 front->limits.max_connections, 0)) {
 		front->kind->adopt(front, fd);
 		return;
 	}
@@ -91,12 +109,15 @@ void front_close(struct front_end *front)
 	if (front->kind->release != NULL)
 		front->kind->release(front);
 	timeouts_free(front->timeouts);
+	free(front->quota);
 	free(front);
 }
 
 void front_join(struct front_end *front, struct front_connection *connection)
 {
 	connection->front = front;
+	connection->holder = front->adopting;
+	quota_add(front->quota, &connection->holder, 1, 0, 0);
 	list_append(&front->connections, &connection->link);
 	front->connection_count++;
 	metric_add(&open_connections, front->kind->name, NULL, 1);
@@ -107,6 +128,7 @@ void front_leave(struct front_connection *connection)
 	struct front_end *front = connection->front;
 
 	list_remove(&connection->link);
+	quota_add(front->quota, &connection->holder, -1, 0, 0);
 	front->connection_count--;
 	metric_add(&open_connections, front->kind->name, NULL, -1);
 	check_drained(front);

@@ -9,6 +9,7 @@
 
 #include "net/timeouts.h"
 #include "sasl/front.h"
+#include "sasl/quota.h"
 
 struct front_limits {
 	unsigned max_connections;
@@ -30,7 +31,12 @@ struct front_kind {
 	bool (*configure)(struct front_end *front, const void *options, struct fault *why);
 	void (*release)(struct front_end *front);
 
-	/* Takes over a non-blocking socket, even on failure. */
+	/*
+	 * Only where clients connect themselves: whether this peer is one, and not a proxy for
+	 * many. A client gets only its share of the connections.
+	 */
+	bool (*is_client)(const struct front_end *front, const struct ip_address *peer);
+	/* Takes over a non-blocking socket, even on failure. It joins before it returns. */
 	void (*adopt)(struct front_end *front, int fd);
 	/* Asks a connection to end soon, or `at_once`. It must not call front_leave() yet. */
 	void (*dismiss)(struct front_connection *connection, bool at_once);
@@ -44,12 +50,15 @@ struct front_end {
 	struct timeouts *timeouts; /* for limits.request_ms */
 	struct list connections;
 	size_t connection_count;
-	struct task *drained; /* set while draining */
+	struct quota *quota;	      /* of connections; NULL unless the kind has is_client() */
+	struct quota_holder adopting; /* the peer, from front_adopt() to front_join() */
+	struct task *drained;	      /* set while draining */
 };
 
 struct front_connection {
 	struct list link;
 	struct front_end *front;
+	struct quota_holder holder;
 };
 
 /* For the daemon. */

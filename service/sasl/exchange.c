@@ -142,6 +142,8 @@ static void finish(struct exchange *ex, const struct sasl_step *step)
 	struct sasl_server *server = ex->server;
 	struct arena arena = ex->arena; /* the exchange lies within it */
 
+	quota_add(&server->load->round_quota, &ex->holder, -1, ex->counted_until_ms,
+		  clock_wall_ms());
 	answer(ex, step);
 	if (ex->tunnel != NULL)
 		ex->tunnel->release(ex);
@@ -227,20 +229,145 @@ void round_admit(struct exchange *ex)
 		   });
 }
 
-/* Counts a stored record in (+1) or out (-1). False if a limit is then exceeded. */
-static bool count_record(struct exchange *ex, size_t size, int sign)
+/* What the exchanges of all clients share, and how much of it each address may have. */
+
+struct resource {
+	const char *name;
+	struct expiring_counter *total;
+	struct quota *quota;
+	int64_t limit;
+	int64_t capacity; /* what the shares are taken of */
+};
+
+/* An embedded store may be full before a limit is reached, so the shares must fit in it too. */
+static int64_t capacity_within_store(const struct exchange *ex, unsigned limit, unsigned divisor)
 {
-	const struct sasl_options *options = ex->setup->options;
-	struct sasl_load *load = ex->server->load;
+	unsigned store_bytes = ex->setup->options->store_bytes;
+
+	return store_bytes > 0 && store_bytes / divisor < limit ? store_bytes / divisor : limit;
+}
+
+/* Small records, taken to be all of this one's size, may have half of the embedded store. */
+static struct resource open_exchanges(const struct exchange *ex, size_t size)
+{
+	unsigned cost = (size < SMALL_RECORD ? (unsigned)size : SMALL_RECORD) + ENTRY_OVERHEAD;
+	unsigned limit = ex->setup->options->max_exchanges;
+
+	return (struct resource){
+		.name = "open_exchanges",
+		.total = &ex->server->load->exchanges,
+		.quota = &ex->server->load->exchange_quota,
+		.limit = limit,
+		.capacity = capacity_within_store(ex, limit, 2 * cost),
+	};
+}
+
+/* Fragments and large records may have a quarter. */
+static struct resource bulk_bytes(const struct exchange *ex)
+{
+	unsigned limit = ex->setup->options->max_bulk_bytes;
+
+	return (struct resource){
+		.name = "pieces_memory",
+		.total = &ex->server->load->bulk_bytes,
+		.quota = &ex->server->load->bulk_quota,
+		.limit = limit,
+		.capacity = capacity_within_store(ex, limit, 4),
+	};
+}
+
+static bool reserve(struct exchange *ex, struct resource resource, int64_t amount)
+{
 	int64_t expires = ex->record.expires_ms;
 	int64_t now = clock_wall_ms();
-	bool count_fits = expiring_counter_add(&load->exchanges, sign, expires, now) <=
-			  options->max_exchanges;
-	bool bytes_fit = size <= SMALL_RECORD ||
-			 expiring_counter_add(&load->bulk_bytes, sign * (int64_t)size, expires,
-					      now) <= options->max_bulk_bytes;
+	int64_t total = expiring_counter_add(resource.total, amount, expires, now);
 
-	return count_fits && bytes_fit;
+	if (total <= resource.limit &&
+	    quota_allows(resource.quota, &ex->holder, total - amount, resource.capacity, now)) {
+		quota_add(resource.quota, &ex->holder, amount, expires, now);
+		return true;
+	}
+	expiring_counter_add(resource.total, -amount, expires, now);
+	if (total > resource.limit)
+		return refuse(&ex->why, FAULT_OVERLOADED, "%s is used up", resource.name);
+	return refuse(&ex->why, FAULT_OVERLOADED, "this address or its network has its share of %s",
+		      resource.name);
+}
+
+static void release(struct exchange *ex, struct resource resource, int64_t amount)
+{
+	int64_t now = clock_wall_ms();
+
+	expiring_counter_add(resource.total, -amount, ex->record.expires_ms, now);
+	quota_add(resource.quota, &ex->holder, -amount, ex->record.expires_ms, now);
+}
+
+bool round_reserve_bytes(struct exchange *ex, size_t size)
+{
+	return reserve(ex, bulk_bytes(ex), (int64_t)size);
+}
+
+void round_release_bytes(struct exchange *ex, size_t size)
+{
+	release(ex, bulk_bytes(ex), (int64_t)size);
+}
+
+static bool reserve_record(struct exchange *ex, size_t size)
+{
+	if (!reserve(ex, open_exchanges(ex, size), 1))
+		return false;
+	if (size <= SMALL_RECORD || round_reserve_bytes(ex, size))
+		return true;
+	release(ex, open_exchanges(ex, size), 1);
+	return false;
+}
+
+static void release_record(struct exchange *ex, size_t size)
+{
+	release(ex, open_exchanges(ex, size), 1);
+	if (size > SMALL_RECORD)
+		round_release_bytes(ex, size);
+}
+
+/* Counts the round against its client's address, until finish(). */
+static void count_round(struct exchange *ex, int64_t now)
+{
+	const struct sasl_origin *origin = &ex->record.origin;
+
+	ex->holder = quota_holder_of(origin->has_address ? &origin->address : NULL);
+	ex->counted_until_ms = now + ex->setup->options->round_ms;
+	quota_add(&ex->server->load->round_quota, &ex->holder, 1, ex->counted_until_ms, now);
+}
+
+bool round_check_load(struct exchange *ex)
+{
+	int64_t limit = ex->setup->options->max_exchanges;
+	int64_t others = (int64_t)ex->server->rounds - 1;
+	int64_t now = clock_wall_ms();
+
+	if (others >= limit)
+		return refuse(&ex->why, FAULT_OVERLOADED, "too many rounds are under way");
+	count_round(ex, now);
+	if (!quota_allows(&ex->server->load->round_quota, &ex->holder, others, limit, now))
+		return refuse(&ex->why, FAULT_OVERLOADED,
+			      "this address or its network has its share of the rounds under way");
+	return true;
+}
+
+bool exchange_check_queue_share(struct exchange *ex, unsigned length)
+{
+	if (!quota_is_within_share(&ex->server->load->round_quota, &ex->holder, length,
+				   clock_wall_ms()))
+		return refuse(&ex->why, FAULT_OVERLOADED,
+			      "this address or its network has too many logins waiting");
+	return true;
+}
+
+/* Between rounds. */
+
+int64_t round_record_ttl_ms(const struct exchange *ex)
+{
+	return ex->record.expires_ms - clock_wall_ms() + GRACE_MS;
 }
 
 /* With the realm in the key, another realm that shares the store cannot finish our exchanges. */
@@ -256,7 +383,7 @@ static void on_saved(void *caller, const struct store_result *result)
 	struct exchange *ex = caller;
 
 	if (result->status != STORE_OK) {
-		count_record(ex, ex->stored_size, -1);
+		release_record(ex, ex->stored_size);
 		exchange_fail(ex, result->why);
 		return;
 	}
@@ -293,6 +420,9 @@ void round_save(struct exchange *ex, struct slice challenge)
 	SCOPED_BUFFER(key);
 	SCOPED_BUFFER(value);
 
+	/* A relayed login may take many rounds, and none of them reads this large field. */
+	if (record->relayed)
+		ex->record.origin.external_identity = SLICE("");
 	choose_id(ex, &key);
 	if (!buffer_check(&key, &ex->why)) {
 		exchange_fail(ex, &ex->why);
@@ -312,15 +442,12 @@ void round_save(struct exchange *ex, struct slice challenge)
 		return;
 	}
 	ex->stored_size = value.len;
-	if (!count_record(ex, ex->stored_size, +1)) {
-		count_record(ex, ex->stored_size, -1);
-		fault_set(&ex->why, FAULT_OVERLOADED,
-			  "too many exchanges, or their pieces, are open");
+	if (!reserve_record(ex, ex->stored_size)) {
 		exchange_fail(ex, &ex->why);
 		return;
 	}
 	store_put(ex->server->store, STORE_EXCHANGES, buffer_slice(&key), buffer_slice(&value),
-		  ex->record.expires_ms - clock_wall_ms() + GRACE_MS, on_saved, ex);
+		  round_record_ttl_ms(ex), on_saved, ex);
 }
 
 void round_load(struct exchange *ex, struct slice id, store_done_fn *taken)
@@ -348,7 +475,8 @@ bool round_restore(struct exchange *ex, const struct store_result *result)
 	if (!arena_copy(&ex->arena, result->value, &bytes, &ex->why) ||
 	    !exchange_record_decode(bytes, &ex->record, &ex->why))
 		return false;
-	count_record(ex, bytes.len, -1);
+	count_round(ex, clock_wall_ms());
+	release_record(ex, bytes.len);
 	return true;
 }
 

@@ -74,6 +74,8 @@ struct exchange {
 	char id[SASL_ID_SIZE];
 	struct slice from_peer; /* the peer that sent this round, if one did */
 	size_t stored_size;
+	struct quota_holder holder; /* the client's address, once it is known */
+	int64_t counted_until_ms;   /* when the round leaves its quota, if it has not ended */
 	sasl_step_fn *done;
 	void *caller;
 	int64_t begun_us;
@@ -89,6 +91,9 @@ static inline void exchange_note_proof(struct exchange *ex, enum proof_kind kind
 	if (ex->record.task.len == 0)
 		ex->record.proof = kind;
 }
+
+/* Before a round joins a queue of that length: refuses an address that may have its share of it. */
+MUST_USE bool exchange_check_queue_share(struct exchange *ex, unsigned length);
 
 /* Sends a challenge. The next round finds `state` in ex->record, and has `answer_ms` to come. */
 void exchange_challenge(struct exchange *ex, struct slice challenge, struct slice state,

@@ -4,11 +4,13 @@
 
 /*
  * Replicas of two releases serve side by side during an upgrade. So a later release adds fields at
- * the end, which this one passes over, and raises the version only for a change of meaning.
+ * the end, which this one passes over, and raises the version only for a change of meaning. A
+ * record with saved parts has a version of its own, so that no reader takes it for a whole one.
  */
 enum {
-	RECORD_VERSION = 1,
-	PROOF_SHIFT = 12 /* the kind of proof is in the top bits of the progress */
+	PROOF_SHIFT = 12, /* the kind of proof is in the top bits of the progress */
+	WHOLE_VERSION = 1,
+	PARTS_VERSION = 2
 };
 
 enum origin_flag {
@@ -22,7 +24,12 @@ void exchange_record_encode(struct buffer *out, const struct exchange_record *re
 {
 	const struct sasl_origin *origin = &record->origin;
 
-	buffer_add_u8(out, RECORD_VERSION);
+	buffer_add_u8(out, record->parts.count > 0 ? PARTS_VERSION : WHOLE_VERSION);
+	if (record->parts.count > 0) {
+		buffer_add_u16(out, record->parts.count);
+		buffer_add_u32(out, record->parts.response_bytes);
+		buffer_add(out, record->parts.secret);
+	}
 	buffer_add_field16(out, record->mechanism);
 	buffer_add_field16(out, origin->service);
 	buffer_add_field16(out, origin->user_realm);
@@ -51,6 +58,19 @@ void exchange_record_encode(struct buffer *out, const struct exchange_record *re
 	}
 	if (origin->server_name.len > 0)
 		buffer_add_field16(out, origin->server_name);
+}
+
+static bool take_version(struct slice *in, struct saved_parts *out)
+{
+	uint8_t version;
+
+	if (!slice_take_u8(in, &version))
+		return false;
+	if (version != PARTS_VERSION)
+		return version == WHOLE_VERSION;
+	return slice_take_u16(in, &out->count) && out->count > 0 && out->count <= MAX_FRAGMENTS &&
+	       slice_take_u32(in, &out->response_bytes) &&
+	       slice_take(in, SAVED_PARTS_SECRET_BYTES, &out->secret);
 }
 
 static bool take_origin(struct slice *in, struct sasl_origin *out)
@@ -95,14 +115,11 @@ static bool take_crossover(struct slice *in, struct exchange_record *out)
 
 bool exchange_record_decode(struct slice bytes, struct exchange_record *out, struct fault *why)
 {
-	uint8_t version;
-
 	*out = (struct exchange_record){ 0 };
 	bool is_valid =
-		slice_take_u8(&bytes, &version) && version == RECORD_VERSION &&
-		slice_take_field16(&bytes, &out->mechanism) && take_origin(&bytes, &out->origin) &&
-		take_time(&bytes, &out->issued_ms) && take_time(&bytes, &out->expires_ms) &&
-		slice_take_field32(&bytes, &out->state) &&
+		take_version(&bytes, &out->parts) && slice_take_field16(&bytes, &out->mechanism) &&
+		take_origin(&bytes, &out->origin) && take_time(&bytes, &out->issued_ms) &&
+		take_time(&bytes, &out->expires_ms) && slice_take_field32(&bytes, &out->state) &&
 		slice_take_field32(&bytes, &out->fragments) &&
 		slice_take_u16(&bytes, &out->fragment_count) &&
 		slice_take_field16(&bytes, &out->origin.channel_binding) &&

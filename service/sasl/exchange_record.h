@@ -17,6 +17,18 @@ enum exchange_progress {
 #define VERDICT_ADMITTED "ok"
 #define VERDICT_TASK_OFFERED "task"
 
+enum {
+	MAX_FRAGMENTS = 1024,
+	SAVED_PARTS_SECRET_BYTES = 32
+};
+
+/* Where fragments.c has put the rest of the record, and the response so far. */
+struct saved_parts {
+	uint16_t count; /* zero if the record is whole */
+	uint32_t response_bytes;
+	struct slice secret;
+};
+
 struct exchange_record {
 	struct slice mechanism;
 	struct sasl_origin origin;
@@ -26,6 +38,7 @@ struct exchange_record {
 	struct slice state;	/* the mechanism's own */
 	struct slice fragments; /* of a response that is not yet whole */
 	uint16_t fragment_count;
+	struct saved_parts parts;
 
 	uint16_t progress;
 	enum proof_kind proof; /* that the mechanism was given; a task does not change it */

@@ -7,8 +7,8 @@
  * The mechanism then sends a challenge, or verifies an initial response.
  *
  * sasl_continue() runs each later round. It takes the saved exchange out of the store, which uses
- * the challenge up whatever follows. round_resume() then joins fragments, and run_mechanism() gives
- * the whole response to the mechanism.
+ * the challenge up whatever follows. round_resume() then saves a fragment (see fragments.c), or has
+ * run_mechanism() give the whole response to the mechanism.
  *
  * The limits on the size and the age of a response are applied here, so that no mechanism can leave
  * them out. A check that fails fills in ex->why. exchange.c has the ways out of a round.
@@ -18,6 +18,7 @@
 #include "account/name.h"
 #include "base/clock.h"
 #include "sasl/admission.h"
+#include "sasl/fragments.h"
 #include "sasl/mechanisms.h"
 #include "sasl/private.h"
 #include "sasl/relay.h"
@@ -27,7 +28,9 @@
 enum {
 	MAX_USER_REALM = 255,
 	MAX_EXTERNAL_IDENTITY = 8192,
-	MAX_FRAGMENTS = 1024, /* each costs a copy of all before it */
+	/* From these sizes on, a fragment costs the store less than five times its length. */
+	SHORT_FRAGMENT = 200,
+	SHORT_TUNNELLED_FRAGMENT = 512,
 };
 
 /* The rules for every message of every mechanism. */
@@ -123,17 +126,22 @@ static bool keep_origin(struct exchange *ex, const struct sasl_origin *origin,
 	       keep_field(ex, &kept->external_identity, MAX_EXTERNAL_IDENTITY, "external identity");
 }
 
-static bool check_origin(struct exchange *ex)
+static bool check_rate(struct exchange *ex)
 {
 	const struct sasl_origin *origin = &ex->record.origin;
 
-	if (ex->server->rounds > ex->setup->options->max_exchanges)
-		return refuse(&ex->why, FAULT_OVERLOADED, "too many rounds are under way");
 	if (origin->has_address &&
 	    !store_rate_allow(ex->server->store, &ex->server->load->addresses, "address",
 			      ex->setup->options->address_rate, ip_rate_key(&origin->address)))
 		return refuse(&ex->why, FAULT_RATE_LIMITED, "too many logins from this address");
-	if (!origin->secured)
+	return true;
+}
+
+static bool check_origin(struct exchange *ex)
+{
+	if (!round_check_load(ex) || !check_rate(ex))
+		return false;
+	if (!ex->record.origin.secured)
 		return refuse(&ex->why, FAULT_INSECURE_CONNECTION,
 			      "the host did not say that the connection is protected");
 	return true;
@@ -262,16 +270,35 @@ void sasl_check_token(struct sasl_server *server, const struct sasl_origin *orig
 /* The later rounds. */
 
 /* A response may be split: each fragment begins with "+", and the last with ".". */
+static bool check_fragment(struct exchange *ex, struct slice fragment)
+{
+	const struct exchange_record *record = &ex->record;
+
+	if (record->fragment_count >= MAX_FRAGMENTS)
+		return refuse(&ex->why, FAULT_TOO_LARGE, "more than %d pieces", MAX_FRAGMENTS);
+	return check_size(ex, record->parts.response_bytes + record->fragments.len + fragment.len);
+}
+
 static bool join_fragment(struct exchange *ex, struct slice fragment)
 {
 	SCOPED_BUFFER(joined);
 
-	if (++ex->record.fragment_count > MAX_FRAGMENTS)
-		return refuse(&ex->why, FAULT_TOO_LARGE, "more than %d pieces", MAX_FRAGMENTS);
+	if (!check_fragment(ex, fragment))
+		return false;
 	buffer_add(&joined, ex->record.fragments);
 	buffer_add(&joined, fragment);
-	return check_size(ex, joined.len) &&
-	       arena_keep(&ex->arena, &joined, &ex->record.fragments, &ex->why);
+	return arena_keep(&ex->arena, &joined, &ex->record.fragments, &ex->why);
+}
+
+/* A short fragment costs the store about what a new exchange does, and counts as one. */
+static bool check_fragment_rate(struct exchange *ex, struct slice fragment)
+{
+	size_t enough = ex->tunnel != NULL ? SHORT_TUNNELLED_FRAGMENT : SHORT_FRAGMENT;
+
+	if (fragment.len < enough && !check_rate(ex))
+		return refuse(&ex->why, FAULT_OVERLOADED,
+			      "too many short pieces from this address");
+	return true;
 }
 
 /* Saves a fragment and asks for the next. A fragment does not renew the time to answer. */
@@ -279,13 +306,13 @@ static void save_fragment(struct exchange *ex, struct slice fragment)
 {
 	if (fragment.len == 0) {
 		fault_set(&ex->why, FAULT_MALFORMED, "an empty piece");
-		exchange_fail(ex, &ex->why);
+		fragments_discard(ex);
 		return;
 	}
-	if (check_age(ex) && join_fragment(ex, fragment))
-		round_save(ex, SLICE("+"));
+	if (check_age(ex) && check_fragment(ex, fragment) && check_fragment_rate(ex, fragment))
+		fragments_save(ex, fragment);
 	else
-		exchange_fail(ex, &ex->why);
+		fragments_discard(ex);
 }
 
 /* Leaves the whole response in ex->message, whether or not it came in fragments. */
@@ -354,12 +381,11 @@ static void resume_after_success(struct exchange *ex)
 		run_mechanism(ex, ex->account);
 }
 
-void round_resume(struct exchange *ex, struct slice response)
+static void resume_whole_record(struct exchange *ex)
 {
 	bool may_continue = choose_mechanism(ex) && check_peer(ex) && check_not_refused(ex) &&
 			    admission_recall(ex);
 
-	ex->message = response;
 	if (ex->aborting && ex->record.relayed)
 		relay_abandon(ex);
 	if (!may_continue || ex->aborting || !check_task_named(ex)) {
@@ -374,6 +400,20 @@ void round_resume(struct exchange *ex, struct slice response)
 		run_mechanism(ex, ex->message);
 	else
 		exchange_fail(ex, &ex->why);
+}
+
+/* One more fragment needs only the short record. Anything else needs all that was saved. */
+void round_resume(struct exchange *ex, struct slice response)
+{
+	ex->message = response;
+	if (ex->record.parts.count == 0)
+		resume_whole_record(ex);
+	else if (!choose_mechanism(ex) || !check_peer(ex))
+		fragments_discard(ex);
+	else if (!ex->starting_task && slice_skip(&response, "+"))
+		save_fragment(ex, response);
+	else
+		fragments_collect(ex, resume_whole_record);
 }
 
 static void on_loaded(void *caller, const struct store_result *result)

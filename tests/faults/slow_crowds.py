@@ -84,8 +84,9 @@ def test_open_exchanges(servers, scratch):
     resource.prlimit(site.server.process.pid, resource.RLIMIT_CPU, (30, 30))
     with site.dovecot() as host:
         first = host.begin("DID-CHALLENGE")
+        share = OPEN_EXCHANGES * 7 // 8  # of all logins without an address
         assert begin_many(host, 3 * OPEN_EXCHANGES) == {
-            "continue": OPEN_EXCHANGES - 1, "retry": 2 * OPEN_EXCHANGES + 1}
+            "continue": share, "retry": 3 * OPEN_EXCHANGES - share}
         assert host.answer(first, logins.response(KEY, first.challenge)).account == ALICE
         assert logins.log_in(host, KEY).account == ALICE
     print(f"peak: {peak_mib(site)} MiB")
