@@ -7,9 +7,9 @@
  */
 #pragma once
 
+#include "net/quota.h"
 #include "net/timeouts.h"
 #include "sasl/front.h"
-#include "sasl/quota.h"
 
 struct front_limits {
 	unsigned max_connections;

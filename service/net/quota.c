@@ -8,7 +8,7 @@
  * Each prefix is counted in two slots and the smaller sum is believed, so that a client is next to
  * never refused because its address hashes like that of a flood.
  */
-#include "sasl/quota.h"
+#include "net/quota.h"
 
 #include "base/table.h"
 
