@@ -45,6 +45,8 @@ static bool build(struct generation *g, const struct generation *first, struct f
 		return false;
 	if (g->config.diameter.self.realm[0] == '\0')
 		g->config.diameter.self.realm = g->config.sasl.realm;
+	if (g->config.store.url[0] == '\0')
+		g->config.sasl.store_bytes = g->config.store.memory_bytes;
 	g->config.portal.passkey = &g->config.passkey;
 	return check_store(&g->config, why) &&
 	       front_ends_check(&g->config, first != NULL ? &first->config : &g->config, why) &&

@@ -5,6 +5,7 @@
 #include "account/passkey_options.h"
 #include "base/expiring_counter.h"
 #include "did/resolver.h"
+#include "net/quota.h"
 #include "net/timeouts.h"
 #include "passwords/passwords.h"
 #include "policy/credential_rules.h"
@@ -35,6 +36,7 @@ struct sasl_options {
 	unsigned max_message_bytes;
 	unsigned max_exchanges;
 	unsigned max_bulk_bytes; /* held for exchanges that are receiving fragments */
+	unsigned store_bytes;	 /* the embedded store's memory; zero with Redis */
 	struct rate address_rate;
 	bool folds_kept_names; /* an application that keeps the login name ignores its case */
 	struct task_options tasks;
@@ -66,6 +68,9 @@ struct sasl_load {
 	struct store_rate_limiter addresses;
 	struct expiring_counter exchanges;
 	struct expiring_counter bulk_bytes;
+	struct quota exchange_quota;
+	struct quota bulk_quota;
+	struct quota round_quota;
 	atomic_bool leaving; /* it still serves, but wants load balancers to go elsewhere */
 };
 

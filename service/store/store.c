@@ -13,10 +13,6 @@
 #include "store/page.h"
 #include "store/state_dir.h"
 
-enum {
-	MAX_WAITING_USES = 4096 /* on one link */
-};
-
 /* Redis holds times as doubles, which are exact up to here. */
 static const int64_t LATEST_MS = INT64_C(1) << 52;
 
@@ -259,7 +255,7 @@ static bool wait_for_date(struct token_use *use, int64_t wait_ms, struct fault *
 		return refuse(why, FAULT_NOT_YET_VALID,
 			      "it is dated %lld s ahead of the store's clock",
 			      (long long)(wait_ms / MS_PER_SECOND));
-	if (link->waiting_count == MAX_WAITING_USES)
+	if (link->waiting_count == STORE_MAX_WAITING_USES)
 		return refuse(why, FAULT_OVERLOADED, "too many tokens are waiting for their date");
 	use->waited_ms += wait_ms;
 	link->waiting_count++;

@@ -109,7 +109,8 @@ void store_take(struct store_link *link, enum store_space space, struct slice ke
  * FAULT_NOT_YET_VALID for one more than STORE_LONGEST_WAIT_MS ahead.
  */
 enum {
-	STORE_LONGEST_WAIT_MS = 7000
+	STORE_LONGEST_WAIT_MS = 7000,
+	STORE_MAX_WAITING_USES = 4096 /* on one link */
 };
 void store_use_once(struct store_link *link, struct slice key, int64_t dated_ms, int64_t expires_ms,
 		    store_done_fn *done, void *caller);

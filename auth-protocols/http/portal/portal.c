@@ -93,13 +93,16 @@ static bool within_rates(const struct http_request *request)
 	const struct portal_options *options = portal_options_of(request);
 	int64_t now = clock_steady_ms();
 	struct ip_address ip;
-	struct slice source = SLICE("unknown");
+	bool has_address = portal_client_address(request, &ip);
+	struct slice source = has_address ? ip_rate_key(&ip) : SLICE("unknown");
 
-	if (portal_client_address(request, &ip))
-		source = ip_rate_key(&ip);
 	if (!rate_allow(&addresses, options->address_rate, source, now))
 		return false;
-	return request->route->access != SIGN_IN ||
+	if (request->route->access != SIGN_IN)
+		return true;
+
+	struct quota_holder holder = quota_holder_of(has_address ? &ip : NULL);
+	return quota_rate_allow(&sign_ins, &holder, options->sign_in_rate, now) &&
 	       rate_allow(&sign_ins, options->sign_in_rate, SLICE("all"), now);
 }
 
@@ -165,12 +168,20 @@ static bool configure(struct front_end *front, const void *any, struct fault *wh
 	return http_configure(front, &app, options, &options->tls, why);
 }
 
+static bool is_client(const struct front_end *front, const struct ip_address *peer)
+{
+	const struct portal_options *options = ((const struct http_server *)front)->options;
+
+	return !ip_in_networks(peer, slice_of(options->trusted_proxies));
+}
+
 const struct front_kind portal_front_end = {
 	.name = "portal",
 	.size = sizeof(struct http_server),
 	.check = check,
 	.configure = configure,
 	.release = http_release,
+	.is_client = is_client,
 	.adopt = http_adopt,
 	.dismiss = http_dismiss,
 };

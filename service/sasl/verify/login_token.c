@@ -125,7 +125,9 @@ static void record_use(struct token_login *t)
 	buffer_add_field32(&name, json_slice(json_item(json_object_get(t->jws.claims, "aud"), 0)));
 	buffer_add_field32(&name, t->ex->identity);
 	buffer_add_field32(&name, json_member(t->jws.claims, "jti"));
-	if (!buffer_check(&name, &t->ex->why)) {
+	if (!buffer_check(&name, &t->ex->why) ||
+	    (t->dated_ms > clock_wall_ms() &&
+	     !exchange_check_queue_share(t->ex, STORE_MAX_WAITING_USES))) {
 		conclude(t, &t->ex->why);
 		return;
 	}
