@@ -1,13 +1,27 @@
 #include "http/admin_routes.h"
 
 #include <microhttpd.h>
+#include <stdio.h>
 
 #include "http/body.h"
 #include "http/problem.h"
 
-static struct account_manager manager_of(const struct http_request *request)
+struct author {
+	char text[sizeof("admin-token@") + sizeof(struct ip_text)];
+};
+
+/* The operation copies the author, so that can lie in the handler's own block. */
+#define MANAGER_OF(request) manager_of(request, &(struct author){ "admin-token" })
+
+static struct account_manager manager_of(const struct http_request *request, struct author *by)
 {
-	return sasl_account_manager(request->server->front.sasl, "http");
+	struct account_manager manager = sasl_account_manager(request->server->front.sasl, "http");
+	struct ip_address peer;
+
+	if (http_peer(request, &peer))
+		snprintf(by->text, sizeof(by->text), "admin-token@%s", ip_format(&peer).text);
+	manager.by = by->text;
+	return manager;
 }
 
 static void reply(struct http_request *request, unsigned status, json_t *result,
@@ -46,20 +60,20 @@ static bool read_account(const json_t *body, struct principal *out, struct fault
 	return read_text(body, "account", &out->text, why);
 }
 
-/* An empty name is refused: dropping it could leave an empty list, which means all services. */
-static bool read_services(const json_t *body, struct buffer *out, struct fault *why)
+/* An empty name is refused: dropping it could leave an empty list, which means no limit. */
+static bool read_words(const json_t *body, const char *name, struct buffer *out, struct fault *why)
 {
 	json_t *list;
 
-	if (!http_body_optional(body, "services", JSON_ARRAY, &list, why))
+	if (!http_body_optional(body, name, JSON_ARRAY, &list, why))
 		return false;
 	for (size_t i = 0; i < json_count(list); i++) {
-		struct slice service = json_slice(json_item(list, i));
+		struct slice word = json_slice(json_item(list, i));
 
-		if (service.len == 0 || !slice_all(service, byte_is_graphic))
+		if (word.len == 0 || !slice_all(word, byte_is_graphic))
 			return refuse(why, FAULT_MALFORMED,
-				      "\"services\" must hold names, such as \"imap\"");
-		buffer_printf(out, "%.*s ", SLICE_ARG(service));
+				      "\"%s\" must hold names, each without blanks", name);
+		buffer_printf(out, "%.*s ", SLICE_ARG(word));
 	}
 	return buffer_check(out, why);
 }
@@ -74,7 +88,7 @@ void admin_routes_begin_enrolment(struct http_request *request)
 		http_reply_fault(request, &why);
 		return;
 	}
-	manage_begin_enrolment(manager_of(request), principal, reply_ok, request);
+	manage_begin_enrolment(MANAGER_OF(request), principal, reply_ok, request);
 }
 
 void admin_routes_finish_enrolment(struct http_request *request)
@@ -92,7 +106,7 @@ void admin_routes_finish_enrolment(struct http_request *request)
 		http_reply_fault(request, &why);
 		return;
 	}
-	manage_finish_enrolment(manager_of(request), principal, id, credential, json_slice(name),
+	manage_finish_enrolment(MANAGER_OF(request), principal, id, credential, json_slice(name),
 				reply_created, request);
 }
 
@@ -106,24 +120,45 @@ void admin_routes_invite(struct http_request *request)
 		http_reply_fault(request, &why);
 		return;
 	}
-	manage_invite(manager_of(request), principal, 0, reply_created, request);
+	manage_invite(MANAGER_OF(request), principal, 0, reply_created, request);
+}
+
+static bool read_lifetime(const json_t *body, unsigned *out, struct fault *why)
+{
+	const json_int_t most = (json_int_t)DEVICE_TOKEN_MAX_DAYS * DEVICE_TOKEN_DAY_S;
+	const json_t *value = json_object_get(body, "lifetime");
+	json_int_t seconds = json_integer_value(value);
+
+	if (value != NULL && !json_is_null(value) && (seconds < 1 || seconds > most))
+		return refuse(why, FAULT_MALFORMED, "\"lifetime\" must be 1 to %lld whole seconds",
+			      most);
+	*out = (unsigned)seconds;
+	return true;
 }
 
 void admin_routes_create_token(struct http_request *request)
 {
 	struct principal principal;
-	struct slice name;
+	struct manage_token token = { 0 };
+	json_t *is_short;
 	SCOPED_BUFFER(services);
+	SCOPED_BUFFER(networks);
 	struct fault why;
 	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
 
 	if (body == NULL || !read_account(body, &principal, &why) ||
-	    !read_text(body, "name", &name, &why) || !read_services(body, &services, &why)) {
+	    !read_text(body, "name", &token.name, &why) ||
+	    !read_words(body, "services", &services, &why) ||
+	    !read_words(body, "networks", &networks, &why) ||
+	    !read_lifetime(body, &token.limits.lifetime_s, &why) ||
+	    !http_body_optional(body, "short", JSON_TRUE, &is_short, &why)) {
 		http_reply_fault(request, &why);
 		return;
 	}
-	manage_create_token(manager_of(request), principal, name, buffer_slice(&services),
-			    reply_created, request);
+	token.limits.services = buffer_slice(&services);
+	token.limits.networks = buffer_slice(&networks);
+	token.is_short = json_is_true(is_short);
+	manage_create_token(MANAGER_OF(request), principal, &token, reply_created, request);
 }
 
 void admin_routes_describe_account(struct http_request *request)
@@ -131,22 +166,89 @@ void admin_routes_describe_account(struct http_request *request)
 	const struct principal principal = { .role = PRINCIPAL_OPERATOR,
 					     .text = buffer_slice(&request->parameter) };
 
-	manage_describe(manager_of(request), principal, reply_ok, request);
+	manage_describe(MANAGER_OF(request), principal, reply_ok, request);
 }
 
 void admin_routes_revoke(struct http_request *request)
 {
 	struct principal principal;
 	struct slice id;
+	SCOPED_BUFFER(kept);
 	struct fault why;
 	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
 
 	if (body == NULL || !read_account(body, &principal, &why) ||
-	    !read_text(body, "id", &id, &why)) {
+	    !read_text(body, "id", &id, &why) || !read_words(body, "keep", &kept, &why)) {
 		http_reply_fault(request, &why);
 		return;
 	}
-	manage_revoke(manager_of(request), principal, id, reply_ok, request);
+	manage_revoke(MANAGER_OF(request), principal, id, buffer_slice(&kept), reply_ok, request);
+}
+
+static void set_disabled(struct http_request *request, bool disabled)
+{
+	struct principal principal;
+	struct fault why;
+	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
+
+	if (body == NULL || !read_account(body, &principal, &why)) {
+		http_reply_fault(request, &why);
+		return;
+	}
+	manage_set_disabled(MANAGER_OF(request), principal, disabled, reply_ok, request);
+}
+
+void admin_routes_disable(struct http_request *request)
+{
+	set_disabled(request, true);
+}
+
+void admin_routes_enable(struct http_request *request)
+{
+	set_disabled(request, false);
+}
+
+void admin_routes_set_passwords(struct http_request *request)
+{
+	struct principal principal;
+	json_t *off;
+	struct fault why;
+	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
+
+	if (body == NULL || !read_account(body, &principal, &why) ||
+	    !http_body_required(body, "off", JSON_TRUE, &off, &why)) {
+		http_reply_fault(request, &why);
+		return;
+	}
+	manage_set_passwords(MANAGER_OF(request), principal, json_is_false(off), reply_ok, request);
+}
+
+void admin_routes_rename_account(struct http_request *request)
+{
+	struct principal principal;
+	struct slice to;
+	struct fault why;
+	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
+
+	if (body == NULL || !read_account(body, &principal, &why) ||
+	    !read_text(body, "to", &to, &why)) {
+		http_reply_fault(request, &why);
+		return;
+	}
+	manage_rename_account(MANAGER_OF(request), principal, to, reply_ok, request);
+}
+
+void admin_routes_delete_account(struct http_request *request)
+{
+	struct principal principal;
+	struct fault why;
+	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
+
+	if (body == NULL || !read_account(body, &principal, &why)) {
+		http_reply_fault(request, &why);
+		return;
+	}
+	manage_delete(MANAGER_OF(request), principal, reply_ok, request);
 }
 
 static void reply_done(void *request, const struct fault *why)

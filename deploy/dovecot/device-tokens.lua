@@ -13,10 +13,11 @@ end
 function script_deinit()
 end
 
--- didauthd's own test: the prefix, or a whole token that has lost its hyphens.
+-- didauthd's own test: the prefix, a whole token that has lost its hyphens, or the short form.
 local function is_device_token(password)
   local bare = password:lower():gsub("%W", "")
   return password:lower():find("^%s*dadt%-") or (#bare == 34 and bare:find("^dadt"))
+    or password:lower():find("^%s*dadt9" .. ("[a-hjkmnp-z2-9]"):rep(15) .. "%s*$")
 end
 
 local function base64(bytes)

@@ -253,7 +253,7 @@ static void on_unbound(void *caller, struct slice account, const struct fault *w
 	const struct log_field fields[] = {
 		{ "action", SLICE("unbind-did") }, { "address", SLICE("-") },
 		{ "code", SLICE("ok") },	   { "account", account },
-		{ "did", s->query.text },
+		{ "did", s->query.text },	   { "by", SLICE("didauthd") },
 	};
 
 	if (why == NULL)

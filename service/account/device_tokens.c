@@ -8,6 +8,7 @@
 
 enum {
 	MAX_SERVICES = 16,
+	MAX_NETWORKS = 16,
 	GROUP_LETTERS = 5,
 	GROUPS = DEVICE_SECRET_LETTERS / GROUP_LETTERS
 };
@@ -25,6 +26,43 @@ static bool list_services(struct slice words, json_t *out, struct fault *why)
 			return out_of_memory(why);
 	}
 	return true;
+}
+
+static bool list_networks(struct slice words, json_t *out, struct fault *why)
+{
+	if (!ip_check_networks(words, why))
+		return false;
+	for (struct slice word; slice_take_word(&words, &word);) {
+		if (json_array_size(out) == MAX_NETWORKS)
+			return refuse(why, FAULT_MALFORMED, "a token may have %d networks",
+				      MAX_NETWORKS);
+		if (json_array_append_new(out, json_from_slice(word)) != 0)
+			return out_of_memory(why);
+	}
+	return true;
+}
+
+/* The members of an entry that limit its use. NULL on failure. */
+static json_t *limit_members(const struct device_token_limits *limits, struct fault *why)
+{
+	SCOPED_JSON services = json_array();
+	SCOPED_JSON networks = json_array();
+	SCOPED_JSON expires = json_integer(account_now() + limits->lifetime_s);
+	json_t *members = NULL;
+
+	if (!list_services(limits->services, services, why) ||
+	    !list_networks(limits->networks, networks, why))
+		return NULL;
+	if (json_array_size(networks) == 0 && limits->lifetime_s == 0)
+		members = json_pack("{sO}", "services", services);
+	else if (expires != NULL)
+		members = json_pack("{s[s] s{sO sO* sO*}}", "services", "", "limits", "services",
+				    services, "networks",
+				    json_array_size(networks) > 0 ? networks : NULL, "expires",
+				    limits->lifetime_s > 0 ? expires : NULL);
+	if (members == NULL)
+		out_of_memory(why);
+	return members;
 }
 
 static json_int_t last_seen(const json_t *entry)
@@ -70,15 +108,19 @@ json_t *device_tokens_add(struct account_record *record, const struct passkey_op
 			  const struct device_token_request *request, struct fault *why)
 {
 	struct entry_hash hash = device_tokens_secret_hash(request->secret);
-	SCOPED_JSON services = json_array();
+	SCOPED_JSON limits = limit_members(&request->limits, why);
 
-	if (!list_services(request->services, services, why) ||
-	    !make_room(record, options->max_tokens, request->automatic, why))
+	if (limits == NULL || !make_room(record, options->max_tokens, request->automatic, why))
 		return NULL;
 
-	json_t *entry = json_pack("{ss so sO sb sI}", "hash", hash.text, "name",
-				  json_from_slice(request->name), "services", services, "automatic",
-				  request->automatic, "created", account_now());
+	json_t *entry = json_pack("{ss so sb sI}", "hash", hash.text, "name",
+				  json_from_slice(request->name), "automatic", request->automatic,
+				  "created", account_now());
+	if (json_object_update(entry, limits) != 0) {
+		json_decref(entry);
+		out_of_memory(why);
+		return NULL;
+	}
 	if (!account_add_entry(record, ENTRY_TOKEN, entry, why))
 		return NULL;
 	if (request->passkey != NULL &&
@@ -96,18 +138,49 @@ static bool serves(json_t *services, struct slice service)
 	return json_count(services) == 0;
 }
 
+static bool check_address(json_t *networks, const struct ip_address *address, struct fault *why)
+{
+	if (networks == NULL)
+		return true;
+	if (address == NULL)
+		return refuse(
+			why, FAULT_BAD_DEVICE_TOKEN,
+			"the device token is limited to networks, and the server gave no address");
+	for (size_t i = 0; i < json_count(networks); i++)
+		if (ip_in_networks(address, json_slice(json_item(networks, i))))
+			return true;
+	return refuse(why, FAULT_BAD_DEVICE_TOKEN, "the device token is not for this network");
+}
+
+/* The address is stored only with the time, or a device that roams would write at every login. */
+static void record_use(struct account_record *record, json_t *entry,
+		       const struct ip_address *address)
+{
+	if (!account_record_touch(record, entry))
+		return;
+	if (address == NULL ||
+	    json_object_set_new(entry, "last_address", json_string(ip_format(address).text)) != 0)
+		json_object_del(entry, "last_address");
+}
+
 bool device_tokens_use(struct account_record *record, struct slice hash, struct slice service,
-		       struct fault *why)
+		       const struct ip_address *address, struct fault *why)
 {
 	json_t *entry = account_entry(record, ENTRY_TOKEN, hash);
+	const json_t *limits = json_object_get(entry, "limits");
+	const json_t *expires = json_object_get(limits, "expires");
 
 	if (entry == NULL)
 		return refuse(why, FAULT_BAD_DEVICE_TOKEN,
 			      "the device token is mistyped or revoked");
-	if (!serves(json_object_get(entry, "services"), service))
+	if (expires != NULL && json_integer_value(expires) <= account_now())
+		return refuse(why, FAULT_BAD_DEVICE_TOKEN, "the device token has expired");
+	if (!serves(json_object_get(limits != NULL ? limits : entry, "services"), service))
 		return refuse(why, FAULT_BAD_DEVICE_TOKEN,
 			      "the device token is not for this service");
-	account_record_touch(record, entry);
+	if (!check_address(json_object_get(limits, "networks"), address, why))
+		return false;
+	record_use(record, entry, address);
 	return true;
 }
 
@@ -123,6 +196,21 @@ void device_tokens_secret_make(char text[DEVICE_SECRET_SIZE])
 			*next++ = letters[randombytes_uniform(sizeof(letters) - 1)];
 	}
 	*next = '\0';
+}
+
+void device_tokens_secret_make_short(char text[DEVICE_SECRET_SIZE])
+{
+	static const char alphabet[] = SHORT_SECRET_ALPHABET;
+	char *next = stpcpy(text, SHORT_SECRET_PREFIX);
+
+	while (next < text + SHORT_SECRET_LENGTH)
+		*next++ = alphabet[randombytes_uniform(sizeof(alphabet) - 1)];
+	*next = '\0';
+}
+
+static bool is_short_token(struct slice text)
+{
+	return text.len == SHORT_SECRET_LENGTH && redact_starts_with_short_token(text);
 }
 
 /* Copies the letters and digits in lower case, as far as there is room. Returns their number. */
@@ -146,7 +234,7 @@ bool device_tokens_secret_is_meant(struct slice text)
 		      slice_starts(slice_from(bare, len), DEVICE_SECRET_PREFIX));
 
 	sodium_memzero(bare, sizeof(bare));
-	return meant;
+	return meant || is_short_token(slice_trim(text));
 }
 
 struct entry_hash device_tokens_secret_hash(struct slice text)

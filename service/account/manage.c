@@ -50,12 +50,13 @@ static bool invite(struct manage_request *request, struct account_record *record
 				  "expires", expires);
 
 	return account_add_entry(record, ENTRY_INVITATION, entry, why) &&
-	       manage_request_set_result(request,
-					 json_pack("{so ss++ sI}", "account",
-						   json_from_slice(request->account), "url",
-						   request->options.portal_url, "/invite#",
-						   request->secret, "expires", expires),
-					 NULL, why);
+	       manage_request_set_result(
+		       request,
+		       json_pack("{so ss++ sI so*}", "account", json_from_slice(request->account),
+				 "url", request->options.portal_url, "/invite#", request->secret,
+				 "expires", expires, "disabled",
+				 account_record_is_disabled(record) ? json_true() : NULL),
+		       NULL, why);
 }
 
 void manage_invite(struct account_manager manager, struct principal principal, unsigned lifetime_ms,
@@ -66,6 +67,7 @@ void manage_invite(struct account_manager manager, struct principal principal, u
 		.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
 		.needs_passkeys = true,
 		.enrols = true,
+		.allows_disabled = true,
 		.apply = invite,
 	};
 	struct manage_request *request =
@@ -86,7 +88,7 @@ static bool create_token(struct manage_request *request, struct account_record *
 	const struct device_token_request wanted = {
 		.secret = slice_of(request->secret),
 		.name = request->name,
-		.services = request->services,
+		.limits = request->limits,
 		.passkey = account_session_passkey(request->session, record),
 	};
 	json_t *entry = device_tokens_add(record, &request->options, &wanted, why);
@@ -100,8 +102,7 @@ static bool create_token(struct manage_request *request, struct account_record *
 }
 
 void manage_create_token(struct account_manager manager, struct principal principal,
-			 struct slice name, struct slice services, manage_done_fn *done,
-			 void *caller)
+			 const struct manage_token *token, manage_done_fn *done, void *caller)
 {
 	static const struct manage_request_kind kind = {
 		.action = "create-token",
@@ -114,9 +115,14 @@ void manage_create_token(struct account_manager manager, struct principal princi
 
 	if (request == NULL)
 		return;
-	device_tokens_secret_make(request->secret);
-	if (manage_request_keep_name(request, name, NULL) &&
-	    manage_request_keep(request, services, &request->services))
+	if (token->is_short)
+		device_tokens_secret_make_short(request->secret);
+	else
+		device_tokens_secret_make(request->secret);
+	request->limits.lifetime_s = token->limits.lifetime_s;
+	if (manage_request_keep_name(request, token->name, NULL) &&
+	    manage_request_keep(request, token->limits.services, &request->limits.services) &&
+	    manage_request_keep(request, token->limits.networks, &request->limits.networks))
 		manage_request_run(request);
 	else
 		manage_request_end(request, &request->why);
@@ -176,19 +182,44 @@ void manage_rename(struct account_manager manager, struct principal principal, s
 		manage_request_end(request, &request->why);
 }
 
+/* A token that names no passkey outlasts them all. */
+static bool keep_token(struct account_record *record, struct slice id, struct slice passkey,
+		       struct fault *why)
+{
+	json_t *tokens = account_entries(record, ENTRY_TOKEN);
+
+	for (size_t i = 0; i < json_count(tokens); i++) {
+		json_t *token = json_item(tokens, i);
+
+		if (!slice_equal_nocase(entry_id(token), id))
+			continue;
+		if (slice_equal(json_member(token, "passkey"), passkey))
+			account_record_unset(record, token, "passkey");
+		return true;
+	}
+	return refuse(why, FAULT_NOT_FOUND, "the account has no token %.*s to keep", SLICE_ARG(id));
+}
+
 static bool revoke_entry(struct manage_request *request, struct account_record *record,
 			 struct fault *why)
 {
 	struct entry_position at;
+	struct slice kept = request->kept_ids;
 
 	if (!find_entry(request, record, &at, why))
 		return false;
+	for (struct slice id; slice_take_word(&kept, &id);) {
+		if (at.kind != ENTRY_PASSKEY)
+			return refuse(why, FAULT_MALFORMED, "only a passkey has tokens to keep");
+		if (!keep_token(record, id, slice_of(request->subject), why))
+			return false;
+	}
 	account_remove_entry(record, at.kind, at.index);
 	return describe(request, record, why);
 }
 
 void manage_revoke(struct account_manager manager, struct principal principal, struct slice id,
-		   manage_done_fn *done, void *caller)
+		   struct slice kept_ids, manage_done_fn *done, void *caller)
 {
 	static const struct manage_request_kind kind = {
 		.action = "revoke",
@@ -200,7 +231,8 @@ void manage_revoke(struct account_manager manager, struct principal principal, s
 
 	if (request == NULL)
 		return;
-	if (manage_request_keep(request, id, &request->id))
+	if (manage_request_keep(request, id, &request->id) &&
+	    manage_request_keep(request, kept_ids, &request->kept_ids))
 		manage_request_run(request);
 	else
 		manage_request_end(request, &request->why);
@@ -238,40 +270,50 @@ void manage_revoke_all(struct account_manager manager, struct principal principa
 static bool set_disabled(struct manage_request *request, struct account_record *record,
 			 struct fault *why)
 {
-	json_t *json = record->json;
-	json_int_t epoch = json_integer_value(json_object_get(json, "epoch"));
-
-	if (request->disabled == account_record_is_disabled(record))
+	if (request->blocked)
+		account_remove_entry(record, ENTRY_INVITATION, 0);
+	if (request->blocked == account_record_is_disabled(record))
 		return describe(request, record, why);
-	account_remove_entry(record, ENTRY_INVITATION, 0);
-	return account_record_set(record, json, "disabled", json_boolean(request->disabled), why) &&
-	       account_record_set(record, json, "epoch", json_integer(epoch + 1), why) &&
-	       describe(request, record, why);
+	return account_record_set(record, record->json, "disabled", json_boolean(request->blocked),
+				  why) &&
+	       account_record_end_sessions(record, why) && describe(request, record, why);
 }
 
-static bool update_similar(struct account_txn *txn, struct account_record *record,
-			   struct fault *why)
+static struct manage_request *request_of(struct account_txn *txn)
 {
-	const struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
-
-	return account_record_set_similar(record, request->principal.text, request->disabled, why);
+	return CONTAINER_OF(txn, struct manage_request, txn);
 }
 
-static void on_similar_updated(struct account_txn *txn, const struct fault *why)
+static void end_request(struct account_txn *txn, const struct fault *why)
 {
-	manage_request_end(CONTAINER_OF(txn, struct manage_request, txn), why);
+	manage_request_end(request_of(txn), why);
 }
 
 /* This runs even if nothing changed, so that asking again completes what an outage cut short. */
-static void begin_similar_update(struct manage_request *request)
+static void update_similar(struct manage_request *request,
+			   bool (*apply)(struct account_txn *, struct account_record *,
+					 struct fault *))
 {
 	request->txn = (struct account_txn){
 		.store = request->manager.store,
 		.arena = &request->arena,
-		.apply = update_similar,
-		.done = on_similar_updated,
+		.apply = apply,
+		.done = end_request,
 	};
-	account_txn_begin_similar(&request->txn, request->principal.text);
+	account_txn_begin_similar(&request->txn, request->account);
+}
+
+static bool list_disabled(struct account_txn *txn, struct account_record *record, struct fault *why)
+{
+	const struct manage_request *request = request_of(txn);
+
+	return account_record_set_similar(record, request->account, BLOCK_ALL, request->blocked,
+					  why);
+}
+
+static void follow_disabled(struct manage_request *request)
+{
+	update_similar(request, list_disabled);
 }
 
 void manage_set_disabled(struct account_manager manager, struct principal principal, bool disabled,
@@ -283,14 +325,14 @@ void manage_set_disabled(struct account_manager manager, struct principal princi
 			.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
 			.all_spellings = true,
 			.apply = set_disabled,
-			.follow = begin_similar_update,
+			.follow = follow_disabled,
 		},
 		{
 			.action = "disable",
 			.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
 			.all_spellings = true,
 			.apply = set_disabled,
-			.follow = begin_similar_update,
+			.follow = follow_disabled,
 		},
 	};
 	struct manage_request *request =
@@ -298,6 +340,103 @@ void manage_set_disabled(struct account_manager manager, struct principal princi
 
 	if (request == NULL)
 		return;
-	request->disabled = disabled;
+	request->blocked = disabled;
 	manage_request_run(request);
+}
+
+static bool set_passwords(struct manage_request *request, struct account_record *record,
+			  struct fault *why)
+{
+	if (!request->blocked)
+		account_record_unset(record, record->json, "passwords_off");
+	else if (!account_record_set(record, record->json, "passwords_off", json_true(), why))
+		return false;
+	return describe(request, record, why);
+}
+
+static bool list_passwords(struct account_txn *txn, struct account_record *record,
+			   struct fault *why)
+{
+	const struct manage_request *request = request_of(txn);
+
+	return account_record_set_similar(record, request->account, BLOCK_PASSWORDS,
+					  request->blocked, why);
+}
+
+static void follow_passwords(struct manage_request *request)
+{
+	update_similar(request, list_passwords);
+}
+
+void manage_set_passwords(struct account_manager manager, struct principal principal, bool on,
+			  manage_done_fn *done, void *caller)
+{
+	static const struct manage_request_kind kinds[] = {
+		{
+			.action = "passwords-off",
+			.roles = OWNERS,
+			.all_spellings = true,
+			.apply = set_passwords,
+			.follow = follow_passwords,
+		},
+		{
+			.action = "passwords-on",
+			.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+			.all_spellings = true,
+			.apply = set_passwords,
+			.follow = follow_passwords,
+		},
+	};
+	struct manage_request *request =
+		manage_request_open(&kinds[on], manager, principal, done, caller);
+
+	if (request == NULL)
+		return;
+	request->blocked = !on;
+	manage_request_run(request);
+}
+
+/* The record itself stays, since txn.c relies on its revision only growing. */
+static bool delete_account(struct manage_request *request, struct account_record *record,
+			   struct fault *why)
+{
+	request->found = account_record_is_in_use(record);
+	if (request->found && !account_record_clear(record, why))
+		return false;
+	return describe(request, record, why);
+}
+
+static bool unlist(struct account_txn *txn, struct account_record *record, struct fault *why)
+{
+	const struct manage_request *request = request_of(txn);
+
+	if (!account_record_set_similar(record, request->account, BLOCK_ALL, false, why) ||
+	    !account_record_set_similar(record, request->account, BLOCK_PASSWORDS, false, why))
+		return false;
+	if (!request->found && record->change == RECORD_UNCHANGED)
+		return refuse(why, FAULT_NOT_FOUND, "nothing is stored for %.*s",
+			      SLICE_ARG(request->account));
+	return true;
+}
+
+static void follow_delete(struct manage_request *request)
+{
+	update_similar(request, unlist);
+}
+
+void manage_delete(struct account_manager manager, struct principal principal, manage_done_fn *done,
+		   void *caller)
+{
+	static const struct manage_request_kind kind = {
+		.action = "delete",
+		.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+		.all_spellings = true,
+		.apply = delete_account,
+		.follow = follow_delete,
+	};
+	struct manage_request *request =
+		manage_request_open(&kind, manager, principal, done, caller);
+
+	if (request != NULL)
+		manage_request_run(request);
 }

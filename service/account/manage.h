@@ -6,7 +6,8 @@
  * Results are JSON, with times in seconds since 1970:
  *
  *   PASSKEY  {"id", "name", "created", "last_used"?, "backup_eligible", "backed_up"}
- *   TOKEN    {"id", "name", "created", "last_used"?, "services": [...], "passkey"?}
+ *   TOKEN    {"id", "name", "created", "last_used"?, "services": [...], "passkey"?,
+ *             "last_address"?, "networks"?: [...], "expires"?}
  *
  * An id is 16 hex digits. No services means all. "passkey" is the id of the one that made the
  * token. A name is the user's own text: up to MANAGE_MAX_NAME printable characters.
@@ -14,13 +15,15 @@
  * Besides the faults that an operation names, any may give a temporary one, and:
  *
  *   FAULT_EXPIRED            the invitation or session is unknown, used, replaced or over
- *   FAULT_ACCOUNT_DISABLED   (the operator may still describe, rename, revoke and enable)
+ *   FAULT_ACCOUNT_DISABLED   for new passkeys and tokens, except by an invitation
+ *   FAULT_CONFLICT           a rename of the account is unfinished
  *   FAULT_MALFORMED          an argument; the detail is fit to show
  *   FAULT_AMBIGUOUS_ACCOUNT  the account was enrolled under another spelling meanwhile
  *   FAULT_UNSUPPORTED        passkeys are not set up, or not for this kind of principal
  */
 #pragma once
 
+#include "account/device_token_limits.h"
 #include "account/passkey_options.h"
 #include "base/json.h"
 
@@ -34,6 +37,7 @@ struct account_manager {
 	const struct passkey_options *options;
 	struct slice default_domain;
 	const char *via;     /* the front end, for the log; NULL logs nothing */
+	const char *by;	     /* who the operator is, for the log; may be NULL */
 	const char *address; /* of its client, for the log; may be NULL */
 };
 
@@ -53,15 +57,16 @@ typedef void manage_done_fn(void *caller, json_t *result, const struct fault *wh
 
 /*
  * Operator. Replaces any earlier invitation. A lifetime of zero is that of the options.
- * {"account", "url", "expires"}, where the url is PORTAL_URL/invite#INVITATION.
+ * {"account", "url", "expires"}, where the url is PORTAL_URL/invite#INVITATION, and
+ * "disabled" if the account is. It stays so until it is enabled.
  */
 void manage_invite(struct account_manager manager, struct principal principal, unsigned lifetime_ms,
 		   manage_done_fn *done, void *caller);
 
 /*
- * Anyone. {"account", "disabled", "passkeys": [PASSKEY], "tokens": [TOKEN]}, with "invited_until"
- * while an invitation is open, and for a session "current_passkey", the id that it signed in with.
- * The invited get only {"account"}, and their invitation stays unused.
+ * Anyone. {"account", "disabled", "passwords_off", "passkeys": [PASSKEY], "tokens": [TOKEN]}, with
+ * "invited_until" while an invitation is open, and for a session "current_passkey", the id that it
+ * signed in with. The invited get only {"account"}, and their invitation stays unused.
  */
 void manage_describe(struct account_manager manager, struct principal principal,
 		     manage_done_fn *done, void *caller);
@@ -102,23 +107,28 @@ void manage_finish_sign_in(struct account_manager manager, struct slice id, json
 void manage_sign_out(struct account_manager manager, struct slice session, manage_done_fn *done,
 		     void *caller);
 
+struct manage_token {
+	struct slice name;
+	struct device_token_limits limits;
+	bool is_short;
+};
+
 /*
- * Signed in, or operator. `services` are separated by spaces; none means all.
- * {"account", "token": TOKEN, "secret"}. The secret cannot be shown again.
+ * Signed in, or operator. {"account", "token": TOKEN, "secret"}. The secret cannot be shown again.
  * FAULT_TOO_LARGE if the account has all the tokens that it may.
  */
 void manage_create_token(struct account_manager manager, struct principal principal,
-			 struct slice name, struct slice services, manage_done_fn *done,
-			 void *caller);
+			 const struct manage_token *token, manage_done_fn *done, void *caller);
 
 /*
  * Signed in, or operator. `id` is a passkey's or a token's, else FAULT_NOT_FOUND. Both give the
- * account as manage_describe() would afterwards. A passkey takes its tokens and sessions with it.
+ * account as manage_describe() would afterwards. A passkey takes its sessions with it, and the
+ * tokens that it made, except those whose ids `kept_ids` lists between spaces.
  */
 void manage_rename(struct account_manager manager, struct principal principal, struct slice id,
 		   struct slice name, manage_done_fn *done, void *caller);
 void manage_revoke(struct account_manager manager, struct principal principal, struct slice id,
-		   manage_done_fn *done, void *caller);
+		   struct slice kept_ids, manage_done_fn *done, void *caller);
 /* Operator. Every passkey and token, and the invitation. The same result. */
 void manage_revoke_all(struct account_manager manager, struct principal principal,
 		       manage_done_fn *done, void *caller);
@@ -126,3 +136,20 @@ void manage_revoke_all(struct account_manager manager, struct principal principa
 /* Operator. Disabling ends the sessions and the invitation for good. The same result. */
 void manage_set_disabled(struct account_manager manager, struct principal principal, bool disabled,
 			 manage_done_fn *done, void *caller);
+/* Operator; whoever is signed in may only turn their own off. The same result. */
+void manage_set_passwords(struct account_manager manager, struct principal principal, bool on,
+			  manage_done_fn *done, void *caller);
+
+/*
+ * Operator. Forgets the account, and with it that it was disabled or had passwords off. The same
+ * result. FAULT_NOT_FOUND if nothing was stored.
+ */
+void manage_delete(struct account_manager manager, struct principal principal, manage_done_fn *done,
+		   void *caller);
+/*
+ * Operator. Moves all that is stored to another name, and describes that. After a temporary fault,
+ * asking again finishes it. FAULT_NOT_FOUND if nothing is stored; FAULT_CONFLICT if the new name
+ * has passkeys, tokens or DIDs.
+ */
+void manage_rename_account(struct account_manager manager, struct principal principal,
+			   struct slice new_name, manage_done_fn *done, void *caller);

@@ -29,6 +29,7 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 	struct arena arena = { 0 };
 	struct manage_request *request = arena_alloc(&arena, sizeof(*request));
 	struct slice address;
+	struct slice by;
 	struct fault why;
 
 	if (request == NULL) {
@@ -48,6 +49,7 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 		.caller = caller,
 	};
 	if (!manage_request_keep(request, slice_of(manager.address), &address) ||
+	    !manage_request_keep(request, slice_of(manager.by), &by) ||
 	    !manage_request_keep(request, principal.text, &request->principal.text) ||
 	    !manage_request_keep(request, manager.default_domain,
 				 &request->manager.default_domain) ||
@@ -57,7 +59,17 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 		return NULL;
 	}
 	request->manager.address = (const char *)address.ptr;
+	request->manager.by = (const char *)by.ptr;
 	return request;
+}
+
+static struct slice author_of(const struct manage_request *request)
+{
+	if (request->principal.role == PRINCIPAL_INVITED)
+		return SLICE("invitation");
+	if (request->principal.role == PRINCIPAL_SIGNED_IN)
+		return request->account;
+	return slice_of(request->manager.by);
 }
 
 static void log_outcome(const struct manage_request *request, const struct fault *why)
@@ -70,6 +82,8 @@ static void log_outcome(const struct manage_request *request, const struct fault
 		{ "via", slice_of(request->manager.via) },
 		{ "account", request->account },
 		{ "id", slice_of(request->subject) },
+		{ "to", request->new_account },
+		{ "by", author_of(request) },
 		{ "detail", slice_of(why == NULL ? NULL : why->detail) },
 	};
 	bool is_outage = why != NULL && fault_is_temporary(why->code);
@@ -188,9 +202,15 @@ static bool apply_for_principal(struct account_txn *txn, struct account_record *
 {
 	const struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
 	bool enrols = request->kind->enrols;
+	/* Disabling ends an invitation, so one that is open was made for the disabled account. */
+	bool allows_disabled =
+		request->kind->allows_disabled || request->principal.role == PRINCIPAL_INVITED;
 
 	if (!check_principal(request, record, why) ||
-	    (enrols && !account_record_check_enabled(record, why)))
+	    (enrols && !allows_disabled && !account_record_check_enabled(record, why)))
+		return false;
+	if ((enrols || request->kind->action != NULL) &&
+	    !account_record_check_not_renaming(record, why))
 		return false;
 	if (enrols && request->principal.role == PRINCIPAL_OPERATOR &&
 	    !account_record_claim_name(record, request->principal.text, why))

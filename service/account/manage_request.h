@@ -13,8 +13,9 @@ struct manage_request_kind {
 	const char *action; /* for the log; NULL if the operation is not logged */
 	unsigned roles;	    /* MANAGE_ROLE() of those who may ask */
 	bool needs_passkeys;
-	bool all_spellings; /* applies to each record that the operator's name leads to */
-	bool enrols;	    /* the account must be enabled, and gets its name and user handle */
+	bool all_spellings;   /* applies to each record that the operator's name leads to */
+	bool enrols;	      /* the account must be enabled, and gets its name and user handle */
+	bool allows_disabled; /* even though it enrols */
 	/* Sets request->result, once the principal has been checked. It may run again. */
 	bool (*apply)(struct manage_request *request, struct account_record *record,
 		      struct fault *why);
@@ -38,14 +39,17 @@ struct manage_request {
 	/* Arguments, as the kind needs them. */
 	struct slice id;
 	struct slice name;
-	struct slice services;
+	struct slice new_account;
+	struct slice kept_ids;
+	struct device_token_limits limits;
 	unsigned lifetime_ms;
-	bool disabled;
+	bool blocked;
 	json_t *credential;
 
 	/* Found and made on the way. */
 	struct slice account;
 	struct name_records records; /* that are still to be changed */
+	bool found;		     /* there was something to delete */
 	struct entry_hash hash; /* of the invitation or the passkey that leads to the account */
 	json_t *session;	/* the principal's portal session */
 	json_t *ceremony;	/* what the first half of a ceremony stored */

@@ -18,6 +18,7 @@ enum {
 };
 
 static const char account_prefix[] = "account:";
+static const char keys_only_prefix[] = "keys-only:";
 static const double latest_time = 1e11; /* far beyond any real one, and far from overflow */
 
 static const struct {
@@ -66,13 +67,23 @@ static bool is_absent_or_within(const json_t *object, const char *name, double m
 	return is_absent_or(object, name, JSON_INTEGER) && number >= 0 && number <= most;
 }
 
+static bool has_valid_limits(const json_t *entry)
+{
+	const json_t *limits = json_object_get(entry, "limits");
+
+	return is_absent_or(entry, "limits", JSON_OBJECT) &&
+	       is_absent_or(limits, "services", JSON_ARRAY) &&
+	       is_absent_or(limits, "networks", JSON_ARRAY) &&
+	       is_absent_or_within(limits, "expires", latest_time);
+}
+
 /* Whatever restricts a login must have its type: a damaged one would read as no restriction. */
 static bool is_entry(const json_t *entry)
 {
 	struct slice hash = json_member(entry, "hash");
 
 	return hash.len == ENTRY_HASH_SIZE - 1 && slice_all(hash, byte_is_hex) &&
-	       is_absent_or(entry, "services", JSON_ARRAY) &&
+	       is_absent_or(entry, "services", JSON_ARRAY) && has_valid_limits(entry) &&
 	       is_absent_or_within(entry, "counter", UINT32_MAX) &&
 	       is_absent_or_within(entry, "last_used", latest_time) &&
 	       is_absent_or_within(entry, "expires", latest_time);
@@ -84,6 +95,9 @@ static bool is_valid(const struct account_record *record)
 
 	if (json_integer_value(json_object_get(json, "version")) != RECORD_VERSION ||
 	    !is_absent_or(json, "disabled", JSON_TRUE) ||
+	    !is_absent_or(json, "passwords_off", JSON_TRUE) ||
+	    !is_absent_or(json, "rename_out", JSON_OBJECT) ||
+	    !is_absent_or(json, "rename_in", JSON_OBJECT) ||
 	    !is_absent_or(json, "disabled_namesakes", JSON_OBJECT) ||
 	    !is_absent_or_within(json, "epoch", latest_time) ||
 	    !is_absent_or_within(json, "revision", latest_time))
@@ -181,11 +195,9 @@ bool account_record_claim_name(struct account_record *record, struct slice name,
 
 	if (slice_equal(account_record_name(record), name))
 		return true;
-	for (enum entry_kind kind = ENTRY_PASSKEY; kind < ENTRY_INVITATION; kind++)
-		if (json_count(account_entries(record, kind)) > 0)
-			return refuse(why, FAULT_AMBIGUOUS_ACCOUNT,
-				      "the account is enrolled as %.*s",
-				      SLICE_ARG(account_record_name(record)));
+	if (account_record_has_entries(record))
+		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "the account is enrolled as %.*s",
+			      SLICE_ARG(account_record_name(record)));
 	account_remove_entry(record, ENTRY_INVITATION, 0);
 	randombytes_buf(handle, sizeof(handle));
 	return account_record_set(record, record->json, "name", json_from_slice(name), why) &&
@@ -200,48 +212,166 @@ bool account_record_is_disabled(const struct account_record *record)
 
 bool account_record_check_enabled(const struct account_record *record, struct fault *why)
 {
-	if (account_record_is_disabled(record))
-		return refuse(why, FAULT_ACCOUNT_DISABLED, "the account is disabled");
+	if (!account_record_is_disabled(record))
+		return true;
+	if (json_object_get(record->json, "rename_out") != NULL)
+		return refuse(why, FAULT_OVERLOADED, "the account is being renamed");
+	return refuse(why, FAULT_ACCOUNT_DISABLED, "the account is disabled");
+}
+
+bool account_record_has_passwords_off(const struct account_record *record)
+{
+	return json_is_true(json_object_get(record->json, "passwords_off"));
+}
+
+bool account_record_check_passwords_on(const struct account_record *record, struct fault *why)
+{
+	if (account_record_has_passwords_off(record))
+		return refuse(why, FAULT_KEYS_ONLY, "the account's passwords are off");
 	return true;
 }
 
-bool account_record_set_similar(struct account_record *record, struct slice name, bool disabled,
-				struct fault *why)
+bool account_record_check_not_renaming(const struct account_record *record, struct fault *why)
+{
+	const json_t *mark = json_object_get(record->json, "rename_out");
+	const json_t *incoming = json_object_get(record->json, "rename_in");
+
+	if (json_is_true(json_object_get(incoming, "copied")))
+		mark = incoming;
+	if (mark == NULL)
+		return true;
+	return refuse(why, FAULT_CONFLICT, "a rename is unfinished; run: didauth rename %.*s %.*s",
+		      SLICE_ARG(json_member(mark, "from")), SLICE_ARG(json_member(mark, "to")));
+}
+
+bool account_record_has_entries(const struct account_record *record)
+{
+	for (enum entry_kind kind = ENTRY_PASSKEY; kind < ENTRY_INVITATION; kind++)
+		if (json_count(account_entries(record, kind)) > 0)
+			return true;
+	return false;
+}
+
+/* The two counters may only grow, and the list is about other accounts. */
+static bool outlasts_account(const char *member)
+{
+	return slice_lists(SLICE("version revision epoch disabled_namesakes"), slice_of(member));
+}
+
+bool account_record_is_in_use(const struct account_record *record)
+{
+	const char *member;
+	json_t *value;
+
+	json_object_foreach (record->json, member, value) {
+		if (!outlasts_account(member))
+			return true;
+	}
+	return false;
+}
+
+bool account_record_end_sessions(struct account_record *record, struct fault *why)
+{
+	json_int_t epoch = json_integer_value(json_object_get(record->json, "epoch"));
+
+	return account_record_set(record, record->json, "epoch", json_integer(epoch + 1), why);
+}
+
+bool account_record_clear(struct account_record *record, struct fault *why)
+{
+	const char *member;
+	json_t *value;
+	void *next;
+
+	for (enum entry_kind kind = 0; kind < COUNT_OF(kinds); kind++)
+		while (json_count(account_entries(record, kind)) > 0)
+			account_remove_entry(record, kind, 0);
+	json_object_foreach_safe(record->json, next, member, value)
+	{
+		if (!outlasts_account(member))
+			account_record_unset(record, record->json, member);
+	}
+	return account_record_end_sessions(record, why);
+}
+
+bool account_record_copy(struct account_record *record, json_t *from, struct fault *why)
+{
+	const char *member;
+	json_t *value;
+
+	json_object_foreach (from, member, value) {
+		if (!outlasts_account(member) &&
+		    !account_record_set(record, record->json, member, json_deep_copy(value), why))
+			return false;
+	}
+	return true;
+}
+
+bool account_record_set_similar(struct account_record *record, struct slice name,
+				enum account_block block, bool blocked, struct fault *why)
 {
 	json_t *listed = json_object_get(record->json, "disabled_namesakes");
 	SCOPED_BUFFER(key);
 
+	if (block == BLOCK_PASSWORDS)
+		buffer_add_text(&key, keys_only_prefix);
 	account_record_key(&key, name);
 	if (!buffer_check(&key, why))
 		return false;
-	if (disabled && listed == NULL)
+	if (blocked && listed == NULL)
 		return account_record_set(record, record->json, "disabled_namesakes",
 					  json_pack("{sb}", buffer_text(&key), true), why);
-	if (disabled)
+	if (blocked)
 		return account_record_set(record, listed, buffer_text(&key), json_true(), why);
-	if (json_object_del(listed, buffer_text(&key)) == 0)
-		record->change = RECORD_CHANGED;
+	account_record_unset(record, listed, buffer_text(&key));
+	return true;
+}
+
+static bool find_similar(const struct account_record *record, struct slice name,
+			 enum account_block block, bool *found, struct fault *why)
+{
+	json_t *listed = json_object_get(record->json, "disabled_namesakes");
+
+	*found = false;
+	for (void *at = json_object_iter(listed); at != NULL && !*found;
+	     at = json_object_iter_next(listed, at)) {
+		struct slice key = slice_of(json_object_iter_key(at));
+
+		if (slice_skip(&key, keys_only_prefix) != (block == BLOCK_PASSWORDS))
+			continue;
+		slice_skip(&key, account_prefix);
+		if (!account_name_compare_loosely(key, name, found, why))
+			return false;
+	}
 	return true;
 }
 
 bool account_record_check_similar(const struct account_record *record, struct slice name,
 				  struct fault *why)
 {
-	json_t *listed = json_object_get(record->json, "disabled_namesakes");
-	bool blocked = account_record_is_disabled(record);
+	bool found;
 
-	for (void *at = json_object_iter(listed); at != NULL && !blocked;
-	     at = json_object_iter_next(listed, at)) {
-		struct slice disabled = slice_of(json_object_iter_key(at));
-
-		slice_skip(&disabled, account_prefix);
-		if (!account_name_compare_loosely(disabled, name, &blocked, why))
-			return false;
-	}
-	if (blocked)
+	if (account_record_is_disabled(record) &&
+	    json_object_get(record->json, "rename_out") != NULL)
+		return account_record_check_enabled(record, why);
+	if (!find_similar(record, name, BLOCK_ALL, &found, why))
+		return false;
+	if (found || account_record_is_disabled(record))
 		return refuse(why, FAULT_ACCOUNT_DISABLED,
 			      "an account named like %.*s, with or without a domain, is disabled",
 			      SLICE_ARG(name));
+	return true;
+}
+
+bool account_record_check_similar_passwords(const struct account_record *record, struct slice name,
+					    struct fault *why)
+{
+	bool found;
+
+	if (!find_similar(record, name, BLOCK_PASSWORDS, &found, why))
+		return false;
+	if (found || account_record_has_passwords_off(record))
+		return refuse(why, FAULT_KEYS_ONLY, "no password opens %.*s", SLICE_ARG(name));
 	return true;
 }
 
@@ -256,15 +386,23 @@ bool account_record_set(struct account_record *record, json_t *object, const cha
 	return json_object_set_new(object, name, value) == 0 || out_of_memory(why);
 }
 
-void account_record_touch(struct account_record *record, json_t *entry)
+void account_record_unset(struct account_record *record, json_t *object, const char *name)
+{
+	if (json_object_del(object, name) == 0)
+		record->change = RECORD_CHANGED;
+}
+
+bool account_record_touch(struct account_record *record, json_t *entry)
 {
 	json_int_t now = account_now();
 	bool stale =
 		now - json_integer_value(json_object_get(entry, "last_used")) >= LAST_USE_STEP_S;
 
-	if (stale && json_object_set_new(entry, "last_used", json_integer(now)) == 0 &&
-	    record->change == RECORD_UNCHANGED)
+	if (!stale || json_object_set_new(entry, "last_used", json_integer(now)) != 0)
+		return false;
+	if (record->change == RECORD_UNCHANGED)
 		record->change = RECORD_TOUCHED;
+	return true;
 }
 
 json_t *account_entries(const struct account_record *record, enum entry_kind kind)
@@ -335,8 +473,10 @@ void account_remove_entry(struct account_record *record, enum entry_kind kind, s
 
 json_t *account_entry_view(json_t *entry)
 {
-	static const char *const shown[] = { "name",	"created",	   "last_used", "services",
-					     "passkey", "backup_eligible", "backed_up", "did" };
+	static const char *const shown[] = { "name",	  "created", "last_used",
+					     "services",  "passkey", "backup_eligible",
+					     "backed_up", "did",     "last_address" };
+	json_t *limits = json_object_get(entry, "limits");
 	json_t *view = json_pack("{so}", "id", json_from_slice(entry_id(entry)));
 
 	for (size_t i = 0; i < COUNT_OF(shown); i++) {
@@ -345,6 +485,8 @@ json_t *account_entry_view(json_t *entry)
 		if (value != NULL && json_object_set(view, shown[i], value) != 0)
 			json_release(&view);
 	}
+	if (limits != NULL && json_object_update(view, limits) != 0)
+		json_release(&view);
 	return view;
 }
 
@@ -363,8 +505,9 @@ json_t *account_record_view(const struct account_record *record, struct slice na
 	json_t *dids = account_entries(record, ENTRY_DID);
 	json_t *until = json_object_get(account_entries(record, ENTRY_INVITATION), "expires");
 
-	return json_pack("{so sb so so so* sO*}", "account", json_from_slice(name), "disabled",
-			 account_record_is_disabled(record), "passkeys",
+	return json_pack("{so sb sb so so so* sO*}", "account", json_from_slice(name), "disabled",
+			 account_record_is_disabled(record), "passwords_off",
+			 account_record_has_passwords_off(record), "passkeys",
 			 list_view(account_entries(record, ENTRY_PASSKEY)), "tokens",
 			 list_view(account_entries(record, ENTRY_TOKEN)), "dids",
 			 json_count(dids) > 0 ? list_view(dids) : NULL, "invited_until",

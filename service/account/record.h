@@ -3,11 +3,12 @@
  *
  *   {"version": 1, "name", "handle", "disabled", "epoch", "invitation": {"hash", "expires"},
  *    "passkeys": [ENTRY], "tokens": [ENTRY], "dids": [ENTRY], "disabled_namesakes": {KEY: true},
- *    "revision"}
+ *    "passwords_off", "revision", "rename_out", "rename_in"}
  *
  * Only the version must be there. A record is edited in place, so members that a later release
  * adds, at any level, survive this one. Every entry has a "hash": of a passkey's credential id, of
- * a token, or of a bound DID. Its first digits are the id that people see.
+ * a token, or of a bound DID. Its first digits are the id that people see. The last two members
+ * mark a rename that is under way: see manage_rename_account.c.
  */
 #pragma once
 
@@ -71,25 +72,56 @@ struct slice account_record_name(const struct account_record *record);
 MUST_USE bool account_record_claim_name(struct account_record *record, struct slice name,
 					struct fault *why);
 bool account_record_is_disabled(const struct account_record *record);
+/* FAULT_ACCOUNT_DISABLED, or a temporary fault while the account is being renamed. */
 MUST_USE bool account_record_check_enabled(const struct account_record *record, struct fault *why);
+bool account_record_has_passwords_off(const struct account_record *record);
+/* FAULT_KEYS_ONLY if it has. */
+MUST_USE bool account_record_check_passwords_on(const struct account_record *record,
+						struct fault *why);
+/* FAULT_CONFLICT if a rename has to be finished before anything else changes. */
+MUST_USE bool account_record_check_not_renaming(const struct account_record *record,
+						struct fault *why);
+
+/* Whether it has a passkey, a token or a DID. */
+bool account_record_has_entries(const struct account_record *record);
+/* Whether it says anything of its own account. */
+bool account_record_is_in_use(const struct account_record *record);
+/* Ends the account's sessions for good. */
+MUST_USE bool account_record_end_sessions(struct account_record *record, struct fault *why);
+/* Drops all that it says of its own account, members of later releases included. */
+MUST_USE bool account_record_clear(struct account_record *record, struct fault *why);
+/* Copies those members from another record's JSON. It claims no index entry. */
+MUST_USE bool account_record_copy(struct account_record *record, json_t *from, struct fault *why);
+
+enum account_block {
+	BLOCK_ALL,
+	BLOCK_PASSWORDS,
+};
 
 /*
  * Password back ends may ignore domains and accents. So the record of "jose" also lists the keys of
- * disabled accounts with similar names, such as "josé@DOMAIN", under "disabled_namesakes". Both
+ * disabled accounts with similar names, such as "josé@DOMAIN", under "disabled_namesakes". These
  * functions take the record that account_txn_begin_similar() loads.
+ *
+ * An account with passwords off is in the same list, under a key with one more prefix. A daemon
+ * that knows no such switch takes it for a disabled account's, and so refuses the password too.
  */
 MUST_USE bool account_record_set_similar(struct account_record *record, struct slice name,
-					 bool disabled, struct fault *why);
+					 enum account_block block, bool blocked, struct fault *why);
 
 /* FAULT_ACCOUNT_DISABLED if the name could be a disabled one. No domain matches every domain. */
 MUST_USE bool account_record_check_similar(const struct account_record *record, struct slice name,
 					   struct fault *why);
+/* The same, but FAULT_KEYS_ONLY if it could be one whose passwords are off. */
+MUST_USE bool account_record_check_similar_passwords(const struct account_record *record,
+						     struct slice name, struct fault *why);
 
 /* Sets a member of the record, or of an object within it. Takes over `value`, which may be NULL. */
 MUST_USE bool account_record_set(struct account_record *record, json_t *object, const char *name,
 				 json_t *value, struct fault *why);
-/* Records the time of an entry's use, unless the stored time is recent enough. */
-void account_record_touch(struct account_record *record, json_t *entry);
+void account_record_unset(struct account_record *record, json_t *object, const char *name);
+/* Records the time of an entry's use. False if the stored time is recent enough, and stays. */
+bool account_record_touch(struct account_record *record, json_t *entry);
 
 /* For json_count() and json_item(); NULL if there are none. */
 json_t *account_entries(const struct account_record *record, enum entry_kind kind);

@@ -25,7 +25,8 @@ struct account_answer {
 
 	/* For a name. */
 	bool known;
-	bool refused; /* the source would refuse its logins */
+	const char *did_source; /* where a DID is listed for it, in words; NULL if nowhere */
+	bool refused;		/* the source would refuse its logins */
 };
 
 /*

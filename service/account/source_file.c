@@ -265,6 +265,8 @@ static bool find_by_name(void *state, const struct account_query *query,
 	if (account != NULL) {
 		answer->known = true;
 		answer->complete = account->has_did;
+		if (account->has_did)
+			answer->did_source = "the accounts file";
 	}
 	return true;
 }

@@ -290,8 +290,10 @@ static bool search_by_name(struct directory_connection *connection, void *contex
 	if (entries > admitted &&
 	    !count_named(connection, s->options, WITH_DID, s->text, &with_did, why))
 		return false;
-	if (admitted > 0)
+	if (admitted > 0) {
 		s->answer->known = true;
+		s->answer->did_source = "the directory";
+	}
 	if (entries > 1 || with_did > admitted)
 		s->answer->refused = true;
 	return true;

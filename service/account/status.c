@@ -17,8 +17,10 @@ struct pending_check {
 
 static bool check_record(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	(void)txn;
-	return account_record_check_enabled(record, why);
+	const struct pending_check *check = CONTAINER_OF(txn, struct pending_check, txn);
+
+	return account_record_check_enabled(record, why) &&
+	       (!check->left.by_password || account_record_check_passwords_on(record, why));
 }
 
 static bool check_similar(struct account_txn *txn, struct account_record *record, struct fault *why)
@@ -28,7 +30,9 @@ static bool check_similar(struct account_txn *txn, struct account_record *record
 	/* For a plain name without a domain this is the account's own record, so one load does. */
 	if (check->left.account.len > 0 && account_record_key_is(txn->key, check->left.account))
 		check->left.account = SLICE("");
-	return account_record_check_similar(record, check->name, why);
+	return account_record_check_similar(record, check->name, why) &&
+	       (!check->left.by_password ||
+		account_record_check_similar_passwords(record, check->name, why));
 }
 
 static void check_next(struct account_txn *txn, const struct fault *why)
@@ -128,7 +132,7 @@ static bool read_record(struct account_txn *txn, struct account_record *record, 
 	struct lookup *lookup = CONTAINER_OF(txn, struct lookup, txn);
 
 	lookup->info.known = account_record_name(record).len > 0;
-	lookup->info.disabled = !check_record(txn, record, why);
+	lookup->info.disabled = !account_record_check_enabled(record, why);
 	return true;
 }
 

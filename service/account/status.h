@@ -16,7 +16,8 @@ struct account_status_check {
 	struct slice account;	    /* refused only if it is disabled itself */
 	struct slice spellings;	    /* likewise its other spellings, as 16-bit fields */
 	struct slice password_name; /* one such name */
-	/* Once, possibly at once. `why` is NULL, FAULT_ACCOUNT_DISABLED, or else an outage. */
+	bool by_password;	    /* so FAULT_KEYS_ONLY for a name whose passwords are off */
+	/* Once, possibly at once. `why` is NULL, that, FAULT_ACCOUNT_DISABLED, or an outage. */
 	void (*done)(void *caller, const struct fault *why);
 	void *caller;
 };

@@ -293,8 +293,9 @@ static void on_existing_index(void *caller, const struct store_result *result)
 		start_again(txn);
 	} else if (!read_index(result->value, txn->arena, &target, &why)) {
 		end(txn, &why);
-	} else if (slice_equal(target, txn->key)) {
-		swap_index(txn, index_key, target, target, on_confirmed);
+	} else if (slice_equal(target, txn->key) ||
+		   (txn->predecessor.len > 0 && slice_equal(owner_of(target), txn->predecessor))) {
+		swap_index(txn, index_key, target, txn->key, on_confirmed);
 	} else if (!release_index(txn, index_key, target, on_released)) {
 		out_of_memory(&why);
 		end(txn, &why);

@@ -26,6 +26,8 @@ struct account_txn {
 	bool (*apply)(struct account_txn *txn, struct account_record *record, struct fault *why);
 	/* Called once, possibly at once. `why` is NULL if any change is safely stored. */
 	void (*done)(struct account_txn *txn, const struct fault *why);
+	/* For a rename: the key of a record whose index entries this one may take over. */
+	struct slice predecessor;
 
 	/* Private to txn.c. */
 	struct slice key;

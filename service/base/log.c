@@ -40,6 +40,7 @@ static struct metric dropped_lines = {
 
 static atomic_bool uses_json;
 static atomic_bool uses_syslog;
+static atomic_bool events_use_syslog;
 
 void log_as_json(void)
 {
@@ -50,6 +51,12 @@ void log_to_syslog(const char *name)
 {
 	openlog(name, LOG_PID, LOG_AUTH);
 	uses_syslog = true;
+}
+
+void log_events_to_syslog(const char *name)
+{
+	openlog(name, LOG_PID, LOG_AUTH);
+	events_use_syslog = true;
 }
 
 /* A line made for syslog begins with its priority, as one byte. */
@@ -194,7 +201,8 @@ void log_event(enum log_level level, const char *event, const struct log_field *
 {
 	SCOPED_BUFFER(line);
 
-	begin_line(&line, level);
+	if (!events_use_syslog)
+		begin_line(&line, level);
 	if (uses_json)
 		add_json_member(&line, "event", slice_of(event));
 	else
@@ -202,7 +210,10 @@ void log_event(enum log_level level, const char *event, const struct log_field *
 	for (size_t i = 0; i < count; i++)
 		if (fields[i].value.len > 0)
 			add_field(&line, fields[i].name, fields[i].value);
-	end_line(&line);
+	if (events_use_syslog)
+		syslog(levels[level].priority, "%s", buffer_text(&line));
+	else
+		end_line(&line);
 }
 
 PRINTF_LIKE(2, 0) static void say(enum log_level level, const char *format, va_list args)

@@ -33,3 +33,5 @@ void log_stop(void);
 void log_as_json(void);
 /* From now on, lines go to syslog's auth facility. `name` must stay valid. */
 void log_to_syslog(const char *name);
+/* The same for events alone: a command's warnings are for whoever runs it. */
+void log_events_to_syslog(const char *name);

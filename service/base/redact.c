@@ -46,6 +46,20 @@ static bool starts_with_regrouped_token(struct slice text)
 	return letters == needed;
 }
 
+static bool is_in_short_token(uint8_t c)
+{
+	return slice_has(SLICE(SHORT_SECRET_ALPHABET), byte_lower(c));
+}
+
+bool redact_starts_with_short_token(struct slice text)
+{
+	struct slice token;
+
+	return slice_take(&text, SHORT_SECRET_LENGTH, &token) &&
+	       slice_skip_nocase(&token, SHORT_SECRET_PREFIX) &&
+	       slice_all(token, is_in_short_token);
+}
+
 static unsigned value_of_digit(uint8_t c)
 {
 	static const char digits[] =
@@ -96,7 +110,8 @@ struct slice redact_head(struct slice text)
 		uint8_t c = byte_lower(*rest.ptr);
 
 		if ((c == 'd' || c == '/') &&
-		    (starts_with_prefix(rest) || starts_with_regrouped_token(rest)))
+		    (starts_with_prefix(rest) || starts_with_regrouped_token(rest) ||
+		     redact_starts_with_short_token(rest)))
 			return slice_head(text, i);
 		if (c == '.' && names_login_type(slice_after(slice_head(text, i), word)))
 			return slice_head(text, word);

@@ -15,6 +15,18 @@ enum {
 	DEVICE_SECRET_LETTERS = 30
 };
 
+/*
+ * The short form, for appliances that cut passwords: 74 bits in 15 characters. The digit in the
+ * prefix keeps it apart from words, and only a complete one counts as a token.
+ */
+#define SHORT_SECRET_PREFIX DEVICE_SECRET_PREFIX "9"
+#define SHORT_SECRET_ALPHABET DEVICE_SECRET_ALPHABET "23456789"
+enum {
+	SHORT_SECRET_LENGTH = 20 /* with the prefix */
+};
+
+bool redact_starts_with_short_token(struct slice text);
+
 #define INVITATION_PREFIX "dainv-"
 
 /* Stands in for what was dropped, and is never longer than that. */

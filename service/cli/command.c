@@ -90,6 +90,9 @@ bool command_parse(const struct command *command, int argc, char **argv, struct 
 				return false;
 		} else if (command->operand != NULL && out->operand == NULL) {
 			out->operand = *word;
+		} else if (slice_has(slice_of(command->operand), ' ') &&
+			   out->second_operand == NULL) {
+			out->second_operand = *word;
 		} else {
 			return refuse(why, FAULT_BAD_SETTING, "unexpected argument \"%s\"", *word);
 		}

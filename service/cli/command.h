@@ -41,6 +41,7 @@ enum {
 /* A parsed command line. The strings are those of argv. */
 struct command_line {
 	const char *operand;
+	const char *second_operand; /* the command checks whether it is there */
 	bool wants_help;
 	size_t use_count;
 	struct flag_use {
@@ -53,7 +54,8 @@ struct command {
 	const char *name;
 	const char *summary; /* one line */
 	const char *details; /* more lines for --help, or NULL */
-	const char *operand; /* NULL for none; in [brackets] if it may be left out */
+	/* NULL for none; in [brackets] if it may be left out; two words if there may be two. */
+	const char *operand;
 	const struct flag *const *flags;
 	/*
 	 * The caller prints the fault, and exits with 75 if it is temporary, with 2 for

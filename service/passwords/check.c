@@ -326,3 +326,25 @@ void passwords_check(struct passwords *passwords, struct loop *loop,
 	    !pool_submit(passwords->pool, loop, &c->job, &c->why))
 		conclude(c);
 }
+
+void passwords_refuse(struct passwords *passwords, struct loop *loop, int64_t began_us,
+		      const struct fault *why, password_done_fn *done, void *caller)
+{
+	struct pending_password *c = malloc(sizeof(*c));
+
+	if (c == NULL) {
+		done(caller, SLICE(""), SLICE(""), why);
+		return;
+	}
+	*c = (struct pending_password){
+		.passwords = passwords,
+		.loop = loop,
+		.question.deadline_ms =
+			began_us / US_PER_MS + passwords->source.options->timeout_ms,
+		.began_us = began_us,
+		.why = *why,
+		.done = done,
+		.caller = caller,
+	};
+	conclude(c);
+}

@@ -50,3 +50,9 @@ typedef void password_done_fn(void *caller, struct slice account, struct slice n
 /* Needs a back end. Copies the request, and calls `done` once, possibly before it returns. */
 void passwords_check(struct passwords *passwords, struct loop *loop,
 		     const struct password_request *request, password_done_fn *done, void *caller);
+/*
+ * For a right password that a later rule refuses. Calls `done` with `why` once as much time has
+ * passed since `began_us`, on the steady clock, as a wrong password takes.
+ */
+void passwords_refuse(struct passwords *passwords, struct loop *loop, int64_t began_us,
+		      const struct fault *why, password_done_fn *done, void *caller);

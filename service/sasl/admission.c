@@ -100,8 +100,10 @@ static void check_and_admit(struct exchange *ex)
 	if (!ex->found_enabled)
 		check.account = ex->account;
 	/* A similar name may have been disabled since an earlier round accepted the password. */
-	if ((ex->record.progress & PASSWORD_CHECKED) != 0 && ex->record.account.len > 0)
+	if ((ex->record.progress & PASSWORD_CHECKED) != 0 && ex->record.account.len > 0) {
 		check.password_name = accounts_password_name(ex->setup->accounts, ex->account);
+		check.by_password = true;
+	}
 	if (login_name_other_spellings(ex, &check.spellings))
 		account_check_enabled(&check);
 	else

@@ -10,7 +10,7 @@ static void edit(struct account_record *record)
 	const struct device_token_request request = {
 		.secret = SLICE("dadt-a"),
 		.name = SLICE("name"),
-		.services = SLICE("imap"),
+		.limits.services = SLICE("imap"),
 		.automatic = true,
 	};
 	struct entry_hash hash = device_tokens_secret_hash(request.secret);
@@ -21,8 +21,9 @@ static void edit(struct account_record *record)
 	if (account_record_name(record).len > 0 &&
 	    account_entry(record, ENTRY_TOKEN, slice_of(hash.text)) == NULL &&
 	    device_tokens_add(record, &options, &request, &why) != NULL)
-		fuzz_require(device_tokens_use(record, slice_of(hash.text), SLICE("imap"), &why) &&
-			     !device_tokens_use(record, slice_of(hash.text), SLICE("smtp"), &why));
+		fuzz_require(
+			device_tokens_use(record, slice_of(hash.text), SLICE("imap"), NULL, &why) &&
+			!device_tokens_use(record, slice_of(hash.text), SLICE("smtp"), NULL, &why));
 }
 
 FUZZ_TARGET(input)

@@ -65,11 +65,15 @@ static void begin(struct account_manager manager, const json_t *request)
 	else if (slice_is(verb, "sign_out"))
 		manage_sign_out(manager, principal.text, on_done, NULL);
 	else if (slice_is(verb, "create_token"))
-		manage_create_token(manager, principal, name, SLICE(""), on_done, NULL);
+		manage_create_token(manager, principal, &(struct manage_token){ .name = name },
+				    on_done, NULL);
 	else if (slice_is(verb, "rename"))
 		manage_rename(manager, principal, id, name, on_done, NULL);
 	else if (slice_is(verb, "revoke"))
-		manage_revoke(manager, principal, id, on_done, NULL);
+		manage_revoke(manager, principal, id, SLICE(""), on_done, NULL);
+	else if (slice_is(verb, "passwords_off") || slice_is(verb, "passwords_on"))
+		manage_set_passwords(manager, principal, slice_is(verb, "passwords_on"), on_done,
+				     NULL);
 	else
 		manage_describe(manager, principal, on_done, NULL);
 }

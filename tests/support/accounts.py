@@ -67,9 +67,9 @@ def describe(daemon, account):
     return answer
 
 
-def operate(daemon, *words, status=0):
+def operate(daemon, *words, status=0, stdin=""):
     """Runs didauth with the daemon's configuration."""
     done = subprocess.run([paths.DIDAUTH, *words, "--config", daemon.config], text=True,
-                          capture_output=True, timeout=60, check=False)
+                          input=stdin, capture_output=True, timeout=60, check=False)
     assert done.returncode == status, done.stdout + done.stderr
     return done

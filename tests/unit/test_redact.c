@@ -12,7 +12,10 @@ TEST(a_device_token_is_found_after_any_bytes)
 
 		seeded_bytes(&text, 40);
 		size_t start = text.len;
-		device_tokens_secret_make(secret);
+		if (round % 2 == 0)
+			device_tokens_secret_make(secret);
+		else
+			device_tokens_secret_make_short(secret);
 		buffer_add_text(&text, secret);
 		seeded_bytes(&text, 40);
 		assert_int_equal(redact_head(buffer_slice(&text)).len, start);

@@ -157,8 +157,9 @@ void portal_action_describe(const struct portal_call *call)
 
 void portal_action_create_token(const struct portal_call *call)
 {
-	manage_create_token(call->manager, call->principal, call->name, call->services, reply,
-			    call->request);
+	const struct manage_token token = { .name = call->name, .limits.services = call->services };
+
+	manage_create_token(call->manager, call->principal, &token, reply, call->request);
 }
 
 void portal_action_rename(const struct portal_call *call)
@@ -169,5 +170,6 @@ void portal_action_rename(const struct portal_call *call)
 
 void portal_action_revoke(const struct portal_call *call)
 {
-	manage_revoke(call->manager, call->principal, call->id, reply_with_services, call->request);
+	manage_revoke(call->manager, call->principal, call->id, SLICE(""), reply_with_services,
+		      call->request);
 }

@@ -2,6 +2,7 @@
  * didauth accept-loss. A daemon whose store has lost its persistent data defers logins, because it
  * has forgotten which accounts are disabled. This command lets it go on without a backup.
  */
+#include "cli/admin/change_log.h"
 #include "cli/admin/context.h"
 #include "cli/output.h"
 
@@ -21,7 +22,10 @@ static bool run(const struct command_line *args, struct fault *why)
 		print_line("The store reports no loss; nothing was changed.");
 		return true;
 	}
-	if (!admin_context_accept(&admin, why))
+
+	bool accepted = admin_context_accept(&admin, why);
+	change_log_write("accept-loss", accepted ? NULL : why);
+	if (!accepted)
 		return false;
 	if (admin.daemon_is_elsewhere)
 		return refuse(why, FAULT_BAD_SETTING,

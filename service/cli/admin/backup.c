@@ -14,6 +14,7 @@
 #include "base/clock.h"
 #include "base/codec.h"
 #include "base/file.h"
+#include "cli/admin/change_log.h"
 #include "cli/admin/context.h"
 #include "cli/output.h"
 #include "store/backup.h"
@@ -294,8 +295,11 @@ static bool run_import(const struct command_line *args, struct fault *why)
 		return false;
 	if (store_contents(admin.link, why) == STORE_UNUSED)
 		print_note("No daemon uses this store yet. It counts once one starts on it.");
-	if (!run_pass(&pass, &backup) ||
-	    (admin.needed_restoring && !admin_context_accept(&admin, why)))
+
+	bool imported = run_pass(&pass, &backup) &&
+			(!admin.needed_restoring || admin_context_accept(&admin, why));
+	change_log_write("import", imported ? NULL : why);
+	if (!imported)
 		return refuse_within(why, "the import is not complete; run it again");
 	return print_import_counts(&pass, flag_given(args, &json_flag), why);
 }

@@ -25,6 +25,7 @@ static void on_bound(void *caller, struct slice account, const struct fault *why
 		{ "code", SLICE("ok") },
 		{ "account", account },
 		{ "did", ex->identity },
+		{ "by", account },
 	};
 
 	if (why == NULL)

@@ -96,7 +96,7 @@ static bool issue_token(struct enrolled_login *login, struct account_record *rec
 	const struct device_token_request request = {
 		.secret = slice_of(work->secret),
 		.name = SLICE("Issued at login"),
-		.services = slice_is(services, "*") ? SLICE("") : services,
+		.limits.services = slice_is(services, "*") ? SLICE("") : services,
 		.passkey = account_entry(record, ENTRY_PASSKEY, slice_of(login->hash.text)),
 		.automatic = true,
 	};

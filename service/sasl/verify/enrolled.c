@@ -73,8 +73,10 @@ void enrolled_log_in(struct enrolled_login *login, enum entry_kind kind)
 static bool verify_device_token(struct enrolled_login *login, struct account_record *record,
 				struct fault *why)
 {
-	return device_tokens_use(record, slice_of(login->hash.text),
-				 login->ex->record.origin.service, why);
+	const struct sasl_origin *origin = &login->ex->record.origin;
+
+	return device_tokens_use(record, slice_of(login->hash.text), origin->service,
+				 origin->has_address ? &origin->address : NULL, why);
 }
 
 void enrolled_verify_device_token(struct exchange *ex, struct slice secret)

@@ -7,17 +7,25 @@
 #include "account/device_tokens.h"
 #include "account/name.h"
 #include "account/status.h"
+#include "base/clock.h"
 #include "base/redact.h"
 #include "sasl/tasks.h"
 #include "sasl/verify/enrolled.h"
 #include "sasl/verify/login_token.h"
 
+static password_done_fn on_checked;
+
+/* A quick refusal would tell the client that the password was right. */
 static void on_status_checked(void *caller, const struct fault *why)
 {
 	struct exchange *ex = caller;
 
 	ex->found_enabled = why == NULL;
-	exchange_conclude(ex, why);
+	if (why == NULL)
+		exchange_succeed(ex);
+	else
+		passwords_refuse(ex->setup->passwords, ex->server->loop, ex->password_asked_us, why,
+				 on_checked, ex);
 }
 
 /* The client chose this spelling of the account, so the rules apply to its other names too. */
@@ -41,6 +49,7 @@ static void on_checked(void *caller, struct slice account, struct slice names,
 		.store = ex->server->store,
 		.arena = &ex->arena,
 		.aliases = names,
+		.by_password = true,
 		.account = ex->account,
 		.done = on_status_checked,
 		.caller = ex,
@@ -95,6 +104,7 @@ static void ask_backend(struct exchange *ex, struct slice password)
 },
 };
 
+	ex->password_asked_us = clock_steady_us();
 	if (check_no_token(&request, &ex->why))
 		passwords_check(ex->setup->passwords, ex->server->loop, &request, on_checked, ex);
 	else

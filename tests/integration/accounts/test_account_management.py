@@ -127,6 +127,36 @@ def test_disabling_ends_sessions_and_invitations_for_good(api):
     assert api("describe", session=api.sign_in(key)["session"])["account"] == name
 
 
+def test_a_lost_phone_is_replaced_while_the_account_is_disabled(api):
+    name, new = fresh_name(), Passkey()
+    key = enrol(api.daemon, name)
+    session = api.sign_in(key)["session"]
+    _, laptop = (api("create_token", session=session, name=each)["token"]["id"] for each in "ab")
+    operate(api.daemon, "disable", name)
+    operate(api.daemon, "remove", name, "--id", key.listed, "--keep", "0" * 16, status=1)
+    left = operate(api.daemon, "remove", name, "--id", key.listed, "--keep", laptop, "--json")
+    assert [token["id"] for token in json.loads(left.stdout)["tokens"]] == [laptop]
+    ended = api.invite(name)
+    operate(api.daemon, "disable", name)
+    assert api("describe", invitation=ended) == "expired"
+    invitation = api.invite(name)
+    done = api.finish(api("begin_enrolment", invitation=invitation), new, invitation=invitation)
+    assert api("describe", session=done["session"]) == "account-disabled"
+    assert new.log_in(api.daemon.api()).code == "account-disabled"
+    invitation = api.invite(name)
+    operate(api.daemon, "enable", name)
+    assert api("describe", invitation=invitation) == {"account": name}
+    assert new.log_in(api.daemon.api()).account == name
+
+
+def test_a_user_turns_passwords_off_but_not_on(api):
+    name = fresh_name()
+    session, invitation = api.sign_in(enrol(api.daemon, name))["session"], api.invite(name)
+    assert api("passwords_off", invitation=invitation) == "unsupported"
+    assert api("passwords_off", session=session)["passwords_off"]
+    assert api("passwords_on", session=session) == "unsupported"
+
+
 def test_invitations_and_sessions_expire(servers, scratch):
     daemon = Daemon(servers, scratch, settings={
         **PASSKEYS, "passkey.invitation_lifetime": "1s", "portal.session_lifetime": "1s"})

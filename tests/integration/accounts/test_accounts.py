@@ -208,7 +208,7 @@ def test_disabling_shuts_every_mechanism(site, name):
     assert f"{name} is disabled" in operate(one, "disable", name.upper()).stdout
     assert codes() == {"account-disabled"}
     assert try_to_enrol(two, name, Passkey())[1]["code"] == "account-disabled"
-    assert "disabled" in operate(one, "invite", name, status=1).stderr
+    assert "disabled" in operate(one, "invite", name).stderr
     forger = Passkey()
     forger.id = key.id
     assert forger.log_in(api, name).code == "bad-signature"

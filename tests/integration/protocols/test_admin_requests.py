@@ -27,9 +27,15 @@ def whole_requests(daemon, name):
                          "name": "Key"},
         "/v1/passkeys/options": {"account": name},
         "/v1/invitations": {"account": name},
-        "/v1/tokens": {"account": name, "name": "Tablet", "services": ["imap"]},
+        "/v1/tokens": {"account": name, "name": "Tablet", "services": ["imap"],
+                       "networks": ["10.0.0.0/8"], "lifetime": 60, "short": True},
         "/v1/accounts/{id}": {},
-        "/v1/revocations": {"account": name, "id": create_token(daemon, name)[1]},
+        "/v1/revocations": {"account": name, "id": create_token(daemon, name)[1], "keep": []},
+        "/v1/disable": {"account": name},
+        "/v1/enable": {"account": name},
+        "/v1/passwords": {"account": name, "off": True},
+        "/v1/rename": {"account": name, "to": "new-" + name},
+        "/v1/delete": {"account": "new-" + name},
         "/v1/purges": {"did": "did:web:example.org"},
         "/v1/token-resumptions": {}}
 

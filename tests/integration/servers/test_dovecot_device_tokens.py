@@ -53,6 +53,14 @@ def test_submission_is_the_service_smtp(site):
         assert smtp_sasl(client, "PLAIN", lambda _: plain(BOB, token)) == 235
 
 
+def test_a_short_token_is_recognised_and_keeps_to_its_network(site):
+    def log_in(network):
+        return imap_login(site.dovecot, BOB, admin(site.daemon, "/v1/tokens", {
+            "account": BOB, "name": "Printer", "short": True, "networks": [network]})[1]["secret"])
+    assert log_in("127.0.0.2") == "OK"
+    assert REFUSED in log_in("127.0.0.3")
+
+
 def test_a_token_opens_no_other_account(site):
     assert REFUSED in imap_login(site.dovecot, BOB, create_token(site.daemon, ALICE)[0])
 

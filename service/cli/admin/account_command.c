@@ -1,0 +1,293 @@
+#include "cli/admin/account_command.h"
+
+#include <time.h>
+
+#include "account/record.h"
+#include "account/status.h"
+#include "cli/admin/change_log.h"
+#include "cli/output.h"
+
+void account_command_close(struct account_command *command)
+{
+	json_decref(command->result);
+	accounts_free(command->accounts);
+	admin_context_close(&command->admin);
+}
+
+bool account_command_open(struct account_command *command, const struct command_line *args,
+			  const char *account, struct fault *why)
+{
+	struct config *config = &command->admin.config;
+
+	if (!admin_context_open(&command->admin, args, why) ||
+	    !passkey_options_settle(&config->passkey, &config->arena, why))
+		return false;
+	command->manager = (struct account_manager){
+		.store = command->admin.link,
+		.options = &config->passkey,
+		.default_domain = slice_of(config->accounts.default_domain),
+		.via = CHANGE_LOG_VIA,
+		.by = change_log_open(),
+	};
+	command->principal = (struct principal){
+		.role = PRINCIPAL_OPERATOR,
+		.text = slice_trim(slice_of(account)),
+	};
+	return true;
+}
+
+void account_command_done(void *caller, json_t *result, const struct fault *why)
+{
+	struct account_command *command = caller;
+
+	command->finished = true;
+	json_decref(command->result);
+	command->result = json_incref(result);
+	if (why != NULL)
+		command->why = *why;
+}
+
+bool account_command_wait(struct account_command *command, struct fault *why)
+{
+	admin_context_wait(&command->admin, &command->finished);
+	command->finished = false;
+	if (command->result != NULL)
+		return true;
+	*why = command->why;
+	if (why->code == FAULT_MALFORMED || why->code == FAULT_UNSUPPORTED)
+		why->code = FAULT_BAD_SETTING; /* the operand, or the configuration */
+	return false;
+}
+
+bool account_command_print(const struct account_command *command, const struct command_line *args,
+			   void (*print)(json_t *result), struct fault *why)
+{
+	if (flag_given(args, &json_flag))
+		return print_json(command->result, why);
+	print(command->result);
+	return true;
+}
+
+static bool has_expired(const json_t *entry)
+{
+	const json_t *expires = json_object_get(entry, "expires");
+
+	return expires != NULL && json_integer_value(expires) <= account_now();
+}
+
+struct login_search {
+	struct account_command *command;
+	struct slice name;
+	struct arena arena;
+	json_t *found;
+	bool finished;
+	bool failed;
+	struct fault why;
+};
+
+/* Takes over `phrase`. */
+static void add_login(struct login_search *search, json_t *phrase)
+{
+	if (json_array_append_new(search->found, phrase) == 0)
+		return;
+	out_of_memory(&search->why);
+	search->failed = true;
+}
+
+static void add_entries(struct login_search *search, json_t *entries, const char *noun)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < json_count(entries); i++)
+		count += !has_expired(json_item(entries, i));
+	if (count > 0)
+		add_login(search, json_sprintf("%zu %s%s", count, noun, count == 1 ? "" : "s"));
+}
+
+static void end_search(struct login_search *search, const struct fault *why)
+{
+	search->finished = true;
+	if (why != NULL && why->code != FAULT_KEYS_ONLY && why->code != FAULT_ACCOUNT_DISABLED) {
+		search->why = *why;
+		search->failed = true;
+	}
+}
+
+static void on_password_checked(void *caller, const struct fault *why)
+{
+	struct login_search *search = caller;
+	const struct config *config = &search->command->admin.config;
+	struct fault listed;
+
+	if (why == NULL &&
+	    !accounts_check_not_keys_only(search->command->accounts, search->name,
+					  config->accounts.distinct_domains, &listed))
+		why = &listed;
+	if (why == NULL)
+		add_login(search, json_string("its password, if it has one"));
+	end_search(search, why);
+}
+
+static void on_sources_asked(void *caller, const struct account_answer *answer,
+			     const struct fault *why)
+{
+	struct login_search *search = caller;
+
+	if (why != NULL) {
+		end_search(search, why);
+		return;
+	}
+	if (answer->did_source != NULL)
+		add_login(search, json_sprintf("the DIDs that %s lists", answer->did_source));
+	account_check_enabled(&(struct account_status_check){
+		.store = search->command->admin.link,
+		.arena = &search->arena,
+		.password_name = accounts_password_name(search->command->accounts, search->name),
+		.by_password = true,
+		.done = on_password_checked,
+		.caller = search,
+	});
+}
+
+void account_command_find_logins(struct account_command *command, json_t *account)
+{
+	struct login_search search = {
+		.command = command,
+		.name = json_member(account, "account"),
+		.found = json_array(),
+	};
+
+	json_object_set_new(account, "still_works", json_incref(search.found));
+	if (!json_is_true(json_object_get(account, "disabled"))) {
+		add_entries(&search, json_object_get(account, "passkeys"), "passkey");
+		add_entries(&search, json_object_get(account, "tokens"), "device token");
+		add_entries(&search, json_object_get(account, "dids"), "bound DID");
+		if (command->accounts == NULL)
+			command->accounts =
+				accounts_new(&command->admin.config.accounts, &search.why);
+		if (command->accounts == NULL)
+			search.failed = search.finished = true;
+		else
+			accounts_find_by_name(command->accounts, command->admin.link, search.name,
+					      &search.arena, on_sources_asked, &search);
+		admin_context_wait(&command->admin, &search.finished);
+	}
+	if (search.failed)
+		json_object_set_new(account, "unchecked", json_from_message(search.why.detail));
+	json_decref(search.found);
+	arena_free(&search.arena);
+}
+
+void account_print_logins(json_t *account)
+{
+	struct slice name = json_member(account, "account");
+	struct slice unchecked = json_member(account, "unchecked");
+	json_t *found = json_object_get(account, "still_works");
+	SCOPED_BUFFER(list);
+
+	for (size_t i = 0; i < json_count(found); i++)
+		buffer_printf(&list, "%s%.*s", i > 0 ? "; " : "",
+			      SLICE_ARG(json_slice(json_item(found, i))));
+	if (list.len > 0)
+		print_line("Still works for %.*s: %s", SLICE_ARG(name), buffer_text(&list));
+	if (unchecked.len > 0)
+		print_note("Warning: cannot tell whether DIDs or a password work for %.*s: %.*s",
+			   SLICE_ARG(name), SLICE_ARG(unchecked));
+	else if (json_is_true(json_object_get(account, "disabled")))
+		print_line(
+			"Still works for %.*s: only a password that a mail server checks by itself",
+			SLICE_ARG(name));
+	else if (list.len == 0)
+		print_note("Warning: %.*s has no way to log in through didauthd.", SLICE_ARG(name));
+}
+
+bool account_command_finish(struct account_command *command, const struct command_line *args,
+			    void (*print)(json_t *result), struct fault *why)
+{
+	if (!account_command_wait(command, why))
+		return false;
+	account_command_find_logins(command, command->result);
+	if (!account_command_print(command, args, print, why))
+		return false;
+	if (!flag_given(args, &json_flag))
+		account_print_logins(command->result);
+	return true;
+}
+
+struct account_time account_format_time(const json_t *object, const char *name)
+{
+	time_t seconds = (time_t)json_integer_value(json_object_get(object, name));
+	struct account_time out = { "never" };
+	struct tm parts;
+
+	if (seconds > 0 && gmtime_r(&seconds, &parts) != NULL)
+		strftime(out.text, sizeof(out.text), "%F %RZ", &parts);
+	return out;
+}
+
+void account_describe_limits(struct buffer *out, const json_t *entry)
+{
+	json_t *services = json_object_get(entry, "services");
+	json_t *networks = json_object_get(entry, "networks");
+	struct slice passkey = json_member(entry, "passkey");
+
+	if (json_is_true(json_object_get(entry, "backed_up")))
+		buffer_add_text(out, ", synced");
+	if (services != NULL)
+		buffer_add_text(out, json_count(services) == 0 ? ", for all services" : ", for");
+	for (size_t i = 0; i < json_count(services); i++)
+		buffer_printf(out, " %.*s", SLICE_ARG(json_slice(json_item(services, i))));
+	for (size_t i = 0; i < json_count(networks); i++)
+		buffer_printf(out, "%s %.*s", i == 0 ? ", only from" : "",
+			      SLICE_ARG(json_slice(json_item(networks, i))));
+	if (json_object_get(entry, "expires") != NULL)
+		buffer_printf(out, ", %s %s", has_expired(entry) ? "expired" : "until",
+			      account_format_time(entry, "expires").text);
+	if (passkey.len > 0)
+		buffer_printf(out, ", made by passkey %.*s", SLICE_ARG(passkey));
+}
+
+static void print_entries(const char *title, json_t *entries)
+{
+	print_line("%s:%s", title, json_count(entries) == 0 ? " none" : "");
+	for (size_t i = 0; i < json_count(entries); i++) {
+		const json_t *entry = json_item(entries, i);
+		struct slice address = json_member(entry, "last_address");
+		SCOPED_BUFFER(limits);
+
+		if (address.len > 0)
+			buffer_printf(&limits, " from %.*s", SLICE_ARG(address));
+		account_describe_limits(&limits, entry);
+		print_line("  %.*s  %.*s", SLICE_ARG(json_member(entry, "id")),
+			   SLICE_ARG(json_member(entry, "name")));
+		print_line("    created %s, last used %s%s",
+			   account_format_time(entry, "created").text,
+			   account_format_time(entry, "last_used").text, buffer_text(&limits));
+	}
+}
+
+static void print_dids(json_t *entries)
+{
+	if (entries != NULL)
+		print_line("Bound DIDs:");
+	for (size_t i = 0; i < json_count(entries); i++) {
+		const json_t *entry = json_item(entries, i);
+
+		print_line("  %.*s  %.*s", SLICE_ARG(json_member(entry, "id")),
+			   SLICE_ARG(json_member(entry, "did")));
+		print_line("    bound %s", account_format_time(entry, "created").text);
+	}
+}
+
+void account_print(json_t *account)
+{
+	print_line("%.*s is %s", SLICE_ARG(json_member(account, "account")),
+		   json_is_true(json_object_get(account, "disabled")) ? "disabled" : "enabled");
+	if (json_is_true(json_object_get(account, "passwords_off")))
+		print_line("Passwords are off");
+	if (json_object_get(account, "invited_until") != NULL)
+		print_line("Invited until %s", account_format_time(account, "invited_until").text);
+	print_entries("Passkeys", json_object_get(account, "passkeys"));
+	print_entries("Device tokens", json_object_get(account, "tokens"));
+	print_dids(json_object_get(account, "dids"));
+}
