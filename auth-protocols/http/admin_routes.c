@@ -56,7 +56,7 @@ static bool read_text(const json_t *body, const char *name, struct slice *out, s
 /* The admin token has been checked, so the caller acts as the operator, on any account. */
 static bool read_account(const json_t *body, struct principal *out, struct fault *why)
 {
-	out->role = PRINCIPAL_OPERATOR;
+	*out = (struct principal){ .role = PRINCIPAL_OPERATOR };
 	return read_text(body, "account", &out->text, why);
 }
 

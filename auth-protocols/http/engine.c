@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 enum {
-	HEADER_MEMORY = 16 * 1024 /* libmicrohttpd clears all of it for each request */
+	DEFAULT_HEADER_MEMORY = 16 * 1024
 };
 
 static const char tls_versions[] = "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2";
@@ -20,7 +20,8 @@ struct http_engine {
 	bool retired;
 };
 
-static struct MHD_Daemon *start_daemon(void *server, const struct http_callbacks *callbacks,
+static struct MHD_Daemon *start_daemon(struct http_server *server,
+				       const struct http_callbacks *callbacks,
 				       const struct http_tls *tls, struct fault *why)
 {
 	bool secure = tls->certificate[0] != '\0' || tls->key[0] != '\0';
@@ -33,6 +34,10 @@ static struct MHD_Daemon *start_daemon(void *server, const struct http_callbacks
 	};
 	unsigned flags = MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | MHD_USE_NO_LISTEN_SOCKET |
 			 (secure ? MHD_USE_TLS : 0);
+	size_t header_memory = DEFAULT_HEADER_MEMORY;
+
+	if (server != NULL && server->app->header_memory > 0)
+		header_memory = server->app->header_memory;
 
 	/* clang-format off */
 	struct MHD_Daemon *daemon = MHD_start_daemon(flags, 0, NULL, NULL, callbacks->request, server,
@@ -40,7 +45,7 @@ static struct MHD_Daemon *start_daemon(void *server, const struct http_callbacks
 		MHD_OPTION_URI_LOG_CALLBACK, callbacks->request_begun, server,
 		MHD_OPTION_NOTIFY_COMPLETED, callbacks->request_ended, server,
 		MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT_MAX,
-		MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)HEADER_MEMORY,
+		MHD_OPTION_CONNECTION_MEMORY_LIMIT, header_memory,
 		MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,
 		MHD_OPTION_ARRAY, tls_options,
 		MHD_OPTION_END);

@@ -39,6 +39,11 @@ struct http_route {
 struct http_app {
 	const struct http_route *routes;
 	size_t route_count;
+	/*
+	 * A connection's room for headers; zero for 16 KiB. libmicrohttpd clears all of it for each
+	 * request, and cookies fit in less than half, since it copies them.
+	 */
+	size_t header_memory;
 	/* Decides from the headers, before a body is kept. False after replying. */
 	bool (*admit)(struct http_request *request);
 	size_t (*max_body)(const struct http_request *request);

@@ -16,15 +16,13 @@ _Static_assert((int)DEVICE_SECRET_SIZE <= (int)ACCOUNT_SESSION_SECRET_SIZE,
 static bool describe(struct manage_request *request, struct account_record *record,
 		     struct fault *why)
 {
-	const json_t *passkey = account_session_passkey(request->session, record);
 	json_t *view;
 
 	if (request->principal.role == PRINCIPAL_INVITED)
 		view = json_pack("{so}", "account", json_from_slice(request->account));
 	else
 		view = account_record_view(record, request->account);
-	if (passkey != NULL &&
-	    json_object_set_new(view, "current_passkey", json_from_slice(entry_id(passkey))) != 0)
+	if (!account_session_describe(request->session, record, view))
 		json_release(&view);
 	return manage_request_set_result(request, view, NULL, why);
 }

@@ -10,7 +10,7 @@
  *             "last_address"?, "networks"?: [...], "expires"?}
  *
  * An id is 16 hex digits. No services means all. "passkey" is the id of the one that made the
- * token. A name is the user's own text: up to MANAGE_MAX_NAME printable characters.
+ * token. A name is the user's own text: see account/entry_name.h.
  *
  * Besides the faults that an operation names, any may give a temporary one, and:
  *
@@ -26,10 +26,6 @@
 #include "account/device_token_limits.h"
 #include "account/passkey_options.h"
 #include "base/json.h"
-
-enum {
-	MANAGE_MAX_NAME = 64
-};
 
 /* Front ends get one from sasl_account_manager(), afresh for each operation. */
 struct account_manager {
@@ -50,6 +46,9 @@ struct principal {
 		PRINCIPAL_OPERATOR = 2,	 /* `text` is any account's name */
 	} role;
 	struct slice text;
+	/* Optional: the "account" and "state" of the description that the user acted on. */
+	struct slice shown_account; /* else FAULT_WRONG_ACCOUNT */
+	struct slice shown_state;   /* else FAULT_CONFLICT */
 };
 
 /* One of `result` and `why` is NULL. Both are gone when the callback returns. */
@@ -67,6 +66,7 @@ void manage_invite(struct account_manager manager, struct principal principal, u
  * Anyone. {"account", "disabled", "passwords_off", "passkeys": [PASSKEY], "tokens": [TOKEN]}, with
  * "invited_until" while an invitation is open, and for a session "current_passkey", the id that it
  * signed in with. The invited get only {"account"}, and their invitation stays unused.
+ * A session also gets "state" and "expires_in": see account/session.h.
  */
 void manage_describe(struct account_manager manager, struct principal principal,
 		     manage_done_fn *done, void *caller);

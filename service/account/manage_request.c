@@ -6,9 +6,9 @@
  */
 #include "account/manage_request.h"
 
+#include "account/entry_name.h"
 #include "account/name_rule.h"
 #include "base/log.h"
-#include "base/text.h"
 
 static bool check_allowed(const struct manage_request_kind *kind,
 			  const struct account_manager *manager, enum principal_role role,
@@ -53,6 +53,9 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 	    !manage_request_keep(request, principal.text, &request->principal.text) ||
 	    !manage_request_keep(request, manager.default_domain,
 				 &request->manager.default_domain) ||
+	    !manage_request_keep(request, principal.shown_account,
+				 &request->principal.shown_account) ||
+	    !manage_request_keep(request, principal.shown_state, &request->principal.shown_state) ||
 	    !passkey_options_keep(&request->options, &request->arena, &request->why) ||
 	    !check_allowed(kind, &manager, principal.role, &request->why)) {
 		manage_request_end(request, &request->why);
@@ -121,18 +124,11 @@ bool manage_request_keep(struct manage_request *request, struct slice text, stru
 bool manage_request_keep_name(struct manage_request *request, struct slice name,
 			      const char *fallback)
 {
-	size_t count = 0;
-	uint32_t character;
-
 	name = slice_trim(name);
 	if (name.len == 0)
 		name = slice_of(fallback);
-	for (struct slice rest = name; text_take_char(&rest, &character);)
-		count++;
-	if (count == 0 || count > MANAGE_MAX_NAME || !text_is_printable(name))
-		return refuse(&request->why, FAULT_MALFORMED,
-			      "a name has 1 to %d printable characters", MANAGE_MAX_NAME);
-	return manage_request_keep(request, name, &request->name);
+	return entry_name_check(name, &request->why) &&
+	       manage_request_keep(request, name, &request->name);
 }
 
 bool manage_request_set_result(struct manage_request *request, json_t *result, const json_t *entry,
@@ -207,6 +203,8 @@ static bool apply_for_principal(struct account_txn *txn, struct account_record *
 		request->kind->allows_disabled || request->principal.role == PRINCIPAL_INVITED;
 
 	if (!check_principal(request, record, why) ||
+	    !account_session_check_shown(request->session, record, request->principal.shown_account,
+					 request->principal.shown_state, why) ||
 	    (enrols && !allows_disabled && !account_record_check_enabled(record, why)))
 		return false;
 	if ((enrols || request->kind->action != NULL) &&
@@ -286,6 +284,8 @@ void manage_request_run(struct manage_request *request)
 		request->hash = entry_hash_of(principal.text);
 		account_txn_begin_owner(&request->txn, ENTRY_INVITATION,
 					slice_of(request->hash.text));
+	} else if (request->session != NULL) {
+		account_txn_begin(&request->txn, json_member(request->session, "account"));
 	} else if (principal.role == PRINCIPAL_SIGNED_IN) {
 		account_session_get(session_id(request, SESSION_PORTAL, principal.text), on_session,
 				    request);

@@ -38,11 +38,12 @@ static bool begin_ceremony(struct manage_request *request, json_t *options, stru
 		       request, json_pack("{ss so}", "id", request->secret, "options", options),
 		       NULL, why) &&
 	       set_to_store(request,
-			    json_pack("{sO si so sO*}", "challenge",
+			    json_pack("{sO si so sO* sO*}", "challenge",
 				      json_object_get(options, "challenge"), "role",
 				      (int)request->principal.role, "account",
 				      json_from_slice(request->account), "handle",
-				      json_object_get(json_object_get(options, "user"), "id")),
+				      json_object_get(json_object_get(options, "user"), "id"),
+				      "session", request->session),
 			    why);
 }
 
@@ -57,13 +58,16 @@ static bool read_ceremony(struct manage_request *request, enum account_session_k
 static bool prepare_session(struct manage_request *request, const struct account_record *record,
 			    const json_t *passkey, struct fault *why)
 {
-	return set_to_store(request, account_session_new(record, request->account, passkey), why);
+	return set_to_store(
+		request,
+		account_session_new(record, request->account, passkey, request->options.session_ms),
+		why);
 }
 
 static bool add_session_to_result(struct manage_request *request)
 {
-	json_int_t expires = account_now() + request->options.session_ms / MS_PER_SECOND;
-	SCOPED_JSON members = json_pack("{ss sI}", "session", request->secret, "expires", expires);
+	SCOPED_JSON members = json_pack("{ss sO}", "session", request->secret, "expires",
+					json_object_get(request->to_store, "expires"));
 
 	return json_object_update(request->result, members) == 0 || out_of_memory(&request->why);
 }
@@ -171,6 +175,18 @@ static void sign_in_if_invited(struct manage_request *request)
 				   on_first_session_stored);
 }
 
+/*
+ * The authenticator has made the passkey by now, so a session that ran out during the prompt still
+ * counts. It is checked against the record like any other.
+ */
+static void resume_expired_session(struct manage_request *request)
+{
+	json_t *session = json_object_get(request->ceremony, "session");
+
+	if (request->principal.role == PRINCIPAL_SIGNED_IN && account_session_has_expired(session))
+		request->session = json_incref(session);
+}
+
 static void on_enrolment_taken(void *caller, const struct store_result *result)
 {
 	struct manage_request *request = caller;
@@ -186,6 +202,7 @@ static void on_enrolment_taken(void *caller, const struct store_result *result)
 	}
 	if (request->principal.role == PRINCIPAL_OPERATOR && request->principal.text.len == 0)
 		request->principal.text = request->account;
+	resume_expired_session(request);
 	manage_request_run(request);
 }
 

@@ -2,6 +2,8 @@
 
 #include <sodium.h>
 
+#include "base/clock.h"
+
 enum {
 	SECRET_BYTES = 32,
 	KEY_VERSION = 1
@@ -92,10 +94,18 @@ static json_int_t epoch_of(const json_t *object)
 }
 
 json_t *account_session_new(const struct account_record *record, struct slice account,
-			    const json_t *passkey)
+			    const json_t *passkey, unsigned lifetime_ms)
 {
-	return json_pack("{so sO sI}", "account", json_from_slice(account), "passkey",
-			 json_object_get(passkey, "hash"), "epoch", epoch_of(record->json));
+	return json_pack("{so sO sI sI}", "account", json_from_slice(account), "passkey",
+			 json_object_get(passkey, "hash"), "epoch", epoch_of(record->json),
+			 "expires", account_now() + lifetime_ms / MS_PER_SECOND);
+}
+
+bool account_session_has_expired(const json_t *session)
+{
+	const json_t *expires = json_object_get(session, "expires");
+
+	return expires != NULL && json_integer_value(expires) <= account_now();
 }
 
 json_t *account_session_passkey(const json_t *session, const struct account_record *record)
@@ -111,5 +121,64 @@ bool account_session_check(const json_t *session, const struct account_record *r
 	if (account_session_passkey(session, record) == NULL ||
 	    epoch_of(session) != epoch_of(record->json))
 		return refuse_session(why);
+	return true;
+}
+
+static bool digest_state(const json_t *session, const struct account_record *record,
+			 struct entry_hash *out)
+{
+	static const char *const members[] = { "hash", "name", "passkey" };
+	SCOPED_BUFFER(text);
+
+	buffer_add(&text, json_member(session, "passkey"));
+	for (enum entry_kind kind = ENTRY_PASSKEY; kind < ENTRY_INVITATION; kind++) {
+		json_t *entries = account_entries(record, kind);
+
+		for (size_t i = 0; i < json_count(entries); i++) {
+			for (size_t m = 0; m < COUNT_OF(members); m++) {
+				buffer_add_u8(&text, '\0');
+				buffer_add(&text, json_member(json_item(entries, i), members[m]));
+			}
+		}
+	}
+	*out = entry_hash_of(buffer_slice(&text));
+	return !text.failed;
+}
+
+bool account_session_describe(const json_t *session, const struct account_record *record,
+			      json_t *view)
+{
+	const json_t *passkey = account_session_passkey(session, record);
+	const json_t *expires = json_object_get(session, "expires");
+	struct entry_hash state;
+
+	if (passkey == NULL)
+		return true;
+	if (!digest_state(session, record, &state))
+		return false;
+
+	SCOPED_JSON members = json_pack("{so ss}", "current_passkey",
+					json_from_slice(entry_id(passkey)), "state", state.text);
+	if (json_object_update(view, members) != 0)
+		return false;
+	return expires == NULL ||
+	       json_object_set_new(view, "expires_in",
+				   json_integer(json_integer_value(expires) - account_now())) == 0;
+}
+
+bool account_session_check_shown(const json_t *session, const struct account_record *record,
+				 struct slice account, struct slice state, struct fault *why)
+{
+	struct entry_hash current;
+
+	if (account.len > 0 && !slice_equal(account, account_record_name(record)))
+		return refuse(why, FAULT_WRONG_ACCOUNT, "the page showed another account");
+	if (state.len == 0)
+		return true;
+	if (!digest_state(session, record, &current))
+		return out_of_memory(why);
+	if (!slice_is(state, current.text))
+		return refuse(why, FAULT_CONFLICT,
+			      "the account has changed since the page showed it");
 	return true;
 }

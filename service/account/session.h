@@ -38,11 +38,29 @@ void account_session_take(struct account_session_id id, store_done_fn *done, voi
 MUST_USE json_t *account_session_read(enum account_session_kind kind,
 				      const struct store_result *result, struct fault *why);
 
-/* The value of a portal session: {"account", "passkey", "epoch"}. NULL if memory has run out. */
+/*
+ * The value of a portal session: {"account", "passkey", "epoch", "expires"}. The store ends it;
+ * "expires" only says when, and an older release leaves it out. NULL if memory has run out.
+ */
 json_t *account_session_new(const struct account_record *record, struct slice account,
-			    const json_t *passkey);
+			    const json_t *passkey, unsigned lifetime_ms);
+/* Whether its lifetime is known to be over. False for NULL. */
+bool account_session_has_expired(const json_t *session);
 /* The entry of the passkey that began the session. NULL if it is gone, or `session` is NULL. */
 json_t *account_session_passkey(const json_t *session, const struct account_record *record);
 /* A session ends when its passkey is removed, and for good when its account is disabled. */
 MUST_USE bool account_session_check(const json_t *session, const struct account_record *record,
 				    struct fault *why);
+
+/*
+ * Adds "current_passkey", "expires_in" (seconds) and "state" to a view of the account, unless the
+ * session is NULL or its passkey is gone. The state is a digest of what a user decides by: the
+ * entries, their names, and which passkey each device and the session depend on. Logins leave it
+ * as it is. False if memory has run out.
+ */
+MUST_USE bool account_session_describe(const json_t *session, const struct account_record *record,
+				       json_t *view);
+/* Refuses to act on another account or state than a page showed. An empty one is not checked. */
+MUST_USE bool account_session_check_shown(const json_t *session,
+					  const struct account_record *record, struct slice account,
+					  struct slice state, struct fault *why);

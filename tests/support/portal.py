@@ -60,8 +60,8 @@ class Visitor:
         self.reply = wire.Api(self.daemons[-1].portal_port, None, self.tls).request(
             "POST", f"/api/{action}", {} if body is None else body,
             {name: value for name, value in headers.items() if value is not None})
-        if cookie := self.reply.headers["Set-Cookie"]:
-            self.cookie = cookie.split(";")[0]
+        if cookies := self.reply.headers.get_all("Set-Cookie"):
+            self.cookie = "; ".join(cookie.split(";")[0] for cookie in cookies)
         return self.reply.status
 
     def ask(self, action, **body):

@@ -1,22 +1,24 @@
 #include "http/portal/actions.h"
 
 #include <microhttpd.h>
+#include <stdlib.h>
 
+#include "account/entry_name.h"
 #include "http/body.h"
 #include "http/portal/client.h"
 #include "http/portal/portal.h"
 #include "http/problem.h"
 
-/* A request with its body parsed. Absent members are empty; account/manage.h checks them. */
-struct portal_call {
+/* A sign-in whose reply waits for the end of the browser's earlier session. */
+struct new_session {
 	struct http_request *request;
-	struct account_manager manager;
-	struct principal principal;
-	struct slice id;
-	struct slice name;
-	struct slice services;
-	json_t *credential;
+	json_t *result;
 };
+
+static struct account_manager manager_of(const struct http_request *request)
+{
+	return sasl_account_manager(request->server->front.sasl, "portal");
+}
 
 /* Most details are for the operator alone: they name the store's address, or an account. */
 static void reply_fault(struct http_request *request, const struct fault *why)
@@ -29,21 +31,56 @@ static void reply_fault(struct http_request *request, const struct fault *why)
 	http_reply_fault(request, &shown);
 }
 
-/* A new session goes into the cookie, and never to the script. */
-static void reply(void *request, json_t *result, const struct fault *why)
+static void reply_result(struct http_request *request, json_t *result)
 {
-	if (why != NULL) {
-		reply_fault(request, why);
-		return;
-	}
 	json_t *shown = json_copy(result);
+
 	if (json_member(result, "session").len > 0)
 		portal_client_set_session(request, json_member(result, "session"));
 	json_object_del(shown, "session");
 	http_reply_json(request, MHD_HTTP_OK, "application/json", shown);
 }
 
-static void reply_with_services(void *request, json_t *result, const struct fault *why)
+/* On failure the browser keeps its cookie, which is its only means of ending that session. */
+static void on_earlier_session_ended(void *caller, json_t *result, const struct fault *why)
+{
+	struct new_session *session = caller;
+
+	(void)result;
+	if (why == NULL)
+		reply_result(session->request, session->result);
+	else
+		reply_fault(session->request, why);
+	json_decref(session->result);
+	free(session);
+}
+
+static void replace_session(struct http_request *request, json_t *result)
+{
+	struct new_session *session = malloc(sizeof(*session));
+	struct fault why;
+
+	if (session == NULL) {
+		out_of_memory(&why);
+		reply_fault(request, &why);
+		return;
+	}
+	*session = (struct new_session){ .request = request, .result = json_incref(result) };
+	manage_sign_out(manager_of(request), portal_client_session(request),
+			on_earlier_session_ended, session);
+}
+
+void portal_action_reply(void *request, json_t *result, const struct fault *why)
+{
+	if (why != NULL)
+		reply_fault(request, why);
+	else if (json_member(result, "session").len > 0 && portal_client_session(request).len > 0)
+		replace_session(request, result);
+	else
+		reply_result(request, result);
+}
+
+void portal_action_reply_account(void *request, json_t *result, const struct fault *why)
 {
 	const char *services = portal_options_of(request)->services;
 
@@ -57,11 +94,12 @@ static void reply_with_services(void *request, json_t *result, const struct faul
 	http_reply_json(request, MHD_HTTP_OK, "application/json", shown);
 }
 
-/* The browser forgets the session even if the store could not. */
+/* While the session lives the browser keeps its cookie, so that the user can try again. */
 static void reply_signed_out(void *request, json_t *result, const struct fault *why)
 {
-	portal_client_set_session(request, SLICE(""));
-	reply(request, result, why);
+	if (why == NULL)
+		portal_client_set_session(request, SLICE(""));
+	portal_action_reply(request, result, why);
 }
 
 static bool read_text(const json_t *body, const char *name, struct slice *out, struct fault *why)
@@ -86,7 +124,10 @@ static bool read_call(const json_t *body, struct portal_call *call, struct fault
 		call->principal =
 			(struct principal){ .role = PRINCIPAL_SIGNED_IN,
 					    .text = portal_client_session(call->request) };
-	return read_text(body, "id", &call->id, why) && read_text(body, "name", &call->name, why) &&
+	call->body = body;
+	return read_text(body, "account", &call->principal.shown_account, why) &&
+	       read_text(body, "state", &call->principal.shown_state, why) &&
+	       read_text(body, "id", &call->id, why) && read_text(body, "name", &call->name, why) &&
 	       read_text(body, "services", &call->services, why) &&
 	       http_body_optional(body, "credential", JSON_OBJECT, &call->credential, why);
 }
@@ -94,9 +135,7 @@ static bool read_call(const json_t *body, struct portal_call *call, struct fault
 void portal_action_serve(struct http_request *request)
 {
 	const struct portal_action *action = request->route->data;
-	struct portal_call call = { .request = request,
-				    .manager = sasl_account_manager(request->server->front.sasl,
-								    "portal") };
+	struct portal_call call = { .request = request, .manager = manager_of(request) };
 	struct ip_address ip;
 	struct ip_text address;
 	struct fault why;
@@ -118,30 +157,39 @@ void portal_action_read_invitation(const struct portal_call *call)
 	static const struct fault missing = { FAULT_EXPIRED, "there is no invitation" };
 
 	if (call->principal.role == PRINCIPAL_INVITED)
-		manage_describe(call->manager, call->principal, reply, call->request);
+		manage_describe(call->manager, call->principal, portal_action_reply, call->request);
 	else
 		reply_fault(call->request, &missing);
 }
 
+/* The name is checked here too, before the authenticator makes a passkey that would be refused. */
 void portal_action_begin_enrolment(const struct portal_call *call)
 {
-	manage_begin_enrolment(call->manager, call->principal, reply, call->request);
+	struct slice name = slice_trim(call->name);
+	struct fault why;
+
+	if (name.len == 0 || entry_name_check(name, &why))
+		manage_begin_enrolment(call->manager, call->principal, portal_action_reply,
+				       call->request);
+	else
+		reply_fault(call->request, &why);
 }
 
 void portal_action_finish_enrolment(const struct portal_call *call)
 {
 	manage_finish_enrolment(call->manager, call->principal, call->id, call->credential,
-				call->name, reply, call->request);
+				call->name, portal_action_reply, call->request);
 }
 
 void portal_action_begin_sign_in(const struct portal_call *call)
 {
-	manage_begin_sign_in(call->manager, reply, call->request);
+	manage_begin_sign_in(call->manager, portal_action_reply, call->request);
 }
 
 void portal_action_finish_sign_in(const struct portal_call *call)
 {
-	manage_finish_sign_in(call->manager, call->id, call->credential, reply, call->request);
+	manage_finish_sign_in(call->manager, call->id, call->credential, portal_action_reply,
+			      call->request);
 }
 
 void portal_action_sign_out(const struct portal_call *call)
@@ -152,24 +200,25 @@ void portal_action_sign_out(const struct portal_call *call)
 
 void portal_action_describe(const struct portal_call *call)
 {
-	manage_describe(call->manager, call->principal, reply_with_services, call->request);
+	manage_describe(call->manager, call->principal, portal_action_reply_account, call->request);
 }
 
 void portal_action_create_token(const struct portal_call *call)
 {
 	const struct manage_token token = { .name = call->name, .limits.services = call->services };
 
-	manage_create_token(call->manager, call->principal, &token, reply, call->request);
+	manage_create_token(call->manager, call->principal, &token, portal_action_reply,
+			    call->request);
 }
 
 void portal_action_rename(const struct portal_call *call)
 {
-	manage_rename(call->manager, call->principal, call->id, call->name, reply_with_services,
-		      call->request);
+	manage_rename(call->manager, call->principal, call->id, call->name,
+		      portal_action_reply_account, call->request);
 }
 
 void portal_action_revoke(const struct portal_call *call)
 {
-	manage_revoke(call->manager, call->principal, call->id, SLICE(""), reply_with_services,
-		      call->request);
+	manage_revoke(call->manager, call->principal, call->id, SLICE(""),
+		      portal_action_reply_account, call->request);
 }

@@ -16,7 +16,9 @@
 #include "http/problem.h"
 
 enum {
-	MAX_BODY = 16 * 1024
+	MAX_BODY = 16 * 1024,
+	/* Browsers also send the cookies of every parent domain. */
+	HEADER_MEMORY = 64 * 1024,
 };
 
 enum access {
@@ -32,6 +34,9 @@ enum access {
 static const struct http_route routes[] = {
 	HTTP_ROUTE("GET", "/", PAGE, portal_pages_serve_page),
 	HTTP_ROUTE("GET", "/invite", PAGE, portal_pages_serve_page),
+	HTTP_ROUTE("GET", "/invite/", PAGE, portal_pages_redirect_invitation),
+	HTTP_ROUTE("GET", "/invite/{rest}", PAGE, portal_pages_redirect_invitation),
+	HTTP_ROUTE("GET", "/invite{rest}", PAGE, portal_pages_redirect_invitation),
 	HTTP_ROUTE("GET", "/assets/{name}", PAGE, portal_pages_serve_asset),
 	ACTION_ROUTE("/api/invitation", ACTION, portal_action_read_invitation),
 	ACTION_ROUTE("/api/enrol/begin", ACTION, portal_action_begin_enrolment),
@@ -159,6 +164,7 @@ static bool configure(struct front_end *front, const void *any, struct fault *wh
 	static const struct http_app app = {
 		.routes = routes,
 		.route_count = COUNT_OF(routes),
+		.header_memory = HEADER_MEMORY,
 		.admit = admit,
 		.max_body = max_body,
 		.reply_error = reply_error,

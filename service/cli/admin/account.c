@@ -1,6 +1,7 @@
 /* didauth account, invite, remove, disable and enable. */
 #include "base/clock.h"
 #include "cli/admin/account_command.h"
+#include "cli/admin/invite_warnings.h"
 #include "cli/output.h"
 
 enum {
@@ -71,8 +72,14 @@ static bool run_invite(const struct command_line *args, struct fault *why)
 		return false;
 	manage_invite(command.manager, command.principal, hours * MS_PER_HOUR, account_command_done,
 		      &command);
-	return account_command_wait(&command, why) &&
-	       account_command_print(&command, args, print_invitation, why);
+	if (!account_command_wait(&command, why) ||
+	    !account_command_print(&command, args, print_invitation, why))
+		return false;
+
+	manage_describe(command.manager, command.principal, account_command_done, &command);
+	admin_context_wait(&command.admin, &command.finished);
+	invite_warnings_print(&command.admin.config, command.result);
+	return true;
 }
 
 static bool run_remove(const struct command_line *args, struct fault *why)

@@ -8,6 +8,7 @@ import pytest
 
 from support import paths, tls, wire
 from support.accounts import describe, fresh_name, operate
+from support.authenticator import Passkey
 from support.daemon import ADMIN_TOKEN
 from support.portal import Visitor, invite, start_portal
 from support.processes import connect, run, wait_until
@@ -35,6 +36,7 @@ def get(daemon, path, method="GET"):
 
 @pytest.mark.parametrize("method, path, status", [
     ("GET", "/", 200), ("HEAD", "/invite", 200), ("GET", "/assets/portal.js", 200),
+    ("GET", "/invite/", 303), ("GET", "/invited", 404), ("GET", "/invite/abc", 404),
     ("GET", "/assets/portal.html", 404), ("GET", "/assets/../portal.c", 404),
     ("GET", "/metrics", 404), ("GET", "/readyz", 404), ("GET", "/openapi.json", 404),
     ("POST", "/v1/exchanges", 404), ("POST", "/v1/invitations", 404), ("POST", "/api/invite", 404),
@@ -119,6 +121,96 @@ def test_the_session_is_only_in_the_cookie_and_ends_with_signing_out(daemon, mem
     assert secret not in daemon.log
 
 
+@pytest.mark.parametrize("action", SIGNED_IN)
+def test_an_action_is_only_for_the_account_and_state_that_it_names(daemon, action):
+    visitor = Visitor(daemon)
+    passkey = visitor.join(fresh_name())
+    device = visitor.ask("create-token", name="Phone")
+    shown = visitor.ask("account")
+    body = {"account": shown["account"], "state": shown["state"], "id": device["token"]["id"],
+            "name": "New"}
+    assert visitor.refusal(action, **{**body, "account": fresh_name()}) == "wrong-account"
+    visitor.ask("rename", id=passkey.listed, name="Laptop")
+    assert visitor.refusal(action, **body) == "conflict"
+    body["state"] = visitor.ask("account")["state"]
+    assert daemon.saslauthd(shown["account"], device["secret"])[:2] == "OK"
+    visitor.ask(action, **body)
+
+
+@pytest.mark.parametrize("name", [
+    "\U0001f469\u200d\U0001f4bb", "\u0644\u067e\u200c\u062a\u0627\u067e", "My\u00a0phone",
+    "n\u202f1", "\u2764\ufe0f", "\u00e9" * 64], ids=range(6))
+def test_a_name_may_be_in_any_script(daemon, name):
+    visitor = Visitor(daemon)
+    visitor.join(fresh_name())
+    visitor.ask("enrol/begin", name=name)
+    assert visitor.ask("create-token", name=name)["token"]["name"] == name
+
+
+@pytest.mark.parametrize("name", [
+    "\u3164", "\u2800", "\u200d", "\u00a0", "\u3000\u2003", "\ufe0f", "\u0301", "\U000e0041",
+    "a\u200bb", "a\nb", "a" * 65], ids=range(11))
+def test_an_invisible_or_long_name_is_refused_before_the_prompt_too(member, name):
+    for action in ("enrol/begin", "create-token", "rename"):
+        assert member.refusal(action, id=member.passkey.listed, name=name) == "malformed"
+
+
+def begin_enrolment(visitor):
+    """The body that finishes it."""
+    offer = visitor.ask("enrol/begin")
+    return {"id": offer["id"],
+            "credential": Passkey(origin=visitor.origin).create(offer["options"])}
+
+
+def test_an_enrolment_outlasts_expiry_but_not_a_sign_out_or_a_removal(member, servers, scratch):
+    visitor = Visitor(*member.daemons)
+    visitor.sign_in(member.passkey)
+    body = begin_enrolment(visitor)
+    visitor.ask("sign-out")
+    assert visitor.refusal("enrol/finish", **body) == "expired"
+
+    daemon = start_portal(servers, scratch, {"portal.session_lifetime": "3s"})
+    visitor, account = Visitor(daemon), fresh_name()
+    passkey = visitor.join(account)
+    first, second = begin_enrolment(visitor), begin_enrolment(visitor)
+    wait_until(lambda: visitor.send("account") != 200, "the end of the session")
+    assert visitor.ask("enrol/finish", **first)["account"] == account
+    assert visitor.refusal("account") == "expired"
+    operate(daemon, "remove", account, "--id", passkey.listed)
+    assert visitor.refusal("enrol/finish", **second) == "expired"
+
+
+def test_a_new_session_ends_the_browsers_earlier_one(daemon):
+    visitor = Visitor(daemon)
+    passkey = visitor.join(fresh_name())
+    for begin_another in (lambda: visitor.sign_in(passkey), lambda: visitor.join(fresh_name())):
+        earlier = visitor.cookie
+        begin_another()
+        assert visitor.send("account", None, {"Cookie": earlier}) == 400
+        assert visitor.send("account") == 200
+
+
+@pytest.mark.parametrize("count, size", [(2, 3600), (5, 4000), (150, 60)])
+def test_the_parent_domains_cookies_do_no_harm(member, count, size):
+    others = "".join(f"c{number}={'x' * size}; " for number in range(count))
+    assert member.send("account", None, {"Cookie": others + member.cookie}) == 200
+
+
+def test_invite_warns_of_what_the_link_cannot_do(servers, scratch):
+    daemon = start_portal(servers, scratch, {"passkey.passkeys_per_account": 2})
+    account = fresh_name()
+
+    def warnings(*words):
+        said = operate(daemon, "invite", account, *words).stderr
+        return [text for text in ("portal is off", "is full", "still work") if text in said]
+    assert warnings() == []
+    assert warnings("--json", "--set", "portal.listen=") == ["portal is off"]
+    Visitor(daemon).join(account)
+    assert warnings() == ["still work"]
+    Visitor(daemon).join(account)
+    assert warnings() == ["is full", "still work"]
+
+
 def test_tls_a_path_and_an_expiring_session(servers, scratch):
     authority = tls.Authority(scratch)
     identity = authority.issue()
@@ -127,10 +219,21 @@ def test_tls_a_path_and_an_expiring_session(servers, scratch):
         "portal.tls_key_file": identity.key})
     visitor = Visitor(daemon, tls=authority.client_context())
     passkey = visitor.join(fresh_name())
-    cookie = visitor.reply.headers["Set-Cookie"]
-    assert cookie.startswith("__Host-didauth=") and cookie.endswith("; Secure")
-    assert visitor.send("account") == 200
-    assert visitor.send("account", None, {"Cookie": visitor.cookie.removeprefix("__Host-")}) == 400
+    for_path, for_host = visitor.reply.headers.get_all("Set-Cookie")
+    assert re.fullmatch("__Secure-didauth=.*; Path=/keys/; .*; Secure", for_path)
+    assert re.fullmatch("__Host-didauth=.*; Path=/; .*; Secure", for_host)
+    session, digest = visitor.cookie.split("; ")
+    other = Visitor(daemon, tls=visitor.tls)
+    other.join(fresh_name())
+    planted = other.cookie.split("; ")[0]
+    for cookie in (session, digest, f"{planted}; {digest}"):
+        assert visitor.send("account", None, {"Cookie": cookie}) == 400
+    visitor.cookie = f"{planted}; {visitor.cookie}"
+    assert visitor.ask("account")["current_passkey"] == passkey.listed
+
+    pages = wire.Api(daemon.portal_port, None, visitor.tls)
+    assert pages.request("GET", "/invite%23abc%0D%0Ax").headers["Location"] == "/keys/invite#abc"
+    assert re.findall(rb'(?:href|src)="(?!/keys/)', pages.request("GET", "/a/b/c").body) == []
 
     assert daemon.reload(settings={"portal.session_lifetime": "1s"})
     wait_until(lambda: visitor.sign_in(passkey) and
@@ -145,6 +248,9 @@ def test_any_replica_serves_any_request_and_an_outage_reveals_nothing(servers, s
     replicas = [start_portal(servers, scratch, settings) for _ in range(2)]
     visitor = Visitor(*replicas)
     visitor.join(account)
+    assert re.fullmatch("__Host-didauth=.*; Path=/; .*; Secure",
+                        visitor.reply.headers["Set-Cookie"])
+    assert visitor.send("account", None, {"Cookie": visitor.cookie.removeprefix("__Host-")}) == 400
     visitor.sign_in(visitor.enrol())
     token = visitor.ask("create-token", name="Phone")
     assert [replica.saslauthd(account, token["secret"])[:2] for replica in replicas] == ["OK"] * 2
@@ -157,6 +263,8 @@ def test_any_replica_serves_any_request_and_an_outage_reveals_nothing(servers, s
     redis.kill()
     assert visitor.send("account") == 503
     assert json.loads(visitor.reply.body)["detail"] == "try again later"
+    assert visitor.send("sign-out") == 503
+    assert visitor.reply.headers["Set-Cookie"] is None
 
 
 def post_via(address, action, *forwarded):

@@ -1,10 +1,11 @@
 """A person's whole way through the portal in Chromium, and from there into real mail servers."""
+import re
 import types
 
 import pytest
 
 from support import dovecot
-from support.accounts import describe, fresh_name, operate
+from support.accounts import create_token, describe, fresh_name, operate
 from support.browser import Browser
 from support.daemon import Daemon
 from support.dovecot import smtp_sasl
@@ -31,14 +32,13 @@ def chromium(module_scratch):
 
 @pytest.fixture
 def browser(chromium, site):
-    """With an empty authenticator. Afterwards no script has failed, and nothing has leaked."""
-    chromium.lack(None)
-    chromium.plug()
+    """With a new profile. Afterwards no script has failed, and nothing has leaked."""
+    chromium.reset()
     yield chromium
     seen = chromium.seen()
     assert seen["complaints"] == []
     for url, referer in seen["requests"]:
-        assert url.replace("127.0.0.1", "localhost").startswith(site.url)
+        assert url.startswith(("http://localhost:", "http://127.0.0.1:"))
         assert "#" not in (referer or "")
 
 
@@ -57,6 +57,16 @@ def add_device(browser, name, *services):
     browser.press("Create password")
     browser.look("token", "shown only now")
     return browser.read("#token code")
+
+
+def names(site, account, kind):
+    return [entry["name"] for entry in describe(site.daemon, account)[kind]]
+
+
+def submit_name(browser, opener, name, action):
+    browser.press(opener)
+    browser.type("Name", name)
+    browser.press(action)
 
 
 def by_passkey(browser):
@@ -156,14 +166,14 @@ def test_signing_in_and_managing_passkeys(browser, site):
 def test_an_invitation_outlasts_every_false_start(browser, site):
     account = fresh_name()
     link = invite(site.daemon, account)
-    browser.lack("script")
+    browser.reset("script")
     browser.open(link)
     assert browser.read("h1:visible") == ["JavaScript is needed"]
     browser.look("no-script")
-    browser.lack("webauthn")
+    browser.reset("webauthn")
     browser.open(link)
     browser.look("no-webauthn", "This browser has no passkeys")
-    browser.lack(None)
+    browser.reset()
     browser.open(link.replace("/invite#", "/invit#"))
     browser.look("missing", "No such page")
     browser.open(link.split("#")[0])
@@ -181,7 +191,243 @@ def test_an_invitation_outlasts_every_false_start(browser, site):
     browser.see("Your account")
 
 
+@pytest.mark.parametrize("steps", [
+    ["Add a passkey", "Create passkey"], ["Add a device", "Create password"],
+    ["Remove Phone", "Remove"]], ids=lambda steps: steps[0])
+def test_a_tab_does_not_act_on_the_account_of_another(browser, site, steps):
+    first, second = fresh_name(), fresh_name()
+    join(browser, site, first)
+    submit_name(browser, "Add a device", "Phone", "Create password")
+    browser.press("Done")
+    browser.press(steps[0])
+    if steps[1] != "Remove":
+        browser.type("Name", "Spare")
+    browser.tab(1)
+    join(browser, site, second)
+    browser.tab(0)
+    browser.press(steps[1])
+    browser.look("other-account", "Another tab has signed in to a different account")
+    assert browser.read("#owner") == [second] and first not in browser.contents()
+    assert [names(site, account, kind) for account in (first, second)
+            for kind in ("passkeys", "tokens")] == [["Passkey"], ["Phone"], ["Passkey"], []]
+    assert browser.passkeysHeld() == 1
+
+
+def test_a_removal_is_confirmed_again_after_a_change_in_another_tab(browser, site):
+    account = fresh_name()
+    join(browser, site, account)
+    browser.plug()
+    submit_name(browser, "Add a passkey", "Spare", "Create passkey")
+    browser.press("Remove Passkey")
+    browser.tab(1)
+    browser.open(site.url)
+    browser.press("Remove Spare")
+    browser.press("Remove")
+    submit_name(browser, "Add a device", "Tablet", "Create password")
+    browser.see("shown only now")
+    browser.tab(0)
+    browser.press("Remove")
+    browser.look("changed", "has changed since this page showed it")
+    assert names(site, account, "tokens") == ["Tablet"]
+    browser.press("Remove Passkey")
+    browser.see("This is your only passkey")
+    browser.see("stop working too: “Tablet”")
+
+
+def test_a_passkey_is_made_only_if_it_can_be_saved_or_else_the_user_is_told(browser, site):
+    account = fresh_name()
+    join(browser, site, account)
+    browser.plug()
+    submit_name(browser, "Add a passkey", "\u3164", "Create passkey")
+    browser.see("printable characters")
+    assert browser.passkeysHeld() == 0
+    browser.type("Name", "Spare")
+    browser.hold("enrol/finish")
+    browser.press("Create passkey")
+    browser.awaitHeld()
+    operate(site.daemon, "disable", account)
+    browser.release()
+    browser.look("not-saved", "it was not saved here and will not work. Delete it")
+
+
+def test_a_passkey_added_as_the_session_ends_is_announced(browser, site):
+    account = fresh_name()
+    join(browser, site, account)
+    browser.plug()
+    browser.hold("api/account")
+    submit_name(browser, "Add a passkey", "Spare", "Create passkey")
+    browser.awaitHeld()
+    operate(site.daemon, "disable", account)
+    operate(site.daemon, "enable", account)
+    browser.release()
+    browser.see("The passkey is added. Your session has ended.")
+    assert names(site, account, "passkeys") == ["Passkey", "Spare"]
+
+
+def test_a_password_stays_for_the_mail_app_and_goes_with_the_session(browser, site):
+    account = fresh_name()
+    browser.takeClock()
+    join(browser, site, account)
+    shown = add_device(browser, "Phone")
+    for leave in (browser.switchApps, browser.reload):
+        leave()
+        browser.see("shown only now")
+        assert browser.read("#token code") == shown
+    browser.skip(15 * 60)
+    browser.see("Your session has ended")
+    assert not any(text in browser.contents() for text in (*shown, "Phone"))
+
+
+def test_signing_out_in_one_tab_clears_another(browser, site):
+    join(browser, site, fresh_name())
+    shown = add_device(browser, "Phone")
+    browser.tab(1)
+    browser.open(site.url)
+    browser.press("Sign out")
+    browser.see("You are signed out.")
+    browser.tab(0)
+    browser.switchApps()
+    browser.see("Your session has ended")
+    assert not any(text in browser.contents() for text in shown)
+
+
+def test_a_double_tap_counts_once(browser, site):
+    account = fresh_name()
+    browser.takeClock()
+    join(browser, site, account)
+    browser.press("Add a device")
+    browser.type("Name", "Phone")
+    browser.doubleTap("Create password", "Done")
+    _, password = browser.read("#token code:visible")
+
+    browser.skip(1)
+    place = browser.place("Copy password")
+    browser.tap("Copy password")
+    browser.see("Copied.")
+    assert (browser.place("Copy password"), browser.clipboard()) == (place, password)
+    browser.press("Done")
+    assert password not in browser.contents()
+
+    browser.doubleTap("Remove Phone", "Remove")
+    browser.see("Remove “Phone”?")
+    assert names(site, account, "tokens") == ["Phone"]
+    browser.skip(1)
+    browser.tap("Remove")
+    browser.see("“Phone” is removed.")
+
+
+def test_a_request_that_hangs_is_given_up_and_cannot_be_cancelled(browser, site):
+    browser.takeClock()
+    join(browser, site, fresh_name())
+    browser.hold("api/account")
+    browser.reload()
+    browser.awaitHeld()
+    assert "Loading" in browser.read("main")[0]
+    browser.look("loading")
+    browser.skip(15)
+    browser.look("no-answer", "The server did not answer.")
+    browser.press("Try again")
+
+    submit_name(browser, "Add a device", "Phone", "Create password")
+    browser.press("Done")
+    browser.press("Remove Phone")
+    browser.hold("api/revoke")
+    browser.press("Remove")
+    browser.awaitHeld()
+    browser.tap("Cancel")
+    browser.key("Escape")
+    browser.key("Escape")
+    assert browser.read("dialog[open] [aria-disabled=true]") == ["Cancel"]
+    browser.skip(15)
+    browser.see("may or may not have been done")
+    browser.press("Remove")
+    browser.see("“Phone” is removed.")
+
+
+def test_a_lost_reply_leaves_no_duplicate_and_no_stale_list(browser, site):
+    account = fresh_name()
+    join(browser, site, account)
+    browser.loseReply("api/create-token")
+    submit_name(browser, "Add a device", "Phone", "Create password")
+    browser.look("lost-password", "The password did not arrive.")
+    browser.press("Create password")
+    browser.see("shown only now")
+    assert names(site, account, "tokens") == ["Phone"]
+    assert site.daemon.saslauthd(*browser.read("#token code"))[:2] == "OK"
+    browser.press("Done")
+
+    browser.loseReply("api/rename")
+    submit_name(browser, "Rename Phone", "Tablet", "Save")
+    browser.see("The name is saved.")
+    browser.loseReply("api/revoke")
+    browser.press("Remove Tablet")
+    browser.press("Remove")
+    browser.see("“Tablet” is removed.")
+    browser.plug()
+    browser.loseReply("api/enrol/finish")
+    submit_name(browser, "Add a passkey", "Spare", "Create passkey")
+    browser.see("The passkey is added.")
+    assert browser.read("li strong") == ["Passkey", "Spare"]
+
+
+def test_altered_links_lead_to_the_invitation(browser, site):
+    account = fresh_name()
+    link = invite(site.daemon, account)
+    for mark in ("/#", "%23", "/%23", "%2523", "#%23"):
+        browser.open(link.replace("#", mark))
+        browser.see(account)
+    browser.open(site.url + "no/such/page")
+    browser.follow("Go to sign-in")
+    browser.see("Sign in with a passkey")
+
+
+def test_a_second_invitation_offers_a_sign_in_or_points_out_the_lost_passkey(browser, site):
+    account = fresh_name()
+    join(browser, site, account)
+    assert browser.read("#recovered:visible") == []
+    link = invite(site.daemon, account)
+    browser.open(link)
+    browser.press("Create passkey")
+    browser.look("has-passkey", "already holds a passkey")
+    browser.press("Sign in with it")
+    browser.see("Signed in with this")
+
+    browser.open(link)
+    browser.plug({"hasResidentKey": False, "hasUserVerification": False, "transport": "usb"})
+    browser.press("Create passkey")
+    browser.look("unsuitable", "this device or security key is unsuitable")
+    browser.plug()
+    browser.type("Name for this passkey", "New phone")
+    browser.press("Create passkey")
+    browser.look("recovered", "Your earlier passkeys still work: “Passkey”.")
+    browser.press("Remove Passkey")
+    browser.press("Remove")
+    browser.see("is removed")
+    assert browser.read("#recovered:visible") == []
+
+
+def test_a_long_page_keeps_its_place_and_speaks_of_devices(browser, servers, scratch):
+    daemon = start_portal(servers, scratch, {"passkey.tokens_per_account": 8})
+    account = fresh_name()
+    for _ in range(7):
+        create_token(daemon, account)
+    join(browser, types.SimpleNamespace(daemon=daemon), account)
+    submit_name(browser, "Add a device", "Last", "Create password")
+    browser.press("Done")
+    browser.press("Rename Last")
+    browser.type("Name", "Final")
+    scrolled, _ = browser.position()
+    browser.press("Save")
+    browser.see("The name is saved.")
+    assert scrolled > 0 and browser.position() == [scrolled, "Rename Final"]
+
+    submit_name(browser, "Add a device", "One more", "Create password")
+    browser.look("full", "as many devices as it may. Remove one first.")
+    assert not re.search("token|revoke", browser.contents(), re.IGNORECASE)
+
+
 def test_an_ended_session_and_an_outage_are_explained(browser, site):
+    """This comes last, since the module's Redis loses its data."""
     account = fresh_name()
     join(browser, site, account)
     operate(site.daemon, "disable", account)
@@ -191,8 +437,13 @@ def test_an_ended_session_and_an_outage_are_explained(browser, site):
     browser.look("session-over", "Your session has ended")
 
     logged = len(site.daemon.log)
+    browser.press("Sign in with a passkey")
+    browser.see("Your account")
     site.redis.kill()
     try:
+        for _ in range(2):
+            browser.press("Sign out")
+            browser.look("not-signed-out", "You are not signed out yet.")
         browser.open(site.url)
         browser.look("outage", "unavailable just now")
     finally:

@@ -1,30 +1,30 @@
-// Where the page starts: an invitation, signing in, and signing out.
-import { loadAccount } from "./account.js";
+// Where the page starts: an invitation, signing in, and signing out. Each view's module is imported
+// here.
+import { pointOutEarlierPasskeys } from "./account.js";
+import { handler } from "./action.js";
+import "./devices.js";
 import { enrol, signIn } from "./passkeys.js";
 import { ask } from "./server.js";
-import { byId, handler, show, tell, warn } from "./view.js";
+import { account, endSession, openSession, read } from "./session.js";
+import { byId, show, tell, warn } from "./view.js";
 
 // It follows the #, which browsers send to no server. Mail programs may add punctuation.
-const invitation = () => location.hash.match(/^#([\w-]*)/)?.[1];
+const invitation = () => location.hash.match(/^#(?:%23)?([\w-]*)/)?.[1];
+
+// The invitation on screen, with its account.
+let invited;
 
 async function showInvitation() {
-  const { account } = await ask("invitation", { invitation: invitation() });
-  byId("invited").textContent = account;
+  const secret = invitation();
+  invited = { invitation: secret, ...await ask("invitation", { invitation: secret }) };
+  byId("invited").textContent = invited.account;
+  byId("has-passkey").hidden = true;
   show("invitation");
-}
-
-async function showAccountOrWelcome() {
-  try {
-    await loadAccount();
-  } catch (error) {
-    if (error.name !== "expired") throw error;
-    show("welcome");
-  }
 }
 
 const start = handler(async () => {
   try {
-    await (location.pathname.endsWith("/invite") ? showInvitation() : showAccountOrWelcome());
+    await (location.pathname.endsWith("/invite") ? showInvitation() : openSession());
   } catch (error) {
     show("trouble");
     throw error;
@@ -32,23 +32,38 @@ const start = handler(async () => {
   if (!window.PublicKeyCredential) show("unsupported");
 });
 
-byId("accept").onsubmit = handler(async () => {
-  await enrol(byId("first-name").value, invitation());
+async function enterAccount() {
   history.replaceState(null, "", "./");
   show("welcome");
+  await openSession();
+}
+
+byId("accept").onsubmit = handler(async () => {
+  try {
+    await enrol(byId("first-name").value, invited);
+  } catch (error) {
+    byId("has-passkey").hidden = error.name !== "InvalidStateError" && !error.isUncertain;
+    throw error;
+  }
   tell("Your passkey is ready.");
-  await showAccountOrWelcome();
+  await enterAccount();
+  if (account?.account === invited.account) pointOutEarlierPasskeys();
 });
 
-byId("sign-in").onclick = handler(async () => {
+byId("sign-in").onclick = byId("sign-in-instead").onclick = handler(async () => {
   await signIn();
-  await showAccountOrWelcome();
-  if (byId("account").hidden) warn("Allow cookies for this site, then sign in again.");
+  await enterAccount();
+  if (!account) warn("Allow cookies for this site, then sign in again.");
 });
 
 byId("sign-out").onclick = handler(async () => {
-  await ask("sign-out");
-  show("welcome");
+  try {
+    await read("sign-out");
+  } catch (error) {
+    error.consequence = "You are not signed out yet.";
+    throw error;
+  }
+  endSession();
   tell("You are signed out.");
 });
 

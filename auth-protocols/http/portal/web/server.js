@@ -1,7 +1,15 @@
 // Requests to the daemon, and what to tell a person when something fails.
 
+const TIMEOUT_MS = 15_000;
+
+// By the fault's code or the exception's name, or for one action alone by "ACTION CODE".
 const ADVICE = {
   "expired": "Your session has ended. Sign in again.",
+  "wrong-account": "Another tab has signed in to a different account. " +
+    "Nothing was done to that one.",
+  "conflict": "Your account has changed since this page showed it, so this was not done. " +
+    "Check the lists, then try again.",
+  "not-found": "That is no longer in your account.",
   "unknown-exchange": "That took too long. Try again.",
   "unknown-passkey": "That passkey is not known here; it may have been removed. " +
     "Try another, or ask your administrator for an invitation.",
@@ -9,44 +17,82 @@ const ADVICE = {
   "user-not-verified": "The passkey must check that it is you. " +
     "Set up a PIN or screen lock for it, then try again.",
   "account-disabled": "This account is disabled. Ask your administrator.",
-  "conflict": "That passkey is enrolled already. Use another device or security key.",
-  "not-found": "That has been removed already. Reload the page.",
+  "enrol/finish conflict": "That passkey is enrolled already. Use another device or security key.",
+  "enrol/begin too-large": "Your account has as many passkeys as it may. " +
+    "Remove one first, or ask your administrator to.",
+  "create-token too-large": "Your account has as many devices as it may. Remove one first.",
   "rate-limited": "There have been too many requests. Wait a minute, then try again.",
-  "unreachable": "The server could not be reached. Check your connection, then try again.",
+  "unreachable": "The server did not answer. Check your connection, then try again.",
   "unavailable": "The service is unavailable just now. Try again in a few minutes.",
-  "NotAllowedError": "The passkey prompt was cancelled or timed out. Try again when you are ready.",
+  "HTTP 431": "Your browser sent too many cookies. Delete this domain’s cookies, then try again.",
+  // Browsers give one error for all of these, so that a site cannot learn what the user has.
+  "create NotAllowedError": "No passkey was made. Either the prompt was cancelled or timed out, " +
+    "or this device or security key is unsuitable: it must be able to store a passkey, and have " +
+    "a PIN or screen lock. Try again, or use another.",
+  "NotAllowedError": "No passkey was used. Either the prompt was cancelled or timed out, or this " +
+    "device or security key has no passkey for this site. Try again, or use another.",
   "InvalidStateError": "This device already holds a passkey for your account. " +
-    "Use another device or security key.",
+    "To add one more, use another device or security key.",
   "ConstraintError": "This device cannot keep a passkey. " +
     "Set up its PIN or screen lock, or use another.",
+  "NotSupportedError": "This device or security key is unsuitable for this site. Use another.",
   "SecurityError": "The browser does not allow passkeys at this address. Tell your administrator.",
 };
 
+// Its name is the code. Whoever catches it may add a `consequence`, which is told first.
 export class Refusal extends Error {
-  constructor({ code, detail, url }) {
+  constructor({ action, code, detail, url }) {
     super(detail);
-    Object.assign(this, { name: code, url });
+    Object.assign(this, { action, name: code, url });
+  }
+
+  // Whether the action may have been carried out all the same.
+  get isUncertain() {
+    return this.name === "unreachable" || this.name === "unavailable";
   }
 }
 
-export function advise(error) {
-  if (error.name === "malformed" || error.name === "too-large") {
-    return `That was not accepted: ${error.message}.`;
-  }
-  return ADVICE[error.name] ??
-    `That did not work (${error.name}). Try again, or tell your administrator.`;
+function adviceFor({ action, name, message }) {
+  const advice = ADVICE[`${action} ${name}`] ?? ADVICE[name];
+  if (advice) return advice;
+  if (name === "malformed" || name === "too-large") return `That was not accepted: ${message}.`;
+  return `That did not work (${name}). Try again, or tell your administrator.`;
 }
 
+export const advise = (error) => [error.consequence, adviceFor(error)].filter(Boolean).join(" ");
+
+async function post(action, body) {
+  const limit = new AbortController();
+  const timer = setTimeout(() => limit.abort(), TIMEOUT_MS);
+  try {
+    const reply = await fetch(`api/${action}`, {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify(body),
+      signal: limit.signal,
+    });
+    return { status: reply.status, text: await reply.text() };
+  } catch {
+    throw new Refusal({ action, code: "unreachable" });
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+// A proxy's own answers are not JSON.
+function parse(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return null;
+  }
+}
+
+// For what needs no session. A signed-in view uses read() and change() of session.js.
 export async function ask(action, body = {}) {
-  const reply = await fetch(`api/${action}`, {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(body),
-  }).catch(() => { throw new Refusal({ code: "unreachable" }); });
-  if (reply.status >= 500) throw new Refusal({ code: "unavailable" });
-
-  // A proxy's own answers are not JSON.
-  const answer = await reply.json().catch(() => null);
-  if (reply.ok && answer) return answer;
-  throw new Refusal({ code: `HTTP ${reply.status}`, ...answer });
+  const { status, text } = await post(action, body);
+  const answer = parse(text);
+  if (status === 200 && answer) return answer;
+  if (status === 200 || status >= 500) throw new Refusal({ action, code: "unavailable" });
+  throw new Refusal({ code: `HTTP ${status}`, ...answer, action });
 }
