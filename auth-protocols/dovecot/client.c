@@ -115,8 +115,8 @@ static bool ask(struct transport *transport, struct buffer *line, struct transpo
 	       refuse_within(why, "the server's challenge");
 }
 
-static bool start(struct transport *transport, const struct transport_request *request,
-		  struct transport_reply *reply, struct fault *why)
+bool dovecot_client_start(struct transport *transport, const struct transport_request *request,
+			  bool no_penalty, struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
@@ -124,6 +124,8 @@ static bool start(struct transport *transport, const struct transport_request *r
 	dovecot_add_field(&line, "", slice_of(request->mechanism));
 	dovecot_add_field(&line, "service=", slice_of(request->service));
 	buffer_add_text(&line, request->secured ? "\tnologin\tsecured" : "\tnologin");
+	if (no_penalty)
+		buffer_add_text(&line, "\tno-penalty");
 	if (request->remote_ip != NULL)
 		dovecot_add_field(&line, "rip=", slice_of(request->remote_ip));
 	if (request->server_name.len > 0)
@@ -133,6 +135,12 @@ static bool start(struct transport *transport, const struct transport_request *r
 	if (request->response != NULL)
 		dovecot_add_data(&line, "resp=", *request->response);
 	return ask(transport, &line, reply, why);
+}
+
+static bool start(struct transport *transport, const struct transport_request *request,
+		  struct transport_reply *reply, struct fault *why)
+{
+	return dovecot_client_start(transport, request, false, reply, why);
 }
 
 static bool answer(struct transport *transport, struct slice response,

@@ -3,7 +3,7 @@
 #include "dovecot/client.h"
 
 static bool log_in(struct transport *transport, const struct password_question *q,
-		   struct transport_reply *reply, struct fault *why)
+		   bool is_throttled, struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(message);
 
@@ -24,7 +24,7 @@ static bool log_in(struct transport *transport, const struct password_question *
 		.response = &response,
 	};
 	if (!buffer_check(&message, why) ||
-	    !dovecot_client_protocol.start(transport, &request, reply, why))
+	    !dovecot_client_start(transport, &request, is_throttled, reply, why))
 		return false;
 	if (!reply->is_success)
 		return refuse(why, FAULT_MALFORMED, "Dovecot sent a challenge");
@@ -38,7 +38,8 @@ static bool check(const struct password_source *source, const struct password_qu
 	SCOPED(transport_reply_free) struct transport_reply reply = { 0 };
 
 	if (!password_dial(&transport.dial, source, q, why) ||
-	    !dovecot_client_protocol.greet(&transport, why) || !log_in(&transport, q, &reply, why))
+	    !dovecot_client_protocol.greet(&transport, why) ||
+	    !log_in(&transport, q, source->options->throttle, &reply, why))
 		return password_blame_server(why);
 	buffer_add(&out->account, buffer_slice(&reply.account));
 	buffer_add(&out->master, buffer_slice(&reply.master));
@@ -49,5 +50,6 @@ const struct password_backend dovecot_backend = {
 	.name = "dovecot",
 	.forwards = true,
 	.has_master_users = true,
+	.delays_refusals = true,
 	.check = check,
 };

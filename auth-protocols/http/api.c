@@ -14,6 +14,7 @@
 #include "http/host_routes.h"
 #include "http/introspect.h"
 #include "http/problem.h"
+#include "http/throttle_routes.h"
 
 enum access {
 	ANYONE,
@@ -88,6 +89,9 @@ static const struct http_route routes[] = {
 		   .members = "account to"),
 	HTTP_ROUTE("POST", "/v1/delete", ADMINS, admin_routes_delete_account, .members = "account"),
 	HTTP_ROUTE("POST", "/v1/purges", ADMINS, admin_routes_purge_did, .members = "did"),
+	HTTP_ROUTE("GET", "/v1/throttles", ADMINS, throttle_routes_list, .members = ""),
+	HTTP_ROUTE("POST", "/v1/throttle-clearances", ADMINS, throttle_routes_clear,
+		   .members = "target"),
 	HTTP_ROUTE("POST", "/v1/token-resumptions", ADMINS, admin_routes_resume_tokens,
 		   .members = ""),
 	HTTP_ROUTE("GET", "/livez", ANYONE, serve_liveness),

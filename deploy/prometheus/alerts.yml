@@ -33,6 +33,12 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} defers over 5% of logins. The log has the codes."}
 
+      - alert: DidauthdPasswordGuessing
+        expr: sum by (instance) (increase(didauthd_passwords_throttled_total[10m])) > 20
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} is holding up password guesses, and perhaps their victims. Run didauth throttles."}
+
       - alert: DidauthdSlow
         expr: >
           histogram_quantile(0.99,

@@ -59,6 +59,7 @@ static const struct config_setting passwords_settings[] = {
 	TEXT_SETTING("imap_ca_file", IN_CONFIG(passwords.imap_ca_file)),
 	FLAG_SETTING("append_realm", IN_CONFIG(passwords.append_realm), "no"),
 	FLAG_SETTING("distinct_domains", IN_CONFIG(passwords.distinct_domains), "no"),
+	FLAG_SETTING("throttle", IN_CONFIG(passwords.throttle), "yes"),
 	DURATION_SETTING("timeout", IN_CONFIG(passwords.timeout_ms), "7s", "100ms", "60s"),
 	NUMBER_SETTING("concurrency", IN_CONFIG(passwords.concurrency), "32", "1", "256"),
 	DURATION_SETTING("cache_time", IN_CONFIG(passwords.cache_ms), "0s", "0s", "30d"),

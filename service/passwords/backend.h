@@ -21,6 +21,7 @@ struct password_options {
 	const char *imap_ca_file;
 	bool append_realm;
 	bool distinct_domains;
+	bool throttle; /* guesses are limited: see account/throttle.h */
 	unsigned timeout_ms;
 	unsigned concurrency;
 	unsigned cache_ms; /* zero for no cache */
@@ -68,6 +69,7 @@ struct password_backend {
 	bool needs_root;       /* `check` runs in the helper process, and gets no source */
 	bool reads_realm;      /* as the source's, unless `open` decides */
 	bool has_master_users; /* it then reports both the account and the master */
+	bool delays_refusals;  /* so that most of its checks may be doing nothing but wait */
 	password_check_fn *check;
 	/* Optional. */
 	bool (*open)(struct password_source *source, struct fault *why);

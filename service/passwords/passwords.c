@@ -14,7 +14,10 @@
 #include "passwords/cache.h"
 
 enum {
-	MAX_WAITING = 4096
+	MAX_WAITING = 4096,
+	/* For a back end that delays its refusals, which must leave threads for right passwords. */
+	THREADS_PER_CHECK = 8,
+	MAX_THREADS = 256,
 };
 
 static const struct password_backend *const own_backends[] = {
@@ -91,6 +94,15 @@ static bool find_server(struct passwords *p, struct fault *why)
 	return true;
 }
 
+static size_t count_threads(const struct passwords *p)
+{
+	size_t threads = p->source.options->concurrency;
+
+	if (p->backend->delays_refusals)
+		threads *= THREADS_PER_CHECK;
+	return threads < MAX_THREADS ? threads : MAX_THREADS;
+}
+
 static bool set_up(struct passwords *p, const struct password_backend *const *others,
 		   struct fault *why)
 {
@@ -98,7 +110,7 @@ static bool set_up(struct passwords *p, const struct password_backend *const *ot
 
 	if (!choose(p, others, why) || !find_server(p, why))
 		return false;
-	p->pool = pool_new(options->concurrency, MAX_WAITING);
+	p->pool = pool_new(count_threads(p), MAX_WAITING);
 	if (options->cache_ms > 0)
 		p->cache = password_cache_new(options->cache_ms, options->cache_bytes);
 	if (p->pool == NULL || (options->cache_ms > 0 && p->cache == NULL))
@@ -138,4 +150,14 @@ void passwords_free(struct passwords *passwords)
 const struct password_backend *passwords_backend(const struct passwords *passwords)
 {
 	return passwords->backend;
+}
+
+const struct password_options *passwords_options(const struct passwords *passwords)
+{
+	return passwords->source.options;
+}
+
+bool passwords_use_realm(const struct passwords *passwords)
+{
+	return passwords->source.reads_realm || passwords->source.options->append_realm;
 }

@@ -15,6 +15,9 @@ MUST_USE struct passwords *passwords_new(const struct password_options *options,
 void passwords_free(struct passwords *passwords);
 /* NULL if none is configured. */
 const struct password_backend *passwords_backend(const struct passwords *passwords);
+const struct password_options *passwords_options(const struct passwords *passwords);
+/* Whether the back end takes a request's realm for the user's domain. */
+bool passwords_use_realm(const struct passwords *passwords);
 /* Appends the names of the back ends in this build, each after a space. */
 void passwords_list_backends(const struct password_backend *const *others, struct buffer *out);
 

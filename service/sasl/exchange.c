@@ -90,6 +90,8 @@ static void log_outcome(struct exchange *ex, const struct fault *why)
 		{ "result", slice_of(result_of(why)) },
 		{ "address", slice_of(address.text) },
 		{ "code", slice_of(code) },
+		/* The fail2ban filter expects this straight after the code. */
+		{ "repeated", slice_of(ex->repeated ? "yes" : NULL) },
 		{ "proof", slice_of(proof) },
 		{ "peer", origin->peer },
 		{ "service", origin->service },

@@ -66,7 +66,7 @@ struct exchange {
 	struct slice success_data; /* for the client on success */
 	struct sasl_keys keys;	   /* for the application on success */
 	const struct exchange_tunnel *tunnel; /* NULL outside a tunnel */
-	int64_t password_asked_us;	      /* on the steady clock */
+	bool repeated;			      /* the wrong password has been tried before */
 	bool found_enabled; /* this round has read the account's record, and may trust it */
 
 	/* For request.c, exchange.c and admission.c. */

@@ -10,6 +10,7 @@
 
 #include <stdlib.h>
 
+#include "account/throttle.h"
 #include "base/clock.h"
 #include "base/metrics.h"
 #include "sasl/front.h"
@@ -112,6 +113,7 @@ void sasl_update_gauges(const struct sasl_server *server)
 	};
 	int64_t now = clock_wall_ms();
 
+	throttle_declare_metrics();
 	metric_set(&ready, NULL, NULL, sasl_is_ready(server));
 	metric_set(&deferred, NULL, NULL, store_tokens_deferred_ms(server->store) > 0);
 	metric_set(&exchanges, NULL, NULL,

@@ -169,6 +169,16 @@ void store_take(struct store_link *link, enum store_space space, struct slice ke
 		link->backend->read(link, READ_TAKE, space, key, done, caller);
 }
 
+void store_swap_throttle(struct store_link *link, struct slice key, struct slice expected,
+			 struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller)
+{
+	if (link->detached)
+		store_report_failure(done, caller, &store_stopping);
+	else
+		link->backend->swap_throttle(link, key, expected, value, in_range(ttl_ms), done,
+					     caller);
+}
+
 void store_load(struct store_link *link, struct slice key, store_done_fn *done, void *caller)
 {
 	if (link->detached)

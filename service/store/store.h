@@ -100,6 +100,15 @@ void store_take(struct store_link *link, enum store_space space, struct slice ke
 		store_done_fn *done, void *caller);
 
 /*
+ * Compares and swaps the throttle's data, which is ephemeral but never evicted, and which outlives
+ * a failover. It takes no room from exchanges, so the caller must bound the number of its keys.
+ * STORE_OK gives the value as it was: the swap has happened if that is `expected`. An empty value
+ * stands for none.
+ */
+void store_swap_throttle(struct store_link *link, struct slice key, struct slice expected,
+			 struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller);
+
+/*
  * Records the use of a token that is valid between two wall-clock times. STORE_OK at most once for
  * a key, whatever becomes of the store. Otherwise STORE_FAILED, with FAULT_REPLAYED, FAULT_EXPIRED,
  * FAULT_PREDATES_STORE (dated before the store was last restarted or flushed) or a temporary fault.

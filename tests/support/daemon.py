@@ -1,5 +1,6 @@
 """Starting didauthd, and reading what it logs."""
 import itertools
+import os
 import shlex
 import signal
 
@@ -55,6 +56,9 @@ class Daemon:
 
     def write(self, accounts=None, settings=None):
         self.settings.update(settings or {})
+        if self.settings.get("passwords.backend") and "PROGRAMS_FROM" not in os.environ:
+            # Tests send many wrong passwords. To get the daemon's default, set this to None.
+            self.settings.setdefault("passwords.throttle", "no")
         self.config.write_text(ini(self.settings))
         if accounts is not None:
             (self.folder / "accounts").write_text("".join(

@@ -175,6 +175,29 @@ static void embedded_read(struct store_link *link, enum store_read_kind kind,
 	}
 }
 
+static void embedded_swap_throttle(struct store_link *link, struct slice key, struct slice expected,
+				   struct slice value, int64_t ttl_ms, store_done_fn *done,
+				   void *caller)
+{
+	struct embedded *shared = own(link)->shared;
+	struct store_time now = time_now();
+	struct ttl_entry *entry = ttl_entry_new(key, value, now.steady_ms + ttl_ms);
+	SCOPED_BUFFER(old);
+	struct fault why;
+
+	pthread_mutex_lock(&shared->lock);
+	bool worked = entry != NULL &&
+		      store_memory_swap_throttle(&shared->memory, expected, entry, now, &old);
+	pthread_mutex_unlock(&shared->lock);
+	if (worked) {
+		done(caller,
+		     &(struct store_result){ .status = STORE_OK, .value = buffer_slice(&old) });
+		return;
+	}
+	(void)out_of_memory(&why);
+	store_report_failure(done, caller, &why);
+}
+
 static void embedded_replay_record(struct store_link *link, const struct replay_entry *use,
 				   replay_result_fn *done, void *caller)
 {
@@ -285,6 +308,7 @@ const struct store_backend store_embedded_backend = {
 	.is_ready = embedded_is_ready,
 	.put = embedded_put,
 	.read = embedded_read,
+	.swap_throttle = embedded_swap_throttle,
 	.replay_record = embedded_replay_record,
 	.tokens_deferred_ms = embedded_tokens_deferred_ms,
 	.resume_tokens = embedded_resume_tokens,

@@ -34,6 +34,7 @@ void store_memory_free(struct store_memory *memory)
 	ttl_map_free(&memory->exchanges);
 	ttl_map_free(&memory->cache);
 	ttl_map_free(&memory->used_tokens);
+	ttl_map_free(&memory->throttles);
 }
 
 static struct ttl_map *map_of(struct store_memory *memory, enum store_space space)
@@ -150,6 +151,31 @@ struct ttl_entry *store_memory_take(struct store_memory *memory, enum store_spac
 	if (entry != NULL)
 		ttl_map_remove(map, entry);
 	return entry;
+}
+
+bool store_memory_swap_throttle(struct store_memory *memory, struct slice expected,
+				struct ttl_entry *entry, struct store_time now, struct buffer *old)
+{
+	struct ttl_map *map = &memory->throttles;
+
+	while (drop_first(map, now.steady_ms))
+		continue;
+
+	struct ttl_entry *found = ttl_map_find(map, entry->node.key);
+	if (found != NULL)
+		buffer_add(old, found->value);
+
+	bool swaps = !old->failed && slice_equal(buffer_slice(old), expected);
+	if (swaps && found != NULL)
+		ttl_map_drop(map, found);
+	if (!swaps || entry->value.len == 0) {
+		ttl_entry_free(entry);
+		return !old->failed;
+	}
+	if (ttl_map_add(map, entry))
+		return true;
+	ttl_entry_free(entry);
+	return false;
 }
 
 static const struct replay_period *period_of(const struct store_memory *memory, int64_t dated_ms)

@@ -23,6 +23,7 @@ struct store_memory {
 	struct ttl_map exchanges;
 	struct ttl_map cache;
 	struct ttl_map used_tokens;
+	struct ttl_map throttles; /* outside the limit */
 	struct replay_period started;
 	struct replay_period resumed; /* for dates before started.since_ms; zero if there is none */
 };
@@ -39,6 +40,10 @@ const struct ttl_entry *store_memory_get(struct store_memory *memory, enum store
 /* NULL if it is missing. The entry becomes the caller's. */
 MUST_USE struct ttl_entry *store_memory_take(struct store_memory *memory, enum store_space space,
 					     struct slice key, struct store_time now);
+/* See store_swap_throttle(). Takes the entry over either way. False if memory has run out. */
+MUST_USE bool store_memory_swap_throttle(struct store_memory *memory, struct slice expected,
+					 struct ttl_entry *entry, struct store_time now,
+					 struct buffer *old);
 MUST_USE enum replay_status store_memory_replay_record(struct store_memory *memory,
 						       const struct replay_entry *use,
 						       struct store_time now, struct fault *why);

@@ -140,6 +140,7 @@ const struct store_backend store_redis_backend = {
 	.add_epoch_tag = redis_add_epoch_tag,
 	.put = redis_put,
 	.read = redis_read,
+	.swap_throttle = redis_swap_throttle,
 	.replay_record = redis_replay_record,
 	.tokens_deferred_ms = redis_tokens_deferred_ms,
 	.resume_tokens = redis_resume_tokens,

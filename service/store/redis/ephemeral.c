@@ -1,5 +1,5 @@
 /*
- * Data with a TTL in Redis: exchanges, cached values, used tokens and shared rate limits.
+ * Data with a TTL in Redis: exchanges, cached values, used tokens, throttles and rate limits.
  *
  * A failover or a restored snapshot could bring back a challenge that has been consumed. So each
  * value begins with the epoch of the primary that stored it, and is valid only on a primary in that
@@ -179,6 +179,32 @@ void redis_read(struct store_link *link, enum store_read_kind kind, enum store_s
 	resp_begin(&self->command, 2, takes ? "GETDEL" : "GET");
 	resp_add(&self->command, redis_key(self, kind_of(space), key));
 	redis_send(self, &plan);
+}
+
+static bool on_throttle_swapped(const struct redis_request_plan *plan,
+				const struct redis_response *result)
+{
+	return result->reply->type == REDIS_REPLY_STRING &&
+	       conclude(plan, STORE_OK, redis_reply_text(result->reply));
+}
+
+/* An empty value is left to expire, because the documented ACL does not allow DEL. */
+void redis_swap_throttle(struct store_link *link, struct slice key, struct slice expected,
+			 struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller)
+{
+	static const char script[] = "local old = redis.call('GET', KEYS[1]) or ''\n"
+				     "if old == ARGV[1] and old ~= ARGV[2] then\n"
+				     " redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])\n"
+				     "end\n"
+				     "return old\n";
+	struct redis_link *self = redis_link_of(link);
+
+	resp_begin_script(&self->command, slice_of(script), redis_key(self, "throttle:", key), 3);
+	resp_add(&self->command, expected);
+	resp_add(&self->command, value);
+	resp_add_number(&self->command, value.len > 0 ? (uint64_t)ttl_ms : 1);
+	redis_send(self, &(struct redis_request_plan){
+				 .answered = on_throttle_swapped, .done = done, .caller = caller });
 }
 
 static void on_use_failed(const struct redis_request_plan *plan, const struct fault *why)

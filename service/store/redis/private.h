@@ -52,6 +52,8 @@ void redis_put(struct store_link *link, enum store_space space, struct slice key
 	       struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller);
 void redis_read(struct store_link *link, enum store_read_kind kind, enum store_space space,
 		struct slice key, store_done_fn *done, void *caller);
+void redis_swap_throttle(struct store_link *link, struct slice key, struct slice expected,
+			 struct slice value, int64_t ttl_ms, store_done_fn *done, void *caller);
 void redis_replay_record(struct store_link *link, const struct replay_entry *use,
 			 replay_result_fn *done, void *caller);
 int64_t redis_tokens_deferred_ms(const struct store_link *link);

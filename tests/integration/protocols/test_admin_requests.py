@@ -37,6 +37,8 @@ def whole_requests(daemon, name):
         "/v1/rename": {"account": name, "to": "new-" + name},
         "/v1/delete": {"account": "new-" + name},
         "/v1/purges": {"did": "did:web:example.org"},
+        "/v1/throttles": {},
+        "/v1/throttle-clearances": {"target": name},
         "/v1/token-resumptions": {}}
 
 

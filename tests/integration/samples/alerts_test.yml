@@ -24,7 +24,9 @@ tests:
       - {series: 'didauthd_connections_refused_total{instance="bad"}', values: 0+1x20}
       - {series: 'didauthd_log_lines_dropped_total{instance="good"}', values: 0x20}
       - {series: 'didauthd_audit_lines_lost_total{instance="bad"}', values: 0+1x20}
+      - {series: 'didauthd_passwords_throttled_total{instance="good",limit="name"}', values: 0+1x20}
+      - {series: 'didauthd_passwords_throttled_total{instance="bad",limit="name"}', values: 0+9x20}
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 20m
-        exp_samples: [{labels: '{instance="bad"}', value: 9}]
+        exp_samples: [{labels: '{instance="bad"}', value: 10}]
