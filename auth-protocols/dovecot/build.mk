@@ -8,7 +8,7 @@ DOVECOT_INCLUDEDIR ?= $(DOVECOT_ROOT)/usr/include/dovecot
 DOVECOT_MODULEDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/usr/lib,$(LIBDIR))/dovecot/modules
 WITH_DOVECOT ?= $(if $(wildcard $(DOVECOT_INCLUDEDIR)/auth-request.h),yes,missing)
 
-HOST_PACKAGES += dovecot-dev dovecot-imapd dovecot-submissiond exim4-daemon-heavy
+HOST_PACKAGES += dovecot-dev dovecot-imapd dovecot-submissiond dovecot-sqlite exim4-daemon-heavy
 TEST_PACKAGES += mount
 
 DOVECOT_PLUGIN := $(OUT)/dovecot/libdidauthd.so

@@ -251,6 +251,19 @@ void admin_routes_delete_account(struct http_request *request)
 	manage_delete(MANAGER_OF(request), principal, reply_ok, request);
 }
 
+void admin_routes_revive(struct http_request *request)
+{
+	struct principal principal;
+	struct fault why;
+	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
+
+	if (body == NULL || !read_account(body, &principal, &why)) {
+		http_reply_fault(request, &why);
+		return;
+	}
+	manage_revive(MANAGER_OF(request), principal, true, reply_ok, request);
+}
+
 static void reply_done(void *request, const struct fault *why)
 {
 	if (why == NULL)

@@ -88,6 +88,7 @@ static const struct http_route routes[] = {
 	HTTP_ROUTE("POST", "/v1/rename", ADMINS, admin_routes_rename_account,
 		   .members = "account to"),
 	HTTP_ROUTE("POST", "/v1/delete", ADMINS, admin_routes_delete_account, .members = "account"),
+	HTTP_ROUTE("POST", "/v1/revivals", ADMINS, admin_routes_revive, .members = "account"),
 	HTTP_ROUTE("POST", "/v1/purges", ADMINS, admin_routes_purge_did, .members = "did"),
 	HTTP_ROUTE("GET", "/v1/throttles", ADMINS, throttle_routes_list, .members = ""),
 	HTTP_ROUTE("POST", "/v1/throttle-clearances", ADMINS, throttle_routes_clear,

@@ -6,6 +6,8 @@
  * admit_any may give it an account of its own. So what the operator wrote always comes first, and
  * an unreachable source fails the search instead of passing it on.
  *
+ * One source may also say who exists, and is asked about that through source_cache.c.
+ *
  * Each source that blocks has a pool of threads to itself, so that it cannot hold up another.
  */
 #include "account/accounts.h"
@@ -15,8 +17,10 @@
 
 #include "account/name.h"
 #include "account/name_domain.h"
+#include "account/source_dovecot.h"
 #include "account/source_file.h"
 #include "account/source_store.h"
+#include "account/source_system.h"
 #include "base/clock.h"
 #include "base/log.h"
 #include "net/pool.h"
@@ -29,6 +33,8 @@ enum {
 static const struct account_source *const sources[] = {
 	&account_source_file,
 	&account_source_ldap,
+	&account_source_dovecot,
+	&account_source_system,
 };
 
 struct open_source {
@@ -41,7 +47,9 @@ struct accounts {
 	const struct accounts_options *options;
 	struct open_source sources[COUNT_OF(sources)];
 	size_t source_count;
-	const struct source_file *file; /* also has settings that no other source has */
+	const struct source_file *file;	  /* also has settings that no other source has */
+	const struct open_source *chosen; /* by [accounts] source, or else the file */
+	struct source_cache *cache;	  /* NULL without that setting */
 };
 
 /* The name is a digest in hex, which survives applications that fold case or decode names. */
@@ -83,13 +91,36 @@ static bool open_sources(struct accounts *accounts, struct fault *why)
 		accounts->source_count++;
 		if (source->type == &account_source_file)
 			accounts->file = source->state;
-		if (source->type->timeout_ms == NULL)
+		if (source->type->timeout_ms == NULL || source->type->find_by_did == NULL)
 			continue;
 		source->pool = pool_new(SOURCE_THREADS, SOURCE_MAX_WAITING);
 		if (source->pool == NULL)
 			return out_of_memory(why);
 	}
 	return true;
+}
+
+static bool choose_source(struct accounts *accounts, struct fault *why)
+{
+	struct slice wanted = slice_of(accounts->options->source);
+
+	accounts->chosen = &accounts->sources[0];
+	if (wanted.len == 0)
+		return true;
+	if (slice_is(wanted, account_source_file.name) &&
+	    accounts->options->accounts_file[0] == '\0')
+		return refuse(why, FAULT_BAD_SETTING, "[accounts] source = file needs file");
+	for (size_t i = 0; i < accounts->source_count; i++) {
+		const struct open_source *source = &accounts->sources[i];
+
+		if (!slice_is(wanted, source->type->name))
+			continue;
+		accounts->chosen = source;
+		accounts->cache = source_cache_new(source->type, source->state);
+		return accounts->cache != NULL || out_of_memory(why);
+	}
+	return refuse(why, FAULT_BAD_SETTING,
+		      "[accounts] source = directory needs [directory] servers");
 }
 
 struct accounts *accounts_new(const struct accounts_options *options, struct fault *why)
@@ -101,7 +132,8 @@ struct accounts *accounts_new(const struct accounts_options *options, struct fau
 		return NULL;
 	}
 	accounts->options = options;
-	if (open_sources(accounts, why) && check_derived_names(options, why))
+	if (open_sources(accounts, why) && choose_source(accounts, why) &&
+	    check_derived_names(options, why))
 		return accounts;
 	accounts_free(accounts);
 	return NULL;
@@ -111,11 +143,13 @@ void accounts_free(struct accounts *accounts)
 {
 	if (accounts == NULL)
 		return;
+	source_cache_free(accounts->cache);
 	for (size_t i = 0; i < accounts->source_count; i++) {
 		const struct open_source *source = &accounts->sources[i];
 
 		pool_free(source->pool);
-		source->type->close(source->state);
+		if (source->type->close != NULL)
+			source->type->close(source->state);
 	}
 	free(accounts);
 }
@@ -128,6 +162,84 @@ size_t accounts_count(const struct accounts *accounts)
 struct slice accounts_default_domain(const struct accounts *accounts)
 {
 	return slice_of(accounts->options->default_domain);
+}
+
+bool accounts_has_source(const struct accounts *accounts)
+{
+	return accounts != NULL && accounts->cache != NULL;
+}
+
+bool accounts_source_covers(const struct accounts *accounts, struct slice name)
+{
+	return accounts_has_source(accounts) && !accounts_is_derived(accounts, name);
+}
+
+void accounts_ask_source(struct accounts *accounts, const struct source_question *question)
+{
+	source_cache_ask(accounts->cache, question);
+}
+
+struct account_listing {
+	const struct accounts *accounts;
+	source_account_fn *each;
+	void *context;
+};
+
+static bool add_dids(void *dids, const struct source_account *account, struct fault *why)
+{
+	buffer_printf(dids, "%.*s ", SLICE_ARG(account->dids));
+	return buffer_check(dids, why);
+}
+
+static bool complete_account(void *context, const struct source_account *given, struct fault *why)
+{
+	const struct account_listing *listing = context;
+	const struct open_source *file = &listing->accounts->sources[0];
+	const struct open_source *chosen = listing->accounts->chosen;
+	const struct account_query query = { .text = given->name };
+	struct source_account account = *given;
+	char id[ACCOUNT_ID_SIZE];
+	SCOPED_BUFFER(dids);
+
+	if (!add_dids(&dids, given, why))
+		return false;
+	if (chosen != file && !file->type->find_account(file->state, &query, add_dids, &dids, why))
+		return false;
+	source_write_id(chosen->type, given->id, id);
+	account.id = slice_of(id);
+	account.dids = slice_trim(buffer_slice(&dids));
+	return listing->each(listing->context, &account, why);
+}
+
+bool accounts_list(struct accounts *accounts, enum listing_detail detail, source_account_fn *each,
+		   void *context, struct fault *why)
+{
+	const struct open_source *source = accounts->chosen;
+	struct account_listing listing = { .accounts = accounts, .each = each, .context = context };
+	bool listed;
+
+	if (detail == LIST_QUICKLY && source->type->list_names != NULL)
+		listed = source->type->list_names(source->state, complete_account, &listing, why);
+	else
+		listed =
+			source->type->list_accounts(source->state, complete_account, &listing, why);
+	if (!listed)
+		return refuse_within(why, "[accounts] source = %s", source->type->name);
+	return true;
+}
+
+bool accounts_find(struct accounts *accounts, struct slice name, source_account_fn *each,
+		   void *context, struct fault *why)
+{
+	const struct open_source *source = accounts->chosen;
+	struct account_listing listing = { .accounts = accounts, .each = each, .context = context };
+	struct account_query query = { .text = name, .deadline_ms = clock_steady_ms() };
+
+	if (source->type->timeout_ms != NULL)
+		query.deadline_ms += source->type->timeout_ms(source->state);
+	if (!source->type->find_account(source->state, &query, complete_account, &listing, why))
+		return refuse_within(why, "[accounts] source = %s", source->type->name);
+	return true;
 }
 
 struct slice accounts_listed_name(const struct accounts *accounts, struct slice name)
@@ -172,7 +284,14 @@ bool accounts_has_keys_only(const struct accounts *accounts)
 bool accounts_check_not_keys_only(const struct accounts *accounts, struct slice name,
 				  bool by_domain, struct fault *why)
 {
-	return source_file_check_not_keys_only(accounts->file, name, by_domain, why);
+	return source_file_check_not_keys_only(
+		accounts->file, name, by_domain || accounts_source_covers(accounts, name), why);
+}
+
+bool accounts_list_keys_only(const struct accounts *accounts, struct slice name, struct buffer *out,
+			     struct fault *why)
+{
+	return source_file_list_keys_only(accounts->file, name, out, why);
 }
 
 /*
@@ -281,7 +400,9 @@ static void finish_did_search(struct search *s)
 		source_store_remove(s->store, s->query.text, s->answer.account, s->arena,
 				    on_unbound, s);
 	else
-		source_store_find(s->store, s->query.text, s->accounts->options->distinct_domains,
+		source_store_find(s->store, s->query.text,
+				  s->accounts->options->distinct_domains ||
+					  accounts_has_source(s->accounts),
 				  s->arena, on_binding, s);
 }
 
@@ -342,6 +463,8 @@ static void ask_sources(struct search *s)
 	for (; s->next < s->accounts->source_count && !s->answer.complete; s->next++) {
 		const struct open_source *source = &s->accounts->sources[s->next];
 
+		if (source->type->find_by_did == NULL)
+			continue;
 		if (source->pool != NULL) {
 			submit_job(s, source);
 			return;

@@ -1,11 +1,14 @@
 /* Who may log in, and as which account. Proving a DID grants nothing until this says so. */
 #pragma once
 
+#include "account/source_cache.h"
 #include "account/source_ldap.h"
 #include "base/arena.h"
 #include "store/store.h"
 
 struct accounts_options {
+	const char *source;	    /* the one that says who exists; "" for none */
+	const char *userdb;	    /* Dovecot's socket */
 	const char *accounts_file;  /* "" for none */
 	const char *default_domain; /* of names without one; "" for none */
 	bool admit_any;		    /* gives a DID that no account lists an account of its own */
@@ -22,6 +25,28 @@ size_t accounts_count(const struct accounts *accounts);
 
 struct slice accounts_default_domain(const struct accounts *accounts);
 
+/* Whether [accounts] source is set. Takes NULL. */
+bool accounts_has_source(const struct accounts *accounts);
+/* Whether there is a source that could know this name: admit_any's are beyond it. Takes NULL. */
+bool accounts_source_covers(const struct accounts *accounts, struct slice name);
+/* Needs a source. See source_cache_ask(). */
+void accounts_ask_source(struct accounts *accounts, const struct source_question *question);
+
+enum listing_detail {
+	LIST_EVERYTHING,
+	LIST_QUICKLY, /* without Dovecot's locks and ids, which take two lookups for each name */
+};
+
+/*
+ * These two block, so the daemon may call them only off its loops. They ask the source, or without
+ * one the accounts file, and use no cache. Ids are as records hold them, and the DIDs include those
+ * of the accounts file. The first calls `each` for every account, and the second at most once.
+ */
+MUST_USE bool accounts_list(struct accounts *accounts, enum listing_detail detail,
+			    source_account_fn *each, void *context, struct fault *why);
+MUST_USE bool accounts_find(struct accounts *accounts, struct slice name, source_account_fn *each,
+			    void *context, struct fault *why);
+
 /* Whether the accounts file has this name, in any ASCII case. */
 bool accounts_file_lists(const struct accounts *accounts, struct slice name);
 /* That name as the file spells it; empty if it has none. */
@@ -36,7 +61,13 @@ bool accounts_has_domain(const struct accounts *accounts, struct slice domain);
 struct slice accounts_password_name(const struct accounts *accounts, struct slice account);
 
 bool accounts_has_keys_only(const struct accounts *accounts);
-/* Whether a password may authenticate this name: see source_file_check_not_keys_only(). */
+/* See source_file_list_keys_only(). */
+MUST_USE bool accounts_list_keys_only(const struct accounts *accounts, struct slice name,
+				      struct buffer *out, struct fault *why);
+/*
+ * Whether a password may authenticate this name: see source_file_check_not_keys_only(). With a
+ * source, accounts in other domains are left to account_check_enabled(), which can ask it.
+ */
 MUST_USE bool accounts_check_not_keys_only(const struct accounts *accounts, struct slice name,
 					   bool by_domain, struct fault *why);
 

@@ -23,6 +23,7 @@
  */
 #pragma once
 
+#include "account/accounts.h"
 #include "account/device_token_limits.h"
 #include "account/passkey_options.h"
 #include "base/json.h"
@@ -35,6 +36,14 @@ struct account_manager {
 	const char *via;     /* the front end, for the log; NULL logs nothing */
 	const char *by;	     /* who the operator is, for the log; may be NULL */
 	const char *address; /* of its client, for the log; may be NULL */
+
+	struct accounts *accounts;	    /* for [accounts] source; may be NULL without one */
+	const struct fault *accounts_fault; /* set if there is one, but it could not be opened */
+	/* Optional: keep the store and the accounts alive, across a reload, for one operation. */
+	void (*hold)(const struct account_manager *manager);
+	void (*release)(const struct account_manager *manager);
+	void *server; /* these two are for those functions */
+	void *setup;
 };
 
 /* Who asks. This is checked against the same record that the operation reads or changes. */
@@ -153,3 +162,11 @@ void manage_delete(struct account_manager manager, struct principal principal, m
  */
 void manage_rename_account(struct account_manager manager, struct principal principal,
 			   struct slice new_name, manage_done_fn *done, void *caller);
+
+/*
+ * Operator. Brings back what was retired when the account left its source, which must have it
+ * again. The same result. FAULT_NO_ACCOUNT; FAULT_NOT_FOUND if nothing is retired; FAULT_CONFLICT
+ * if it has enrolled since or, unless `any_id` is set, if it has another stable id now.
+ */
+void manage_revive(struct account_manager manager, struct principal principal, bool any_id,
+		   manage_done_fn *done, void *caller);

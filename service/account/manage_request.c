@@ -3,11 +3,16 @@
  * outlast its caller's buffers and a reload. It finds the principal's account, and checks the
  * principal within the same transaction that applies the change, so a session or an invitation that
  * has just been revoked can change nothing. Then it logs the outcome and answers.
+ *
+ * With [accounts] source, a user's request first finds the account, holds it against the source,
+ * and only then applies the change. The operator's needs the source only to enrol or to revive, so
+ * that an account can be disabled during an outage.
  */
 #include "account/manage_request.h"
 
 #include "account/entry_name.h"
 #include "account/name_rule.h"
+#include "account/retired.h"
 #include "base/log.h"
 
 static bool check_allowed(const struct manage_request_kind *kind,
@@ -41,13 +46,14 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 		.kind = kind,
 		.arena = arena,
 		.options = *manager.options,
-		.manager = { .store = manager.store,
-			     .options = &request->options,
-			     .via = manager.via },
+		.manager = manager,
 		.principal.role = principal.role,
 		.done = done,
 		.caller = caller,
 	};
+	request->manager.options = &request->options;
+	if (manager.hold != NULL)
+		manager.hold(&manager);
 	if (!manage_request_keep(request, slice_of(manager.address), &address) ||
 	    !manage_request_keep(request, slice_of(manager.by), &by) ||
 	    !manage_request_keep(request, principal.text, &request->principal.text) ||
@@ -113,6 +119,8 @@ void manage_request_end(struct manage_request *request, const struct fault *why)
 	json_decref(request->ceremony);
 	json_decref(request->to_store);
 	json_decref(request->result);
+	if (request->manager.release != NULL)
+		request->manager.release(&request->manager);
 	arena_free(&arena);
 }
 
@@ -183,6 +191,31 @@ static bool check_principal(const struct manage_request *request,
 	return true;
 }
 
+static bool has_asked_source(const struct manage_request *request)
+{
+	return request->presence.done != NULL;
+}
+
+/* The operator's request has asked already, if it needs to. */
+static bool must_ask_source(const struct manage_request *request,
+			    const struct account_record *record)
+{
+	struct slice name = account_record_name(record);
+
+	return request->principal.role != PRINCIPAL_OPERATOR && !has_asked_source(request) &&
+	       name.len > 0 && accounts_source_covers(request->manager.accounts, name);
+}
+
+static bool check_source(const struct manage_request *request, struct fault *why)
+{
+	const struct source_answer *answer = &request->presence.answer;
+
+	if (request->kind->needs_source_account && answer->presence == ACCOUNT_LOCKED)
+		return true;
+	return presence_admits(answer, request->account, why);
+}
+
+/* The source's refusal comes after the kind's, so that only a passkey's owner learns of a lock. */
 static bool apply_kind(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
 	struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
@@ -190,7 +223,16 @@ static bool apply_kind(struct account_txn *txn, struct account_record *record, s
 
 	if (name.len > 0 && !arena_copy(&request->arena, name, &request->account, why))
 		return false;
-	return request->kind->apply(request, record, why);
+	request->awaits_source = must_ask_source(request, record);
+	if (request->awaits_source)
+		return true;
+	if (!request->kind->apply(request, record, why))
+		return false;
+	if (!has_asked_source(request))
+		return true;
+	return check_source(request, why) &&
+	       (request->principal.role != PRINCIPAL_OPERATOR ||
+		account_record_note_source_id(record, &request->presence.answer, why));
 }
 
 static bool apply_for_principal(struct account_txn *txn, struct account_record *record,
@@ -210,17 +252,87 @@ static bool apply_for_principal(struct account_txn *txn, struct account_record *
 	if ((enrols || request->kind->action != NULL) &&
 	    !account_record_check_not_renaming(record, why))
 		return false;
-	if (enrols && request->principal.role == PRINCIPAL_OPERATOR &&
+	/* What was enrolled before there was a source keeps its spelling. */
+	bool keeps_name = has_asked_source(request) && account_record_is_enrolled(record);
+	if (enrols && request->principal.role == PRINCIPAL_OPERATOR && !keeps_name &&
 	    !account_record_claim_name(record, request->principal.text, why))
 		return false;
 	return apply_kind(txn, record, why);
+}
+
+static void on_presence_checked(struct presence_check *presence, const struct fault *why)
+{
+	struct manage_request *request = CONTAINER_OF(presence, struct manage_request, presence);
+	bool is_operator = request->principal.role == PRINCIPAL_OPERATOR;
+
+	if (why != NULL)
+		manage_request_end(request, why);
+	else if (is_operator && !check_source(request, &request->why))
+		manage_request_end(request, &request->why);
+	else
+		account_txn_begin(&request->txn, presence->name);
+}
+
+static void check_presence(struct manage_request *request)
+{
+	request->awaits_source = false;
+	request->presence = (struct presence_check){
+		.accounts = request->manager.accounts,
+		.store = request->manager.store,
+		.arena = &request->arena,
+		.name = request->account,
+		.done = on_presence_checked,
+	};
+	presence_check_begin(&request->presence);
+}
+
+static void on_spelling(void *caller, const struct source_answer *answer, const struct fault *why)
+{
+	struct manage_request *request = caller;
+
+	if (why != NULL) {
+		manage_request_end(request, why);
+		return;
+	}
+	if (answer->presence != ACCOUNT_GONE &&
+	    (!account_name_check(slice_of(answer->name), &request->why) ||
+	     !manage_request_keep(request, slice_of(answer->name), &request->account))) {
+		manage_request_end(request, &request->why);
+		return;
+	}
+	request->principal.text = request->account;
+	check_presence(request);
+}
+
+/* The answer must be fresh: the operator may have just given the name to another person. */
+static void run_for_operator(struct manage_request *request)
+{
+	const struct account_manager *manager = &request->manager;
+	bool needs_source = request->kind->enrols || request->kind->needs_source_account;
+	const struct source_question question = {
+		.loop = store_loop(manager->store),
+		.name = request->principal.text,
+		.is_fresh = true,
+		.done = on_spelling,
+		.caller = request,
+	};
+
+	request->account = request->principal.text;
+	if (needs_source && manager->accounts_fault != NULL)
+		manage_request_end(request, manager->accounts_fault);
+	else if (needs_source && accounts_source_covers(manager->accounts, request->account))
+		accounts_ask_source(manager->accounts, &question);
+	else
+		account_txn_begin(&request->txn, request->account);
 }
 
 static void on_txn_done(struct account_txn *txn, const struct fault *why)
 {
 	struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
 
-	if (why == NULL && request->kind->follow != NULL)
+	if (why == NULL && request->awaits_source)
+		check_presence(request);
+	else if (why == NULL && request->kind->follow != NULL)
 		request->kind->follow(request);
 	else
 		manage_request_end(request, why);
@@ -252,7 +364,7 @@ static void run_on_next_record(struct manage_request *request)
 		.apply = apply_for_principal,
 		.done = on_txn_done,
 	};
-	account_txn_begin(&request->txn, request->account);
+	run_for_operator(request);
 }
 
 static void on_records_found(void *caller, const struct name_records *found,

@@ -3,6 +3,7 @@
 
 #include "account/manage.h"
 #include "account/name_records.h"
+#include "account/presence.h"
 #include "account/session.h"
 #include "account/txn.h"
 #include "webauthn/assertion.h"
@@ -16,6 +17,7 @@ struct manage_request_kind {
 	bool all_spellings;   /* applies to each record that the operator's name leads to */
 	bool enrols;	      /* the account must be enabled, and gets its name and user handle */
 	bool allows_disabled; /* even though it enrols */
+	bool needs_source_account; /* the source must have it, but may have locked it */
 	/* Sets request->result, once the principal has been checked. It may run again. */
 	bool (*apply)(struct manage_request *request, struct account_record *record,
 		      struct fault *why);
@@ -32,6 +34,8 @@ struct manage_request {
 	struct account_manager manager;
 	struct principal principal;
 	struct account_txn txn;
+	struct presence_check presence; /* its `done` is set once the source has been asked */
+	bool awaits_source;
 	struct fault why;
 	manage_done_fn *done;
 	void *caller;

@@ -327,23 +327,34 @@ bool account_record_set_similar(struct account_record *record, struct slice name
 	return true;
 }
 
-static bool find_similar(const struct account_record *record, struct slice name,
-			 enum account_block block, bool *found, struct fault *why)
+void account_record_list_similar(const struct account_record *record, enum account_block block,
+				 struct buffer *names)
 {
 	json_t *listed = json_object_get(record->json, "disabled_namesakes");
 
-	*found = false;
-	for (void *at = json_object_iter(listed); at != NULL && !*found;
+	for (void *at = json_object_iter(listed); at != NULL;
 	     at = json_object_iter_next(listed, at)) {
 		struct slice key = slice_of(json_object_iter_key(at));
 
 		if (slice_skip(&key, keys_only_prefix) != (block == BLOCK_PASSWORDS))
 			continue;
 		slice_skip(&key, account_prefix);
-		if (!account_name_compare_loosely(key, name, found, why))
-			return false;
+		buffer_add_field16(names, key);
 	}
-	return true;
+}
+
+static bool find_similar(const struct account_record *record, struct slice name,
+			 enum account_block block, bool *found, struct fault *why)
+{
+	SCOPED_BUFFER(names);
+
+	*found = false;
+	account_record_list_similar(record, block, &names);
+	struct slice rest = buffer_slice(&names);
+	for (struct slice listed; !*found && slice_take_field16(&rest, &listed);)
+		if (!account_name_compare_loosely(listed, name, found, why))
+			return false;
+	return buffer_check(&names, why);
 }
 
 bool account_record_check_similar(const struct account_record *record, struct slice name,

@@ -109,6 +109,10 @@ enum account_block {
 MUST_USE bool account_record_set_similar(struct account_record *record, struct slice name,
 					 enum account_block block, bool blocked, struct fault *why);
 
+/* Appends the listed names that have this block, each as a 16-bit field. */
+void account_record_list_similar(const struct account_record *record, enum account_block block,
+				 struct buffer *names);
+
 /* FAULT_ACCOUNT_DISABLED if the name could be a disabled one. No domain matches every domain. */
 MUST_USE bool account_record_check_similar(const struct account_record *record, struct slice name,
 					   struct fault *why);

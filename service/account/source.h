@@ -36,14 +36,40 @@ struct account_answer {
 typedef bool account_find_fn(void *state, const struct account_query *query,
 			     struct account_answer *answer, struct fault *why);
 
+/* One account of a source. The slices are gone when the callback that gets them returns. */
+struct source_account {
+	struct slice name; /* in the source's own spelling */
+	bool locked;
+	struct slice id;      /* stays when it is renamed, and is not given again; may be empty */
+	struct slice mailbox; /* tells two people apart where there is no id; may be empty */
+	struct slice dids;    /* between spaces */
+};
+
+/* A failure ends the search or the listing. */
+typedef bool source_account_fn(void *context, const struct source_account *account,
+			       struct fault *why);
+
 struct account_source {
+	const char *name; /* for [accounts] source */
 	/* Leaves *state NULL if the options do not use this source. They outlive the state. */
 	bool (*open)(const struct accounts_options *options, void **state, struct fault *why);
-	void (*close)(void *state);
+	void (*close)(void *state); /* may be NULL */
 	/* How long one query may take. NULL for a source that never blocks. */
 	unsigned (*timeout_ms)(const void *state);
 
-	/* FAULT_NO_ACCOUNT for a DID that must get no account at all, such as a locked user's. */
+	/*
+	 * Both are NULL for a source without DIDs.
+	 * FAULT_NO_ACCOUNT for a DID that must get no account at all, such as a locked user's.
+	 */
 	account_find_fn *find_by_did;
 	account_find_fn *find_by_name;
+
+	/* Who exists. Both may block. The first calls `each` once if it has the name, else never.
+	 */
+	bool (*find_account)(void *state, const struct account_query *query,
+			     source_account_fn *each, void *context, struct fault *why);
+	bool (*list_accounts)(void *state, source_account_fn *each, void *context,
+			      struct fault *why);
+	/* Optional, where that is much quicker: the same without locks and ids. */
+	bool (*list_names)(void *state, source_account_fn *each, void *context, struct fault *why);
 };

@@ -23,13 +23,22 @@ struct listed_account {
 	struct table_node by_key;
 	struct slice name;
 	unsigned line;
-	bool has_did;
+	struct listed_did *dids;
+	struct listed_account *next;
 };
 
 struct listed_did {
 	struct table_node by_did;
 	const struct listed_account *account;
+	struct listed_did *next; /* of that account */
 	unsigned line;
+};
+
+/* The keys-only accounts whose local parts are similar. */
+struct keys_only_name {
+	struct table_node by_local; /* only the first is in the table */
+	struct slice name;
+	struct keys_only_name *next;
 };
 
 struct source_file {
@@ -39,6 +48,9 @@ struct source_file {
 	struct table domains;
 	/* Has "LOCAL" and "LOCAL@DOMAIN" for each account, loosely folded. DOMAIN may be "". */
 	struct table keys_only;
+	struct table keys_only_names;
+	struct listed_account *first;
+	struct listed_account *last;
 };
 
 static bool add_to_set(struct source_file *file, struct table *set, struct slice key,
@@ -94,6 +106,11 @@ static bool add_account(struct source_file *file, struct slice name, struct slic
 		return false;
 	if (!table_insert(&file->names, &account->by_key, key))
 		return out_of_memory(why);
+	if (file->last == NULL)
+		file->first = account;
+	else
+		file->last->next = account;
+	file->last = account;
 	return add_domain(file, name, why);
 }
 
@@ -148,9 +165,28 @@ static bool add_did(struct source_file *file, struct listed_account *account, st
 	struct listed_did *listed = arena_alloc(&file->arena, sizeof(*listed));
 	if (listed == NULL || !arena_copy(&file->arena, text, &text, why))
 		return out_of_memory(why);
-	*listed = (struct listed_did){ .account = account, .line = line };
-	account->has_did = true;
+	*listed = (struct listed_did){ .account = account, .next = account->dids, .line = line };
+	account->dids = listed;
 	return table_insert(&file->dids, &listed->by_did, text) || out_of_memory(why);
+}
+
+static bool add_keys_only_name(struct source_file *file, struct slice local, struct slice name,
+			       struct fault *why)
+{
+	struct table_node *known = table_find(&file->keys_only_names, local);
+	struct keys_only_name *added = arena_alloc(&file->arena, sizeof(*added));
+
+	if (added == NULL || !arena_copy(&file->arena, local, &local, why))
+		return out_of_memory(why);
+	added->name = name;
+	if (known == NULL)
+		return table_insert(&file->keys_only_names, &added->by_local, local) ||
+		       out_of_memory(why);
+
+	struct keys_only_name *first = CONTAINER_OF(known, struct keys_only_name, by_local);
+	added->next = first->next;
+	first->next = added;
+	return true;
 }
 
 static bool add_keys_only(struct source_file *file, struct slice name, struct fault *why)
@@ -158,6 +194,7 @@ static bool add_keys_only(struct source_file *file, struct slice name, struct fa
 	SCOPED_BUFFER(folded);
 
 	return account_name_fold_loose(&folded, name, why) &&
+	       add_keys_only_name(file, account_name_local(buffer_slice(&folded)), name, why) &&
 	       add_to_set(file, &file->keys_only, buffer_slice(&folded), why) &&
 	       add_to_set(file, &file->keys_only, account_name_local(buffer_slice(&folded)), why);
 }
@@ -196,6 +233,7 @@ static void close_file(void *state)
 	table_free(&file->dids);
 	table_free(&file->domains);
 	table_free(&file->keys_only);
+	table_free(&file->keys_only_names);
 	arena_free(&file->arena);
 	free(file);
 }
@@ -264,14 +302,58 @@ static bool find_by_name(void *state, const struct account_query *query,
 	(void)why;
 	if (account != NULL) {
 		answer->known = true;
-		answer->complete = account->has_did;
-		if (account->has_did)
+		answer->complete = account->dids != NULL;
+		if (answer->complete)
 			answer->did_source = "the accounts file";
 	}
 	return true;
 }
 
+static bool report(const struct listed_account *account, source_account_fn *each, void *context,
+		   struct fault *why)
+{
+	SCOPED_BUFFER(dids);
+
+	for (const struct listed_did *did = account->dids; did != NULL; did = did->next)
+		buffer_printf(&dids, "%.*s ", SLICE_ARG(did->by_did.key));
+
+	const struct source_account shown = {
+		.name = account->name,
+		.mailbox = account->name,
+		.dids = slice_trim(buffer_slice(&dids)),
+	};
+	return buffer_check(&dids, why) && each(context, &shown, why);
+}
+
+/* Memory that runs out must not read as an account that has left. */
+static bool find_listed(void *state, const struct account_query *query, source_account_fn *each,
+			void *context, struct fault *why)
+{
+	const struct source_file *file = state;
+	SCOPED_NAME_KEY(key);
+
+	if (!account_name_fold_key(&key, query->text))
+		return out_of_memory(why);
+
+	struct table_node *known = table_find(&file->names, key.text);
+	return known == NULL ||
+	       report(CONTAINER_OF(known, struct listed_account, by_key), each, context, why);
+}
+
+static bool list_accounts(void *state, source_account_fn *each, void *context, struct fault *why)
+{
+	const struct source_file *file = state;
+
+	for (const struct listed_account *at = file->first; at != NULL; at = at->next)
+		if (!report(at, each, context, why))
+			return false;
+	return true;
+}
+
 const struct account_source account_source_file = {
+	.name = "file",
+	.find_account = find_listed,
+	.list_accounts = list_accounts,
 	.open = open_file,
 	.close = close_file,
 	.find_by_did = find_by_did,
@@ -330,4 +412,22 @@ bool source_file_check_not_keys_only(const struct source_file *file, struct slic
 	if (listed)
 		return refuse(why, FAULT_KEYS_ONLY, "no password opens %.*s", SLICE_ARG(name));
 	return true;
+}
+
+bool source_file_list_keys_only(const struct source_file *file, struct slice name,
+				struct buffer *out, struct fault *why)
+{
+	SCOPED_BUFFER(folded);
+
+	if (!account_name_fold_loose(&folded, name, why))
+		return false;
+
+	struct table_node *known =
+		table_find(&file->keys_only_names, account_name_local(buffer_slice(&folded)));
+	if (known == NULL)
+		return true;
+	for (const struct keys_only_name *at = CONTAINER_OF(known, struct keys_only_name, by_local);
+	     at != NULL; at = at->next)
+		buffer_add_field16(out, at->name);
+	return buffer_check(out, why);
 }

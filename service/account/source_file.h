@@ -23,3 +23,6 @@ bool source_file_has_keys_only(const struct source_file *file);
  */
 MUST_USE bool source_file_check_not_keys_only(const struct source_file *file, struct slice name,
 					      bool by_domain, struct fault *why);
+/* Appends, as 16-bit fields, the keys-only accounts whose local part is similar to this name's. */
+MUST_USE bool source_file_list_keys_only(const struct source_file *file, struct slice name,
+					 struct buffer *out, struct fault *why);

@@ -12,13 +12,20 @@
 
 #include "account/accounts.h"
 #include "account/name.h"
+#include "base/clock.h"
+#include "base/table.h"
 #include "ldap/connection.h"
 #include "ldap/escape.h"
 
 enum {
 	/* More than two, since an attribute that ignores case also matches other DIDs. */
-	MAX_ENTRIES = 16
+	MAX_ENTRIES = 16,
+	PAGE_ENTRIES = 500,
+	LISTING_MS = 10 * 60 * MS_PER_SECOND
 };
+
+/* The stable ids of OpenLDAP, Active Directory and 389 Directory Server. */
+#define ID_ATTRIBUTES "entryUUID", "objectGUID", "nsUniqueId"
 
 struct source_ldap {
 	const struct source_ldap_options *options;
@@ -34,22 +41,24 @@ struct search {
 /* Which entries a search looks at. */
 enum candidates {
 	ALL_ENTRIES,
+	WITH_FILTER,
 	WITH_DID,
 	WITH_DID_AND_FILTER
 };
 
+/* An empty `value` matches any. */
 static void write_filter(struct buffer *out, const struct source_ldap_options *options,
 			 enum candidates among, const char *attribute, struct slice value)
 {
 	bool is_bare = options->filter[0] != '\0' && options->filter[0] != '(';
 
 	buffer_add_text(out, "(&");
-	if (among != ALL_ENTRIES)
+	if (among == WITH_DID || among == WITH_DID_AND_FILTER)
 		buffer_printf(out, "(%s=*)", options->did_attribute);
 	buffer_printf(out, "(%s=", attribute);
 	directory_escape_filter(out, value);
-	buffer_add_u8(out, ')');
-	if (among == WITH_DID_AND_FILTER)
+	buffer_add_text(out, value.len == 0 ? "*)" : ")");
+	if (among == WITH_FILTER || among == WITH_DID_AND_FILTER)
 		buffer_printf(out, is_bare ? "(%s)" : "%s", options->filter);
 	buffer_add_u8(out, ')');
 }
@@ -173,7 +182,7 @@ static bool find_entries(struct directory_connection *connection,
 			 struct fault *why)
 {
 	const char *const attributes[] = { options->did_attribute, options->account_attribute,
-					   NULL };
+					   ID_ATTRIBUTES, NULL };
 	SCOPED_BUFFER(filter);
 
 	write_filter(&filter, options, among, attribute, value);
@@ -306,6 +315,8 @@ static bool run_search(const struct source_ldap *directory,
 {
 	struct search s = { .options = directory->options, .text = query->text, .answer = answer };
 
+	if (query->text.len == 0)
+		return true;
 	if (!directory_client_run(directory->client, DIRECTORY_AS_SERVICE, query->deadline_ms, run,
 				  &s, why))
 		return refuse_within(why, "directory");
@@ -324,7 +335,170 @@ static bool find_by_name(void *state, const struct account_query *query,
 	return run_search(state, search_by_name, query, answer, why);
 }
 
+/* A search for who exists: for one name, or for all. */
+struct account_search {
+	const struct source_ldap_options *options;
+	struct slice name;
+	source_account_fn *each;
+	void *context;
+	struct arena arena;
+	struct table listed; /* the names given so far, since a listing may begin again */
+};
+
+static void add_values(struct buffer *out, LDAP *ld, LDAPMessage *entry, const char *attribute)
+{
+	SCOPED_VALUES values = ldap_get_values_len(ld, entry, attribute);
+
+	for (struct berval **each = values; each != NULL && *each != NULL; each++) {
+		if (out->len > 0)
+			buffer_add_u8(out, ' ');
+		buffer_add(out, directory_value_slice(*each));
+	}
+}
+
+static bool report(const struct account_search *s, LDAP *ld, LDAPMessage *entry,
+		   struct source_account account, struct fault *why)
+{
+	static const char *const id_attributes[] = { ID_ATTRIBUTES };
+	SCOPED_BUFFER(id);
+	SCOPED_BUFFER(dids);
+
+	for (size_t i = 0; i < COUNT_OF(id_attributes) && id.len == 0; i++)
+		add_values(&id, ld, entry, id_attributes[i]);
+	add_values(&dids, ld, entry, s->options->did_attribute);
+	account.id = buffer_slice(&id);
+	account.dids = buffer_slice(&dids);
+	return buffer_check(&id, why) && buffer_check(&dids, why) &&
+	       s->each(s->context, &account, why);
+}
+
+/* A name that several entries have is locked, and has no id, since either could be its owner. */
+static bool search_account(struct directory_connection *connection, void *context,
+			   struct fault *why)
+{
+	const struct account_search *s = context;
+	const char *attribute = s->options->account_attribute;
+	int admitted = 1;
+	SCOPED_ENTRIES(found);
+
+	if (!find_entries(connection, s->options, ALL_ENTRIES, attribute, s->name, &found, why))
+		return false;
+	if (found.count > 1 || found.has_more)
+		return s->each(s->context,
+			       &(struct source_account){ .name = s->name, .locked = true }, why);
+	if (found.count == 0)
+		return true;
+	if (s->options->filter[0] != '\0' &&
+	    !count_named(connection, s->options, WITH_FILTER, s->name, &admitted, why))
+		return false;
+
+	LDAPMessage *entry = ldap_first_entry(connection->ld, found.result);
+	SCOPED_VALUES names = ldap_get_values_len(connection->ld, entry, attribute);
+	if (names == NULL || names[0] == NULL)
+		return refuse(why, FAULT_BACKEND_UNAVAILABLE,
+			      "an entry matches, but its %s may not be read", attribute);
+
+	struct source_account account = { .name = directory_value_slice(names[0]),
+					  .locked = admitted == 0 };
+	for (struct berval **each = names; *each != NULL; each++)
+		if (slice_equal_nocase(directory_value_slice(*each), s->name))
+			account.name = directory_value_slice(*each);
+	return report(s, connection->ld, entry, account, why);
+}
+
+static bool find_account(void *state, const struct account_query *query, source_account_fn *each,
+			 void *context, struct fault *why)
+{
+	const struct source_ldap *directory = state;
+	struct account_search s = {
+		.options = directory->options, .name = query->text, .each = each, .context = context
+	};
+
+	return query->text.len == 0 ||
+	       directory_client_run(directory->client, DIRECTORY_AS_SERVICE, query->deadline_ms,
+				    search_account, &s, why);
+}
+
+static bool list_entry(struct account_search *s, LDAP *ld, LDAPMessage *entry, bool locked,
+		       struct fault *why)
+{
+	SCOPED_VALUES names = ldap_get_values_len(ld, entry, s->options->account_attribute);
+
+	for (struct berval **each = names; each != NULL && *each != NULL; each++) {
+		struct source_account account = { .name = directory_value_slice(*each),
+						  .locked = locked };
+
+		if (table_find(&s->listed, account.name) != NULL)
+			continue;
+
+		struct table_node *node = arena_alloc(&s->arena, sizeof(*node));
+		if (node == NULL || !arena_copy(&s->arena, account.name, &account.name, why) ||
+		    !table_insert(&s->listed, node, account.name))
+			return out_of_memory(why);
+		if (!report(s, ld, entry, account, why))
+			return false;
+	}
+	return true;
+}
+
+static bool list_among(struct directory_connection *connection, struct account_search *s,
+		       enum candidates among, struct fault *why)
+{
+	const struct source_ldap_options *options = s->options;
+	const char *const attributes[] = { options->did_attribute, options->account_attribute,
+					   ID_ATTRIBUTES, NULL };
+	SCOPED_BUFFER(filter);
+	SCOPED_BUFFER(cookie);
+
+	write_filter(&filter, options, among, options->account_attribute, SLICE(""));
+	const struct directory_query query = {
+		.base = options->base,
+		.scope = LDAP_SCOPE_SUBTREE,
+		.filter = buffer_text(&filter),
+		.attributes = attributes,
+		.max_entries = PAGE_ENTRIES,
+	};
+	do {
+		SCOPED_ENTRIES(page);
+
+		if (!buffer_check(&filter, why) ||
+		    !directory_connection_search_page(connection, &query, &cookie, &page, why))
+			return false;
+		for (LDAPMessage *entry = ldap_first_entry(connection->ld, page.result);
+		     entry != NULL; entry = ldap_next_entry(connection->ld, entry))
+			if (!list_entry(s, connection->ld, entry, among == ALL_ENTRIES, why))
+				return false;
+	} while (cookie.len > 0);
+	return true;
+}
+
+/* Whatever the second search adds to the first is locked. */
+static bool search_all(struct directory_connection *connection, void *context, struct fault *why)
+{
+	struct account_search *s = context;
+
+	return list_among(connection, s, WITH_FILTER, why) &&
+	       (s->options->filter[0] == '\0' || list_among(connection, s, ALL_ENTRIES, why));
+}
+
+static bool list_accounts(void *state, source_account_fn *each, void *context, struct fault *why)
+{
+	const struct source_ldap *directory = state;
+	struct account_search s = { .options = directory->options,
+				    .each = each,
+				    .context = context };
+	bool listed = directory_client_run(directory->client, DIRECTORY_AS_SERVICE,
+					   clock_steady_ms() + LISTING_MS, search_all, &s, why);
+
+	table_free(&s.listed);
+	arena_free(&s.arena);
+	return listed;
+}
+
 const struct account_source account_source_ldap = {
+	.name = "directory",
+	.find_account = find_account,
+	.list_accounts = list_accounts,
 	.open = open_directory,
 	.close = close_directory,
 	.timeout_ms = timeout_ms,

@@ -10,4 +10,4 @@ static bool open_directory(const struct accounts_options *options, void **state,
 		      "[directory]: this build has no LDAP; build with libldap");
 }
 
-const struct account_source account_source_ldap = { .open = open_directory };
+const struct account_source account_source_ldap = { .name = "directory", .open = open_directory };

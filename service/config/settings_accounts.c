@@ -29,8 +29,18 @@ static bool check_rp_name(struct slice name, struct fault *why)
 	return text_is_printable(name) || refuse(why, FAULT_BAD_SETTING, "expected printable text");
 }
 
+static bool check_source(struct slice name, struct fault *why)
+{
+	if (name.len > 0 && !slice_lists(SLICE("dovecot directory system file"), name))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "expected dovecot, directory, system or file");
+	return true;
+}
+
 /* clang-format off */
 static const struct config_setting accounts_settings[] = {
+	TEXT_SETTING("source", IN_CONFIG(accounts.source), .check = check_source),
+	TEXT_SETTING("userdb", IN_CONFIG(accounts.userdb), .default_value = "unix:/run/dovecot/auth-userdb"),
 	TEXT_SETTING("file", IN_CONFIG(accounts.accounts_file)),
 	TEXT_SETTING("default_domain", IN_CONFIG(accounts.default_domain), .check = check_default_domain),
 	FLAG_SETTING("admit_any", IN_CONFIG(accounts.admit_any), "no"),

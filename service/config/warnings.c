@@ -130,6 +130,8 @@ static void review_accounts(const struct config_review *r)
 	struct slice backend = slice_of(passwords->backend);
 
 	warn_unless(r, "accounts", "admit_any_domain", c->accounts.admit_any, "admit_any = yes");
+	warn_unless(r, "accounts", "userdb", slice_is(slice_of(c->accounts.source), "dovecot"),
+		    "source = dovecot");
 	warn_unless(r, "directory", EVERY_KEY, is_set(c->accounts.directory.servers), "servers");
 	if (backend.len == 0) {
 		warn_unless(r, "passwords",

@@ -354,7 +354,7 @@ static bool start_workers(struct supervisor *s, struct fault *why)
 {
 	unsigned wanted = s->first->config.server.workers;
 	unsigned count = wanted > 0 ? wanted : uv_available_parallelism();
-	const struct worker_plan plan = {
+	struct worker_plan plan = {
 		.supervisor = &s->loop,
 		.settled = on_worker_settled,
 		.reloaded = on_worker_reloaded,
@@ -366,6 +366,7 @@ static bool start_workers(struct supervisor *s, struct fault *why)
 	};
 
 	for (; s->worker_count < plan.worker_count; s->worker_count++) {
+		plan.sweeps = s->worker_count == 0;
 		s->workers[s->worker_count] = worker_start(&plan, s->first, why);
 		if (s->workers[s->worker_count] == NULL)
 			return false;

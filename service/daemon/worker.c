@@ -9,6 +9,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "sasl/sweep.h"
 
 struct worker_front {
 	struct worker *worker;
@@ -24,6 +25,7 @@ struct worker {
 	pthread_t thread;
 	struct store_link *store;
 	struct worker_front fronts[FRONT_COUNT];
+	struct sasl_sweep sweep;
 
 	unsigned drain_ms;
 	struct timeouts *timeouts;
@@ -83,6 +85,16 @@ static bool configure_fronts(struct worker *worker, const struct generation *g, 
 	return all;
 }
 
+static void start_sweep(struct worker *worker)
+{
+	for (size_t i = 0; i < FRONT_COUNT && worker->plan.sweeps; i++) {
+		if (worker->fronts[i].front != NULL) {
+			sasl_sweep_start(&worker->sweep, &worker->fronts[i].sasl);
+			return;
+		}
+	}
+}
+
 static void report_reloaded(struct task *task)
 {
 	const struct worker_plan *plan = &CONTAINER_OF(task, struct worker, reload)->plan;
@@ -101,6 +113,7 @@ static void on_generation(struct task *task)
 		if (worker->fronts[i].front != NULL)
 			sasl_server_use(&worker->fronts[i].sasl, &worker->next->setup);
 	sasl_setup_release(&worker->next->setup);
+	start_sweep(worker);
 	task->run = report_reloaded;
 	loop_post(worker->plan.supervisor, task);
 }
@@ -158,6 +171,7 @@ static void on_drain(struct task *task)
 {
 	struct worker *worker = CONTAINER_OF(task, struct worker, drain);
 
+	sasl_sweep_stop(&worker->sweep);
 	timeout_start(worker->timeouts, &worker->drain_deadline, worker->drain_ms,
 		      on_drain_deadline);
 	for (size_t i = 0; i < FRONT_COUNT; i++)
@@ -190,6 +204,7 @@ static void on_store_settled(void *caller)
 {
 	struct worker *worker = caller;
 
+	start_sweep(worker);
 	worker->settled.run = report_settled;
 	loop_post(worker->plan.supervisor, &worker->settled);
 }

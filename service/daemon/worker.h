@@ -12,6 +12,7 @@ struct worker_plan {
 	struct store *store;
 	struct sasl_load *load;
 	unsigned worker_count;
+	bool sweeps; /* one worker looks for leavers */
 };
 
 /* All of these are for the supervisor's thread. NULL on failure. */

@@ -279,6 +279,45 @@ bool directory_connection_search(struct directory_connection *conn,
 	return true;
 }
 
+/* A server that does not page has sent everything at once. */
+static int read_cookie(LDAP *ld, LDAPMessage *result, struct buffer *cookie)
+{
+	LDAPControl **controls = NULL;
+	struct berval next = { 0 };
+	int status = ldap_parse_result(ld, result, NULL, NULL, NULL, NULL, &controls, 0);
+	LDAPControl *page = ldap_control_find(LDAP_CONTROL_PAGEDRESULTS, controls, NULL);
+
+	if (page != NULL)
+		status = ldap_parse_pageresponse_control(ld, page, &(ber_int_t){ 0 }, &next);
+	buffer_truncate(cookie, 0);
+	buffer_add(cookie, directory_value_slice(&next));
+	ber_memfree(next.bv_val);
+	ldap_controls_free(controls);
+	return status;
+}
+
+bool directory_connection_search_page(struct directory_connection *conn,
+				      const struct directory_query *query, struct buffer *cookie,
+				      struct directory_entries *out, struct fault *why)
+{
+	struct berval last = { cookie->len, (char *)cookie->ptr };
+	LDAPControl *controls[2] = { NULL };
+
+	if (ldap_create_page_control(conn->ld, query->max_entries, &last, 0, controls) !=
+	    LDAP_SUCCESS)
+		return out_of_memory(why);
+	begin_step(conn);
+	int status = ldap_search_ext_s(conn->ld, query->base, query->scope, query->filter,
+				       (char **)query->attributes, 0, controls, NULL, NULL, 0,
+				       &out->result);
+	ldap_control_free(controls[0]);
+	if (status == LDAP_SUCCESS)
+		status = read_cookie(conn->ld, out->result, cookie);
+	if (status != LDAP_SUCCESS)
+		return outage(conn, "listing", status, why);
+	return buffer_check(cookie, why);
+}
+
 bool directory_connection_compare(struct directory_connection *conn, const char *dn,
 				  const char *attribute, const char *value, bool *holds,
 				  struct fault *why)

@@ -53,6 +53,14 @@ struct slice directory_value_slice(const struct berval *value);
 MUST_USE bool directory_connection_search(struct directory_connection *conn,
 					  const struct directory_query *query,
 					  struct directory_entries *out, struct fault *why);
+/*
+ * The same for any number of entries, a page at a time (RFC 2696). `cookie` is empty for the first
+ * page, and again after the last. max_entries is the size of a page.
+ */
+MUST_USE bool directory_connection_search_page(struct directory_connection *conn,
+					       const struct directory_query *query,
+					       struct buffer *cookie, struct directory_entries *out,
+					       struct fault *why);
 /* A missing attribute does not hold the value. A missing entry is FAULT_NOT_FOUND. */
 MUST_USE bool directory_connection_compare(struct directory_connection *conn, const char *dn,
 					   const char *attribute, const char *value, bool *holds,

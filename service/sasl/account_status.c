@@ -5,6 +5,7 @@
  */
 #include "account/name_rule.h"
 #include "account/status.h"
+#include "sasl/relay.h"
 #include "sasl/tasks.h"
 
 struct lookup {
@@ -47,7 +48,8 @@ static void look_up_next(void *caller, const struct account_info *info, const st
 	if (info != NULL)
 		add_answer(lookup, info);
 	if (why == NULL && slice_take_field16(&lookup->spellings, &name)) {
-		account_look_up(lookup->setup->accounts, server->store, name, &lookup->arena,
+		account_look_up(lookup->setup->accounts, server->store, name,
+				relay_admits_account(lookup->setup->relay, name), &lookup->arena,
 				look_up_next, lookup);
 		return;
 	}

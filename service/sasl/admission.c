@@ -1,7 +1,7 @@
 /*
- * Every login that a mechanism has verified passes through this file. The account must be enabled,
- * any credential that the service requires must have been presented, and no task may be due. Only
- * then is the application told of a success.
+ * Every login that a mechanism has verified passes through this file. The account must be enabled
+ * and at its source, any credential that the service requires must have been presented, and no task
+ * may be due. Only then is the application told of a success.
  *
  * A task, or success data that the application cannot carry, takes further rounds. What was proved
  * is saved with the exchange in the meantime, and every rule is checked again afterwards, since the
@@ -93,17 +93,19 @@ static void check_and_admit(struct exchange *ex)
 	struct account_status_check check = {
 		.store = ex->server->store,
 		.arena = &ex->arena,
+		.accounts = ex->record.relayed ? NULL : ex->setup->accounts,
+		.identity = ex->identity,
+		.by_password = (ex->record.progress & PASSWORD_CHECKED) != 0,
 		.done = on_status_checked,
 		.caller = ex,
 	};
+	bool has_source = accounts_has_source(check.accounts);
 
-	if (!ex->found_enabled)
+	if (!ex->found_enabled || has_source)
 		check.account = ex->account;
 	/* A similar name may have been disabled since an earlier round accepted the password. */
-	if ((ex->record.progress & PASSWORD_CHECKED) != 0 && ex->record.account.len > 0) {
+	if (check.by_password && (ex->record.account.len > 0 || has_source))
 		check.password_name = accounts_password_name(ex->setup->accounts, ex->account);
-		check.by_password = true;
-	}
 	if (login_name_other_spellings(ex, &check.spellings))
 		account_check_enabled(&check);
 	else

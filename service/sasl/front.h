@@ -155,7 +155,7 @@ bool sasl_offers_did_upgrade(const struct sasl_server *server);
 /* The most that a front end need read for one message in base64, with what surrounds it. */
 size_t sasl_max_request(const struct sasl_server *server);
 /* Manages passkeys, device tokens and invitations. Use it before returning to the loop. */
-struct account_manager sasl_account_manager(const struct sasl_server *server, const char *via);
+struct account_manager sasl_account_manager(struct sasl_server *server, const char *via);
 bool sasl_is_ready(const struct sasl_server *server);
 /* Whether the daemon is about to stop, and wants load balancers to go elsewhere. */
 bool sasl_is_leaving(const struct sasl_server *server);

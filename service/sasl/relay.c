@@ -106,6 +106,17 @@ bool relay_admits_realms(const struct relay *relay)
 	return relay != NULL && relay->options->realms.admitted[0] != '\0';
 }
 
+bool relay_admits_account(const struct relay *relay, struct slice name)
+{
+	struct realm realm;
+	struct fault why;
+
+	if (relay == NULL || !realm_parse(account_name_domain(name), &realm))
+		return false;
+	return strcmp(realm.text, relay->backend.text) == 0 ||
+	       realm_check_admitted(&relay->policy, &realm, &why);
+}
+
 bool relay_uses_backend(const struct sasl_server *server)
 {
 	const struct relay *relay = server->setup->relay;

@@ -21,6 +21,8 @@ MUST_USE struct relay *relay_new(const struct relay_options *options,
 void relay_free(struct relay *relay);
 /* Whether any realm that a client names could be admitted. */
 bool relay_admits_realms(const struct relay *relay);
+/* Whether the name lies in an admitted realm or the back end, where we have no accounts. */
+bool relay_admits_account(const struct relay *relay, struct slice name);
 
 /* Whether this server's front end has a fixed back end, and by index what it then offers. */
 bool relay_uses_backend(const struct sasl_server *server);

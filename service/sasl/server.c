@@ -73,13 +73,31 @@ size_t sasl_max_request(const struct sasl_server *server)
 	return (size_t)server->setup->options->max_message_bytes / 3 * 4 + REQUEST_OVERHEAD;
 }
 
-struct account_manager sasl_account_manager(const struct sasl_server *server, const char *via)
+/* An operation counts as a round, since it may wait for the source of accounts. */
+static void hold_for_manager(const struct account_manager *manager)
+{
+	sasl_setup_hold(manager->setup);
+	((struct sasl_server *)manager->server)->rounds++;
+}
+
+static void release_for_manager(const struct account_manager *manager)
+{
+	sasl_setup_release(manager->setup);
+	sasl_server_end_round(manager->server);
+}
+
+struct account_manager sasl_account_manager(struct sasl_server *server, const char *via)
 {
 	return (struct account_manager){
 		.store = server->store,
 		.options = server->setup->passkeys,
 		.default_domain = accounts_default_domain(server->setup->accounts),
 		.via = via,
+		.accounts = server->setup->accounts,
+		.hold = hold_for_manager,
+		.release = release_for_manager,
+		.server = server,
+		.setup = server->setup,
 	};
 }
 

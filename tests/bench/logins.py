@@ -8,6 +8,7 @@ def beside_bare_verification(servers, scratch, accounts):
     redis = Redis(servers, scratch)
     alone = bench.daemon(servers, scratch, accounts)
     shared = bench.daemon(servers, scratch, accounts, **{"store.url": redis.url})
+    sourced = bench.daemon(servers, scratch, accounts, **{"accounts.source": "file"})
     embedded = f"dovecot:{alone.auth}", bench.pids(alone)
     on_redis = f"dovecot:{shared.auth}", bench.pids(shared, redis)
     bench.compare("Ed25519 did:key logins, 1,000 keys, logging on", {
@@ -15,11 +16,13 @@ def beside_bare_verification(servers, scratch, accounts):
             lambda: bench.measure(bench.program("bench_logins"), "bare", bench.LOGINS),
         "Dovecot socket, 8 connections of 32": bench.load(*embedded),
         "Dovecot socket, 100 connections of 1": bench.load(*embedded, 100, 1),
+        "with a source, 8 of 32": bench.load(f"dovecot:{sourced.auth}", bench.pids(sourced)),
         "on Redis, 8 of 32": bench.load(*on_redis),
         "on Redis, 100 of 1": bench.load(*on_redis, 100, 1),
         "HTTP, 100 of 1": bench.load(f"http:{alone.port}", bench.pids(alone), 100, 1),
         "HTTP on Redis, 100 of 1": bench.load(f"http:{shared.port}", on_redis[1], 100, 1),
     }, {"Dovecot socket, 8 connections of 32": ("Dovecot socket / bare libsodium", 0.8),
+        "with a source, 8 of 32": ("The same with a source / bare libsodium", 0.75),
         "on Redis, 8 of 32": ("The same on Redis / bare libsodium", 0.65),
         "HTTP, 100 of 1": ("HTTP API / bare libsodium", 0.5)})
 

@@ -13,6 +13,7 @@ import shutil
 import signal
 import smtplib
 import socket
+import sqlite3
 
 import pytest
 
@@ -156,7 +157,7 @@ class Dovecot:
     """
 
     def __init__(self, servers, scratch, daemon, users, mechanisms="", conf="", before="",
-                 plugin=True, environment=None):
+                 plugin=True, environment=None, static_userdb=True):
         if not namespace.is_possible():
             pytest.skip("needs a mount namespace")
         self.servers, self.folder = servers, scratch / f"dovecot{next(serial)}"
@@ -167,7 +168,8 @@ class Dovecot:
         (self.folder / "mail").mkdir()
         os.chown(self.folder / "mail", NOBODY, NOBODY)
         self.authority = tls.Authority(self.folder)
-        text = (COMMON + BY_SERIES[SERIES]).format(
+        own = BY_SERIES[SERIES] if static_userdb else BY_SERIES[SERIES].split("userdb")[0]
+        text = (COMMON + own).format(
             **vars(self), identity=self.authority.issue(), mechanisms=mechanisms) + before
         if SERIES == "2.4":
             text = "dovecot_config_version = 2.4.0\ndovecot_storage_version = 2.4.0\n" + text
@@ -241,6 +243,61 @@ class Dovecot:
             messages = (path.read_text() for path in (self.folder / "mail").glob("sent.*"))
             return next((message for message in messages if text in message), None)
         return wait_until(find, f"the relaying of {text!r}")
+
+
+MAILBOXES = {"2.3": """
+passdb {{
+  driver = sql
+  args = {folder}/sql.conf
+}}
+userdb {{
+  driver = sql
+  args = {folder}/sql.conf
+}}
+""", "2.4": """
+sql_driver = sqlite
+sqlite_path = {folder}/users.db
+passdb sql {{
+  query = {passdb}
+}}
+userdb sql {{
+  query = {userdb}
+  iterate_query = {iterate}
+}}
+"""}
+
+
+class Mailboxes:
+    """A site's users in SQLite. Give `conf` to Dovecot as `before`, with static_userdb=False.
+
+    The userdb socket is then `userdb`.
+    """
+
+    def __init__(self, scratch):
+        self.folder = scratch / f"mailboxes{next(serial)}"
+        self.folder.mkdir()
+        self.folder.chmod(0o777)
+        self.userdb = self.folder / "auth-userdb"
+        self.sql("CREATE TABLE users (id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT UNIQUE, "
+                 "active DEFAULT 1, nologin)")
+        (self.folder / "users.db").chmod(0o666)
+        where = "FROM users WHERE name = '%s'" % {"2.3": "%u", "2.4": "%{user}"}[SERIES]
+        queries = {
+            "passdb": f"SELECT '{{PLAIN}}{PASSWORD}' AS password, nologin {where} AND active = 1",
+            "userdb": f"SELECT id AS didauth_id, {NOBODY} AS uid, {NOBODY} AS gid, "
+                      f"'{self.folder}/' || id AS home {where}",
+            "iterate": "SELECT name AS user FROM users"}
+        (self.folder / "sql.conf").write_text(
+            "driver = sqlite\nconnect = {folder}/users.db\npassword_query = {passdb}\n"
+            "user_query = {userdb}\niterate_query = {iterate}\n".format(
+                folder=self.folder, **queries))
+        self.conf = MAILBOXES[SERIES].format(folder=self.folder, **queries) + (
+            f"service auth {{\nunix_listener {self.userdb} {{\nmode = 0600\n"
+            + ("type = userdb\n" if SERIES == "2.4" else "") + "}\n}\n")
+
+    def sql(self, statement, *values):
+        with contextlib.closing(sqlite3.connect(self.folder / "users.db")) as database, database:
+            database.execute(statement, values)
 
 
 def smtp_sasl(client, mechanism, respond):

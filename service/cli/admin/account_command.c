@@ -4,7 +4,6 @@
 
 #include "account/record.h"
 #include "account/status.h"
-#include "cli/admin/change_log.h"
 #include "cli/output.h"
 
 void account_command_close(struct account_command *command)
@@ -22,13 +21,7 @@ bool account_command_open(struct account_command *command, const struct command_
 	if (!admin_context_open(&command->admin, args, why) ||
 	    !passkey_options_settle(&config->passkey, &config->arena, why))
 		return false;
-	command->manager = (struct account_manager){
-		.store = command->admin.link,
-		.options = &config->passkey,
-		.default_domain = slice_of(config->accounts.default_domain),
-		.via = CHANGE_LOG_VIA,
-		.by = change_log_open(),
-	};
+	command->manager = admin_context_manager(&command->admin);
 	command->principal = (struct principal){
 		.role = PRINCIPAL_OPERATOR,
 		.text = slice_trim(slice_of(account)),

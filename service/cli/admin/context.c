@@ -14,6 +14,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/unix_user.h"
+#include "cli/admin/change_log.h"
 #include "cli/admin/daemon_client.h"
 #include "cli/admin/file_access.h"
 #include "cli/output.h"
@@ -235,6 +236,26 @@ bool admin_context_accept(struct admin_context *admin, struct fault *why)
 	return !is_embedded(admin) || wait_for_daemon(admin, why);
 }
 
+struct account_manager admin_context_manager(struct admin_context *admin)
+{
+	struct account_manager manager = {
+		.store = admin->link,
+		.options = &admin->config.passkey,
+		.default_domain = slice_of(admin->config.accounts.default_domain),
+		.via = CHANGE_LOG_VIA,
+		.by = change_log_open(),
+	};
+
+	if (admin->config.accounts.source[0] == '\0')
+		return manager;
+	if (admin->accounts == NULL)
+		admin->accounts = accounts_new(&admin->config.accounts, &admin->accounts_fault);
+	manager.accounts = admin->accounts;
+	if (admin->accounts == NULL)
+		manager.accounts_fault = &admin->accounts_fault;
+	return manager;
+}
+
 struct wait_state {
 	uv_prepare_t before_sleep;
 	const bool *finished;
@@ -274,6 +295,7 @@ void admin_context_close(struct admin_context *admin)
 		loop_run(&admin->loop);
 		loop_close(&admin->loop);
 	}
+	accounts_free(admin->accounts);
 	store_close(admin->store);
 	config_free(&admin->config);
 }

@@ -14,6 +14,7 @@
  */
 #pragma once
 
+#include "account/manage.h"
 #include "cli/command.h"
 #include "config/config.h"
 
@@ -25,6 +26,8 @@ struct admin_context {
 	struct config config;
 	struct store_link *link;
 
+	struct accounts *accounts;
+	struct fault accounts_fault;
 	struct store *store;
 	struct loop loop;
 	bool has_loop;
@@ -50,6 +53,9 @@ MUST_USE bool admin_context_accept(struct admin_context *admin, struct fault *wh
 /* The embedded store's part of admin_context_open()'s checks. It changes no file. */
 MUST_USE bool admin_context_check_state_dir(const struct config *config, struct fault *why);
 void admin_context_close(struct admin_context *admin);
+
+/* For account/manage.h. A source that cannot be opened fails only the operations that need it. */
+struct account_manager admin_context_manager(struct admin_context *admin);
 
 /* Runs the loop until a callback has set *finished. Every store operation ends by itself. */
 void admin_context_wait(struct admin_context *admin, const bool *finished);

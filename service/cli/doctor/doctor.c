@@ -2,10 +2,10 @@
  * didauth doctor: checks an installation from end to end, and says how to fix what it finds.
  *
  * It reads the daemon's configuration, and then checks the settings, the files that they name, the
- * listeners, the store and the LDAP directory. Each check adds its findings to one list, and none
- * stops the others, so one run shows every problem. Nothing is changed. Whatever would keep the
- * daemon from starting is left to didauthd --check, which settings.c runs, so that those rules are
- * not written twice.
+ * listeners, the store and the sources of accounts. Each check adds its findings to one list, and
+ * none stops the others, so one run shows every problem. Nothing is changed. Whatever would keep
+ * the daemon from starting is left to didauthd --check, which settings.c runs, so that those rules
+ * are not written twice.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -49,10 +49,10 @@ static void check_directory(struct doctor *doctor)
 	account_source_ldap.close(directory);
 }
 
-/* Appends to both lists. False if memory ran out, so that some may be missing. */
-static bool run_checks(const struct command_line *args, json_t *findings, json_t *notes)
+/* Appends to `findings`. False if memory ran out, so that some may be missing. */
+static bool run_checks(const struct command_line *args, json_t *findings, json_t *warnings)
 {
-	struct doctor doctor = { .args = args, .findings = findings, .notes = notes };
+	struct doctor doctor = { .args = args, .findings = findings, .warnings = warnings };
 	SCOPED(config_free) struct config config = { 0 };
 	SCOPED_BUFFER(path);
 	struct fault why;
@@ -71,21 +71,26 @@ static bool run_checks(const struct command_line *args, json_t *findings, json_t
 	doctor_check_listeners(&doctor);
 	doctor_check_store(&doctor);
 	check_directory(&doctor);
+	doctor_check_source(&doctor);
 	return !doctor.is_incomplete && !path.failed;
 }
 
-static void print_findings(json_t *findings, json_t *notes)
+static void print_list(const char *prefix, json_t *findings)
 {
 	json_t *finding;
 	size_t i;
 
-	for (i = 0; i < json_array_size(notes); i++)
-		print_line("note: %s", json_string_value(json_array_get(notes, i)));
 	json_array_foreach (findings, i, finding) {
-		print_line("%.*s: %.*s", SLICE_ARG(json_member(finding, "code")),
+		print_line("%s%.*s: %.*s", prefix, SLICE_ARG(json_member(finding, "code")),
 			   SLICE_ARG(json_member(finding, "problem")));
 		print_line("    %.*s", SLICE_ARG(json_member(finding, "remedy")));
 	}
+}
+
+static void print_findings(json_t *findings, json_t *warnings)
+{
+	print_list("", findings);
+	print_list("warning: ", warnings);
 	if (json_array_size(findings) == 0)
 		print_line("Nothing is wrong.");
 }
@@ -93,16 +98,17 @@ static void print_findings(json_t *findings, json_t *notes)
 static bool check_and_print(const struct command_line *args, bool *is_healthy, struct fault *why)
 {
 	SCOPED_JSON findings = json_array();
-	SCOPED_JSON notes = json_array();
+	SCOPED_JSON warnings = json_array();
 
-	if (findings == NULL || notes == NULL || !run_checks(args, findings, notes))
+	if (findings == NULL || warnings == NULL || !run_checks(args, findings, warnings))
 		return out_of_memory(why);
 
 	size_t count = json_array_size(findings);
-	SCOPED_JSON report = json_pack("{sssOsO}", "status", count == 0 ? "ok" : "fail", "findings",
-				       findings, "notes", notes);
+	SCOPED_JSON report =
+		json_pack("{ss sO sO*}", "status", count == 0 ? "ok" : "fail", "findings", findings,
+			  "warnings", json_array_size(warnings) > 0 ? warnings : NULL);
 	if (!flag_given(args, &json_flag))
-		print_findings(findings, notes);
+		print_findings(findings, warnings);
 	else if (!print_json(report, why))
 		return false;
 	*is_healthy = count == 0;

@@ -28,3 +28,12 @@ void doctor_report_clock_set_back(struct doctor *doctor)
 		      "Check that the store's clock is right, and run didauth resume-tokens.",
 		      "the store's clock has been set back, so logins by token are deferred");
 }
+
+void doctor_warn(struct doctor *doctor, const char *code, struct slice problem, const char *remedy)
+{
+	json_t *warning = json_pack("{ss so ss}", "code", code, "problem", json_from_slice(problem),
+				    "remedy", remedy);
+
+	if (json_array_append_new(doctor->warnings, warning) != 0)
+		doctor->is_incomplete = true;
+}

@@ -10,17 +10,21 @@ struct doctor {
 	const struct config *config;
 	const char *config_path; /* NULL if no setting comes from a file */
 	json_t *findings;
-	json_t *notes;	    /* strings, which do not make the site unhealthy */
-	bool is_incomplete; /* memory ran out */
+	json_t *warnings;      /* like findings, but they do not fail the check */
+	bool store_holds_data; /* as doctor_check_store() found */
+	bool is_incomplete;    /* memory ran out */
 };
 
 /* `code` is for scripts, and never changes once released. The format says what is wrong. */
 void doctor_report(struct doctor *doctor, const char *code, const char *remedy, const char *format,
 		   ...) PRINTF_LIKE(4, 5);
+/* For what may be meant. It does not change the exit status. */
+void doctor_warn(struct doctor *doctor, const char *code, struct slice problem, const char *remedy);
 /* A finding that both the check of Redis and that of the HTTP API can make. */
 void doctor_report_clock_set_back(struct doctor *doctor);
 
 void doctor_check_settings(struct doctor *doctor);
 void doctor_check_files(struct doctor *doctor);
 void doctor_check_listeners(struct doctor *doctor);
+void doctor_check_source(struct doctor *doctor);
 void doctor_check_store(struct doctor *doctor);

@@ -1,6 +1,6 @@
 /*
- * Checks the settings. It runs didauthd --check for those that are invalid, passes its warnings on
- * as notes, and itself reports the settings that are valid but unwise.
+ * Checks the settings. It runs didauthd --check for those that are invalid, passes its warnings on,
+ * and itself reports the settings that are valid but unwise.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -93,8 +93,8 @@ static struct slice note_warnings(struct doctor *doctor, struct slice text)
 		if (slice_skip(&line, "didauthd: ") || !slice_take_until(&rest, ' ', &stamp) ||
 		    !slice_skip(&rest, "warning "))
 			last = line;
-		else if (json_array_append_new(doctor->notes, json_from_slice(rest)) != 0)
-			doctor->is_incomplete = true;
+		else
+			doctor_warn(doctor, "setting", rest, "Correct it, unless it is meant.");
 	}
 	return last;
 }

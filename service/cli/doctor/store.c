@@ -73,8 +73,9 @@ static void report_wrong_store(struct doctor *doctor, const struct fault *why)
 		      "%s", why->detail);
 }
 
-static void advise_expecting_data(struct doctor *doctor)
+static void note_data(struct doctor *doctor)
 {
+	doctor->store_holds_data = true;
 	if (!doctor->config->store.expects_data)
 		doctor_report(doctor, "store-unguarded",
 			      "Set [store] expect_data = yes on every replica, and restart.",
@@ -89,7 +90,7 @@ static void check_embedded(struct doctor *doctor)
 
 	if (admin_context_check_state_dir(doctor->config, &why)) {
 		if (state_dir_has(dir, STATE_HELD))
-			advise_expecting_data(doctor);
+			note_data(doctor);
 	} else if (why.code == FAULT_STORE_UNAVAILABLE) {
 		report_loss(doctor, &why);
 	} else {
@@ -113,7 +114,7 @@ static void check_redis(struct doctor *doctor)
 	else if (contents == STORE_UNUSED)
 		report_wrong_store(doctor, &why);
 	else if (contents == STORE_HOLDS_DATA)
-		advise_expecting_data(doctor);
+		note_data(doctor);
 	store_inspect(admin.link, on_facts, &request);
 	admin_context_wait(&admin, &request.finished);
 	if (store_tokens_deferred_ms(admin.link) > 0)

@@ -112,6 +112,7 @@ static void on_checked(void *caller, struct slice account, struct slice names,
 	account_check_enabled(&(struct account_status_check){
 		.store = ex->server->store,
 		.arena = &ex->arena,
+		.accounts = ex->setup->accounts,
 		.aliases = names,
 		.by_password = true,
 		.account = ex->account,

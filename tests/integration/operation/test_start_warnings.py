@@ -44,13 +44,13 @@ def test_a_check_speaks_to_whoever_ran_it(scratch):
     assert " warning " in done.stderr and "allow_from has no effect" in done.stderr
 
 
-def test_doctor_shows_them_as_notes_and_succeeds(servers, scratch):
+def test_doctor_shows_them_and_succeeds(servers, scratch):
     daemon = Daemon(servers, scratch, settings={
         "dovecot.socket_mode": None, "saslauthd.socket_mode": None})
     for path in (daemon.token_file, daemon.admin_token_file):
         path.chmod(0o600)
     doctor = (paths.DIDAUTH, "doctor", "--config", daemon.config, UNUSED)
     report = json.loads(run(*doctor, "--json").stdout)
-    [note] = report["notes"]
+    [note] = (warning["problem"] for warning in report["warnings"])
     assert report["status"] == "ok" and "[dovecot] allow_from has no effect" in note
-    assert run(*doctor).stdout == f"note: {note}\nNothing is wrong.\n"
+    assert run(*doctor).stdout.startswith(f"warning: setting: {note}\n")

@@ -1,0 +1,186 @@
+#include "account/retired.h"
+
+#include <sodium.h>
+
+enum {
+	USER_HANDLE_BYTES = 32
+};
+
+static const struct {
+	const char *member;
+	const char *identity_prefix;
+} kinds[] = {
+	[ENTRY_PASSKEY] = { .member = "passkeys", .identity_prefix = "passkey:" },
+	[ENTRY_TOKEN] = { .member = "tokens", .identity_prefix = "device-token:" },
+	[ENTRY_DID] = { .member = "dids", .identity_prefix = "did:" },
+};
+
+bool account_record_is_enrolled(const struct account_record *record)
+{
+	for (enum entry_kind kind = 0; kind < COUNT_OF(kinds); kind++)
+		if (json_count(account_entries(record, kind)) > 0)
+			return true;
+	return false;
+}
+
+static bool has_owner(const struct account_record *record)
+{
+	return account_record_is_enrolled(record) ||
+	       account_entries(record, ENTRY_INVITATION) != NULL;
+}
+
+/* Ids of two kinds of source say nothing about each other, so a site can change its source. */
+bool account_source_id_differs(const json_t *object, const struct source_answer *answer)
+{
+	struct slice stored = json_member(object, "source_id");
+	struct slice given = slice_of(answer->id);
+	struct slice stored_kind;
+	struct slice given_kind;
+
+	return slice_take_until(&stored, ':', &stored_kind) &&
+	       slice_take_until(&given, ':', &given_kind) && slice_equal(stored_kind, given_kind) &&
+	       !slice_equal(stored, given);
+}
+
+bool account_record_owner_has_left(const struct account_record *record,
+				   const struct source_answer *answer)
+{
+	return has_owner(record) && (answer->presence == ACCOUNT_GONE ||
+				     account_source_id_differs(record->json, answer));
+}
+
+static bool lacks_id(const struct account_record *record, const struct source_answer *answer)
+{
+	return answer->id[0] != '\0' && account_record_name(record).len > 0 &&
+	       !slice_is(json_member(record->json, "source_id"), answer->id);
+}
+
+bool account_record_lags_source(const struct account_record *record,
+				const struct source_answer *answer)
+{
+	return account_record_owner_has_left(record, answer) || lacks_id(record, answer);
+}
+
+/* Copies the members that belong to an owner, and removes those that `from` lacks. */
+static bool copy_owner(json_t *to, const json_t *from, struct fault *why)
+{
+	static const char *const members[] = { "name", "handle", "passkeys", "tokens", "dids" };
+
+	for (size_t i = 0; i < COUNT_OF(members); i++) {
+		json_t *value = json_object_get(from, members[i]);
+
+		if (value == NULL)
+			json_object_del(to, members[i]);
+		else if (json_object_set(to, members[i], value) != 0)
+			return out_of_memory(why);
+	}
+	return true;
+}
+
+static bool move_to_retired(struct account_record *record, struct fault *why)
+{
+	json_t *json = record->json;
+	SCOPED_JSON owner = json_pack("{sI sO*}", "at", account_now(), "source_id",
+				      json_object_get(json, "source_id"));
+
+	if (!json_is_array(json_object_get(json, "retired")) &&
+	    !account_record_set(record, json, "retired", json_array(), why))
+		return false;
+	if (owner == NULL || !copy_owner(owner, json, why) ||
+	    json_array_append(json_object_get(json, "retired"), owner) != 0)
+		return out_of_memory(why);
+	for (size_t i = 0; i < COUNT_OF(kinds); i++)
+		json_object_del(json, kinds[i].member);
+	return true;
+}
+
+/* A new epoch ends the portal sessions, and a new user handle any enrolment that is under way. */
+static bool retire(struct account_record *record, struct fault *why)
+{
+	json_t *json = record->json;
+	json_int_t epoch = json_integer_value(json_object_get(json, "epoch"));
+	uint8_t handle[USER_HANDLE_BYTES];
+
+	record->change = RECORD_CHANGED;
+	if (account_record_is_enrolled(record) && !move_to_retired(record, why))
+		return false;
+	account_remove_entry(record, ENTRY_INVITATION, 0);
+	json_object_del(json, "source_id");
+	randombytes_buf(handle, sizeof(handle));
+	return account_record_set(record, json, "epoch", json_integer(epoch + 1), why) &&
+	       account_record_set(record, json, "handle",
+				  json_from_bytes(slice_from(handle, sizeof(handle))), why);
+}
+
+bool account_record_note_source_id(struct account_record *record,
+				   const struct source_answer *answer, struct fault *why)
+{
+	return !lacks_id(record, answer) ||
+	       account_record_set(record, record->json, "source_id", json_string(answer->id), why);
+}
+
+bool account_record_follow_source(struct account_record *record, const struct source_answer *answer,
+				  struct fault *why)
+{
+	if (account_record_owner_has_left(record, answer) && !retire(record, why))
+		return false;
+	return account_record_note_source_id(record, answer, why);
+}
+
+static bool has_identity(const json_t *owner, struct slice identity)
+{
+	for (enum entry_kind kind = 0; kind < COUNT_OF(kinds); kind++) {
+		json_t *entries = json_object_get(owner, kinds[kind].member);
+		struct slice id = identity;
+
+		if (!slice_skip(&id, kinds[kind].identity_prefix))
+			continue;
+		for (size_t i = 0; i < json_count(entries); i++) {
+			const json_t *entry = json_item(entries, i);
+
+			if (kind == ENTRY_DID ? slice_equal(json_member(entry, "did"), identity)
+					      : slice_equal(entry_id(entry), id))
+				return true;
+		}
+	}
+	return false;
+}
+
+bool account_record_has_retired(const struct account_record *record, struct slice identity)
+{
+	json_t *retired = json_object_get(record->json, "retired");
+
+	for (size_t i = 0; i < json_array_size(retired); i++)
+		if (has_identity(json_array_get(retired, i), identity))
+			return !has_identity(record->json, identity);
+	return false;
+}
+
+json_t *account_record_last_retired(const struct account_record *record)
+{
+	json_t *retired = json_object_get(record->json, "retired");
+
+	return json_array_get(retired, json_array_size(retired) - 1);
+}
+
+bool account_record_revive(struct account_record *record, struct fault *why)
+{
+	json_t *retired = json_object_get(record->json, "retired");
+	const json_t *owner = account_record_last_retired(record);
+
+	if (owner == NULL)
+		return refuse(why, FAULT_NOT_FOUND, "the account has nothing to revive");
+	if (account_record_is_enrolled(record))
+		return refuse(why, FAULT_CONFLICT,
+			      "the account has enrolled again, perhaps for another person; "
+			      "remove that first");
+	record->change = RECORD_CHANGED;
+	account_remove_entry(record, ENTRY_INVITATION, 0);
+	json_object_del(record->json, "source_id");
+	if (!copy_owner(record->json, owner, why))
+		return false;
+	json_array_remove(retired, json_array_size(retired) - 1);
+	if (json_array_size(retired) == 0)
+		json_object_del(record->json, "retired");
+	return true;
+}
