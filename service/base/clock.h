@@ -12,3 +12,5 @@ int64_t clock_wall_ms(void);
 /* Milliseconds that never step back: for deadlines within this process. */
 int64_t clock_steady_ms(void);
 int64_t clock_steady_us(void);
+/* The CPU time that this thread has used. */
+int64_t clock_thread_cpu_us(void);

@@ -21,7 +21,9 @@
 #include "base/text.h"
 
 enum {
-	MAX_VALUE = 1024
+	MAX_VALUE = 1024,
+	/* Enough to recognise a secret that begins in what is shown. A client may send far more. */
+	MAX_SEARCHED = 4 * MAX_VALUE,
 };
 
 static const struct {
@@ -181,6 +183,8 @@ static void add_text_field(struct buffer *line, const char *name, struct slice v
 
 static void add_field(struct buffer *line, const char *name, struct slice value)
 {
+	value = slice_head(value, MAX_SEARCHED);
+
 	struct slice head = redact_head(value);
 	SCOPED_BUFFER(redacted);
 

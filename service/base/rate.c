@@ -53,3 +53,17 @@ bool rate_allow(struct rate_limiter *limiter, struct rate rate, struct slice key
 	} while (!atomic_compare_exchange_weak(slot, &busy_until, new_busy_until));
 	return true;
 }
+
+bool rate_is_used_up(struct rate_limiter *limiter, struct rate rate, struct slice key,
+		     int64_t steady_ms)
+{
+	int64_t backlog_us = atomic_load(slot_for(limiter, key)) - steady_ms * US_PER_MS;
+
+	return backlog_us >= rate_interval_us(rate) * rate.burst;
+}
+
+void rate_charge(struct rate_limiter *limiter, struct slice key, int64_t busy_us, int64_t steady_ms)
+{
+	rate_catch_up(limiter, key, 0, steady_ms);
+	atomic_fetch_add(slot_for(limiter, key), busy_us);
+}

@@ -30,3 +30,10 @@ int64_t rate_interval_us(struct rate rate);
 /* Keeps the key busy for at least `backlog_us`, for events that were counted elsewhere. */
 void rate_catch_up(struct rate_limiter *limiter, struct slice key, int64_t backlog_us,
 		   int64_t steady_ms);
+
+/* For events whose cost is known only afterwards: ask first, and then charge what they cost. */
+bool rate_is_used_up(struct rate_limiter *limiter, struct rate rate, struct slice key,
+		     int64_t steady_ms);
+/* Keeps the key busy for `busy_us` more, even beyond its burst. */
+void rate_charge(struct rate_limiter *limiter, struct slice key, int64_t busy_us,
+		 int64_t steady_ms);

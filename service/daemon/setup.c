@@ -58,6 +58,9 @@ bool setup_build(struct sasl_setup *setup, const struct config *config, struct f
 	setup->passkeys = &config->passkey;
 	if (!load_realm_keys(setup, &config->sxover, why))
 		return false;
+	setup->cpu_pool = cpu_pool_new(config->sasl.address_rate, config->sasl.round_ms);
+	if (setup->cpu_pool == NULL)
+		return out_of_memory(why);
 	setup->resolver = resolver_new(&config->resolver, why);
 	if (setup->resolver == NULL)
 		return false;
@@ -93,6 +96,7 @@ void setup_free(struct sasl_setup *setup)
 	audit_free(setup->audit);
 	accounts_free(setup->accounts);
 	resolver_free(setup->resolver);
+	cpu_pool_free(setup->cpu_pool);
 	realm_keys_free(&setup->realm_keys);
 	*setup = (struct sasl_setup){ 0 };
 }

@@ -5,7 +5,8 @@
 #include "did/syntax.h"
 
 enum {
-	THUMBPRINT_LENGTH = 43
+	THUMBPRINT_LENGTH = 43,
+	MAX_CHEAP_KEYS = 2,
 };
 
 bool did_key_serves(const struct did_key *key, enum did_purpose purpose)
@@ -14,16 +15,16 @@ bool did_key_serves(const struct did_key *key, enum did_purpose purpose)
 	       (key->ends_ms == 0 || clock_wall_ms() < key->ends_ms);
 }
 
-static bool refuse_after(size_t tried, enum did_purpose purpose, struct fault *why)
+/* After one key, `why` already holds that key's own reason. */
+static void explain_failure(size_t tried, enum did_purpose purpose, struct fault *why)
 {
 	const char *name = did_purpose_name(purpose);
 
 	if (tried == 0)
-		return refuse(why, FAULT_NO_KEY, "the DID has no usable %s key", name);
-	if (tried == 1)
-		return false;
-	return refuse(why, FAULT_BAD_SIGNATURE,
-		      "the signature was made by none of the DID's %zu %s keys", tried, name);
+		fault_set(why, FAULT_NO_KEY, "the DID has no usable %s key", name);
+	else if (tried > 1)
+		fault_set(why, FAULT_BAD_SIGNATURE,
+			  "the signature was made by none of the DID's %zu %s keys", tried, name);
 }
 
 const char *did_purpose_name(enum did_purpose purpose)
@@ -31,8 +32,8 @@ const char *did_purpose_name(enum did_purpose purpose)
 	return purpose == DID_AUTHENTICATION ? "authentication" : "assertionMethod";
 }
 
-bool did_verify(const struct did_document *doc, enum did_purpose purpose, struct slice message,
-		struct slice signature, struct fault *why)
+const struct did_key *did_verify(const struct did_document *doc, enum did_purpose purpose,
+				 struct slice message, struct slice signature, struct fault *why)
 {
 	size_t tried = 0;
 
@@ -40,12 +41,13 @@ bool did_verify(const struct did_document *doc, enum did_purpose purpose, struct
 		if (!did_key_serves(&doc->keys[i], purpose))
 			continue;
 		if (key_verify(&doc->keys[i].key, message, signature, why))
-			return true;
+			return &doc->keys[i];
 		if (fault_is_temporary(why->code))
-			return false;
+			return NULL;
 		tried++;
 	}
-	return refuse_after(tried, purpose, why);
+	explain_failure(tried, purpose, why);
+	return NULL;
 }
 
 static bool has_thumbprint(const struct public_key *key, struct slice name)
@@ -75,8 +77,8 @@ static bool is_named(const struct did_document *doc, const struct did_key *key, 
 	return slice_equal(own, wanted) || has_thumbprint(&key->key, wanted);
 }
 
-bool did_verify_jws(const struct did_document *doc, enum did_purpose purpose, const struct jws *jws,
-		    struct fault *why)
+const struct did_key *did_verify_jws(const struct did_document *doc, enum did_purpose purpose,
+				     const struct jws *jws, struct fault *why)
 {
 	struct slice kid = json_member(jws->header, "kid");
 	size_t tried = 0;
@@ -85,15 +87,32 @@ bool did_verify_jws(const struct did_document *doc, enum did_purpose purpose, co
 		if (!did_key_serves(&doc->keys[i], purpose) || !is_named(doc, &doc->keys[i], kid))
 			continue;
 		if (jws_verify(jws, &doc->keys[i].key, why))
-			return true;
+			return &doc->keys[i];
 		if (fault_is_temporary(why->code))
-			return false;
+			return NULL;
 		tried++;
 	}
 	if (tried == 0 && kid.len > 0)
-		return refuse(why, FAULT_NO_KEY, "the DID has no usable %s key with kid \"%.*s\"",
-			      did_purpose_name(purpose), SLICE_ARG(slice_head(kid, 200)));
-	return refuse_after(tried, purpose, why);
+		fault_set(why, FAULT_NO_KEY, "the DID has no usable %s key with kid \"%.*s\"",
+			  did_purpose_name(purpose), SLICE_ARG(slice_head(kid, 200)));
+	else
+		explain_failure(tried, purpose, why);
+	return NULL;
+}
+
+bool did_is_cheap_to_verify(const struct did_document *doc, enum did_purpose purpose)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < doc->key_count; i++) {
+		enum key_type type = doc->keys[i].key.type;
+
+		if (!did_key_serves(&doc->keys[i], purpose))
+			continue;
+		if (++count > MAX_CHEAP_KEYS || (type != KEY_ED25519 && type != KEY_P256))
+			return false;
+	}
+	return true;
 }
 
 bool did_key_name(struct arena *a, struct did_key *key, struct slice did, struct slice suffix,

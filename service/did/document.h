@@ -30,9 +30,16 @@ MUST_USE bool did_key_name(struct arena *a, struct did_key *key, struct slice di
 /* Whether the key has the purpose, and has neither expired nor been revoked. */
 bool did_key_serves(const struct did_key *key, enum did_purpose purpose);
 
-/* Tries each key that has the purpose. FAULT_NO_KEY if there is none. */
-MUST_USE bool did_verify(const struct did_document *doc, enum did_purpose purpose,
-			 struct slice message, struct slice signature, struct fault *why);
+/*
+ * Tries each key that has the purpose, and returns the one that signed. NULL on failure, with
+ * FAULT_NO_KEY if there is none to try.
+ */
+MUST_USE const struct did_key *did_verify(const struct did_document *doc, enum did_purpose purpose,
+					  struct slice message, struct slice signature,
+					  struct fault *why);
 /* The same for a JWS, trying only the key that its "kid" names, if it names one. */
-MUST_USE bool did_verify_jws(const struct did_document *doc, enum did_purpose purpose,
-			     const struct jws *jws, struct fault *why);
+MUST_USE const struct did_key *did_verify_jws(const struct did_document *doc,
+					      enum did_purpose purpose, const struct jws *jws,
+					      struct fault *why);
+/* Whether either of those takes two Ed25519 or P-256 checks at most. */
+bool did_is_cheap_to_verify(const struct did_document *doc, enum did_purpose purpose);

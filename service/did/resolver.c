@@ -2,7 +2,8 @@
  * The resolver turns a DID into the keys that may sign for it. It first checks the DID's length and
  * syntax, and that its method is allowed.
  *
- * A method such as did:key holds its keys in the DID, and is resolved at once on the caller's loop.
+ * A method such as did:key holds its keys in the DID, and is resolved at once on the caller's loop,
+ * unless the DID is so long that decoding it is work for the CPU pool.
  * A method that must fetch a document goes through the store's cache. On a miss, a pool thread
  * fetches the document, reader.c extracts the usable keys, and only those are cached, in the form
  * of cache_format.c. Fetches are limited for each host, so that a slow host delays only its own
@@ -20,6 +21,7 @@ enum {
 	MAX_FETCHES = 128,
 	MAX_FETCHES_PER_HOST = 8,
 	MAX_WAITING_PER_HOST = 1024,
+	MAX_CHEAP_DID_BYTES = 512, /* base58 takes time by the square of the length */
 };
 
 struct resolver {
@@ -37,6 +39,9 @@ struct checked_did {
 };
 
 struct did_lookup {
+	struct cpu_job job;
+	const struct resolver *resolver;
+	struct checked_did target; /* for the job */
 	struct slice did;
 	struct arena *arena;
 	struct did_document doc;
@@ -126,8 +131,22 @@ static void on_cached(void *caller, struct slice encoded, const struct fault *fa
 		lookup->done(lookup->caller, &lookup->doc, NULL);
 }
 
-void resolver_lookup(struct resolver *resolver, struct store_link *store, struct slice did,
-		     struct arena *a, resolver_done_fn *done, void *caller)
+static bool decode_keys(struct cpu_job *job, struct fault *why)
+{
+	struct did_lookup *lookup = CONTAINER_OF(job, struct did_lookup, job);
+
+	return read_keys(lookup->resolver, &lookup->target, lookup->arena, &lookup->doc, why);
+}
+
+static void on_decoded(struct cpu_job *job, const struct fault *why)
+{
+	struct did_lookup *lookup = CONTAINER_OF(job, struct did_lookup, job);
+
+	lookup->done(lookup->caller, why == NULL ? &lookup->doc : NULL, why);
+}
+
+void resolver_lookup(struct resolver *resolver, struct store_link *store, struct cpu_client client,
+		     struct slice did, struct arena *a, resolver_done_fn *done, void *caller)
 {
 	struct did_lookup *lookup = arena_alloc(a, sizeof(*lookup));
 	SCOPED_TARGET(target);
@@ -138,18 +157,25 @@ void resolver_lookup(struct resolver *resolver, struct store_link *store, struct
 		done(caller, NULL, &why);
 		return;
 	}
-	*lookup = (struct did_lookup){ .did = did, .arena = a, .done = done, .caller = caller };
+	lookup->resolver = resolver;
+	lookup->did = did;
+	lookup->arena = a;
+	lookup->done = done;
+	lookup->caller = caller;
 	if (!check_did(resolver, did, &target, &why)) {
 		done(caller, NULL, &why);
 		return;
 	}
-	if (target.method->host != NULL)
-		store_cache_get(resolver->cache, store, did, buffer_slice(&target.host), on_cached,
-				lookup);
-	else if (read_keys(resolver, &target, a, &lookup->doc, &why))
-		done(caller, &lookup->doc, NULL);
-	else
-		done(caller, NULL, &why);
+	if (target.method->host != NULL) {
+		store_cache_get(resolver->cache, store, did, buffer_slice(&target.host), client,
+				on_cached, lookup);
+		return;
+	}
+	lookup->target = (struct checked_did){ .did = target.did, .method = target.method };
+	lookup->job.work = decode_keys;
+	lookup->job.done = on_decoded;
+	lookup->job.is_cheap = did.len <= MAX_CHEAP_DID_BYTES;
+	cpu_job_run(&lookup->job, client, store_loop(store));
 }
 
 bool resolver_can_purge(const struct resolver *resolver, struct slice did, struct fault *why)
@@ -201,7 +227,8 @@ static bool open_cache(struct resolver *resolver, struct fault *why)
 		.pool = { .max_threads = MAX_FETCHES,
 			  .max_running = MAX_FETCHES_PER_HOST,
 			  .max_waiting = MAX_WAITING_PER_HOST,
-			  .max_wait_ms = options->fetch.timeout_ms },
+			  .max_wait_ms = options->fetch.timeout_ms,
+			  .low_priority = true },
 		.produce = fetch_keys,
 		.context = resolver,
 		.mark_prefix = "purged/",

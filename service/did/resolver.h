@@ -3,6 +3,7 @@
 
 #include "did/options.h"
 #include "did/reader.h"
+#include "net/cpu_pool.h"
 #include "store/store.h"
 
 /* One serves all threads. The options' strings must outlive it. Checks them; NULL on failure. */
@@ -20,10 +21,10 @@ typedef void resolver_done_fn(void *caller, const struct did_document *doc,
 /*
  * Calls `done` exactly once, on the store link's loop, possibly before it returns. `did`, the
  * arena and the link must last until then. Lookups of one DID from any number of loops share one
- * fetch.
+ * fetch. The client is charged for a fetch, and for decoding a long DID.
  */
-void resolver_lookup(struct resolver *resolver, struct store_link *store, struct slice did,
-		     struct arena *a, resolver_done_fn *done, void *caller);
+void resolver_lookup(struct resolver *resolver, struct store_link *store, struct cpu_client client,
+		     struct slice did, struct arena *a, resolver_done_fn *done, void *caller);
 
 /* These two block, and use no cache: for commands, and for work on a pool's thread. */
 MUST_USE bool resolver_read(struct resolver *resolver, struct slice did, struct arena *a,

@@ -6,6 +6,12 @@
 #include "net/pool.h"
 
 #include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum {
+	LOW_PRIORITY_NICENESS = 10 /* a tenth of a contested core, so that it is never starved */
+};
 
 struct pool {
 	pthread_mutex_t lock;
@@ -14,6 +20,7 @@ struct pool {
 	size_t unfinished; /* jobs queued or at work */
 	size_t max_threads;
 	size_t max_waiting;
+	bool low_priority;
 	bool stopping;
 	size_t thread_count;
 	pthread_t threads[];
@@ -31,6 +38,11 @@ struct pool *pool_new(size_t max_threads, size_t max_waiting)
 	pool->max_threads = max_threads;
 	pool->max_waiting = max_waiting;
 	return pool;
+}
+
+void pool_set_low_priority(struct pool *pool)
+{
+	pool->low_priority = true;
 }
 
 void pool_free(struct pool *pool)
@@ -55,10 +67,22 @@ static void finish_on_loop(struct task *task)
 	loop_release(loop);
 }
 
+/* On Linux each thread has its own priority. Where a sandbox forbids this, the work is still done.
+ */
+static void lower_thread_priority(void)
+{
+	id_t thread = (id_t)gettid();
+
+	setpriority(PRIO_PROCESS, thread,
+		    getpriority(PRIO_PROCESS, thread) + LOW_PRIORITY_NICENESS);
+}
+
 static void *serve(void *argument)
 {
 	struct pool *pool = argument;
 
+	if (pool->low_priority)
+		lower_thread_priority();
 	pthread_mutex_lock(&pool->lock);
 	while (!pool->stopping) {
 		struct list *link = list_shift(&pool->queue);

@@ -17,6 +17,8 @@ struct job {
 
 /* NULL when memory runs out. */
 MUST_USE struct pool *pool_new(size_t max_threads, size_t max_waiting);
+/* Before the first job. Its threads then yield the processor to the event loops. */
+void pool_set_low_priority(struct pool *pool);
 /* Once every job is done. Takes NULL. */
 void pool_free(struct pool *pool);
 

@@ -87,19 +87,6 @@ void audit_free(struct audit *audit)
 			audit->path);
 }
 
-/* With one key in the document there is no need to verify a second time. */
-static const struct did_key *key_that_signed(const struct did_document *doc, struct slice text,
-					     struct slice signature)
-{
-	struct fault why;
-
-	for (const struct did_key *k = doc->keys; k < doc->keys + doc->key_count; k++)
-		if ((k->purposes & DID_AUTHENTICATION) != 0 &&
-		    (doc->key_count == 1 || key_verify(&k->key, text, signature, &why)))
-			return k;
-	return NULL;
-}
-
 static json_t *describe(const struct exchange *ex, const struct did_key *key, struct slice text,
 			struct slice signature)
 {
@@ -125,15 +112,14 @@ static json_t *describe(const struct exchange *ex, const struct did_key *key, st
 			 buffer_text(&encoded));
 }
 
-void audit_proof(struct exchange *ex, const struct did_document *doc, struct slice signed_text,
+void audit_proof(struct exchange *ex, const struct did_key *signer, struct slice signed_text,
 		 struct slice signature)
 {
 	struct audit *audit = ex->setup->audit;
 
 	if (audit == NULL)
 		return;
-	const struct did_key *key = key_that_signed(doc, signed_text, signature);
-	SCOPED_JSON record = key == NULL ? NULL : describe(ex, key, signed_text, signature);
+	SCOPED_JSON record = describe(ex, signer, signed_text, signature);
 	SCOPED_BUFFER(line);
 
 	json_write(&line, record);

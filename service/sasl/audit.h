@@ -15,6 +15,6 @@ MUST_USE struct audit *audit_new(const char *path, struct fault *why);
 /* Takes NULL. */
 void audit_free(struct audit *audit);
 
-/* After the signature has been verified against the document. Does nothing without an audit log. */
-void audit_proof(struct exchange *ex, const struct did_document *doc, struct slice signed_text,
+/* After the signature has been verified with the key. Does nothing without an audit log. */
+void audit_proof(struct exchange *ex, const struct did_key *signer, struct slice signed_text,
 		 struct slice signature);

@@ -30,6 +30,14 @@ void sasl_setup_release(struct sasl_setup *setup)
 		setup->unused(setup);
 }
 
+struct cpu_client sasl_cpu_client(const struct sasl_setup *setup, const struct sasl_origin *origin)
+{
+	return (struct cpu_client){
+		.pool = setup->cpu_pool,
+		.address = origin->has_address ? &origin->address : NULL,
+	};
+}
+
 bool sasl_server_open(struct sasl_server *server, struct store_link *store, struct sasl_load *load,
 		      struct sasl_setup *setup, struct fault *why)
 {

@@ -5,12 +5,15 @@
 #include "account/passkey_options.h"
 #include "base/expiring_counter.h"
 #include "did/resolver.h"
+#include "net/cpu_pool.h"
 #include "net/quota.h"
 #include "net/timeouts.h"
 #include "passwords/passwords.h"
 #include "policy/credential_rules.h"
 #include "store/rate_limit.h"
 #include "sxover/realm_keys.h"
+
+struct sasl_origin;
 
 struct task_options {
 	const char *passkey_services; /* the services that also require a passkey */
@@ -49,6 +52,7 @@ struct sasl_setup {
 	const struct passkey_options *passkeys;
 	const struct sxover_options *sxover;
 	struct realm_keys *realm_keys; /* NULL unless this is a home realm for SXOVER-PLUS */
+	struct cpu_pool *cpu_pool;
 	struct resolver *resolver;
 	struct accounts *accounts;
 	struct credentials *credentials;
@@ -62,6 +66,8 @@ struct sasl_setup {
 
 void sasl_setup_hold(struct sasl_setup *setup);
 void sasl_setup_release(struct sasl_setup *setup);
+/* Who is charged for the expensive work of a login. The origin must outlive that work. */
+struct cpu_client sasl_cpu_client(const struct sasl_setup *setup, const struct sasl_origin *origin);
 
 /* Counts that all loops of a process share. Zero is a fresh one. */
 struct sasl_load {

@@ -30,6 +30,15 @@ enum {
 	MARK_MS = 25 * 3600 * MS_PER_SECOND
 };
 
+enum {
+	/*
+	 * A miss holds a thread for as long as a server that the client chose may take. This much
+	 * is charged beforehand, so that one address cannot begin enough of them to hold every
+	 * thread.
+	 */
+	MISS_CPU_US = 20 * US_PER_MS
+};
+
 static struct metric lookups = {
 	.name = "didauthd_cache_lookups_total",
 	.help = "Cache lookups, by result: hit, miss, shared (joined a miss) or error.",
@@ -51,6 +60,7 @@ struct cache_waiter {
 	struct buffer key; /* with the prefix, and then any mark */
 	size_t unmarked_len;
 	struct buffer queue;
+	struct cpu_client client;
 	struct pending_fetch *fetch;
 	store_cache_done_fn *done;
 	void *caller;
@@ -239,11 +249,13 @@ static void produce(struct fair_pool_job *job)
 	struct pending_fetch *fetch = CONTAINER_OF(job, struct pending_fetch, job);
 	const struct store_cache_options *options = &fetch->first->cache->options;
 	struct slice key = slice_head(buffer_slice(&fetch->first->key), fetch->first->unmarked_len);
+	int64_t begun_us = clock_thread_cpu_us();
 
 	slice_skip(&key, options->prefix);
 	fetch->outcome.failed =
 		!options->produce(options->context, key, &fetch->value, &fetch->outcome.why);
 	keep_value(fetch);
+	cpu_client_charge(fetch->first->client, clock_thread_cpu_us() - begun_us);
 }
 
 static void on_produced(struct fair_pool_job *job, const struct fault *refused)
@@ -277,7 +289,9 @@ static void on_second_read(void *caller, const struct store_result *result)
 	}
 	count(first->cache, "miss");
 	fetch->job = (struct fair_pool_job){ .work = produce, .done = on_produced };
-	fair_pool_submit(first->cache->pool, first->loop, buffer_slice(&first->queue), &fetch->job);
+
+	struct slice queue = buffer_slice(&first->queue);
+	fair_pool_submit(first->cache->pool, first->loop, &queue, 1, &fetch->job);
 }
 
 /* Under the lock. */
@@ -313,21 +327,29 @@ static void join_fetch(struct cache_waiter *waiter)
 	}
 	pthread_mutex_unlock(&cache->lock);
 
-	if (fetch == NULL)
+	if (fetch == NULL) {
 		answer(waiter, &no_memory);
-	else if (fetch->first == waiter)
+	} else if (fetch->first == waiter) {
+		cpu_client_charge(waiter->client, MISS_CPU_US);
 		store_get(waiter->link, STORE_CACHE, buffer_slice(&waiter->key), on_second_read,
 			  fetch);
-	else
+	} else {
 		count(cache, "shared");
+	}
 }
 
+/* A client is refused before it joins a fetch, so that its refusal is nobody else's answer. */
 static void on_first_read(void *caller, const struct store_result *result)
 {
 	struct cache_waiter *waiter = caller;
 	struct cache_outcome outcome;
 
-	if (is_final(waiter->cache, result, &outcome))
+	if (is_final(waiter->cache, result, &outcome)) {
+		answer(waiter, &outcome);
+		return;
+	}
+	outcome.failed = !cpu_client_check(waiter->client, &outcome.why);
+	if (outcome.failed)
 		answer(waiter, &outcome);
 	else
 		join_fetch(waiter);
@@ -374,7 +396,8 @@ static void read_mark(struct cache_waiter *waiter, struct slice key)
 }
 
 void store_cache_get(struct store_cache *cache, struct store_link *link, struct slice key,
-		     struct slice queue, store_cache_done_fn *done, void *caller)
+		     struct slice queue, struct cpu_client client, store_cache_done_fn *done,
+		     void *caller)
 {
 	struct cache_waiter *waiter = malloc(sizeof(*waiter));
 
@@ -387,6 +410,7 @@ void store_cache_get(struct store_cache *cache, struct store_link *link, struct 
 		.cache = cache,
 		.link = link,
 		.loop = store_loop(link),
+		.client = client,
 		.done = done,
 		.caller = caller,
 	};

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "net/fair_pool.h"
+#include "net/cpu_pool.h"
 #include "store/store.h"
 
 struct store_cache_options {
@@ -38,10 +38,12 @@ typedef void store_cache_done_fn(void *caller, struct slice value, const struct 
  * Calls `done` exactly once, on the link's loop, possibly before it returns; the link must stay
  * attached until then. `queue` names the server that producing would wait for, whose share of the
  * threads is limited: see net/fair_pool.h. If the store cannot be read, nothing is produced and the
- * store's fault is passed on.
+ * store's fault is passed on. A miss is charged to the client, and refused if the client has used
+ * up its allowance.
  */
 void store_cache_get(struct store_cache *cache, struct store_link *link, struct slice key,
-		     struct slice queue, store_cache_done_fn *done, void *caller);
+		     struct slice queue, struct cpu_client client, store_cache_done_fn *done,
+		     void *caller);
 
 /*
  * Once `done` has heard STORE_OK, no get that begins, in any process, is answered with a value that

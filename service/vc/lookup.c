@@ -90,7 +90,8 @@ static bool open_cache(struct vc_status_source *source, unsigned timeout_ms, str
 		.pool = { .max_threads = MAX_FETCHES,
 			  .max_running = MAX_FETCHES_PER_ISSUER,
 			  .max_waiting = MAX_WAITING_PER_ISSUER,
-			  .max_wait_ms = timeout_ms },
+			  .max_wait_ms = timeout_ms,
+			  .low_priority = true },
 		.produce = produce,
 		.context = source,
 		.has_ended = vc_status_has_ended,
@@ -154,6 +155,7 @@ static void on_list(void *caller, struct slice list, const struct fault *why)
 	vc_lookup_run(lookup);
 }
 
+/* The client is not charged: only a trusted issuer can name a list, and all its users share it. */
 static void get_list(struct vc_lookup *lookup, const struct vc_need *need)
 {
 	SCOPED_BUFFER(key);
@@ -162,29 +164,46 @@ static void get_list(struct vc_lookup *lookup, const struct vc_need *need)
 	write_key(&key, need);
 	if (buffer_check(&key, &why))
 		store_cache_get(lookup->lists->cache, lookup->store, buffer_slice(&key),
-				need->issuer->id, on_list, lookup);
+				need->issuer->id, (struct cpu_client){ 0 }, on_list, lookup);
 	else
 		lookup->done(lookup, &why);
 }
 
-static struct resolver *resolver_for(const struct vc_lookup *lookup, struct slice did)
+/* A trusted issuer's document is likewise not charged for. */
+static void get_document(struct vc_lookup *lookup, struct slice did)
 {
-	return slice_lists(vc_verifier_request(lookup->verifier)->issuers, did)
-		       ? lookup->lists->issuers
-		       : lookup->resolver;
+	struct arena *a = vc_verifier_arena(lookup->verifier);
+
+	if (slice_lists(vc_verifier_request(lookup->verifier)->issuers, did))
+		resolver_lookup(lookup->lists->issuers, lookup->store, (struct cpu_client){ 0 },
+				did, a, on_document, lookup);
+	else
+		resolver_lookup(lookup->resolver, lookup->store, lookup->client, did, a,
+				on_document, lookup);
+}
+
+static bool run_verifier(struct cpu_job *job, struct fault *why)
+{
+	struct vc_lookup *lookup = CONTAINER_OF(job, struct vc_lookup, job);
+
+	lookup->progress = vc_verifier_run(lookup->verifier, &lookup->need, why);
+	return lookup->progress != VC_REFUSED;
+}
+
+static void on_verifier_stopped(struct cpu_job *job, const struct fault *why)
+{
+	struct vc_lookup *lookup = CONTAINER_OF(job, struct vc_lookup, job);
+
+	if (why != NULL || lookup->progress == VC_ACCEPTED)
+		lookup->done(lookup, why);
+	else if (lookup->progress == VC_NEEDS_DOCUMENT)
+		get_document(lookup, lookup->need.did);
+	else
+		get_list(lookup, &lookup->need);
 }
 
 void vc_lookup_run(struct vc_lookup *lookup)
 {
-	struct vc_need need;
-	struct fault why;
-	enum vc_progress progress = vc_verifier_run(lookup->verifier, &need, &why);
-
-	if (progress == VC_NEEDS_DOCUMENT)
-		resolver_lookup(resolver_for(lookup, need.did), lookup->store, need.did,
-				vc_verifier_arena(lookup->verifier), on_document, lookup);
-	else if (progress == VC_NEEDS_LIST)
-		get_list(lookup, &need);
-	else
-		lookup->done(lookup, progress == VC_ACCEPTED ? NULL : &why);
+	lookup->job = (struct cpu_job){ .work = run_verifier, .done = on_verifier_stopped };
+	cpu_job_run(&lookup->job, lookup->client, store_loop(lookup->store));
 }

@@ -1,4 +1,7 @@
-/* Runs a verifier on an event loop, with documents from the resolver and lists from the store. */
+/*
+ * Runs a verifier for an event loop: its checks on the CPU pool, with documents from the resolver
+ * and lists from the store.
+ */
 #pragma once
 
 #include "did/resolver.h"
@@ -31,11 +34,17 @@ struct vc_lookup {
 	struct resolver *resolver;
 	struct vc_status_source *lists;
 	struct store_link *store;
+	struct cpu_client client;
 	/*
 	 * Called exactly once, possibly before vc_lookup_run() returns.
 	 * `why` is NULL on success.
 	 */
 	void (*done)(struct vc_lookup *lookup, const struct fault *why);
+
+	/* Private to lookup.c. */
+	struct cpu_job job;
+	enum vc_progress progress;
+	struct vc_need need;
 };
 
 void vc_lookup_run(struct vc_lookup *lookup);

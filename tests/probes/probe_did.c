@@ -166,8 +166,9 @@ static void on_settled(void *caller)
 	worker->pending = 1;
 	for (size_t i = worker->first; i < json_array_size(worker->dids); i += LOOPS) {
 		worker->pending++;
-		resolver_lookup(resolver, worker->link, json_slice(json_array_get(worker->dids, i)),
-				&worker->arena, on_lookup, worker);
+		resolver_lookup(resolver, worker->link, (struct cpu_client){ 0 },
+				json_slice(json_array_get(worker->dids, i)), &worker->arena,
+				on_lookup, worker);
 	}
 	finish_one(worker);
 }

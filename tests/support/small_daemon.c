@@ -35,4 +35,9 @@ void small_daemon_open(struct small_daemon *daemon, const char *const *settings,
 	    !loop_init(&daemon->loop, &why) ||
 	    !setup_build(&daemon->setup, &daemon->config, &why) || !open_server(daemon, &why))
 		errx(EXIT_FAILURE, "%s", why.detail);
+
+	/* Without the pool all work stays on this thread, so an input always takes the same path.
+	 */
+	cpu_pool_free(daemon->setup.cpu_pool);
+	daemon->setup.cpu_pool = NULL;
 }

@@ -119,8 +119,8 @@ static void on_reply(void *caller, struct slice value, const struct fault *why)
 
 static void ask(const char *key)
 {
-	store_cache_get(world.cache, NULL, slice_of(key), SLICE("server"), on_reply,
-			&world.replies[world.asked++]);
+	store_cache_get(world.cache, NULL, slice_of(key), SLICE("server"), (struct cpu_client){ 0 },
+			on_reply, &world.replies[world.asked++]);
 }
 
 #define assert_reply(index, expected) \

@@ -4,8 +4,8 @@
  *
  *   parse()        reads the DID and the signature
  *   step()         looks up the account of the DID
- *   on_account()   resolves the DID to its document
- *   on_document()  verifies the signature
+ *   on_account()   resolves the DID to its keys, and verifies the signature
+ *   on_verified()  asks for a credential, or succeeds
  *
  * The checks of the nonce and the timestamp are in request.c: the challenge came out of the store,
  * and its age is checked between parse() and step(). Where the service requires credentials, a
@@ -30,15 +30,12 @@ static bool parse(struct exchange *ex, struct slice response)
 	return work->presentation != NULL;
 }
 
-static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
+static void on_verified(void *caller, const struct did_key *signer, const struct fault *why)
 {
 	struct exchange *ex = caller;
-	const struct work *work = ex->work;
 
-	if (doc == NULL)
+	if (signer == NULL)
 		exchange_fail(ex, why);
-	else if (!did_proof_verify(ex, doc, work->signature))
-		exchange_fail(ex, &ex->why);
 	else
 		presentation_begin(ex); /* calls exchange_succeed() if no credential is required */
 }
@@ -61,7 +58,7 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 	else if (work->presentation != NULL)
 		presentation_verify(ex, work->presentation);
 	else
-		did_proof_resolve(ex, on_document, ex);
+		did_proof_verify(ex, work->signature, on_verified, ex);
 }
 
 static void step(struct exchange *ex)

@@ -37,15 +37,13 @@ static void on_bound(void *caller, struct slice account, const struct fault *why
  * A DID that the file or the directory lists gets no binding, so that it stops working when it is
  * removed from there.
  */
-static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
+static void on_verified(void *caller, const struct did_key *signer, const struct fault *why)
 {
 	struct exchange *ex = caller;
 	const struct work *work = ex->work;
 
-	if (doc == NULL)
+	if (signer == NULL)
 		exchange_fail(ex, why);
-	else if (!did_proof_verify(ex, doc, work->signature))
-		exchange_fail(ex, &ex->why);
 	else if (work->is_listed)
 		exchange_succeed(ex);
 	else
@@ -65,7 +63,7 @@ static void on_owner(void *caller, struct slice owner, const struct fault *why)
 	else if (work->is_listed && !slice_equal(owner, ex->account))
 		exchange_fail(ex, &taken);
 	else
-		did_proof_resolve(ex, on_document, ex);
+		did_proof_verify(ex, work->signature, on_verified, ex);
 }
 
 static void step(struct exchange *ex)

@@ -16,6 +16,8 @@
 struct work {
 	struct enrolled_login login;
 	struct slice challenge; /* empty in the first round */
+	struct slice response;
+	struct cpu_job reading;
 	struct assertion assertion;
 	char secret[DEVICE_SECRET_SIZE];
 };
@@ -36,10 +38,8 @@ static bool parse(struct exchange *ex, struct slice response)
 	if (!slice_take(&state, WEBAUTHN_CHALLENGE_BYTES, &work->challenge))
 		return parse_name(ex, response);
 	ex->login = state;
-
-	SCOPED_JSON credential = json_parse_object(response, &ex->why);
-	return credential != NULL &&
-	       assertion_read(credential, &ex->arena, &work->assertion, &ex->why);
+	work->response = response;
+	return true;
 }
 
 static void send_options(void *caller, json_t *allowed, const struct fault *why)
@@ -108,11 +108,8 @@ static bool issue_token(struct enrolled_login *login, struct account_record *rec
 
 static void log_in(struct exchange *ex, struct work *work)
 {
-	work->login = (struct enrolled_login){
-		.ex = ex,
-		.hash = entry_hash_of(work->assertion.credential_id),
-		.verify = verify_passkey,
-	};
+	work->login.hash = entry_hash_of(work->assertion.credential_id);
+	work->login.verify = verify_passkey;
 	/* A token may push out another, so none is made for a login that is bound to fail. */
 	if (service_list_includes(ex->setup->passkeys->issue_tokens, ex->record.origin.service) &&
 	    admission_check_credentials(ex)) {
@@ -122,21 +119,51 @@ static void log_in(struct exchange *ex, struct work *work)
 	enrolled_log_in(&work->login, ENTRY_PASSKEY);
 }
 
+static bool read_assertion(struct cpu_job *job, struct fault *why)
+{
+	struct work *work = CONTAINER_OF(job, struct work, reading);
+	struct exchange *ex = work->login.ex;
+	SCOPED_JSON credential = json_parse_object(work->response, why);
+
+	return credential != NULL &&
+	       assertion_read(credential, &ex->arena, &work->assertion, why) &&
+	       assertion_check(&work->assertion, &ex->setup->passkeys->party, work->challenge,
+			       ex->login.len > 0, why);
+}
+
+static void on_assertion_read(struct cpu_job *job, const struct fault *why)
+{
+	struct work *work = CONTAINER_OF(job, struct work, reading);
+
+	if (why == NULL)
+		log_in(work->login.ex, work);
+	else
+		exchange_fail(work->login.ex, why);
+}
+
+/* The client chooses how much JSON and CBOR there is, so a large assertion is read off the loop. */
+static void begin_reading(struct exchange *ex, struct work *work)
+{
+	work->login.ex = ex;
+	work->reading = (struct cpu_job){
+		.work = read_assertion,
+		.done = on_assertion_read,
+		.is_cheap = work->response.len <= CPU_CHEAP_BYTES,
+	};
+	cpu_job_run(&work->reading, sasl_cpu_client(ex->setup, &ex->record.origin),
+		    ex->server->loop);
+}
+
 static void step(struct exchange *ex)
 {
-	const struct passkey_options *options = ex->setup->passkeys;
 	struct work *work = ex->work;
-	bool named = ex->login.len > 0;
 
-	if (work->challenge.len == 0 && named && options->lists_credentials)
+	if (work->challenge.len > 0)
+		begin_reading(ex, work);
+	else if (ex->login.len > 0 && ex->setup->passkeys->lists_credentials)
 		list_credentials(ex);
-	else if (work->challenge.len == 0)
-		send_options(ex, NULL, NULL);
-	else if (assertion_check(&work->assertion, &options->party, work->challenge, named,
-				 &ex->why))
-		log_in(ex, work);
 	else
-		exchange_fail(ex, &ex->why);
+		send_options(ex, NULL, NULL);
 }
 
 /*

@@ -4,7 +4,10 @@
  *
  * The account is looked up before the DID is resolved, so that a client cannot make us fetch a
  * document for a DID that could not log in. DID-CHALLENGE and the upgrade task use every step.
- * Login tokens and EXTERNAL use only the lookups.
+ * Login tokens use the last three, and EXTERNAL only the lookup of the account.
+ *
+ * The client chooses its keys, and with them what verification costs. One or two fast keys are
+ * tried at once, and anything more on the CPU pool.
  */
 #include "sasl/verify/did.h"
 
@@ -19,6 +22,17 @@
 enum {
 	NONCE_BYTES = 16,
 	MAX_SIGNATURE_TEXT = 1400 /* RSA at 8192 bits */
+};
+
+struct signature_check {
+	struct cpu_job job;
+	struct exchange *ex;
+	const struct jws *jws;	/* NULL for the answer to a challenge */
+	struct slice signature; /* of that answer */
+	const struct did_document *doc;
+	const struct did_key *signer;
+	did_proof_done_fn *done;
+	void *caller;
 };
 
 void did_proof_write_challenge(struct buffer *out, const char *type, struct slice realm)
@@ -98,16 +112,73 @@ void did_proof_find_listed_account(struct exchange *ex, account_done_fn *done, v
 	find_account(ex, SEARCH_LISTED_AND_UNBIND, done, caller);
 }
 
-void did_proof_resolve(struct exchange *ex, resolver_done_fn *done, void *caller)
+static bool find_signer(struct cpu_job *job, struct fault *why)
 {
-	resolver_lookup(ex->setup->resolver, ex->server->store, ex->identity, &ex->arena, done,
-			caller);
+	struct signature_check *check = CONTAINER_OF(job, struct signature_check, job);
+
+	if (check->jws != NULL)
+		check->signer = did_verify_jws(check->doc, DID_AUTHENTICATION, check->jws, why);
+	else
+		check->signer = did_verify(check->doc, DID_AUTHENTICATION, check->ex->record.state,
+					   check->signature, why);
+	return check->signer != NULL;
 }
 
-bool did_proof_verify(struct exchange *ex, const struct did_document *doc, struct slice signature)
+static void on_checked(struct cpu_job *job, const struct fault *why)
 {
-	if (!did_verify(doc, DID_AUTHENTICATION, ex->record.state, signature, &ex->why))
-		return false;
-	audit_proof(ex, doc, ex->record.state, signature);
-	return true;
+	struct signature_check *check = CONTAINER_OF(job, struct signature_check, job);
+
+	if (why == NULL && check->jws == NULL)
+		audit_proof(check->ex, check->signer, check->ex->record.state, check->signature);
+	check->done(check->caller, check->signer, why);
+}
+
+static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
+{
+	struct signature_check *check = caller;
+	struct exchange *ex = check->ex;
+
+	if (doc == NULL) {
+		check->done(check->caller, NULL, why);
+		return;
+	}
+	check->doc = doc;
+	check->job.work = find_signer;
+	check->job.done = on_checked;
+	check->job.is_cheap =
+		did_is_cheap_to_verify(doc, DID_AUTHENTICATION) &&
+		(check->jws == NULL || check->jws->signed_part.len <= CPU_CHEAP_BYTES);
+	cpu_job_run(&check->job, sasl_cpu_client(ex->setup, &ex->record.origin), ex->server->loop);
+}
+
+static void resolve_and_verify(struct exchange *ex, const struct jws *jws, struct slice signature,
+			       did_proof_done_fn *done, void *caller)
+{
+	struct signature_check *check = arena_alloc(&ex->arena, sizeof(*check));
+
+	if (check == NULL) {
+		out_of_memory(&ex->why);
+		done(caller, NULL, &ex->why);
+		return;
+	}
+	check->ex = ex;
+	check->jws = jws;
+	check->signature = signature;
+	check->done = done;
+	check->caller = caller;
+	resolver_lookup(ex->setup->resolver, ex->server->store,
+			sasl_cpu_client(ex->setup, &ex->record.origin), ex->identity, &ex->arena,
+			on_document, check);
+}
+
+void did_proof_verify(struct exchange *ex, struct slice signature, did_proof_done_fn *done,
+		      void *caller)
+{
+	resolve_and_verify(ex, NULL, signature, done, caller);
+}
+
+void did_proof_verify_jws(struct exchange *ex, const struct jws *jws, did_proof_done_fn *done,
+			  void *caller)
+{
+	resolve_and_verify(ex, jws, SLICE(""), done, caller);
 }

@@ -13,12 +13,19 @@ void did_proof_challenge(struct exchange *ex);
 /* Sets ex->identity to the DID that the response claims. */
 MUST_USE bool did_proof_parse(struct exchange *ex, struct slice response, struct slice *signature);
 
-/* These three look up ex->identity, and call `done` once, possibly before they return. */
+/* These two look up ex->identity, and call `done` once, possibly before they return. */
 void did_proof_find_account(struct exchange *ex, account_done_fn *done, void *caller);
 /* Asks only the accounts file and the directory. */
 void did_proof_find_listed_account(struct exchange *ex, account_done_fn *done, void *caller);
-void did_proof_resolve(struct exchange *ex, resolver_done_fn *done, void *caller);
+
+/* `signer` is the key that signed. It is NULL on failure, and then `why` is set. */
+typedef void did_proof_done_fn(void *caller, const struct did_key *signer, const struct fault *why);
+
+/* These two resolve ex->identity, and call `done` once, possibly before they return. */
 
 /* Verifies the signature over the saved challenge, and writes a good one to the audit log. */
-MUST_USE bool did_proof_verify(struct exchange *ex, const struct did_document *doc,
-			       struct slice signature);
+void did_proof_verify(struct exchange *ex, struct slice signature, did_proof_done_fn *done,
+		      void *caller);
+/* Verifies a token, which must last until `done`. */
+void did_proof_verify_jws(struct exchange *ex, const struct jws *jws, did_proof_done_fn *done,
+			  void *caller);

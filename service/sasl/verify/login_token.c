@@ -23,8 +23,10 @@ enum {
 struct token_login {
 	struct exchange *ex;
 	login_token_done_fn *done;
+	struct slice text;
+	struct cpu_job parsing;
 	struct jws jws;
-	const struct did_document *doc;
+	const struct did_key *signer;
 	int64_t dated_ms;
 	int64_t expires_ms;
 };
@@ -34,8 +36,19 @@ static bool has_token_type(const json_t *header)
 	return jws_names_type(header, "typ", LOGIN_TOKEN_TYPE);
 }
 
+/* Text with so long a header is no password either way, so it is left for the CPU pool to parse. */
+static bool has_long_header(struct slice text)
+{
+	struct slice header;
+
+	return slice_take_until(&text, '.', &header) && header.len > PASSWORD_MAX_BYTES;
+}
+
 bool login_token_is_meant(struct slice text)
 {
+	if (has_long_header(text))
+		return true;
+
 	struct fault why;
 	SCOPED_JSON header = jws_header(slice_trim(text), &why);
 
@@ -109,7 +122,7 @@ static void on_use_recorded(void *caller, const struct store_result *result)
 
 	/* Only a token that has been used is no secret, and may go in the audit log. */
 	if (result->status == STORE_OK)
-		audit_proof(t->ex, t->doc, t->jws.signed_part, buffer_slice(&t->jws.signature));
+		audit_proof(t->ex, t->signer, t->jws.signed_part, buffer_slice(&t->jws.signature));
 	conclude(t, result->status == STORE_OK ? NULL : result->why);
 }
 
@@ -136,15 +149,13 @@ static void record_use(struct token_login *t)
 		       t->expires_ms, on_use_recorded, t);
 }
 
-static void on_document(void *caller, const struct did_document *doc, const struct fault *why)
+static void on_verified(void *caller, const struct did_key *signer, const struct fault *why)
 {
 	struct token_login *t = caller;
 
-	t->doc = doc;
-	if (doc == NULL)
+	t->signer = signer;
+	if (signer == NULL)
 		conclude(t, why);
-	else if (!did_verify_jws(doc, DID_AUTHENTICATION, &t->jws, &t->ex->why))
-		conclude(t, &t->ex->why);
 	else
 		record_use(t);
 }
@@ -160,7 +171,26 @@ static void on_account(void *caller, struct slice account, const struct fault *w
 	else if (ex->login.len > 0 && !login_name_check(ex))
 		conclude(t, &ex->why);
 	else
-		did_proof_resolve(ex, on_document, t);
+		did_proof_verify_jws(ex, &t->jws, on_verified, t);
+}
+
+static bool parse(struct cpu_job *job, struct fault *why)
+{
+	struct token_login *t = CONTAINER_OF(job, struct token_login, parsing);
+
+	return jws_parse(t->text, &t->jws, why);
+}
+
+static void on_parsed(struct cpu_job *job, const struct fault *why)
+{
+	struct token_login *t = CONTAINER_OF(job, struct token_login, parsing);
+
+	if (why != NULL)
+		conclude(t, why);
+	else if (!check_claims(t, &t->ex->why))
+		conclude(t, &t->ex->why);
+	else
+		did_proof_find_account(t->ex, on_account, t);
 }
 
 void login_token_verify(struct exchange *ex, struct slice text, login_token_done_fn *done)
@@ -172,11 +202,14 @@ void login_token_verify(struct exchange *ex, struct slice text, login_token_done
 		done(ex, &ex->why);
 		return;
 	}
-	*t = (struct token_login){ .ex = ex, .done = done };
 	exchange_note_proof(ex, PROOF_LOGIN_TOKEN);
-	/* A pasted token often ends in a line break. */
-	if (jws_parse(slice_trim(text), &t->jws, &ex->why) && check_claims(t, &ex->why))
-		did_proof_find_account(ex, on_account, t);
-	else
-		conclude(t, &ex->why);
+	*t = (struct token_login){
+		.ex = ex,
+		.done = done,
+		.text = slice_trim(text), /* a pasted token often ends in a line break */
+		.parsing = { .work = parse,
+			     .done = on_parsed,
+			     .is_cheap = text.len <= CPU_CHEAP_BYTES },
+	};
+	cpu_job_run(&t->parsing, sasl_cpu_client(ex->setup, &ex->record.origin), ex->server->loop);
 }

@@ -225,6 +225,7 @@ static bool prepare(struct exchange *ex, struct presentation *round)
 		.resolver = ex->setup->resolver,
 		.lists = ex->setup->credentials->lists,
 		.store = ex->server->store,
+		.client = sasl_cpu_client(ex->setup, &ex->record.origin),
 		.done = on_verified,
 	};
 	return round->lookup.verifier != NULL || out_of_memory(&ex->why);
