@@ -211,7 +211,7 @@ void json_write_string(struct buffer *out, struct slice utf8)
 		write_escape(out, c);
 		start = i + 1;
 	}
-	buffer_add(out, slice_from(utf8.ptr + start, utf8.len - start));
+	buffer_add(out, slice_after(utf8, start));
 	buffer_add_u8(out, '"');
 }
 
