@@ -46,8 +46,9 @@ def showing(holder):
     return vp.presented(holder, vp.with_jcs_proof(vp.credential(ISSUER, holder), ISSUER))
 
 
-@pytest.mark.parametrize("delimiter", "@<> ")
-@pytest.mark.parametrize("name", ["server.realm", "credential staff.type"])
+@pytest.mark.parametrize("name, delimiter", [
+    *(("server.realm", delimiter) for delimiter in "@<>"),  # a space separates two realms
+    *(("credential staff.type", delimiter) for delimiter in "@<> ")])
 def test_no_delimiter_can_get_into_a_challenge(scratch, name, delimiter):
     (scratch / "conf").write_text(ini({
         "server.realm": REALM, "dovecot.listen": f"unix:{scratch}/auth",

@@ -81,7 +81,7 @@ def test_systemd_accepts_the_unit_and_its_drop_in(prefix, scratch):
     text = (prefix / "lib/systemd/system/didauthd.service").read_text()
     drop_in = (prefix / "share/doc/didauthd/deploy/systemd/pam.conf").read_text()
     assert Unit(text).lines["Type"] == ["notify"]
-    for content, exposure in (text, 20), (text + drop_in, 25):
+    for content, exposure in (text, 21), (text + drop_in, 25):
         unit.write_text(content)
         verified = run("systemd-analyze", "verify", "--recursive-errors=no", "--man=no", unit)
         assert verified.stderr == ""

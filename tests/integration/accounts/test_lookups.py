@@ -140,7 +140,7 @@ def test_a_password_login_loads_each_record_once(servers, scratch):
         assert by_password(daemon, "Ann") is None and by_password(daemon, "ben@a.test") is None
         redis.command("ECHO", "finished")
         commands = b"".join(itertools.takewhile(lambda line: b"finished" not in line, stream))
-    assert re.findall(rb':account:(.*?)"', commands) == [b"ann", b"ben", b"ben@a.test"]
+    assert re.findall(rb'lasting:account:(.*?)"', commands) == [b"ann", b"ben", b"ben@a.test"]
 
 
 @pytest.mark.parametrize("name, act_as, realm, outcome", [

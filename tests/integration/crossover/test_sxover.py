@@ -75,7 +75,7 @@ def test_one_log_line_names_both_mechanisms(home):
     logins.log_in(home.client(), KEY, service="once", address="192.0.2.1")
     home.daemon.logged(service="once")
     assert home.daemon.logins(service="once") == [{
-        "result": "ok", "address": "192.0.2.1", "code": "ok", "service": "once",
+        "result": "ok", "address": "192.0.2.1", "code": "ok", "proof": "did", "service": "once",
         "mechanism": "DID-CHALLENGE", "tunnel": NAME, "account": ALICE, "did": KEY.did_key}]
 
 

@@ -169,7 +169,7 @@ def test_each_outcome_is_one_line_that_a_client_cannot_forge(daemon):
     api.begin("PLAIN", plain(ALICE, token), address="::1", service="last")
     assert daemon.logged(service="last") == {
         "result": "ok", "address": "::1", "code": "ok", "service": "last", "mechanism": "PLAIN",
-        "account": ALICE, "did": KEY.did_key}
+        "proof": "login-token", "account": ALICE, "did": KEY.did_key}
     assert [outcome["address"] for outcome in daemon.logins()] == ["127.0.0.7", "-", "-", "::1"]
     for text in ("address=127.6.6.6", "\x1b", "\u2028", token.rsplit(".", 1)[1], API_TOKEN):
         assert text not in daemon.log

@@ -145,8 +145,8 @@ def test_fetches_from_all_hosts_share_a_rate(site, servers, scratch):
 
 def test_the_embedded_store_has_a_size(servers, scratch):
     api = Daemon(servers, scratch, settings={"store.memory": "1MiB"}).api()
-    steps = [api.answer(api.begin("DID-CHALLENGE"), b"+" + bytes(250_000)) for _ in range(5)]
-    assert [step.code for step in steps] == [None] * 4 + ["overloaded"]
+    steps = [api.answer(api.begin("DID-CHALLENGE"), b"+" + bytes(50_000)) for _ in range(6)]
+    assert [step.code for step in steps] == [None] * 5 + ["overloaded"]  # pieces get a quarter
 
 
 def test_sentinels_and_redis_have_logins_of_their_own(servers, scratch):

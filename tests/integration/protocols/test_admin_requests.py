@@ -36,6 +36,7 @@ def whole_requests(daemon, name):
         "/v1/passwords": {"account": name, "off": True},
         "/v1/rename": {"account": name, "to": "new-" + name},
         "/v1/delete": {"account": "new-" + name},
+        "/v1/revivals": {"account": name},
         "/v1/purges": {"did": "did:web:example.org"},
         "/v1/throttles": {},
         "/v1/throttle-clearances": {"target": name},
@@ -58,9 +59,13 @@ def test_every_admin_route_names_what_it_ignores_and_nothing_else(daemon, descri
             path, body = path + "?dry_run=hunter2&force", {**body, "expires": "hunter2"}
         reply = daemon.api(ADMIN_TOKEN).request(method, path, body)
         answer = json.loads(reply.body)
-        assert reply.status in (200, 201), answer
-        schema = operation["responses"][str(reply.status)]["content"]["application/json"]["schema"]
-        jsonschema.validate(answer, {**schema, "components": description["components"]})
+        if route == "/v1/revivals":
+            assert reply.status in (400, 404), "there is nothing to revive"
+        else:
+            assert reply.status in (200, 201), answer
+            described = operation["responses"][str(reply.status)]["content"]["application/json"]
+            jsonschema.validate(
+                answer, {**described["schema"], "components": description["components"]})
         ignored = {key: value for key, value in answer.items() if key.startswith("ignored")}
         if guesses:
             assert ignored == {"ignored_members": ["expires"],
