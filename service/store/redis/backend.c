@@ -105,6 +105,7 @@ static void redis_detach(struct store_link *link)
 	redis_sentinels_stop(&self->sentinels);
 	redis_cluster_stop(&self->cluster);
 	redis_topology_stop(&self->topology);
+	redis_end_load_batch(self);
 	marker_watch_stop(&self->markers);
 }
 

@@ -371,14 +371,6 @@ static void adopt_records(struct marker_watch *w)
 	start_raising(w);
 }
 
-static bool has_data(const struct store_page *page)
-{
-	for (size_t i = 0; i < page->count; i++)
-		if (!store_is_expendable(page->records[i].key))
-			return true;
-	return false;
-}
-
 /*
  * Earlier releases write records without a marker, so the check searches for some. An ACL may
  * forbid SCAN; a load that finds a record then raises the markers.
@@ -392,11 +384,11 @@ static void on_search_page(void *caller, const struct store_page *page)
 	buffer_free(&s->cursor);
 	buffer_add(&s->cursor, page->next);
 	s->forbidden = page->why != NULL && strstr(page->why->detail, "NOPERM") != NULL;
-	if (has_data(page)) {
+	if (page->count > 0) {
 		adopt_records(w);
 	} else if (s->cursor.len > 0 && (must_hold_data || s->pages < FIRST_SEARCH_PAGES)) {
 		s->pages++;
-		redis_scan(w->topology->link, buffer_slice(&s->cursor), on_search_page, w);
+		redis_scan_data(w->topology->link, buffer_slice(&s->cursor), on_search_page, w);
 	} else if (!must_hold_data) {
 		s->pages = FIRST_SEARCH_PAGES;
 		end_check(w);
@@ -444,7 +436,8 @@ static void count_down_check(struct marker_watch *w)
 	}
 	set_lost(w, false);
 	if (is_search_due(w))
-		redis_scan(w->topology->link, buffer_slice(&w->search.cursor), on_search_page, w);
+		redis_scan_data(w->topology->link, buffer_slice(&w->search.cursor), on_search_page,
+				w);
 	else
 		end_check(w);
 }

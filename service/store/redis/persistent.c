@@ -9,8 +9,9 @@
 #include "base/arena.h"
 #include "store/redis/private.h"
 
-/* A record and the marker of its slot, which are asked for together and in that order. */
+/* One load, which waits for its record and for the marker of its batch. */
 struct load {
+	struct list in_batch;
 	struct marker_watch *watch;
 	enum marker seen;
 	enum marker marker;
@@ -21,6 +22,15 @@ struct load {
 	struct fault why;
 	store_done_fn *done;
 	void *caller;
+};
+
+/* Loads of one slot that began in one turn of the loop. The marker is read once, after them all. */
+struct load_batch {
+	struct redis_link *link;
+	struct list loads;
+	unsigned slot;
+	enum marker seen;
+	struct task end_of_turn;
 };
 
 static void count_down_load(struct load *load)
@@ -41,13 +51,16 @@ static void count_down_load(struct load *load)
 	free(load);
 }
 
-static void on_load_failed(const struct redis_request_plan *plan, const struct fault *why)
+static void fail_load(struct load *load, const struct fault *why)
 {
-	struct load *load = plan->caller;
-
 	load->failed = true;
 	load->why = *why;
 	count_down_load(load);
+}
+
+static void on_record_failed(const struct redis_request_plan *plan, const struct fault *why)
+{
+	fail_load(plan->caller, why);
 }
 
 static bool on_record(const struct redis_request_plan *plan, const struct redis_response *result)
@@ -61,29 +74,86 @@ static bool on_record(const struct redis_request_plan *plan, const struct redis_
 	return true;
 }
 
+static void on_marker_failed(const struct redis_request_plan *plan, const struct fault *why)
+{
+	struct load_batch *batch = plan->caller;
+
+	for (struct list *node; (node = list_shift(&batch->loads)) != NULL;)
+		fail_load(CONTAINER_OF(node, struct load, in_batch), why);
+	free(batch);
+}
+
 static bool on_marker(const struct redis_request_plan *plan, const struct redis_response *result)
 {
-	struct load *load = plan->caller;
+	struct load_batch *batch = plan->caller;
+	enum marker marker;
 
-	if (!marker_parse(result->reply, &load->marker))
+	if (!marker_parse(result->reply, &marker))
 		return false;
-	count_down_load(load);
+	for (struct list *node; (node = list_shift(&batch->loads)) != NULL;) {
+		struct load *load = CONTAINER_OF(node, struct load, in_batch);
+
+		load->marker = marker;
+		load->seen = batch->seen;
+		count_down_load(load);
+	}
+	free(batch);
+	return true;
+}
+
+void redis_end_load_batch(struct redis_link *self)
+{
+	struct load_batch *batch = self->load_batch;
+
+	if (batch == NULL)
+		return;
+	self->load_batch = NULL;
+	loop_cancel(&batch->end_of_turn);
+	batch->seen = marker_seen(&self->markers);
+	marker_read(&self->topology, batch->slot,
+		    &(struct redis_request_plan){
+			    .answered = on_marker, .failed = on_marker_failed, .caller = batch });
+}
+
+static void on_end_of_turn(struct task *task)
+{
+	redis_end_load_batch(CONTAINER_OF(task, struct load_batch, end_of_turn)->link);
+}
+
+/* Ending a batch can run callbacks, which may begin another, or detach the link. */
+static bool join_batch(struct redis_link *self, struct load *load, unsigned slot)
+{
+	while (self->load_batch != NULL && self->load_batch->slot != slot)
+		redis_end_load_batch(self);
+	if (self->link.detached)
+		return false;
+	if (self->load_batch == NULL) {
+		struct load_batch *batch = malloc(sizeof(*batch));
+
+		if (batch == NULL)
+			return false;
+		*batch = (struct load_batch){ .link = self,
+					      .slot = slot,
+					      .end_of_turn.run = on_end_of_turn };
+		list_init(&batch->loads);
+		self->load_batch = batch;
+		loop_defer(self->link.loop, &batch->end_of_turn);
+	}
+	list_append(&self->load_batch->loads, &load->in_batch);
 	return true;
 }
 
 void redis_load(struct store_link *link, struct slice key, store_done_fn *done, void *caller)
 {
+	static const struct fault no_memory = { FAULT_NO_MEMORY, "out of memory" };
 	struct redis_link *self = redis_link_of(link);
 	struct load *load = malloc(sizeof(*load));
-	struct fault why;
 
 	if (load == NULL) {
-		(void)out_of_memory(&why);
-		store_report_failure(done, caller, &why);
+		store_report_failure(done, caller, &no_memory);
 		return;
 	}
 	*load = (struct load){ .watch = &self->markers,
-			       .seen = marker_seen(&self->markers),
 			       .expendable = store_is_expendable(key),
 			       .unfinished = 2,
 			       .done = done,
@@ -93,11 +163,11 @@ void redis_load(struct store_link *link, struct slice key, store_done_fn *done, 
 
 	resp_begin(&self->command, 2, "GET");
 	resp_add(&self->command, name);
-	redis_send(self, &(struct redis_request_plan){
-				 .answered = on_record, .failed = on_load_failed, .caller = load });
-	marker_read(&self->topology, slot,
-		    &(struct redis_request_plan){
-			    .answered = on_marker, .failed = on_load_failed, .caller = load });
+	redis_send(self, &(struct redis_request_plan){ .answered = on_record,
+						       .failed = on_record_failed,
+						       .caller = load });
+	if (!join_batch(self, load, slot))
+		fail_load(load, link->detached ? &store_stopping : &no_memory);
 }
 
 static bool on_swapped(const struct redis_request_plan *plan, const struct redis_response *result)

@@ -15,7 +15,8 @@ struct redis_link {
 	struct redis_sentinels sentinels; /* at most one of these two is in use */
 	struct redis_cluster cluster;
 	struct marker_watch markers;
-	size_t deferred_bytes; /* of the swaps that wait for them */
+	struct load_batch *load_batch; /* whose marker has yet to be asked for; may be NULL */
+	size_t deferred_bytes;	       /* of the swaps that wait for them */
 	struct timeout next_inspection;
 	struct buffer key; /* of the command that is being written */
 	struct buffer command;
@@ -63,6 +64,8 @@ void redis_rate_add(struct store_link *link, struct slice key, struct store_rate
 
 /* persistent.c */
 void redis_load(struct store_link *link, struct slice key, store_done_fn *done, void *caller);
+/* Asks for the marker that the latest loads wait for, if that has not been done. */
+void redis_end_load_batch(struct redis_link *self);
 void redis_swap(struct store_link *link, const struct store_change *change, store_done_fn *done,
 		void *caller);
 void redis_accept(struct store_link *link, store_done_fn *done, void *caller);
@@ -70,3 +73,6 @@ void redis_inspect(struct store_link *link, store_facts_fn *done, void *caller);
 
 /* scan.c */
 void redis_scan(struct store_link *link, struct slice cursor, store_page_fn *done, void *caller);
+/* The same without expendable records, which are then not even read. */
+void redis_scan_data(struct store_link *link, struct slice cursor, store_page_fn *done,
+		     void *caller);

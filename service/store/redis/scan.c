@@ -23,6 +23,7 @@ struct scan {
 	struct redis_link *link;
 	struct cursor at;
 	struct store_page_builder page;
+	bool skips_expendable;
 	bool listed;
 	size_t unfinished;
 	bool failed;
@@ -166,6 +167,16 @@ static void fetch(struct scan *scan, struct slice key)
 						       .caller = scan });
 }
 
+static bool is_wanted(const struct scan *scan, struct slice key)
+{
+	size_t prefix_len =
+		scan->link->topology.context->key_prefix.len + sizeof(PERSISTENT_KIND) - 1;
+	struct slice prefix;
+
+	return !scan->skips_expendable || !slice_take(&key, prefix_len, &prefix) ||
+	       !store_is_expendable(key);
+}
+
 static bool on_listed(const struct redis_request_plan *plan, const struct redis_response *result)
 {
 	const redisReply *reply = result->reply;
@@ -183,7 +194,8 @@ static bool on_listed(const struct redis_request_plan *plan, const struct redis_
 	scan->listed = true;
 	scan->unfinished = 1;
 	for (size_t i = 0; i < reply->element[1]->elements; i++)
-		fetch(scan, redis_reply_text(reply->element[1]->element[i]));
+		if (is_wanted(scan, redis_reply_text(reply->element[1]->element[i])))
+			fetch(scan, redis_reply_text(reply->element[1]->element[i]));
 	count_down(scan);
 	return true;
 }
@@ -219,7 +231,8 @@ static bool read_cursor(struct slice in, struct cursor *out, struct fault *why)
 	return true;
 }
 
-void redis_scan(struct store_link *link, struct slice cursor, store_page_fn *done, void *caller)
+static void start_scan(struct store_link *link, struct slice cursor, bool skips_expendable,
+		       store_page_fn *done, void *caller)
 {
 	struct scan *scan = malloc(sizeof(*scan));
 	struct fault why;
@@ -229,9 +242,23 @@ void redis_scan(struct store_link *link, struct slice cursor, store_page_fn *don
 		store_page_fail(done, caller, &why);
 		return;
 	}
-	*scan = (struct scan){ .link = redis_link_of(link), .done = done, .caller = caller };
+	*scan = (struct scan){ .link = redis_link_of(link),
+			       .skips_expendable = skips_expendable,
+			       .done = done,
+			       .caller = caller };
 	if (read_cursor(cursor, &scan->at, &why))
 		check_layout(scan);
 	else
 		finish(scan, &why);
+}
+
+void redis_scan(struct store_link *link, struct slice cursor, store_page_fn *done, void *caller)
+{
+	start_scan(link, cursor, false, done, caller);
+}
+
+void redis_scan_data(struct store_link *link, struct slice cursor, store_page_fn *done,
+		     void *caller)
+{
+	start_scan(link, cursor, true, done, caller);
 }
