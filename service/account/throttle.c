@@ -1,11 +1,14 @@
 /*
  * Which counts an attempt goes by, and the steps of reserving and reporting it.
  *
- * From an address at which the account has logged in, only the count of that name at that address
- * applies. So guesses from elsewhere cannot lock the owner out, nor can one user's mistakes lock
- * out an office, and yet a stranger behind the same webmail server is limited. Any other attempt
- * needs room in the count of each network around its address, and then in that of its name. All
- * attempts reserve in this order, so none waits for another in a circle.
+ * From an address at which the account has logged in, two counts apply: that of the name at that
+ * address, and that of the account at all such addresses. So guesses from elsewhere cannot lock the
+ * owner out, nor can one user's mistakes lock out an office, and yet a stranger behind the same
+ * webmail server is limited. The first count is the smaller, so one address cannot use up the
+ * second. They lie in one bucket, and change together.
+ *
+ * Any other attempt needs room in the count of each network around its address, and then in that of
+ * its name. All attempts reserve in this order, so none waits for another in a circle.
  */
 #include "account/throttle.h"
 
@@ -13,30 +16,28 @@
 #include <stdlib.h>
 
 #include "account/activity.h"
-#include "account/name.h"
+#include "account/name_fold.h"
 #include "account/throttle_table.h"
 #include "base/clock.h"
 #include "base/metrics.h"
+#include "net/prefix.h"
 
 enum {
-	/* The same at known addresses, or the number would show which names are known there. */
+	/* The first two are all that an account allows: under 20 at once, and 100 in an hour. */
 	NAME_BURST = 10,
+	ALL_KNOWN_BURST = 9,
+	KNOWN_ADDRESS_BURST = 6,
 	/* Thousands of any dictionary's passwords share each value, so it identifies none. */
 	FINGERPRINT_VALUES = 4096,
 	LONGEST_WAIT_MS = 5000,
 	LONGEST_PAUSE_MS = 128,
 };
 
-struct network_limit {
-	uint8_t prefix_bits;
-	uint8_t burst;
-};
-
-static const struct network_limit v4_limits[] = { { .prefix_bits = 128, .burst = 20 } };
-static const struct network_limit v6_limits[] = {
-	{ .prefix_bits = 64, .burst = 20 },
-	{ .prefix_bits = 56, .burst = 40 },
-	{ .prefix_bits = 48, .burst = THROTTLE_MAX_BURST },
+static const uint8_t network_bursts[PREFIX_KIND_COUNT] = {
+	[PREFIX_V4_ADDRESS] = 20,
+	[PREFIX_V6_64] = 20,
+	[PREFIX_V6_56] = 40,
+	[PREFIX_V6_48] = THROTTLE_MAX_BURST,
 };
 
 static struct metric throttled = {
@@ -52,7 +53,7 @@ static const struct {
 	[THROTTLE_NAMES] = { .label = "name", .detail = "for this name" },
 	[THROTTLE_ADDRESSES] = { .label = "address", .detail = "from this address or network" },
 	[THROTTLE_KNOWN] = { .label = "known-address",
-			     .detail = "for this name from this address" },
+			     .detail = "for this name from known addresses" },
 };
 
 struct count {
@@ -65,13 +66,15 @@ struct operation {
 	struct throttle_update update;
 	struct buffer name; /* with its realm */
 	struct buffer folded;
+	struct account_name_key account; /* as its record of addresses is named */
 	struct buffer id_text;
 	struct buffer guess; /* the exact name and the password */
 	struct ip_address address;
 	bool has_address;
 	uint64_t id;
 
-	struct count counts[COUNT_OF(v6_limits) + 1];
+	struct count counts[MAX_PREFIXES + 1];
+	struct throttle_subject all_known; /* goes with a count in THROTTLE_KNOWN */
 	size_t count_total;
 	size_t held; /* the first so many counts hold a reservation */
 
@@ -95,6 +98,7 @@ static void operation_free(struct operation *op)
 {
 	buffer_free(&op->name);
 	buffer_free(&op->folded);
+	account_name_key_free(&op->account);
 	buffer_free(&op->id_text);
 	buffer_free(&op->guess);
 	free(op);
@@ -117,8 +121,11 @@ static struct operation *operation_new(struct store_link *store,
 	account_name_join(&op->name, attempt->login, attempt->realm);
 	if (buffer_check(&op->id_text, why) && buffer_check(&op->name, why) &&
 	    throttle_fold_name(&op->folded, buffer_slice(&op->name), attempt->distinct_domains,
-			       why))
-		return op;
+			       why)) {
+		if (account_name_fold_key(&op->account, buffer_slice(&op->name)))
+			return op;
+		(void)out_of_memory(why);
+	}
 	operation_free(op);
 	return NULL;
 }
@@ -134,9 +141,7 @@ static void finish(struct operation *op, const struct fault *why)
 
 static void choose_counts(struct operation *op, bool is_known_address)
 {
-	bool is_v4 = ip_is_v4(&op->address);
-	const struct network_limit *networks = is_v4 ? v4_limits : v6_limits;
-	size_t network_count = is_v4 ? COUNT_OF(v4_limits) : COUNT_OF(v6_limits);
+	struct prefix_list networks = prefix_list_of(&op->address, network_bursts);
 	struct slice label = slice_head(buffer_slice(&op->folded), THROTTLE_LABEL_BYTES);
 	struct count name = {
 		.table = THROTTLE_NAMES,
@@ -149,20 +154,24 @@ static void choose_counts(struct operation *op, bool is_known_address)
 	op->id = throttle_hash(&op->key, buffer_slice(&op->id_text));
 	op->count_total = 0;
 	if (is_known_address) {
+		/* By the exact account, or the owner of a similar name could use it up. */
+		op->all_known = name.subject;
+		op->all_known.hash = throttle_hash(&op->key, op->account.text);
+		op->all_known.burst = ALL_KNOWN_BURST;
 		name.table = THROTTLE_KNOWN;
-		name.subject.prefix_bits = networks->prefix_bits;
-		name.subject.network = throttle_network(&op->address, networks->prefix_bits);
+		name.subject.burst = KNOWN_ADDRESS_BURST;
+		name.subject.prefix_bits = networks.items[0].bits;
+		name.subject.network = networks.items[0].network;
 	}
-	for (size_t i = 0; op->has_address && !is_known_address && i < network_count; i++) {
-		unsigned bits = networks[i].prefix_bits;
+	for (size_t i = 0; op->has_address && !is_known_address && i < networks.count; i++) {
+		const struct prefix *network = &networks.items[i];
 
 		op->counts[op->count_total++] = (struct count){
 			.table = THROTTLE_ADDRESSES,
-			.subject = { .hash = throttle_hash(&op->key,
-							   slice_from(op->address.bytes, bits / 8)),
-				     .network = throttle_network(&op->address, bits),
-				     .prefix_bits = networks[i].prefix_bits,
-				     .burst = networks[i].burst },
+			.subject = { .hash = throttle_hash(&op->key, prefix_key(network)),
+				     .network = network->network,
+				     .prefix_bits = network->bits,
+				     .burst = network->allowance },
 		};
 	}
 	op->counts[op->count_total++] = name;
@@ -175,22 +184,25 @@ static void update_count(struct operation *op, const struct count *count)
 	throttle_update_start(&op->update);
 }
 
-/* The name's count comes first, and tells the networks' counts whether this is a repeat. */
+/* The name's count comes first, and tells the wider counts whether this is a repeat. */
 static void release_in(struct throttle_update *update, struct throttle_bucket *bucket)
 {
 	struct operation *op = CONTAINER_OF(update, struct operation, update);
 	struct throttle_entry *entry =
 		throttle_bucket_release(bucket, &op->counts[op->held].subject, op->id);
+	bool counts = op->outcome == THROTTLE_WRONG ||
+		      (op->outcome == THROTTLE_UNANSWERED && update->table != THROTTLE_ADDRESSES);
 
 	op->was_reserved = entry != NULL;
 	if (update->table != THROTTLE_ADDRESSES) {
-		bool counts = op->outcome == THROTTLE_WRONG || op->outcome == THROTTLE_UNANSWERED;
-
 		op->repeated = entry != NULL && counts &&
 			       !throttle_entry_count(entry, op->fingerprint, bucket->now_ms);
-	} else if (entry != NULL && op->outcome == THROTTLE_WRONG && !op->repeated) {
-		throttle_entry_count(entry, 0, bucket->now_ms);
+		if (update->table == THROTTLE_NAMES)
+			return;
+		entry = throttle_bucket_release(bucket, &op->all_known, op->id);
 	}
+	if (entry != NULL && counts && !op->repeated)
+		throttle_entry_count(entry, 0, bucket->now_ms);
 }
 
 static void release_next(struct operation *op);
@@ -220,8 +232,14 @@ static void release_next(struct operation *op)
 static void reserve_in(struct throttle_update *update, struct throttle_bucket *bucket)
 {
 	struct operation *op = CONTAINER_OF(update, struct operation, update);
+	const struct throttle_subject *subject = &op->counts[op->held].subject;
 
-	op->verdict = throttle_bucket_reserve(bucket, &op->counts[op->held].subject, op->id);
+	op->verdict = throttle_bucket_reserve(bucket, subject, op->id);
+	if (update->table != THROTTLE_KNOWN || op->verdict != THROTTLE_GRANTED)
+		return;
+	op->verdict = throttle_bucket_reserve(bucket, &op->all_known, op->id);
+	if (op->verdict != THROTTLE_GRANTED)
+		throttle_bucket_release(bucket, subject, op->id);
 }
 
 static void on_pause_closed(uv_handle_t *pause)

@@ -8,6 +8,7 @@
 
 #include "account/throttle_table.h"
 #include "base/clock.h"
+#include "net/prefix.h"
 
 enum {
 	ALL_BUCKETS = THROTTLE_TABLE_COUNT * THROTTLE_BUCKETS,
@@ -22,7 +23,6 @@ struct visit {
 };
 
 struct walk {
-	struct throttle_key key;
 	struct store_link *store;
 	struct visit visits[AT_ONCE];
 	unsigned next;
@@ -46,19 +46,16 @@ struct walk {
 static json_t *describe(const struct throttle_subject *subject, int64_t wait_ms)
 {
 	SCOPED_BUFFER(name);
-	SCOPED_BUFFER(address);
+	struct prefix_text address = prefix_format(&subject->network, subject->prefix_bits);
 	json_int_t seconds = (wait_ms - 1) / MS_PER_SECOND + 1;
 	json_t *row = json_pack("{sI}", "seconds", seconds);
 
 	buffer_add(&name, slice_from(subject->label, subject->label_len));
-	buffer_add_text(&address, ip_format(&subject->network).text);
-	if (!ip_is_v4(&subject->network))
-		buffer_printf(&address, "/%u", subject->prefix_bits);
-	if (name.failed || address.failed ||
+	if (name.failed ||
 	    (name.len > 0 &&
 	     json_object_set_new(row, "name", json_from_message(buffer_text(&name))) != 0) ||
 	    (subject->prefix_bits > 0 &&
-	     json_object_set_new(row, "address", json_string(buffer_text(&address))) != 0)) {
+	     json_object_set_new(row, "address", json_string(address.text)) != 0)) {
 		json_decref(row);
 		return NULL;
 	}
@@ -84,13 +81,16 @@ static void list_in(struct throttle_update *update, struct throttle_bucket *buck
 static bool is_meant(const struct walk *walk, const struct throttle_subject *subject)
 {
 	if (walk->by_address) {
-		struct ip_address network = throttle_network(&walk->address, subject->prefix_bits);
+		struct ip_address network = prefix_network(&walk->address, subject->prefix_bits);
 
 		return subject->prefix_bits > 0 &&
 		       memcmp(&network, &subject->network, sizeof(network)) == 0;
 	}
-	for (size_t i = 0; i < COUNT_OF(walk->names); i++)
-		if (subject->hash == throttle_hash(&walk->key, buffer_slice(&walk->names[i])))
+
+	struct slice label = slice_from(subject->label, subject->label_len);
+	for (size_t i = 0; label.len > 0 && i < COUNT_OF(walk->names); i++)
+		if (slice_equal(label,
+				slice_head(buffer_slice(&walk->names[i]), THROTTLE_LABEL_BYTES)))
 			return true;
 	return false;
 }
@@ -163,31 +163,18 @@ static void advance(struct walk *walk)
 		finish(walk);
 }
 
-static void note_failure(struct walk *walk, const struct fault *why)
-{
-	if (why == NULL)
-		return;
-	walk->has_failed = true;
-	walk->why = *why;
-}
-
 static void on_visited(struct throttle_update *update, const struct fault *why)
 {
 	struct visit *visit = CONTAINER_OF(update, struct visit, update);
 	struct walk *walk = visit->walk;
 
-	note_failure(walk, why);
+	if (why != NULL) {
+		walk->has_failed = true;
+		walk->why = *why;
+	}
 	walk->cleared += visit->cleared;
 	if (--walk->under_way == 0 && !walk->is_starting)
 		advance(walk);
-}
-
-static void on_key(struct throttle_key *key, const struct fault *why)
-{
-	struct walk *walk = CONTAINER_OF(key, struct walk, key);
-
-	note_failure(walk, why);
-	advance(walk);
 }
 
 /* NULL, after answering the caller, if memory has run out. */
@@ -204,7 +191,6 @@ static struct walk *walk_new(struct store_link *store, throttle_result_fn *done,
 	walk->store = store;
 	walk->done = done;
 	walk->caller = caller;
-	walk->key.done = on_key;
 	return walk;
 }
 
@@ -246,8 +232,5 @@ void throttle_clear(struct store_link *store, struct slice name_or_address,
 	if (walk == NULL)
 		return;
 	walk->has_failed = !read_target(walk, slice_trim(name_or_address), &walk->why);
-	if (walk->has_failed)
-		finish(walk);
-	else
-		throttle_key_fetch(store, &walk->key);
+	advance(walk);
 }

@@ -332,11 +332,3 @@ bool throttle_fold_name(struct buffer *out, struct slice name, bool by_domain, s
 		buffer_truncate(out, account_name_local(buffer_slice(out)).len);
 	return true;
 }
-
-struct ip_address throttle_network(const struct ip_address *address, unsigned prefix_bits)
-{
-	struct ip_address network = { 0 };
-
-	memcpy(network.bytes, address->bytes, prefix_bits / 8);
-	return network;
-}

@@ -26,7 +26,7 @@ enum {
 enum throttle_table {
 	THROTTLE_NAMES,
 	THROTTLE_ADDRESSES,
-	THROTTLE_KNOWN, /* a name at an address from which its account has logged in */
+	THROTTLE_KNOWN, /* a name at one, or at all, of the addresses that its account knows */
 	THROTTLE_TABLE_COUNT
 };
 
@@ -108,5 +108,3 @@ uint64_t throttle_hash(const struct throttle_key *key, struct slice text);
 /* Fills an empty buffer with the form under which all spellings of a name are counted. */
 MUST_USE bool throttle_fold_name(struct buffer *out, struct slice name, bool by_domain,
 				 struct fault *why);
-/* The address with all but its first `prefix_bits`, a multiple of eight, set to zero. */
-struct ip_address throttle_network(const struct ip_address *address, unsigned prefix_bits);

@@ -1,8 +1,8 @@
 /*
- * A client is counted in its networks: an IPv4 address alone, or an IPv6 /64, /48 and /32, since
- * whoever has one IPv6 address has a great many. A network runs one job at a time, so a flood
- * occupies one thread and leaves the rest to others. Clients without an address share one queue.
- * They have no allowance, because one of them could use it up for all.
+ * A client is counted in its networks: an IPv4 address alone, or an IPv6 /64, /48 and /32. A
+ * network runs one job at a time, so a flood occupies one thread and leaves the rest to others.
+ * Clients without an address share one queue. They have no allowance, because one of them could
+ * use it up for all.
  *
  * What a job will cost cannot be told beforehand, so its CPU time is measured and charged when it
  * ends. The allowance is checked when a job is queued and again when its turn comes, so that an
@@ -10,13 +10,12 @@
  */
 #include "net/cpu_pool.h"
 
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/metrics.h"
+#include "net/prefix.h"
 
 enum {
 	CPU_US_PER_LOGIN = 2000,
@@ -26,13 +25,12 @@ enum {
 	MAX_WAITING = 1024,
 };
 
-static const struct {
-	unsigned bits;
-	unsigned allowances; /* as a multiple of one address's */
-} ipv6_networks[FAIR_POOL_MAX_KEYS] = {
-	{ .bits = 64, .allowances = 1 },
-	{ .bits = 48, .allowances = 4 },
-	{ .bits = 32, .allowances = 16 },
+/* As multiples of one address's. There are at most FAIR_POOL_MAX_KEYS for each family. */
+static const uint8_t allowances[PREFIX_KIND_COUNT] = {
+	[PREFIX_V4_ADDRESS] = 1,
+	[PREFIX_V6_64] = 1,
+	[PREFIX_V6_48] = 4,
+	[PREFIX_V6_32] = 16,
 };
 
 static struct metric jobs = {
@@ -50,8 +48,9 @@ struct cpu_pool {
 /* From the narrowest to the widest. They are text, since faults quote them. */
 struct client_networks {
 	size_t count;
-	struct slice names[FAIR_POOL_MAX_KEYS];
-	char text[FAIR_POOL_MAX_KEYS][INET6_ADDRSTRLEN + sizeof("/4294967295")];
+	struct slice names[MAX_PREFIXES];
+	struct prefix_text text[MAX_PREFIXES];
+	struct prefix_list prefixes;
 };
 
 struct cpu_pool *cpu_pool_new(struct rate logins, unsigned max_wait_ms)
@@ -86,24 +85,18 @@ void cpu_pool_free(struct cpu_pool *pool)
 
 static void list_networks(const struct ip_address *address, struct client_networks *out)
 {
-	out->count = 1;
 	if (address == NULL) {
+		out->count = 1;
 		out->names[0] = SLICE("clients without an address");
 		return;
 	}
-	if (ip_is_v4(address)) {
-		snprintf(out->text[0], sizeof(out->text[0]), "%s", ip_format(address).text);
-		out->names[0] = slice_of(out->text[0]);
-		return;
-	}
-	out->count = COUNT_OF(ipv6_networks);
+	out->prefixes = prefix_list_of(address, allowances);
+	out->count = out->prefixes.count;
 	for (size_t i = 0; i < out->count; i++) {
-		struct ip_address network = { 0 };
+		const struct prefix *prefix = &out->prefixes.items[i];
 
-		memcpy(network.bytes, address->bytes, ipv6_networks[i].bits / 8);
-		snprintf(out->text[i], sizeof(out->text[i]), "%s/%u", ip_format(&network).text,
-			 ipv6_networks[i].bits);
-		out->names[i] = slice_of(out->text[i]);
+		out->text[i] = prefix_format(&prefix->network, prefix->bits);
+		out->names[i] = slice_of(out->text[i].text);
 	}
 }
 
@@ -138,7 +131,7 @@ void cpu_client_charge(struct cpu_client client, int64_t cpu_us)
 	list_networks(client.address, &networks);
 	for (size_t i = 0; i < networks.count; i++)
 		rate_charge(&client.pool->spent, networks.names[i],
-			    busy_us / ipv6_networks[i].allowances, clock_steady_ms());
+			    busy_us / networks.prefixes.items[i].allowance, clock_steady_ms());
 }
 
 static void work_and_charge(struct fair_pool_job *queued)

@@ -11,6 +11,7 @@
 #include "net/quota.h"
 
 #include "base/table.h"
+#include "net/prefix.h"
 
 enum {
 	PERIOD_MS = 64000, /* QUOTA_PERIODS of them exceed the longest life of an exchange */
@@ -23,20 +24,12 @@ static const uint64_t AMOUNT_MASK = (UINT64_C(1) << AMOUNT_BITS) - 1;
 /* An amount is negative where more has ended on this replica than began on it. */
 static const uint64_t AMOUNT_SIGN = UINT64_C(1) << (AMOUNT_BITS - 1);
 
-struct prefix_rule {
-	bool is_v4;
-	uint8_t bytes; /* of the address in its IPv6 form */
-	uint8_t share;
+static const uint8_t shares[PREFIX_KIND_COUNT] = {
+	[PREFIX_V4_ADDRESS] = WHOLE / 4, [PREFIX_V4_24] = WHOLE / 2, [PREFIX_V6_64] = WHOLE / 4,
+	[PREFIX_V6_56] = WHOLE / 3,	 [PREFIX_V6_48] = WHOLE / 2, [PREFIX_V6_32] = WHOLE * 3 / 4,
 };
 
-static const struct prefix_rule rules[] = {
-	{ .is_v4 = true, .bytes = 16, .share = WHOLE / 4 },
-	{ .is_v4 = true, .bytes = 12 + 24 / 8, .share = WHOLE / 2 },
-	{ .bytes = 64 / 8, .share = WHOLE / 4 },
-	{ .bytes = 56 / 8, .share = WHOLE / 3 },
-	{ .bytes = 48 / 8, .share = WHOLE / 2 },
-	{ .bytes = 32 / 8, .share = WHOLE * 3 / 4 },
-};
+_Static_assert((int)MAX_PREFIXES <= QUOTA_MAX_PREFIXES, "a holder has room for every prefix");
 
 static void add_prefix(struct quota_holder *holder, struct slice prefix, uint8_t share)
 {
@@ -57,10 +50,10 @@ struct quota_holder quota_holder_of(const struct ip_address *address)
 		add_prefix(&holder, SLICE("-"), UNKNOWN_ADDRESS_SHARE);
 		return holder;
 	}
-	for (size_t i = 0; i < COUNT_OF(rules); i++)
-		if (rules[i].is_v4 == ip_is_v4(address))
-			add_prefix(&holder, slice_from(address->bytes, rules[i].bytes),
-				   rules[i].share);
+
+	struct prefix_list prefixes = prefix_list_of(address, shares);
+	for (size_t i = 0; i < prefixes.count; i++)
+		add_prefix(&holder, prefix_key(&prefixes.items[i]), prefixes.items[i].allowance);
 	return holder;
 }
 

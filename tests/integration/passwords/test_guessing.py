@@ -18,7 +18,7 @@ from support.processes import run, wait_until
 from support.redis import Redis
 
 KEY = Key()
-BY_NAME, BY_ADDRESS = 10, 20
+BY_NAME, BY_ADDRESS, AT_ONE_KNOWN, AT_ALL_KNOWN = 10, 20, 6, 9
 serial = itertools.count(1)
 
 
@@ -123,6 +123,57 @@ def test_the_owner_is_not_locked_out_but_a_known_address_has_a_limit(site):
     assert one(site, "owner", token(KEY), fresh_address()) == "ok"
     exhaust(site, "owner", home)
     assert one(site, "owner", "right", home) == "retry"  # although the cache has it
+
+
+def known_addresses(site, name, count):
+    """Makes them known. The name must be new, and is left with its own count used up."""
+    addresses = [fresh_address() for _ in range(count)]
+    for address in addresses:
+        assert one(site, name, "right", address) == "ok"
+    exhaust(site, name)
+    for address in addresses:
+        wait_until(lambda: one(site, name, "right", address) == "ok", "the known address")
+    site.mock.asked.clear()
+    return addresses
+
+
+def test_known_addresses_together_have_one_limit(site):
+    name = fresh_name()
+    addresses = known_addresses(site, name, 4)
+    at_once(site, [each for address in addresses for each in guesses(name, 12, address)])
+    assert is_about(len(site.mock.asked), AT_ALL_KNOWN)
+    didauth(site.daemons[0], "unthrottle", name)
+    assert [one(site, name, "right", address) for address in addresses] == ["ok"] * 4
+
+
+def test_guesses_at_one_known_address_hold_up_no_other(site):
+    name = fresh_name()
+    webmail, home = known_addresses(site, name, 2)
+    assert at_once(site, [(name, "stale", home)] * 20) == {"fail": 20}
+    site.mock.asked.clear()
+    at_once(site, guesses(name, 40, webmail))
+    assert is_about(len(site.mock.asked), AT_ONE_KNOWN)
+    assert at_once(site, [(name, "right", home)] * 20) == {"ok": 20}
+
+
+def test_the_owner_of_a_similar_name_cannot_use_up_the_known_addresses(site):
+    name = fresh_name()
+    (home,) = known_addresses(site, f"{name}@a.example", 1)
+    didauth(site.daemons[0], "unthrottle", name)
+    for address in known_addresses(site, f"{name}@b.example", 2):
+        exhaust(site, f"{name}@b.example", address)
+    assert one(site, f"{name}@a.example", "right", home) == "ok"
+
+
+def test_a_guess_counts_although_its_sender_has_left(site):
+    name = fresh_name()
+    site.mock.pause = 0.2
+    for n in range(BY_NAME):
+        with next(site.turn).dovecot() as front:
+            front.send_auth("PLAIN", wire.plain(name, f"guess{n}"), address=fresh_address())
+            wait_until(lambda: len(site.mock.asked) > n, "the guess to arrive")
+    at_once(site, guesses(name, BY_NAME))
+    assert is_about(len(site.mock.asked), BY_NAME)
 
 
 def test_a_stale_password_counts_once(site):
