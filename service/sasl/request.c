@@ -31,6 +31,8 @@ enum {
 	/* From these sizes on, a fragment costs the store less than five times its length. */
 	SHORT_FRAGMENT = 200,
 	SHORT_TUNNELLED_FRAGMENT = 512,
+	/* About what the round of a fragment costs a worker and the store together. */
+	FRAGMENT_CPU_US = 50,
 };
 
 /* The rules for every message of every mechanism. */
@@ -290,14 +292,21 @@ static bool join_fragment(struct exchange *ex, struct slice fragment)
 	return arena_keep(&ex->arena, &joined, &ex->record.fragments, &ex->why);
 }
 
-/* A short fragment costs the store about what a new exchange does, and counts as one. */
+/*
+ * A short fragment costs the store about what a new exchange does, and counts as one. Every
+ * fragment is charged as work, or each exchange that the rate allows could take a thousand rounds.
+ */
 static bool check_fragment_rate(struct exchange *ex, struct slice fragment)
 {
 	size_t enough = ex->tunnel != NULL ? SHORT_TUNNELLED_FRAGMENT : SHORT_FRAGMENT;
+	struct cpu_client client = sasl_cpu_client(ex->setup, &ex->record.origin);
 
 	if (fragment.len < enough && !check_rate(ex))
 		return refuse(&ex->why, FAULT_OVERLOADED,
 			      "too many short pieces from this address");
+	if (!cpu_client_check(client, &ex->why))
+		return false;
+	cpu_client_charge(client, FRAGMENT_CPU_US);
 	return true;
 }
 

@@ -7,6 +7,7 @@ import itertools
 import json
 import multiprocessing
 import os
+import pathlib
 import re
 import statistics
 import sys
@@ -40,15 +41,22 @@ def make_floods():
     def signed(challenge):
         return logins.response(ATTACKER, challenge)
 
-    token = logins.token(ATTACKER, {"x": floods.padding(LARGE * 3 // 4)}, aud="other.example")
+    def token(size):
+        return always(wire.plain("x", logins.token(
+            ATTACKER, {"x": floods.padding(size * 3 // 4)}, aud="other.example")))
+
+    def assertion(size):
+        return [always(""), always(json.dumps({"x": floods.padding(size)}))]
+
     return {
         "none": None,
         "did:peer:2 of 32 P-384 keys":
             ("DID-CHALLENGE", "imap", [always(floods.slow_did_answer())]),
         "clique of 12 blank nodes": ("DID-CHALLENGE", "staff", [signed, floods.clique(ATTACKER)]),
-        "large login tokens": ("PLAIN", "imap", [always(wire.plain("x", token))]),
-        "large passkey assertions": ("PASSKEY", "imap", [
-            always(""), always(json.dumps({"x": floods.padding(LARGE)}))]),
+        "largest login tokens": ("PLAIN", "imap", [token(31 * 1024)]),
+        "oversized login tokens": ("PLAIN", "imap", [token(LARGE)]),
+        "largest passkey assertions": ("PASSKEY", "imap", assertion(15 * 1024)),
+        "oversized passkey assertions": ("PASSKEY", "imap", assertion(LARGE)),
         "large DIDs, for the log": ("DID-CHALLENGE", "imap", [always(f"did:{'A' * LARGE}. AA")]),
         "1,000 fragments each": ("DID-CHALLENGE", "imap", [always("+" + "x" * 250)] * 1000),
         "unfinished exchanges": ("DID-CHALLENGE", "imap", [always("+" + "x" * LARGE)]),
@@ -97,13 +105,24 @@ def time_good_logins(daemon):
     return times.values(), failed
 
 
+def loop_cpu_ms(daemon):
+    """The CPU time of all but the threads of low priority. It varies less than latency does."""
+    pid = daemon.server.process.pid
+    return sum(int((thread / "schedstat").read_text().split()[0]) / 1e6
+               for thread in pathlib.Path(f"/proc/{pid}/task").iterdir()
+               if os.getpriority(os.PRIO_PROCESS, int(thread.name))
+               == os.getpriority(os.PRIO_PROCESS, pid))
+
+
 def measure(program, name, flood):
     with bench.site() as site:
         daemon = Daemon(*site, {}, SETTINGS, program=program)
         stranger = multiprocessing.get_context("fork").Process(
             target=send_flood if flood else None, args=(daemon, flood))
+        idle_ms = loop_cpu_ms(daemon)
         stranger.start()
         times, failed = time_good_logins(daemon)
+        busy_ms = loop_cpu_ms(daemon) - idle_ms
         assert not stranger.exitcode, "the flood failed"
         stranger.kill()
         stranger.join()
@@ -111,14 +130,14 @@ def measure(program, name, flood):
     figures = [(statistics.median(each), statistics.quantiles(each, n=100)[98]) for each in times]
     is_met = not failed and all(p99 < TARGET_MS for _, p99 in figures)
     print(f"{name:28}", *(f"{median:8.1f} {p99:8.1f}" for median, p99 in figures), f"{failed:6}",
-          f" {'meets ' if is_met else 'MISSES'} {TARGET_MS} ",
+          f"{busy_ms:9.0f} {'meets ' if is_met else 'MISSES'} {TARGET_MS} ",
           ", ".join(f"{count} {code}" for code, count in codes.most_common()), flush=True)
 
 
 if __name__ == "__main__":
     print(f"\nGood logins beside a flood, in ms; two workers; load average {os.getloadavg()[0]:.1f}"
           f"\n{'':28} {'Ed25519':>17} {'a presentation':>17}"
-          f"\n{'':28}{'   median      99%' * 2} failed{'':14}the flood's outcomes")
+          f"\n{'':28}{'   median      99%' * 2} failed loops' CPU{'':13}the flood's outcomes")
     for name, flood in make_floods().items():
         if not sys.argv[2:] or any(word in name for word in sys.argv[2:]):
             measure(sys.argv[1] if sys.argv[1:] else paths.BUILD / "didauthd", name, flood)

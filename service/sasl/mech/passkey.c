@@ -13,6 +13,11 @@
 #include "sasl/mechanisms.h"
 #include "sasl/verify/enrolled.h"
 
+enum {
+	/* Several times what the longest credential id and signature need. */
+	MAX_ASSERTION_BYTES = 16 * 1024
+};
+
 struct work {
 	struct enrolled_login login;
 	struct slice challenge; /* empty in the first round */
@@ -39,6 +44,9 @@ static bool parse(struct exchange *ex, struct slice response)
 		return parse_name(ex, response);
 	ex->login = state;
 	work->response = response;
+	if (response.len > MAX_ASSERTION_BYTES)
+		return refuse(&ex->why, FAULT_TOO_LARGE, "the assertion is over %d bytes",
+			      MAX_ASSERTION_BYTES);
 	return true;
 }
 

@@ -17,7 +17,9 @@
 #include "sasl/verify/did.h"
 
 enum {
-	MAX_JTI = 256
+	MAX_JTI = 256,
+	/* Room for a DID of 8 KiB as the issuer and again in the kid, and for any signature. */
+	MAX_TOKEN_BYTES = 32 * 1024,
 };
 
 struct token_login {
@@ -46,7 +48,7 @@ static bool has_long_header(struct slice text)
 
 bool login_token_is_meant(struct slice text)
 {
-	if (has_long_header(text))
+	if (text.len > MAX_TOKEN_BYTES || has_long_header(text))
 		return true;
 
 	struct fault why;
@@ -203,6 +205,11 @@ void login_token_verify(struct exchange *ex, struct slice text, login_token_done
 		return;
 	}
 	exchange_note_proof(ex, PROOF_LOGIN_TOKEN);
+	if (text.len > MAX_TOKEN_BYTES) {
+		fault_set(&ex->why, FAULT_TOO_LARGE, "the token is over %d bytes", MAX_TOKEN_BYTES);
+		done(ex, &ex->why);
+		return;
+	}
 	*t = (struct token_login){
 		.ex = ex,
 		.done = done,

@@ -83,6 +83,40 @@ def test_a_large_assertion_leaves_the_worker(daemon):
         api, edit=lambda credential: credential.update(x=floods.padding(4096)))) == 1
 
 
+def test_an_oversized_token_or_assertion_is_not_parsed(daemon):
+    api, before = daemon.api(), daemon.metric(DONE)
+    for mechanism, limit, send in (
+            ("PLAIN", 32768, lambda text: api.begin("PLAIN", wire.plain("alice", text))),
+            ("PASSKEY", 16384, lambda text: api.answer(api.begin("PASSKEY", ""), text))):
+        text = logins.token(HOLDER) + "." * limit
+        assert send(text[:limit]).code == "malformed", mechanism
+        assert send(text[:limit + 1]).code == "too-large", mechanism
+    assert daemon.metric(DONE) == before + 2
+
+
+def test_jobs_may_outlast_their_deadline_a_reload_and_a_stop(servers, scratch):
+    daemon = Daemon(servers, scratch, {}, {**SETTINGS, "limits.address_rate": 0})
+    clique = floods.clique(HOLDER)
+    with daemon.dovecot() as host:
+        def begin_flood():
+            return [host.begin("DID-CHALLENGE", address=f"203.0.113.{n % 4}") for n in range(40)]
+        steps = [host.begin("DID-CHALLENGE", service="staff") for _ in range(4)]
+        steps = [host.answer(step, logins.response(HOLDER, step.challenge)) for step in steps]
+        answers = [(step, clique(step.challenge.decode())) for step in steps]
+        answers += [(step, SLOW_ANSWER) for step in begin_flood()]
+        last = begin_flood()
+        assert daemon.reload(settings={"limits.round_timeout": "100ms"})
+        for step, answer in answers:
+            host.send_answer(step, answer)
+        assert daemon.reload()
+        assert "ok" not in [host.read_step().status for _ in answers]
+        daemon.logged(code="timeout")
+        for step in last:
+            host.send_answer(step, SLOW_ANSWER)
+        host.read_step()
+        assert daemon.stop() == 0
+
+
 def test_expensive_work_has_low_priority(daemon):
     assert jobs_of(daemon, lambda api: vp.log_in(api, HOLDER, SHOWING, service="staff")) > 0
     threads = pathlib.Path(f"/proc/{daemon.server.process.pid}/task").iterdir()
@@ -104,6 +138,17 @@ def test_presentations_are_charged(daemon):
     def send(host, address):
         return vp.log_in(host, HOLDER, floods.clique(HOLDER), service="staff", address=address)
     assert "too much work for 203.0.113.4" in use_up(daemon, ["203.0.113.4"] * BURST, send)
+
+
+def test_pieces_are_charged(servers, scratch):
+    daemon = Daemon(servers, scratch, {}, {**SETTINGS, "limits.address_burst": 2})
+
+    def send(host, address):
+        step = host.begin("DID-CHALLENGE", address=address)
+        while step.status == "continue":
+            step = host.answer(step, "+" + "x" * 200)
+        return step
+    assert use_up(daemon, ["203.0.113.11"], send) == "too much work for 203.0.113.11"
 
 
 @pytest.mark.parametrize("pattern, network, outside", [
