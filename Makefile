@@ -76,7 +76,7 @@ $(ARCHIVE): $(call objects,$(filter-out $(APART) $(UNBUILT),$(SOURCES)))
 	@$(AR) rcs $@ $^
 
 .PHONY: all libraries deps install clean $(INSTALL_STEPS)
-LEFT_OUT = $(foreach part,$(sort $(filter WITH_%,$(.VARIABLES))),$(if $(filter-out yes,$($(part))),$(part)))
+LEFT_OUT = $(foreach part,$(sort $(filter WITH_%,$(.VARIABLES))),$(if $(filter no,$($(part))),$(part)))
 all: $(PROGRAMS) $(PRODUCTS)
 	@$(if $(strip $(LEFT_OUT)),echo 'Built without:' $(LEFT_OUT:WITH_%=%))
 

@@ -127,6 +127,14 @@ void ttl_map_drop(struct ttl_map *map, struct ttl_entry *entry)
 	ttl_entry_free(entry);
 }
 
+void ttl_map_delete(struct ttl_map *map, struct slice key)
+{
+	struct ttl_entry *entry = ttl_map_find(map, key);
+
+	if (entry != NULL)
+		ttl_map_drop(map, entry);
+}
+
 void ttl_map_free(struct ttl_map *map)
 {
 	for (size_t i = 0; i < map->table.count; i++)

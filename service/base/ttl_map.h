@@ -35,4 +35,6 @@ void ttl_map_postpone(struct ttl_map *map, struct ttl_entry *entry, int64_t due)
 void ttl_map_remove(struct ttl_map *map, struct ttl_entry *entry);
 /* Removes and frees it. */
 void ttl_map_drop(struct ttl_map *map, struct ttl_entry *entry);
+/* The same for the entry with this key, if there is one. */
+void ttl_map_delete(struct ttl_map *map, struct slice key);
 void ttl_map_free(struct ttl_map *map);

@@ -90,9 +90,7 @@ void password_cache_put(struct password_cache *cache, const struct password_ques
 							       steady_ms + cache->lifetime_ms);
 
 	pthread_mutex_lock(&cache->lock);
-	struct ttl_entry *old = ttl_map_find(&cache->map, user);
-	if (old != NULL)
-		ttl_map_drop(&cache->map, old);
+	ttl_map_delete(&cache->map, user);
 	if (fresh != NULL && !ttl_map_add(&cache->map, fresh))
 		ttl_entry_free(fresh);
 	trim(cache, steady_ms);

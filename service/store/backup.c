@@ -33,11 +33,9 @@ struct store_record backup_at(const struct backup *backup, size_t index)
 
 bool backup_add(struct backup *backup, const struct store_record *record, struct fault *why)
 {
-	struct ttl_entry *old = ttl_map_find(&backup->records, record->key);
 	struct ttl_entry *entry = ttl_entry_new(record->key, record->value, record->expires_ms);
 
-	if (old != NULL)
-		ttl_map_drop(&backup->records, old);
+	ttl_map_delete(&backup->records, record->key);
 	if (entry != NULL && ttl_map_add(&backup->records, entry))
 		return true;
 	ttl_entry_free(entry);

@@ -122,10 +122,8 @@ bool store_memory_put(struct store_memory *memory, enum store_space space, struc
 		      struct store_time now, struct fault *why)
 {
 	struct ttl_map *map = map_of(memory, space);
-	struct ttl_entry *old = ttl_map_find(map, entry->node.key);
 
-	if (old != NULL)
-		ttl_map_drop(map, old);
+	ttl_map_delete(map, entry->node.key);
 	return add(memory, map, entry, now, why);
 }
 

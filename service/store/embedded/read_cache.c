@@ -99,15 +99,12 @@ void read_cache_update(struct read_cache *cache, const struct store_record *reco
 		record->value.len == 0 ? NULL : ttl_entry_new(record->key, record->value, due);
 
 	pthread_mutex_lock(&cache->lock);
-	struct ttl_entry *old = ttl_map_find(&cache->records, record->key);
-	if (old != NULL)
-		ttl_map_remove(&cache->records, old);
+	ttl_map_delete(&cache->records, record->key);
 	if (record->value.len > 0 && (fresh == NULL || !ttl_map_add(&cache->records, fresh))) {
 		ttl_entry_free(fresh);
 		give_up(cache);
 	}
 	pthread_mutex_unlock(&cache->lock);
-	ttl_entry_free(old);
 }
 
 void read_cache_purge(struct read_cache *cache, int64_t now_ms)
