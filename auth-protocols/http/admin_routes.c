@@ -161,14 +161,6 @@ void admin_routes_create_token(struct http_request *request)
 	manage_create_token(MANAGER_OF(request), principal, &token, reply_created, request);
 }
 
-void admin_routes_describe_account(struct http_request *request)
-{
-	const struct principal principal = { .role = PRINCIPAL_OPERATOR,
-					     .text = buffer_slice(&request->parameter) };
-
-	manage_describe(MANAGER_OF(request), principal, reply_ok, request);
-}
-
 void admin_routes_revoke(struct http_request *request)
 {
 	struct principal principal;

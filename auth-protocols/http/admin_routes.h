@@ -10,7 +10,6 @@ void admin_routes_begin_enrolment(struct http_request *request);
 void admin_routes_finish_enrolment(struct http_request *request);
 void admin_routes_invite(struct http_request *request);
 void admin_routes_create_token(struct http_request *request);
-void admin_routes_describe_account(struct http_request *request);
 void admin_routes_revive(struct http_request *request);
 void admin_routes_revoke(struct http_request *request);
 void admin_routes_disable(struct http_request *request);

@@ -13,6 +13,7 @@
 #include "http/admin_routes.h"
 #include "http/host_routes.h"
 #include "http/introspect.h"
+#include "http/listing_routes.h"
 #include "http/problem.h"
 #include "http/throttle_routes.h"
 
@@ -77,8 +78,9 @@ static const struct http_route routes[] = {
 	HTTP_ROUTE("POST", "/v1/invitations", ADMINS, admin_routes_invite, .members = "account"),
 	HTTP_ROUTE("POST", "/v1/tokens", ADMINS, admin_routes_create_token,
 		   .members = "account name services networks lifetime short"),
-	HTTP_ROUTE("GET", "/v1/accounts/{id}", ADMINS, admin_routes_describe_account,
-		   .members = ""),
+	HTTP_ROUTE("GET", "/v1/accounts", ADMINS, listing_routes_list, .members = "",
+		   .parameters = LISTING_ROUTES_PARAMETERS),
+	HTTP_ROUTE("GET", "/v1/accounts/{id}", ADMINS, listing_routes_inspect, .members = ""),
 	HTTP_ROUTE("POST", "/v1/revocations", ADMINS, admin_routes_revoke,
 		   .members = "account id keep"),
 	HTTP_ROUTE("POST", "/v1/disable", ADMINS, admin_routes_disable, .members = "account"),

@@ -10,6 +10,7 @@ enum {
 };
 
 struct names {
+	const char *known; /* between spaces */
 	json_t *list;
 	bool failed;
 };
@@ -18,7 +19,8 @@ static void add_name(struct names *names, const char *name)
 {
 	SCOPED_BUFFER(shown);
 
-	if (json_array_size(names->list) == MAX_NAMES)
+	if (json_array_size(names->list) == MAX_NAMES ||
+	    slice_lists(slice_of(names->known), slice_of(name)))
 		return;
 	text_escape(&shown, slice_head(slice_of(name), MAX_NAME_BYTES), "");
 	if (shown.failed ||
@@ -37,8 +39,7 @@ static void find_members(const struct http_request *request, struct names *names
 	if (body == NULL && fault_is_temporary(why.code))
 		names->failed = true;
 	json_object_foreach (body, name, value) {
-		if (!slice_lists(slice_of(request->route->members), slice_of(name)))
-			add_name(names, name);
+		add_name(names, name);
 	}
 }
 
@@ -51,7 +52,6 @@ static enum MHD_Result on_parameter(void *names, enum MHD_ValueKind kind, const 
 	return MHD_YES;
 }
 
-/* No route reads the query. */
 static void find_parameters(const struct http_request *request, struct names *names)
 {
 	MHD_get_connection_values(request->connection->mhd, MHD_GET_ARGUMENT_KIND, on_parameter,
@@ -75,8 +75,8 @@ bool http_report_ignored(struct http_request *request)
 {
 	SCOPED_JSON member_list = json_array();
 	SCOPED_JSON parameter_list = json_array();
-	struct names members = { .list = member_list };
-	struct names parameters = { .list = parameter_list };
+	struct names members = { .known = request->route->members, .list = member_list };
+	struct names parameters = { .known = request->route->parameters, .list = parameter_list };
 
 	request->ignored = json_object();
 	find_members(request, &members);

@@ -27,7 +27,8 @@ struct http_route {
 	 * reported as ignored, unless this is NULL.
 	 */
 	const char *members;
-	const void *data; /* for a handler that serves several routes */
+	const char *parameters; /* likewise those of the query, if `members` is set */
+	const void *data;	/* for a handler that serves several routes */
 };
 
 /* A row of a table of routes. Other members may follow by name. */

@@ -15,6 +15,7 @@
 #include <sodium.h>
 #include <stdlib.h>
 
+#include "account/listing_state.h"
 #include "account/name.h"
 #include "account/name_domain.h"
 #include "account/source_dovecot.h"
@@ -50,6 +51,7 @@ struct accounts {
 	const struct source_file *file;	  /* also has settings that no other source has */
 	const struct open_source *chosen; /* by [accounts] source, or else the file */
 	struct source_cache *cache;	  /* NULL without that setting */
+	struct listing_state *listing;
 };
 
 /* The name is a digest in hex, which survives applications that fold case or decode names. */
@@ -132,8 +134,11 @@ struct accounts *accounts_new(const struct accounts_options *options, struct fau
 		return NULL;
 	}
 	accounts->options = options;
-	if (open_sources(accounts, why) && choose_source(accounts, why) &&
-	    check_derived_names(options, why))
+	accounts->listing = listing_state_new();
+	if (accounts->listing == NULL)
+		out_of_memory(why);
+	else if (open_sources(accounts, why) && choose_source(accounts, why) &&
+		 check_derived_names(options, why))
 		return accounts;
 	accounts_free(accounts);
 	return NULL;
@@ -143,6 +148,7 @@ void accounts_free(struct accounts *accounts)
 {
 	if (accounts == NULL)
 		return;
+	listing_state_free(accounts->listing);
 	source_cache_free(accounts->cache);
 	for (size_t i = 0; i < accounts->source_count; i++) {
 		const struct open_source *source = &accounts->sources[i];
@@ -177,6 +183,25 @@ bool accounts_source_covers(const struct accounts *accounts, struct slice name)
 void accounts_ask_source(struct accounts *accounts, const struct source_question *question)
 {
 	source_cache_ask(accounts->cache, question);
+}
+
+const struct account_source *accounts_source_at(const struct accounts *accounts, size_t index,
+						void **state)
+{
+	if (index >= accounts->source_count)
+		return NULL;
+	*state = accounts->sources[index].state;
+	return accounts->sources[index].type;
+}
+
+const struct accounts_options *accounts_options_of(const struct accounts *accounts)
+{
+	return accounts->options;
+}
+
+struct listing_state *accounts_listing_state(const struct accounts *accounts)
+{
+	return accounts->listing;
 }
 
 struct account_listing {

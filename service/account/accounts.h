@@ -32,6 +32,12 @@ bool accounts_source_covers(const struct accounts *accounts, struct slice name);
 /* Needs a source. See source_cache_ask(). */
 void accounts_ask_source(struct accounts *accounts, const struct source_question *question);
 
+/* For account/listing.h. The sources that are in use, and NULL past the last one. */
+const struct account_source *accounts_source_at(const struct accounts *accounts, size_t index,
+						void **state);
+const struct accounts_options *accounts_options_of(const struct accounts *accounts);
+struct listing_state *accounts_listing_state(const struct accounts *accounts);
+
 enum listing_detail {
 	LIST_EVERYTHING,
 	LIST_QUICKLY, /* without Dovecot's locks and ids, which take two lookups for each name */

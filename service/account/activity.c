@@ -43,7 +43,7 @@ const char *proof_kind_name(enum proof_kind kind)
 
 static void write_key(struct buffer *key, struct slice account)
 {
-	buffer_add_text(key, STORE_EXPENDABLE "activity:");
+	buffer_add_text(key, ACTIVITY_KEY_PREFIX);
 	account_record_key(key, account);
 }
 

@@ -14,6 +14,9 @@
 #include "net/address.h"
 #include "store/store.h"
 
+/* The key of the account's own record follows this. */
+#define ACTIVITY_KEY_PREFIX STORE_EXPENDABLE "activity:"
+
 /* These numbers are stored with an exchange. */
 enum proof_kind {
 	PROOF_NONE = 0,

@@ -13,7 +13,7 @@ enum {
 };
 
 /* A log escapes these four, but Persian, French and emoji cannot be written without them. */
-static bool is_allowed(uint32_t c)
+bool entry_name_allows(uint32_t c)
 {
 	return text_char_is_printable(c) || c == NO_BREAK_SPACE || c == NARROW_NO_BREAK_SPACE ||
 	       c == ZERO_WIDTH_NON_JOINER || c == ZERO_WIDTH_JOINER;
@@ -32,7 +32,7 @@ bool entry_name_check(struct slice name, struct fault *why)
 	bool visible = false;
 
 	for (uint32_t c; text_take_char(&name, &c); count++) {
-		if (!is_allowed(c))
+		if (!entry_name_allows(c))
 			return refuse(why, FAULT_MALFORMED,
 				      "a name cannot hold the invisible character U+%04X", c);
 		if (is_visible(c))

@@ -9,3 +9,5 @@ enum {
 
 /* FAULT_MALFORMED, with a detail that is fit to show. */
 MUST_USE bool entry_name_check(struct slice name, struct fault *why);
+/* Whether a name may hold this character. */
+bool entry_name_allows(uint32_t c);

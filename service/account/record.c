@@ -17,7 +17,7 @@ enum {
 	LAST_USE_STEP_S = 600
 };
 
-static const char account_prefix[] = "account:";
+static const char account_prefix[] = ACCOUNT_KEY_PREFIX;
 static const char keys_only_prefix[] = "keys-only:";
 static const double latest_time = 1e11; /* far beyond any real one, and far from overflow */
 

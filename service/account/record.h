@@ -14,6 +14,8 @@
 
 #include "base/json.h"
 
+#define ACCOUNT_KEY_PREFIX "account:"
+
 enum {
 	ENTRY_HASH_SIZE = 65, /* SHA-256 in hex, and a NUL */
 	ENTRY_ID_DIGITS = 16,

@@ -4,18 +4,41 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "account/entry_name.h"
 #include "base/text.h"
 
 static bool json_printed;
 
-PRINTF_LIKE(2, 0) static void print_escaped(FILE *stream, const char *format, va_list args)
+static void escape_all(struct buffer *out, struct slice text)
+{
+	text_escape(out, text, "");
+}
+
+static void escape_names(struct buffer *out, struct slice text)
+{
+	struct slice rest = text;
+
+	for (uint32_t c; text_take_char(&rest, &c); text = rest) {
+		struct slice character = slice_head(text, text.len - rest.len);
+
+		if (entry_name_allows(c))
+			buffer_add(out, character);
+		else
+			escape_all(out, character);
+	}
+	escape_all(out, text);
+}
+
+PRINTF_LIKE(3, 0)
+static void print_escaped(FILE *stream, void (*escape)(struct buffer *, struct slice),
+			  const char *format, va_list args)
 {
 	SCOPED_BUFFER(escaped);
 	char *text = NULL;
 
 	if (vasprintf(&text, format, args) < 0)
 		text = NULL;
-	text_escape(&escaped, slice_of(text), "");
+	escape(&escaped, slice_of(text));
 	if (text == NULL || escaped.failed)
 		fputs("didauth: out of memory\n", stderr);
 	else
@@ -28,7 +51,16 @@ void print_line(const char *format, ...)
 	va_list args;
 
 	va_start(args, format);
-	print_escaped(stdout, format, args);
+	print_escaped(stdout, escape_all, format, args);
+	va_end(args);
+}
+
+void print_with_names(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	print_escaped(stdout, escape_names, format, args);
 	va_end(args);
 }
 
@@ -38,8 +70,34 @@ void print_note(const char *format, ...)
 
 	fflush(stdout); /* keeps the order where both streams go to one place */
 	va_start(args, format);
-	print_escaped(stderr, format, args);
+	print_escaped(stderr, escape_all, format, args);
 	va_end(args);
+}
+
+/*
+ * An apostrophe makes a cell text. Some spreadsheets skip blanks or read full-width signs as ASCII
+ * before they look for a formula, and some split at semicolons whatever the quotes.
+ */
+void output_add_csv_text(struct buffer *out, struct slice text)
+{
+	static const uint32_t signs[] = { '=',	  '+',	  '-',	  '@',	  '\'',	  ' ',	 0xa0,
+					  0x202f, 0x3000, 0xff0b, 0xff0d, 0xff1d, 0xff20 };
+	bool may_begin_cell = true;
+	SCOPED_BUFFER(escaped);
+
+	escape_names(&escaped, text);
+	out->failed |= escaped.failed;
+	text = buffer_slice(&escaped);
+	buffer_add_u8(out, '"');
+	for (uint32_t c; text_take_char(&text, &c); may_begin_cell = c == ';' || c == ',') {
+		for (size_t i = 0; may_begin_cell && i < COUNT_OF(signs); i++)
+			if (c == signs[i])
+				buffer_add_u8(out, '\'');
+		if (c == '"')
+			buffer_add_u8(out, '"');
+		text_add_char(out, c);
+	}
+	buffer_add_u8(out, '"');
 }
 
 static void add_json_char(struct buffer *out, uint32_t c)

@@ -8,10 +8,15 @@
 
 /* One line of the result, on standard output. */
 void print_line(const char *format, ...) PRINTF_LIKE(1, 2);
+/* The same for names that people chose, whose joiners and no-break spaces are left as text. */
+void print_with_names(const char *format, ...) PRINTF_LIKE(1, 2);
 /* One line for the user, on standard error. */
 void print_note(const char *format, ...) PRINTF_LIKE(1, 2);
 /* Indented, on standard output. NULL, as from a json_pack() that failed, is FAULT_NO_MEMORY. */
 MUST_USE bool print_json(const json_t *value, struct fault *why);
+
+/* Appends a quoted cell that no spreadsheet takes for a formula. */
+void output_add_csv_text(struct buffer *out, struct slice text);
 
 /* {"status", "code", "message"}, or NULL if memory has run out. */
 json_t *output_fault_json(const struct fault *why);

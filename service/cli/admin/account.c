@@ -1,4 +1,4 @@
-/* didauth account, invite, remove, disable and enable. */
+/* didauth invite, remove, disable and enable. */
 #include "base/clock.h"
 #include "cli/admin/account_command.h"
 #include "cli/admin/invite_warnings.h"
@@ -49,17 +49,6 @@ static void print_invitation(json_t *invitation)
 	if (json_is_true(json_object_get(invitation, "disabled")))
 		print_note("The account is disabled, so that passkey will work only after didauth "
 			   "enable.");
-}
-
-static bool run_account(const struct command_line *args, struct fault *why)
-{
-	SCOPED(account_command_close) struct account_command command = { 0 };
-
-	if (!account_command_open(&command, args, args->operand, why))
-		return false;
-	manage_describe(command.manager, command.principal, account_command_done, &command);
-	return account_command_wait(&command, why) &&
-	       account_command_print(&command, args, account_print, why);
 }
 
 static bool run_invite(const struct command_line *args, struct fault *why)
@@ -125,14 +114,6 @@ static bool run_enable(const struct command_line *args, struct fault *why)
 {
 	return set_disabled(args, false, why);
 }
-
-COMMAND(account) = {
-	.name = "account",
-	.summary = "List an account's passkeys, device tokens and bound DIDs",
-	.operand = "ACCOUNT",
-	.flags = FLAGS(ACCOUNT_FLAGS),
-	.run = run_account,
-};
 
 COMMAND(invite) = {
 	.name = "invite",

@@ -1,7 +1,5 @@
 #include "cli/admin/account_command.h"
 
-#include <time.h>
-
 #include "account/record.h"
 #include "account/status.h"
 #include "cli/output.h"
@@ -61,13 +59,6 @@ bool account_command_print(const struct account_command *command, const struct c
 	return true;
 }
 
-static bool has_expired(const json_t *entry)
-{
-	const json_t *expires = json_object_get(entry, "expires");
-
-	return expires != NULL && json_integer_value(expires) <= account_now();
-}
-
 struct login_search {
 	struct account_command *command;
 	struct slice name;
@@ -92,7 +83,7 @@ static void add_entries(struct login_search *search, json_t *entries, const char
 	size_t count = 0;
 
 	for (size_t i = 0; i < json_count(entries); i++)
-		count += !has_expired(json_item(entries, i));
+		count += !account_entry_has_expired(json_item(entries, i));
 	if (count > 0)
 		add_login(search, json_sprintf("%zu %s%s", count, noun, count == 1 ? "" : "s"));
 }
@@ -205,82 +196,4 @@ bool account_command_finish(struct account_command *command, const struct comman
 	if (!flag_given(args, &json_flag))
 		account_print_logins(command->result);
 	return true;
-}
-
-struct account_time account_format_time(const json_t *object, const char *name)
-{
-	time_t seconds = (time_t)json_integer_value(json_object_get(object, name));
-	struct account_time out = { "never" };
-	struct tm parts;
-
-	if (seconds > 0 && gmtime_r(&seconds, &parts) != NULL)
-		strftime(out.text, sizeof(out.text), "%F %RZ", &parts);
-	return out;
-}
-
-void account_describe_limits(struct buffer *out, const json_t *entry)
-{
-	json_t *services = json_object_get(entry, "services");
-	json_t *networks = json_object_get(entry, "networks");
-	struct slice passkey = json_member(entry, "passkey");
-
-	if (json_is_true(json_object_get(entry, "backed_up")))
-		buffer_add_text(out, ", synced");
-	if (services != NULL)
-		buffer_add_text(out, json_count(services) == 0 ? ", for all services" : ", for");
-	for (size_t i = 0; i < json_count(services); i++)
-		buffer_printf(out, " %.*s", SLICE_ARG(json_slice(json_item(services, i))));
-	for (size_t i = 0; i < json_count(networks); i++)
-		buffer_printf(out, "%s %.*s", i == 0 ? ", only from" : "",
-			      SLICE_ARG(json_slice(json_item(networks, i))));
-	if (json_object_get(entry, "expires") != NULL)
-		buffer_printf(out, ", %s %s", has_expired(entry) ? "expired" : "until",
-			      account_format_time(entry, "expires").text);
-	if (passkey.len > 0)
-		buffer_printf(out, ", made by passkey %.*s", SLICE_ARG(passkey));
-}
-
-static void print_entries(const char *title, json_t *entries)
-{
-	print_line("%s:%s", title, json_count(entries) == 0 ? " none" : "");
-	for (size_t i = 0; i < json_count(entries); i++) {
-		const json_t *entry = json_item(entries, i);
-		struct slice address = json_member(entry, "last_address");
-		SCOPED_BUFFER(limits);
-
-		if (address.len > 0)
-			buffer_printf(&limits, " from %.*s", SLICE_ARG(address));
-		account_describe_limits(&limits, entry);
-		print_line("  %.*s  %.*s", SLICE_ARG(json_member(entry, "id")),
-			   SLICE_ARG(json_member(entry, "name")));
-		print_line("    created %s, last used %s%s",
-			   account_format_time(entry, "created").text,
-			   account_format_time(entry, "last_used").text, buffer_text(&limits));
-	}
-}
-
-static void print_dids(json_t *entries)
-{
-	if (entries != NULL)
-		print_line("Bound DIDs:");
-	for (size_t i = 0; i < json_count(entries); i++) {
-		const json_t *entry = json_item(entries, i);
-
-		print_line("  %.*s  %.*s", SLICE_ARG(json_member(entry, "id")),
-			   SLICE_ARG(json_member(entry, "did")));
-		print_line("    bound %s", account_format_time(entry, "created").text);
-	}
-}
-
-void account_print(json_t *account)
-{
-	print_line("%.*s is %s", SLICE_ARG(json_member(account, "account")),
-		   json_is_true(json_object_get(account, "disabled")) ? "disabled" : "enabled");
-	if (json_is_true(json_object_get(account, "passwords_off")))
-		print_line("Passwords are off");
-	if (json_object_get(account, "invited_until") != NULL)
-		print_line("Invited until %s", account_format_time(account, "invited_until").text);
-	print_entries("Passkeys", json_object_get(account, "passkeys"));
-	print_entries("Device tokens", json_object_get(account, "tokens"));
-	print_dids(json_object_get(account, "dids"));
 }

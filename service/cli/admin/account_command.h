@@ -6,6 +6,7 @@
 
 #include "account/accounts.h"
 #include "account/manage.h"
+#include "cli/admin/account_print.h"
 #include "cli/admin/context.h"
 
 #define ACCOUNT_FLAGS &admin_config_flag, &admin_set_flag, &json_flag
@@ -45,13 +46,3 @@ void account_print_logins(json_t *account);
 MUST_USE bool account_command_finish(struct account_command *command,
 				     const struct command_line *args, void (*print)(json_t *result),
 				     struct fault *why);
-void account_print(json_t *account);
-/* Appends what limits a passkey or a token, each part after a comma. */
-void account_describe_limits(struct buffer *out, const json_t *entry);
-
-struct account_time {
-	char text[32];
-};
-
-/* A member that holds seconds since 1970. */
-struct account_time account_format_time(const json_t *object, const char *name);

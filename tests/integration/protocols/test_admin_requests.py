@@ -29,6 +29,7 @@ def whole_requests(daemon, name):
         "/v1/invitations": {"account": name},
         "/v1/tokens": {"account": name, "name": "Tablet", "services": ["imap"],
                        "networks": ["10.0.0.0/8"], "lifetime": 60, "short": True},
+        "/v1/accounts": {},
         "/v1/accounts/{id}": {},
         "/v1/revocations": {"account": name, "id": create_token(daemon, name)[1], "keep": []},
         "/v1/disable": {"account": name},
