@@ -42,7 +42,8 @@ def site(running):
         redis=redis, daemon=daemon, api=daemon.api(), key=key,
         put=lambda name, value: redis.command("SET", PREFIX + name, value),
         get=lambda name: redis.command("GET", PREFIX + name),
-        names=lambda: {name.decode()[len(PREFIX):] for name in redis.command("KEYS", PREFIX + "*")})
+        names=lambda: {name.decode()[len(PREFIX):] for name in redis.command("KEYS", PREFIX + "*")
+                       if b":expendable:" not in name})
     for name in site.names():
         redis.command("DEL", PREFIX + name)
     site.put(RECORD, SAMPLE)
