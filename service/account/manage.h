@@ -130,6 +130,33 @@ void manage_create_token(struct account_manager manager, struct principal princi
 			 const struct manage_token *token, manage_done_fn *done, void *caller);
 
 /*
+ * Signed in. {"link", "url", "expires_in"}, where the url is PORTAL_URL/profile#LINK. Whoever has
+ * the link can redeem it, once, for a token of this name. FAULT_TOO_LARGE as above.
+ */
+void manage_create_device_link(struct account_manager manager, struct principal principal,
+			       struct slice name, manage_done_fn *done, void *caller);
+/* {"account", "name"}, and the link stays unused. FAULT_UNKNOWN_EXCHANGE if it is used or old. */
+void manage_describe_device_link(struct account_manager manager, struct slice link,
+				 manage_done_fn *done, void *caller);
+/* The result of manage_create_token(). Any attempt uses the link up. */
+void manage_redeem_device_link(struct account_manager manager, struct slice link,
+			       manage_done_fn *done, void *caller);
+/* {}, also if it was used already. */
+void manage_cancel_device_link(struct account_manager manager, struct slice link,
+			       manage_done_fn *done, void *caller);
+
+/*
+ * Signed in. These three are the steps of sasl/bind_did.c, which verifies the proof before the
+ * last. They give {"audience"}, {"account"}, and {"account", "did": {"id", "name", "did", ...}}.
+ */
+void manage_begin_did_challenge(struct account_manager manager, struct principal principal,
+				unsigned max_dids, manage_done_fn *done, void *caller);
+void manage_take_did_challenge(struct account_manager manager, struct principal principal,
+			       struct slice audience, manage_done_fn *done, void *caller);
+void manage_bind_did(struct account_manager manager, struct principal principal, struct slice did,
+		     struct slice name, unsigned max_dids, manage_done_fn *done, void *caller);
+
+/*
  * Signed in, or operator. `id` is a passkey's or a token's, else FAULT_NOT_FOUND. Both give the
  * account as manage_describe() would afterwards. A passkey takes its sessions with it, and the
  * tokens that it made, except those whose ids `kept_ids` lists between spaces.

@@ -47,6 +47,7 @@ struct manage_request {
 	struct slice kept_ids;
 	struct device_token_limits limits;
 	unsigned lifetime_ms;
+	unsigned max_dids;
 	bool blocked;
 	json_t *credential;
 

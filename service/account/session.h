@@ -17,6 +17,8 @@ enum account_session_kind {
 	SESSION_PENDING_ENROLMENT = 0,
 	SESSION_PENDING_SIGN_IN = 1,
 	SESSION_PORTAL = 2,
+	SESSION_DEVICE_LINK = 8,
+	SESSION_PENDING_DID = 9,
 };
 
 struct account_session_id {

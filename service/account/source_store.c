@@ -57,8 +57,8 @@ static bool check_similar(struct account_txn *txn, struct account_record *record
 }
 
 /*
- * The DID was bound with a password, under a spelling of the user's choice. So a disabled account
- * that would block the password blocks the DID too.
+ * The DID may have been bound with a password, under a spelling of the user's choice. So a disabled
+ * account that would block the password blocks the DID too.
  */
 static void on_owner_read(struct account_txn *txn, const struct fault *why)
 {
@@ -90,10 +90,33 @@ void source_store_find(struct store_link *store, struct slice did, bool by_domai
 		account_txn_begin_owner(&b->txn, ENTRY_DID, slice_of(b->hash.text));
 }
 
+bool source_store_check_room(const struct account_record *record, unsigned most, struct fault *why)
+{
+	if (json_count(account_entries(record, ENTRY_DID)) >= most)
+		return refuse(why, FAULT_TOO_LARGE, "the account has %u bound DIDs already", most);
+	return true;
+}
+
+json_t *source_store_bind(struct account_record *record, struct slice did, unsigned most,
+			  struct fault *why)
+{
+	struct entry_hash hash = entry_hash_of(did);
+	json_t *entry = account_entry(record, ENTRY_DID, slice_of(hash.text));
+
+	if (entry != NULL) {
+		account_renew_index(record, ENTRY_DID, entry);
+		return entry;
+	}
+	if (!source_store_check_room(record, most, why))
+		return NULL;
+	entry = json_pack("{ss so sI}", "hash", hash.text, "did", json_from_slice(did), "created",
+			  account_now());
+	return account_add_entry(record, ENTRY_DID, entry, why) ? entry : NULL;
+}
+
 static bool add_entry(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
 	const struct binding *b = CONTAINER_OF(txn, struct binding, txn);
-	const json_t *bound = account_entry(record, ENTRY_DID, slice_of(b->hash.text));
 	struct slice spelling = account_record_name(record);
 
 	if (!account_record_check_enabled(record, why))
@@ -102,19 +125,8 @@ static bool add_entry(struct account_txn *txn, struct account_record *record, st
 	if (account_entries(record, ENTRY_INVITATION) != NULL && !slice_equal(spelling, b->account))
 		return refuse(why, FAULT_AMBIGUOUS_ACCOUNT, "the account is spelt %.*s",
 			      SLICE_ARG(spelling));
-	if (!account_record_claim_name(record, b->account, why))
-		return false;
-	if (bound != NULL) {
-		account_renew_index(record, ENTRY_DID, bound);
-		return true;
-	}
-	if (json_count(account_entries(record, ENTRY_DID)) >= b->most)
-		return refuse(why, FAULT_TOO_LARGE, "the account has %u bound DIDs already",
-			      b->most);
-	return account_add_entry(record, ENTRY_DID,
-				 json_pack("{ss so sI}", "hash", b->hash.text, "did",
-					   json_from_slice(b->did), "created", account_now()),
-				 why);
+	return account_record_claim_name(record, b->account, why) &&
+	       source_store_bind(record, b->did, b->most, why) != NULL;
 }
 
 void source_store_add(struct store_link *store, struct slice did, struct slice account,

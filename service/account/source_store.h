@@ -7,6 +7,16 @@
 #include "account/accounts.h"
 #include "account/txn.h"
 
+/* FAULT_TOO_LARGE if the record has `most` DIDs already. */
+MUST_USE bool source_store_check_room(const struct account_record *record, unsigned most,
+				      struct fault *why);
+/*
+ * For a transaction of the caller's, which fails with FAULT_CONFLICT if the DID is another
+ * account's. Gives the entry, new or not, which the record owns. NULL on failure.
+ */
+MUST_USE json_t *source_store_bind(struct account_record *record, struct slice did, unsigned most,
+				   struct fault *why);
+
 /* Each calls `done` exactly once, possibly before it returns. `did` must last until then. */
 
 /*

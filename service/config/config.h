@@ -39,6 +39,7 @@ struct config {
 	struct listener_options saslauthd;
 	struct http_options http;
 	struct portal_options portal;
+	struct mail_options mail;
 	struct diameter_options diameter;
 	struct relay_options relay;
 

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "base/rate.h"
+#include "mail/options.h"
 #include "net/listener.h"
 
 struct passkey_options;
@@ -38,6 +39,7 @@ struct http_options {
 struct portal_options {
 	struct listener_options listener;
 	const struct passkey_options *passkey; /* has the portal's URL; set by the daemon */
+	const struct mail_options *mail;       /* likewise */
 	const char *trusted_proxies;
 	const char *services; /* the page offers to limit a device token to these */
 	struct rate address_rate;

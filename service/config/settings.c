@@ -23,6 +23,7 @@ const struct config_section *const config_sections[] = {
 	&config_section_diasasl,
 	&config_section_passkey,
 	&config_section_portal,
+	&config_section_mail,
 	&config_section_tasks,
 	&config_section_external,
 	&config_section_diameter,

@@ -99,6 +99,9 @@ extern const struct config_section config_section_saslauthd;
 extern const struct config_section config_section_http;
 extern const struct config_section config_section_portal;
 
+/* settings_mail.c */
+extern const struct config_section config_section_mail;
+
 /* settings_accounts.c */
 extern const struct config_section config_section_accounts;
 extern const struct config_section config_section_directory;

@@ -105,6 +105,10 @@ static void review_front_ends(const struct config_review *r)
 			"services tls_cert_file tls_key_file trusted_proxies address_rate "
 			"address_burst sign_in_rate sign_in_burst",
 			&c->portal.listener);
+	warn_unless(r, "mail", "domains imap smtp",
+		    is_set(c->portal.listener.listen) && is_set(c->mail.imap) &&
+			    is_set(c->mail.smtp),
+		    "all of imap, smtp and [portal] listen");
 	review_listener(r, "diameter",
 			"allow_from socket_owner socket_group socket_mode peers trusted_peers "
 			"service sessions peer_rate peer_burst",
@@ -169,7 +173,9 @@ static void review_mechanisms(const struct config_review *r)
 	warn_unless(r, "tasks", "passkey_exempt",
 		    is_set(tasks->passkey_services) || is_set(tasks->passkey_accounts),
 		    "passkey_services or passkey_accounts");
-	warn_unless(r, "tasks", "dids_per_account", tasks->did_upgrade, "did_upgrade = yes");
+	warn_unless(r, "tasks", "dids_per_account",
+		    tasks->did_upgrade || is_set(c->portal.listener.listen),
+		    "did_upgrade = yes or [portal] listen");
 	warn_unless(r, "external", "domains", c->sasl.external.enabled, "enabled = yes");
 	warn_unless(r, "external", "enabled", allows(offered, SLICE("EXTERNAL")),
 		    "EXTERNAL in [server] mechanisms");

@@ -48,6 +48,7 @@ static bool build(struct generation *g, const struct generation *first, struct f
 	if (g->config.store.url[0] == '\0')
 		g->config.sasl.store_bytes = g->config.store.memory_bytes;
 	g->config.portal.passkey = &g->config.passkey;
+	g->config.portal.mail = &g->config.mail;
 	return check_store(&g->config, why) &&
 	       front_ends_check(&g->config, first != NULL ? &first->config : &g->config, why) &&
 	       setup_build(&g->setup, &g->config, why) && check_helper(g, first, why);

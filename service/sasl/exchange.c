@@ -231,6 +231,11 @@ void round_admit(struct exchange *ex)
 		   });
 }
 
+void round_end_proof(struct exchange *ex)
+{
+	finish(ex, &(struct sasl_step){ .status = SASL_STEP_OK, .identity = ex->identity });
+}
+
 /* What the exchanges of all clients share, and how much of it each address may have. */
 
 struct resource {

@@ -117,6 +117,27 @@ void sasl_check_password(struct sasl_server *server, const struct sasl_origin *o
 void sasl_check_token(struct sasl_server *server, const struct sasl_origin *origin,
 		      struct slice token, sasl_step_fn *done, void *caller);
 
+struct sasl_did_proof {
+	struct slice audience;
+	struct slice token;		  /* a login token for that audience */
+	struct slice name;		  /* the user's, for the new entry */
+	const struct ip_address *address; /* of the client; may be NULL */
+};
+
+/*
+ * A signed-in user adds a DID. Both behave as the operations of account/manage.h do, and give
+ * FAULT_TOO_LARGE if the account has all the DIDs that it may. The first gives {"audience"}.
+ */
+void sasl_begin_did_binding(struct sasl_server *server, const char *via, struct principal principal,
+			    manage_done_fn *done, void *caller);
+/*
+ * In the same session. Any token uses the audience up. FAULT_UNKNOWN_EXCHANGE if that is used or
+ * old; FAULT_CONFLICT if the DID is listed or another account's; or a login token's refusals.
+ */
+void sasl_finish_did_binding(struct sasl_server *server, const char *via,
+			     struct principal principal, const struct sasl_did_proof *proof,
+			     manage_done_fn *done, void *caller);
+
 /* What an application may learn of an account that is not logging in. */
 struct sasl_account_status {
 	bool known;	      /* to the accounts file, the directory or the store */

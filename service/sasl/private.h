@@ -17,6 +17,8 @@ void round_begin(struct exchange *ex, struct slice mechanism, const struct slice
 void round_resume(struct exchange *ex, struct slice response);
 /* Ends the round, and tells the application that ex->account has logged in. */
 void round_admit(struct exchange *ex);
+/* Ends a round that has proved ex->identity for something other than a login. */
+void round_end_proof(struct exchange *ex);
 /* Counts a first round against the client's address, unless too many are under way. */
 MUST_USE bool round_check_load(struct exchange *ex);
 /* These count bytes against pieces_memory, until the exchange's challenge expires. */

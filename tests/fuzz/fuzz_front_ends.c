@@ -38,7 +38,13 @@ static void open_fronts(void)
 						 .tls = { .certificate = "", .key = "" } };
 	static const struct passkey_options passkey = { .party.id = "r",
 							.portal_url = "https://r" };
+	static const struct mail_options mail = {
+		.domains = "example.org",
+		.imap = "imaps://mail.example.org",
+		.smtp = "smtp://mail.example.org",
+	};
 	static const struct portal_options portal = {
+		.mail = &mail,
 		.passkey = &passkey,
 		.trusted_proxies = "10.0.0.0/8",
 		.services = "",

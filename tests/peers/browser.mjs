@@ -2,6 +2,7 @@
 // Usage: browser.mjs CHROMIUM. Each line in is [command, ...arguments]; each line out is
 // {"value"} or {"error"}.
 /* global document, PublicKeyCredential, scrollY, window */
+import { readFile } from "node:fs/promises";
 import { createInterface } from "node:readline";
 import { chromium } from "playwright-core";
 
@@ -117,6 +118,11 @@ const commands = {
     await page.mouse.click(...spot);
     await page.evaluate(() => document.querySelector("button[style]").removeAttribute("style"));
     await context.clock.resume();
+  },
+  // Presses the button, and gives the name and text of the file that arrives.
+  async download(name) {
+    const [file] = await Promise.all([page.waitForEvent("download"), commands.press(name)]);
+    return [file.suggestedFilename(), await readFile(await file.path(), "utf8")];
   },
   follow: (name) => page.getByRole("link", { name }).click(),
   type: (label, text) => shown(page.getByLabel(label)).and(page.locator("input")).fill(text),

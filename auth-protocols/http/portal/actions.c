@@ -6,6 +6,7 @@
 #include "account/entry_name.h"
 #include "http/body.h"
 #include "http/portal/client.h"
+#include "http/portal/mail_settings.h"
 #include "http/portal/portal.h"
 #include "http/problem.h"
 
@@ -89,7 +90,9 @@ void portal_action_reply_account(void *request, json_t *result, const struct fau
 		return;
 	}
 	json_t *shown = json_copy(result);
-	if (json_object_set_new(shown, "services", json_string(services)) != 0)
+	if (json_object_set_new(shown, "services", json_string(services)) != 0 ||
+	    json_object_set_new(shown, "mail",
+				mail_settings_view(portal_options_of(request)->mail)) != 0)
 		json_release(&shown);
 	http_reply_json(request, MHD_HTTP_OK, "application/json", shown);
 }

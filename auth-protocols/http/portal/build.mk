@@ -1,4 +1,7 @@
 $(call objects,auth-protocols/http/portal/pages.c): $(wildcard auth-protocols/http/portal/web/*)
 
-TEST_PACKAGES += chromium
-HOST_PACKAGES += dovecot-auth-lua
+BUILD_PACKAGES += libqrencode-dev
+LIBRARIES += libqrencode
+
+TEST_PACKAGES += chromium zbar-tools
+HOST_PACKAGES += dovecot-auth-lua thunderbird

@@ -19,6 +19,9 @@ static const char svg[] = "image/svg+xml";
 	X(action, js)   \
 	X(devices, js)  \
 	X(icon, svg)    \
+	X(keys, js)     \
+	X(mail, js)     \
+	X(profile, js)  \
 	X(passkeys, js) \
 	X(portal, css)  \
 	X(portal, js)   \

@@ -12,6 +12,7 @@
 #include "base/clock.h"
 #include "http/portal/actions.h"
 #include "http/portal/client.h"
+#include "http/portal/device_actions.h"
 #include "http/portal/pages.h"
 #include "http/problem.h"
 
@@ -46,6 +47,16 @@ static const struct http_route routes[] = {
 	ACTION_ROUTE("/api/sign-out", ACTION, portal_action_sign_out),
 	ACTION_ROUTE("/api/account", ACTION, portal_action_describe),
 	ACTION_ROUTE("/api/create-token", ACTION, portal_action_create_token),
+	HTTP_ROUTE("GET", "/mail/config-v1.1.xml", PAGE, portal_serve_autoconfig),
+	HTTP_ROUTE("GET", "/.well-known/autoconfig/mail/config-v1.1.xml", PAGE,
+		   portal_serve_autoconfig),
+	HTTP_ROUTE("GET", "/profile", PAGE, portal_pages_serve_page),
+	ACTION_ROUTE("/api/device-link/create", ACTION, portal_action_create_device_link),
+	ACTION_ROUTE("/api/device-link/describe", ACTION, portal_action_describe_device_link),
+	ACTION_ROUTE("/api/device-link/redeem", ACTION, portal_action_redeem_device_link),
+	ACTION_ROUTE("/api/device-link/cancel", ACTION, portal_action_cancel_device_link),
+	ACTION_ROUTE("/api/key/begin", ACTION, portal_action_begin_key),
+	ACTION_ROUTE("/api/key/finish", ACTION, portal_action_finish_key),
 	ACTION_ROUTE("/api/rename", ACTION, portal_action_rename),
 	ACTION_ROUTE("/api/revoke", ACTION, portal_action_revoke),
 };

@@ -26,6 +26,7 @@ struct token_login {
 	struct exchange *ex;
 	login_token_done_fn *done;
 	struct slice text;
+	struct slice audience; /* empty for a login */
 	struct cpu_job parsing;
 	struct jws jws;
 	const struct did_key *signer;
@@ -90,10 +91,25 @@ static bool check_dates(struct token_login *t, const struct sasl_options *option
 	return true;
 }
 
+/* Another site in the audience could use the token here. */
+static bool check_audience(struct token_login *t, struct fault *why)
+{
+	const struct sasl_options *options = t->ex->setup->options;
+	json_t *audience = json_object_get(t->jws.claims, "aud");
+	struct slice first = json_slice(json_item(audience, 0));
+	bool is_login = t->audience.len == 0;
+
+	if (json_count(audience) == 1 &&
+	    (is_login ? site_realms_include(options, first) : slice_equal(first, t->audience)))
+		return true;
+	return refuse(why, FAULT_WRONG_REALM, "the token is for \"%.*s\", not for %s alone",
+		      SLICE_ARG(slice_head(first, 100)),
+		      is_login ? options->realms : "this request");
+}
+
 static bool check_claims(struct token_login *t, struct fault *why)
 {
 	struct exchange *ex = t->ex;
-	json_t *audience = json_object_get(t->jws.claims, "aud");
 	struct slice jti = json_member(t->jws.claims, "jti");
 
 	if (!has_token_type(t->jws.header))
@@ -103,13 +119,7 @@ static bool check_claims(struct token_login *t, struct fault *why)
 	if (jti.len == 0 || jti.len > MAX_JTI)
 		return refuse(why, FAULT_MALFORMED, "the token's jti must have 1 to %d bytes",
 			      MAX_JTI);
-	/* Another site in the audience could use the token here. */
-	if (json_count(audience) != 1 ||
-	    !site_realms_include(ex->setup->options, json_slice(json_item(audience, 0))))
-		return refuse(why, FAULT_WRONG_REALM, "the token is for \"%.*s\", not for %s alone",
-			      SLICE_ARG(slice_head(json_slice(json_item(audience, 0)), 100)),
-			      ex->setup->options->realms);
-	return check_dates(t, ex->setup->options, why);
+	return check_audience(t, why) && check_dates(t, ex->setup->options, why);
 }
 
 static void conclude(struct token_login *t, const struct fault *why)
@@ -191,11 +201,19 @@ static void on_parsed(struct cpu_job *job, const struct fault *why)
 		conclude(t, why);
 	else if (!check_claims(t, &t->ex->why))
 		conclude(t, &t->ex->why);
-	else
+	else if (t->audience.len == 0)
 		did_proof_find_account(t->ex, on_account, t);
+	else
+		did_proof_verify_jws(t->ex, &t->jws, on_verified, t);
 }
 
 void login_token_verify(struct exchange *ex, struct slice text, login_token_done_fn *done)
+{
+	login_token_verify_for(ex, text, SLICE(""), done);
+}
+
+void login_token_verify_for(struct exchange *ex, struct slice text, struct slice audience,
+			    login_token_done_fn *done)
 {
 	struct token_login *t = arena_alloc(&ex->arena, sizeof(*t));
 
@@ -213,6 +231,7 @@ void login_token_verify(struct exchange *ex, struct slice text, login_token_done
 	*t = (struct token_login){
 		.ex = ex,
 		.done = done,
+		.audience = audience,
 		.text = slice_trim(text), /* a pasted token often ends in a line break */
 		.parsing = { .work = parse,
 			     .done = on_parsed,

@@ -11,3 +11,9 @@ typedef void login_token_done_fn(struct exchange *ex, const struct fault *why);
 
 /* Verifies the token and uses it up. Unless ex->login is empty, it must be the DID's account. */
 void login_token_verify(struct exchange *ex, struct slice text, login_token_done_fn *done);
+/*
+ * For a proof that is no login: the token must be for this audience, which lasts until `done`, and
+ * its DID needs no account. So the caller must know the client, who can make us fetch a document.
+ */
+void login_token_verify_for(struct exchange *ex, struct slice text, struct slice audience,
+			    login_token_done_fn *done);

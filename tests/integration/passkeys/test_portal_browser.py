@@ -268,14 +268,14 @@ def test_a_password_stays_for_the_mail_app_and_goes_with_the_session(browser, si
     account = fresh_name()
     browser.takeClock()
     join(browser, site, account)
-    shown = add_device(browser, "Phone")
+    shown = add_device(browser, "Tablet")
     for leave in (browser.switchApps, browser.reload):
         leave()
         browser.see("shown only now")
         assert browser.read("#token code") == shown
     browser.skip(15 * 60)
     browser.see("Your session has ended")
-    assert not any(text in browser.contents() for text in (*shown, "Phone"))
+    assert not any(text in browser.contents() for text in (*shown, "Tablet"))
 
 
 def test_signing_out_in_one_tab_clears_another(browser, site):

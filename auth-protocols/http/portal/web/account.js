@@ -6,7 +6,8 @@ import { account, change, endSession, onAccount, refresh, setAccount, shown, tur
 import { byId, closeDialog, copyOf, fillList, tell } from "./view.js";
 
 const quoted = (entries) => entries.map(({ name }) => `“${name}”`).join(", ");
-const find = ({ passkeys, tokens }, id) => [...passkeys, ...tokens].find((it) => it.id === id);
+const find = ({ passkeys, tokens, dids = [] }, id) =>
+  [...passkeys, ...tokens, ...dids].find((it) => it.id === id);
 
 // The ids of the passkeys that the account had before an invitation added one.
 let earlierPasskeys = [];
@@ -71,6 +72,7 @@ function removePasskey(passkey) {
     isLast ? "This is your only passkey. Without it you cannot sign in, so add another first " +
       "if you can." : "You will no longer be able to sign in with it.",
     devices.length > 0 && `The devices that you added with it stop working too: ${quoted(devices)}.`,
+    account.dids && "Your SSH keys and DIDs go on working, so remove any that are not yours.",
     passkey.id === account.current_passkey && "You will be signed out.",
   ].filter(Boolean).join(" "), isLast);
 }

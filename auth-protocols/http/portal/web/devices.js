@@ -1,6 +1,7 @@
 // The list of devices, adding one, and the view that shows its password.
 import { askName, confirmRemoval, listItem, usage } from "./account.js";
 import { handler } from "./action.js";
+import { showMailSettings } from "./mail.js";
 import { account, change, endsAt, onAccount, refresh, setAccount } from "./session.js";
 import { byId, copyOf, fillList, show, tell, warn } from "./view.js";
 
@@ -35,6 +36,7 @@ function showPassword(made) {
   byId("device").textContent = made.token.name;
   byId("user-name").textContent = made.account;
   byId("secret").textContent = made.secret;
+  showMailSettings(made.token);
   byId("shown-until").textContent = Number.isFinite(endsAt) ?
     ` at ${new Date(endsAt).toLocaleTimeString(undefined, { timeStyle: "short" })}` : "";
   withStorage((storage) => storage.setItem("device", JSON.stringify(made)));

@@ -3,7 +3,9 @@
 import { pointOutEarlierPasskeys } from "./account.js";
 import { handler } from "./action.js";
 import "./devices.js";
+import "./keys.js";
 import { enrol, signIn } from "./passkeys.js";
+import { isProfileLink, showProfileLink } from "./profile.js";
 import { ask } from "./server.js";
 import { account, endSession, openSession, read } from "./session.js";
 import { byId, show, tell, warn } from "./view.js";
@@ -23,6 +25,7 @@ async function showInvitation() {
 }
 
 const start = handler(async () => {
+  if (isProfileLink()) return showProfileLink();
   try {
     await (location.pathname.endsWith("/invite") ? showInvitation() : openSession());
   } catch (error) {

@@ -21,6 +21,17 @@ const ADVICE = {
   "enrol/begin too-large": "Your account has as many passkeys as it may. " +
     "Remove one first, or ask your administrator to.",
   "create-token too-large": "Your account has as many devices as it may. Remove one first.",
+  "device-link/create too-large": "Your account has as many devices as it may. Remove one first.",
+  "device-link/redeem too-large": "Your account has as many devices as it may. " +
+    "Remove one, then make a new link.",
+  "key/begin too-large": "Your account has as many keys as it may. Remove one first.",
+  "key/finish conflict": "That key is in use already: your administrator has listed it, " +
+    "or it belongs to another account.",
+  "key/finish wrong-realm": "What you pasted was printed by a different command.",
+  "key/finish stale-token": "What you pasted was too old, or the computer’s clock is wrong.",
+  "key/finish not-yet-valid": "The clock of the computer that has the key is wrong.",
+  "key/finish not-a-token": "What you pasted was not the command’s whole output.",
+  "key/finish bad-signature": "What you pasted was cut short, or not signed by the DID’s key.",
   "rate-limited": "There have been too many requests. Wait a minute, then try again.",
   "unreachable": "The server did not answer. Check your connection, then try again.",
   "unavailable": "The service is unavailable just now. Try again in a few minutes.",
