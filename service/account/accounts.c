@@ -20,6 +20,7 @@
 #include "account/name_domain.h"
 #include "account/source_dovecot.h"
 #include "account/source_file.h"
+#include "account/source_spelling.h"
 #include "account/source_store.h"
 #include "account/source_system.h"
 #include "base/clock.h"
@@ -118,7 +119,8 @@ static bool choose_source(struct accounts *accounts, struct fault *why)
 		if (!slice_is(wanted, source->type->name))
 			continue;
 		accounts->chosen = source;
-		accounts->cache = source_cache_new(source->type, source->state);
+		accounts->cache = source_cache_new(source->type, source->state,
+						   accounts_default_domain(accounts));
 		return accounts->cache != NULL || out_of_memory(why);
 	}
 	return refuse(why, FAULT_BAD_SETTING,
@@ -262,7 +264,9 @@ bool accounts_find(struct accounts *accounts, struct slice name, source_account_
 
 	if (source->type->timeout_ms != NULL)
 		query.deadline_ms += source->type->timeout_ms(source->state);
-	if (!source->type->find_account(source->state, &query, complete_account, &listing, why))
+	if (!source_find_any_spelling(source->type, source->state, &query,
+				      accounts_default_domain(accounts), complete_account, &listing,
+				      why))
 		return refuse_within(why, "[accounts] source = %s", source->type->name);
 	return true;
 }

@@ -1,7 +1,8 @@
 /*
  * A mail program logs in every few minutes, so a login must seldom be a write. Two things see to
- * that. A table in memory lets only the first login of a minute look at the record at all. And the
- * record is written only if a time in it is an hour old, or the address is new.
+ * that. A table in memory lets only the first login of a second look at the record at all. And the
+ * record is written only if a time in it is an hour old, or the address is new. The table cannot
+ * know that another process has deleted the record, so it must hold no login back for longer.
  */
 #include "account/activity.h"
 
@@ -9,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "account/name_rule.h"
 #include "account/record.h"
 #include "base/clock.h"
 #include "base/table.h"
@@ -41,9 +43,10 @@ const char *proof_kind_name(enum proof_kind kind)
 	return kind < PROOF_KIND_COUNT ? names[kind] : NULL;
 }
 
-static void write_key(struct buffer *key, struct slice account)
+static void write_key(struct buffer *key, struct slice account, bool is_retired)
 {
-	buffer_add_text(key, ACTIVITY_KEY_PREFIX);
+	buffer_add_text(key,
+			is_retired ? STORE_EXPENDABLE "retired-activity:" : ACTIVITY_KEY_PREFIX);
 	account_record_key(key, account);
 }
 
@@ -84,62 +87,6 @@ bool activity_has_address(const json_t *activity, const struct ip_address *addre
 	       account_now() - (json_int_t)ADDRESS_DAYS * SECONDS_PER_DAY;
 }
 
-struct activity_request {
-	activity_done_fn *done;
-	void *caller;
-};
-
-static void on_loaded(void *caller, const struct store_result *result)
-{
-	struct activity_request request = *(struct activity_request *)caller;
-	struct fault why;
-	SCOPED_JSON record = read_record(result, &why);
-
-	free(caller);
-	request.done(request.caller, record, record == NULL ? &why : NULL);
-}
-
-void activity_load(struct store_link *store, struct slice account, activity_done_fn *done,
-		   void *caller)
-{
-	struct activity_request *request = malloc(sizeof(*request));
-	struct fault why;
-	SCOPED_BUFFER(key);
-
-	write_key(&key, account);
-	if (request == NULL || key.failed) {
-		free(request);
-		out_of_memory(&why);
-		done(caller, NULL, &why);
-		return;
-	}
-	*request = (struct activity_request){ .done = done, .caller = caller };
-	store_load(store, buffer_slice(&key), on_loaded, request);
-}
-
-/* Recording a login. */
-
-struct login_note {
-	struct store_link *store;
-	struct buffer key;
-	struct buffer account;
-	enum proof_kind kind;
-	struct ip_text network; /* empty for none */
-	unsigned attempts;
-};
-
-static void free_note(struct login_note *note)
-{
-	buffer_free(&note->key);
-	buffer_free(&note->account);
-	free(note);
-}
-
-static bool is_current(const json_t *record, const char *member, const char *name, json_int_t now)
-{
-	return llabs(now - time_of(record, member, name)) < SECONDS_PER_HOUR;
-}
-
 static bool set_time(json_t *record, const char *member, const char *name, json_int_t now)
 {
 	if (!json_is_object(json_object_get(record, member)) &&
@@ -162,6 +109,231 @@ static void drop_oldest(json_t *times)
 	json_object_del(times, oldest);
 }
 
+static bool set_owner(json_t *record, struct slice account)
+{
+	return json_object_set_new(record, "version", json_integer(ACTIVITY_VERSION)) == 0 &&
+	       json_object_set_new(record, "name", json_from_slice(account)) == 0;
+}
+
+static int64_t expiry_ms(void)
+{
+	return (account_now() + (json_int_t)RECORD_DAYS * SECONDS_PER_DAY) * MS_PER_SECOND;
+}
+
+/* Keeps the later of two times. False if memory has run out. */
+static bool merge(json_t *into, const json_t *from)
+{
+	static const char *const members[] = { "logins", "addresses" };
+
+	for (size_t i = 0; i < COUNT_OF(members); i++) {
+		json_t *times = json_object_get(from, members[i]);
+		const char *name;
+		json_t *time;
+
+		json_object_foreach (times, name, time) {
+			if (json_integer_value(time) > time_of(into, members[i], name) &&
+			    !set_time(into, members[i], name, json_integer_value(time)))
+				return false;
+		}
+	}
+	while (json_object_size(json_object_get(into, "addresses")) > MAX_ADDRESSES)
+		drop_oldest(json_object_get(into, "addresses"));
+	return true;
+}
+
+/*
+ * Loading and moving. A login is recorded under the spelling that the mail server was told, which
+ * for a password is the client's own, so one account can have several records.
+ */
+
+enum walk_step {
+	WALK_READ,   /* each spelling's record */
+	WALK_WRITE,  /* the new owner's */
+	WALK_DELETE, /* each spelling's again */
+};
+
+struct activity_walk {
+	struct store_link *store;
+	struct buffer spellings;
+	struct slice unvisited;
+	bool is_retired;
+	bool moves;
+	struct buffer new_owner;
+	bool new_owner_is_retired;
+
+	enum walk_step step;
+	struct buffer key;
+	unsigned attempts;
+	json_t *found;
+	activity_done_fn *done;
+	void *caller;
+};
+
+static void end_walk(struct activity_walk *walk, const struct fault *why)
+{
+	walk->done(walk->caller, why == NULL ? walk->found : NULL, why);
+	json_decref(walk->found);
+	buffer_free(&walk->spellings);
+	buffer_free(&walk->new_owner);
+	buffer_free(&walk->key);
+	free(walk);
+}
+
+static void visit_next(struct activity_walk *walk);
+static void on_visited(void *caller, const struct store_result *result);
+
+static void on_swapped(void *caller, const struct store_result *result)
+{
+	struct activity_walk *walk = caller;
+
+	if (result->status != STORE_FAILED)
+		visit_next(walk);
+	else if (result->why->code == FAULT_CONFLICT && ++walk->attempts < MAX_ATTEMPTS)
+		store_load(walk->store, buffer_slice(&walk->key), on_visited, walk);
+	else
+		end_walk(walk, result->why);
+}
+
+/* Leaves `value` empty if the new owner is to have no record. */
+static bool write_for_new_owner(const struct activity_walk *walk, json_t *record,
+				struct buffer *value)
+{
+	if (walk->new_owner_is_retired)
+		json_object_clear(record);
+	if (!merge(record, walk->found))
+		return false;
+	if (json_object_size(record) == 0)
+		return true;
+	if (!set_owner(record, buffer_slice(&walk->new_owner)))
+		return false;
+	json_write(value, record);
+	return !value->failed;
+}
+
+static void on_visited(void *caller, const struct store_result *result)
+{
+	struct activity_walk *walk = caller;
+	struct slice stored = result->status == STORE_OK ? result->value : SLICE("");
+	struct fault why;
+	SCOPED_JSON record = read_record(result, &why);
+	SCOPED_BUFFER(value);
+
+	if (record == NULL) {
+		end_walk(walk, &why);
+	} else if ((walk->step == WALK_READ && !merge(walk->found, record)) ||
+		   (walk->step == WALK_WRITE && !write_for_new_owner(walk, record, &value))) {
+		out_of_memory(&why);
+		end_walk(walk, &why);
+	} else if (walk->step == WALK_READ || slice_equal(stored, buffer_slice(&value))) {
+		visit_next(walk);
+	} else {
+		const struct store_change change = {
+			.key = buffer_slice(&walk->key),
+			.expected = stored,
+			.value = buffer_slice(&value),
+			.expires_ms = value.len > 0 ? expiry_ms() : 0,
+		};
+
+		store_swap(walk->store, &change, on_swapped, walk);
+	}
+}
+
+static void visit_next(struct activity_walk *walk)
+{
+	struct slice name;
+	struct fault why;
+
+	buffer_truncate(&walk->key, 0);
+	if (slice_take_field16(&walk->unvisited, &name)) {
+		write_key(&walk->key, name, walk->is_retired);
+	} else if (!walk->moves || walk->step == WALK_DELETE) {
+		end_walk(walk, NULL);
+		return;
+	} else if (walk->step == WALK_READ && walk->new_owner.len > 0) {
+		walk->step = WALK_WRITE;
+		write_key(&walk->key, buffer_slice(&walk->new_owner), walk->new_owner_is_retired);
+	} else {
+		walk->step = WALK_DELETE;
+		walk->unvisited = buffer_slice(&walk->spellings);
+		visit_next(walk);
+		return;
+	}
+	if (buffer_check(&walk->key, &why))
+		store_load(walk->store, buffer_slice(&walk->key), on_visited, walk);
+	else
+		end_walk(walk, &why);
+}
+
+static void begin_walk(const struct activity_move *move, bool moves, activity_done_fn *done,
+		       void *caller)
+{
+	struct activity_walk *walk = malloc(sizeof(*walk));
+	struct fault why;
+
+	if (walk == NULL) {
+		out_of_memory(&why);
+		done(caller, NULL, &why);
+		return;
+	}
+	*walk = (struct activity_walk){
+		.store = move->store,
+		.is_retired = move->from.is_retired,
+		.moves = moves,
+		.new_owner_is_retired = move->to.is_retired,
+		.found = json_object(),
+		.done = done,
+		.caller = caller,
+	};
+	account_name_add_spellings(&walk->spellings, move->from.name, move->default_domain);
+	buffer_add(&walk->new_owner, move->to.name);
+	walk->unvisited = buffer_slice(&walk->spellings);
+	if (walk->found == NULL || walk->spellings.failed || walk->new_owner.failed) {
+		out_of_memory(&why);
+		end_walk(walk, &why);
+		return;
+	}
+	visit_next(walk);
+}
+
+void activity_load(struct store_link *store, struct slice account, struct slice default_domain,
+		   activity_done_fn *done, void *caller)
+{
+	const struct activity_move from = { .store = store,
+					    .default_domain = default_domain,
+					    .from.name = account };
+
+	begin_walk(&from, false, done, caller);
+}
+
+void activity_move(const struct activity_move *move, activity_done_fn *done, void *caller)
+{
+	begin_walk(move, true, done, caller);
+}
+
+/* Recording a login. */
+
+struct login_note {
+	struct store_link *store;
+	struct buffer key;
+	struct buffer account;
+	enum proof_kind kind;
+	struct ip_text network; /* empty for none */
+	bool address_is_due;	/* a new one alone is worth a write */
+	unsigned attempts;
+};
+
+static void free_note(struct login_note *note)
+{
+	buffer_free(&note->key);
+	buffer_free(&note->account);
+	free(note);
+}
+
+static bool is_current(const json_t *record, const char *member, const char *name, json_int_t now)
+{
+	return llabs(now - time_of(record, member, name)) < SECONDS_PER_HOUR;
+}
+
 /* False if there is nothing to write, or memory has run out. */
 static bool update(json_t *record, const struct login_note *note, json_int_t now)
 {
@@ -169,16 +341,14 @@ static bool update(json_t *record, const struct login_note *note, json_int_t now
 	const char *network = note->network.text;
 
 	if (is_current(record, "logins", kind, now) &&
-	    (*network == '\0' || is_current(record, "addresses", network, now)))
+	    (!note->address_is_due || is_current(record, "addresses", network, now)))
 		return false;
 	if (*network != '\0' && !set_time(record, "addresses", network, now))
 		return false;
 	if (json_object_size(json_object_get(record, "addresses")) > MAX_ADDRESSES)
 		drop_oldest(json_object_get(record, "addresses"));
 	return set_time(record, "logins", kind, now) &&
-	       json_object_set_new(record, "version", json_integer(ACTIVITY_VERSION)) == 0 &&
-	       json_object_set_new(record, "name", json_from_slice(buffer_slice(&note->account))) ==
-		       0;
+	       set_owner(record, buffer_slice(&note->account));
 }
 
 static void on_loaded_for_note(void *caller, const struct store_result *result);
@@ -212,7 +382,7 @@ static void on_loaded_for_note(void *caller, const struct store_result *result)
 		.key = buffer_slice(&note->key),
 		.expected = result->status == STORE_OK ? result->value : SLICE(""),
 		.value = buffer_slice(&value),
-		.expires_ms = (now + (json_int_t)RECORD_DAYS * SECONDS_PER_DAY) * MS_PER_SECOND,
+		.expires_ms = expiry_ms(),
 	};
 	store_swap(note->store, &change, on_noted, note);
 }
@@ -243,21 +413,25 @@ void activity_note_login(struct store_link *store, struct slice account, enum pr
 	int64_t minute = now / SECONDS_PER_MINUTE;
 	int64_t hour = now / SECONDS_PER_HOUR;
 	uint64_t hash = table_hash(account);
-	bool kind_is_due = is_among_first(hash + kind, minute, 1);
+	bool kind_is_due = is_among_first(hash + kind, now, 1);
 	bool address_is_due = address != NULL &&
 			      is_among_first(hash ^ table_hash(ip_rate_key(address)), hour, 1) &&
 			      is_among_first(hash, hour, ADDRESSES_PER_HOUR);
 
+	if (kind_is_due && address != NULL && is_among_first(~hash, minute, 1))
+		address_is_due = true;
 	if (!kind_is_due && !address_is_due)
 		return;
 
 	struct login_note *note = malloc(sizeof(*note));
 	if (note == NULL)
 		return;
-	*note = (struct login_note){ .store = store, .kind = kind };
+	*note = (struct login_note){ .store = store,
+				     .kind = kind,
+				     .address_is_due = address_is_due };
 	if (address != NULL)
 		note->network = network_of(address);
-	write_key(&note->key, account);
+	write_key(&note->key, account, false);
 	buffer_add(&note->account, account);
 	if (note->key.failed || note->account.failed)
 		free_note(note);

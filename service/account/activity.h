@@ -42,8 +42,30 @@ void activity_note_login(struct store_link *store, struct slice account, enum pr
 /* One of `activity` and `why` is NULL. Both are gone when this returns. */
 typedef void activity_done_fn(void *caller, json_t *activity, const struct fault *why);
 
-/* An account that has never logged in has an empty object. Calls `done` once, possibly at once. */
-void activity_load(struct store_link *store, struct slice account, activity_done_fn *done,
-		   void *caller);
+/*
+ * Joins the records of all of the account's spellings. An account that has never logged in has an
+ * empty object. Calls `done` once, possibly at once.
+ */
+void activity_load(struct store_link *store, struct slice account, struct slice default_domain,
+		   activity_done_fn *done, void *caller);
+
+struct activity_owner {
+	struct slice name;
+	bool is_retired; /* the name's last owner, whose logins are kept aside for a revival */
+};
+
+struct activity_move {
+	struct store_link *store;
+	struct slice default_domain;
+	struct activity_owner from;
+	struct activity_owner to; /* another one; without a name, the logins are forgotten */
+};
+
+/*
+ * Adds the logins to those of `to`, or replaces a retired owner's, and gives what was moved. It is
+ * safe to repeat. Copies its arguments, and calls `done` once, possibly at once.
+ */
+void activity_move(const struct activity_move *move, activity_done_fn *done, void *caller);
+
 /* Whether the account has logged in from this address, or its /64, in the last 90 days. */
 bool activity_has_address(const json_t *activity, const struct ip_address *address);

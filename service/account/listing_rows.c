@@ -308,7 +308,7 @@ static bool add_record(struct listing_reader *reader, struct slice name,
 
 	if (account_record_name(record).len > 0) {
 		name = account_record_name(record);
-		origin = account_record_is_enrolled(record) ? ORIGIN_ENROLMENT : ORIGIN_RECORD;
+		origin = account_record_has_entries(record) ? ORIGIN_ENROLMENT : ORIGIN_RECORD;
 	} else if (!is_marked(record)) {
 		return true;
 	}

@@ -3,8 +3,12 @@
  * record, and a struct manage_request_kind that says who may ask for it. manage_request.c does the
  * rest.
  */
+#include "account/activity.h"
 #include "account/device_tokens.h"
 #include "account/manage_request.h"
+#include "account/name_rule.h"
+#include "account/retired.h"
+#include "account/throttle.h"
 #include "base/clock.h"
 #include "base/redact.h"
 
@@ -345,11 +349,8 @@ void manage_set_disabled(struct account_manager manager, struct principal princi
 static bool set_passwords(struct manage_request *request, struct account_record *record,
 			  struct fault *why)
 {
-	if (!request->blocked)
-		account_record_unset(record, record->json, "passwords_off");
-	else if (!account_record_set(record, record->json, "passwords_off", json_true(), why))
-		return false;
-	return describe(request, record, why);
+	return account_record_set_passwords_off(record, request->blocked, why) &&
+	       describe(request, record, why);
 }
 
 static bool list_passwords(struct account_txn *txn, struct account_record *record,
@@ -398,28 +399,95 @@ void manage_set_passwords(struct account_manager manager, struct principal princ
 static bool delete_account(struct manage_request *request, struct account_record *record,
 			   struct fault *why)
 {
-	request->found = account_record_is_in_use(record);
-	if (request->found && !account_record_clear(record, why))
-		return false;
+	if (account_record_is_in_use(record)) {
+		request->found = true;
+		account_record_drop_retired(record);
+		if (!account_record_clear(record, why))
+			return false;
+	}
 	return describe(request, record, why);
 }
 
 static bool unlist(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
-	const struct manage_request *request = request_of(txn);
+	struct manage_request *request = request_of(txn);
 
 	if (!account_record_set_similar(record, request->account, BLOCK_ALL, false, why) ||
 	    !account_record_set_similar(record, request->account, BLOCK_PASSWORDS, false, why))
 		return false;
-	if (!request->found && record->change == RECORD_UNCHANGED)
-		return refuse(why, FAULT_NOT_FOUND, "nothing is stored for %.*s",
-			      SLICE_ARG(request->account));
+	request->found |= record->change != RECORD_UNCHANGED;
 	return true;
+}
+
+static void on_throttles_cleared(void *caller, json_t *result, const struct fault *why)
+{
+	struct manage_request *request = caller;
+
+	request->found |= json_integer_value(json_object_get(result, "cleared")) > 0;
+	if (why == NULL && !request->found) {
+		fault_set(&request->why, FAULT_NOT_FOUND, "nothing is stored for %.*s",
+			  SLICE_ARG(request->account));
+		why = &request->why;
+	}
+	manage_request_end(request, why);
+}
+
+static void forget_activity(struct manage_request *request, bool is_retired, activity_done_fn *done)
+{
+	const struct activity_move move = {
+		.store = request->manager.store,
+		.default_domain = request->manager.default_domain,
+		.from = { .name = request->account, .is_retired = is_retired },
+	};
+
+	activity_move(&move, done, request);
+}
+
+static void on_activity_forgotten(void *caller, json_t *activity, const struct fault *why)
+{
+	struct manage_request *request = caller;
+	SCOPED_BUFFER(name);
+
+	request->found |= json_object_size(activity) > 0;
+	account_name_add_qualified(&name, request->account, request->manager.default_domain);
+	if (why == NULL && !buffer_check(&name, &request->why))
+		why = &request->why;
+	if (why == NULL)
+		throttle_clear(request->manager.store, buffer_slice(&name), on_throttles_cleared,
+			       request);
+	else
+		manage_request_end(request, why);
+}
+
+static void on_retired_activity_forgotten(void *request, json_t *activity, const struct fault *why)
+{
+	(void)activity;
+	if (why == NULL)
+		forget_activity(request, false, on_activity_forgotten);
+	else
+		manage_request_end(request, why);
+}
+
+/* What is not kept by spelling goes once, after the last of the account's records. */
+static void on_unlisted(struct account_txn *txn, const struct fault *why)
+{
+	struct manage_request *request = request_of(txn);
+
+	if (why == NULL && request->records.account.len == 0)
+		forget_activity(request, true, on_retired_activity_forgotten);
+	else
+		manage_request_end(request, why);
 }
 
 static void follow_delete(struct manage_request *request)
 {
-	update_similar(request, unlist);
+	request->txn = (struct account_txn){
+		.store = request->manager.store,
+		.arena = &request->arena,
+		.apply = unlist,
+		.done = on_unlisted,
+	};
+	account_txn_begin_similar(&request->txn, request->account);
 }
 
 void manage_delete(struct account_manager manager, struct principal principal, manage_done_fn *done,

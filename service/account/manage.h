@@ -177,15 +177,16 @@ void manage_set_passwords(struct account_manager manager, struct principal princ
 			  manage_done_fn *done, void *caller);
 
 /*
- * Operator. Forgets the account, and with it that it was disabled or had passwords off. The same
- * result. FAULT_NOT_FOUND if nothing was stored.
+ * Operator. Forgets the account: also what was retired, its last logins and wrong passwords, and
+ * that it was disabled or had passwords off. The same result. FAULT_NOT_FOUND if nothing was
+ * stored.
  */
 void manage_delete(struct account_manager manager, struct principal principal, manage_done_fn *done,
 		   void *caller);
 /*
  * Operator. Moves all that is stored to another name, and describes that. After a temporary fault,
  * asking again finishes it. FAULT_NOT_FOUND if nothing is stored; FAULT_CONFLICT if the new name
- * has passkeys, tokens or DIDs.
+ * has passkeys, tokens or DIDs; FAULT_NO_ACCOUNT if there is a source, and it lacks the new name.
  */
 void manage_rename_account(struct account_manager manager, struct principal principal,
 			   struct slice new_name, manage_done_fn *done, void *caller);

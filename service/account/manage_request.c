@@ -11,6 +11,7 @@
 #include "account/manage_request.h"
 
 #include "account/entry_name.h"
+#include "account/name_fold.h"
 #include "account/name_rule.h"
 #include "account/retired.h"
 #include "base/log.h"
@@ -235,6 +236,15 @@ static bool apply_kind(struct account_txn *txn, struct account_record *record, s
 		account_record_note_source_id(record, &request->presence.answer, why));
 }
 
+static bool take_marks(const struct name_records *from, struct account_record *record,
+		       struct fault *why)
+{
+	if (from->is_disabled &&
+	    !account_record_set(record, record->json, "disabled", json_true(), why))
+		return false;
+	return !from->has_passwords_off || account_record_set_passwords_off(record, true, why);
+}
+
 static bool apply_for_principal(struct account_txn *txn, struct account_record *record,
 				struct fault *why)
 {
@@ -244,6 +254,8 @@ static bool apply_for_principal(struct account_txn *txn, struct account_record *
 	bool allows_disabled =
 		request->kind->allows_disabled || request->principal.role == PRINCIPAL_INVITED;
 
+	if (request->takes_marks && !take_marks(&request->records, record, why))
+		return false;
 	if (!check_principal(request, record, why) ||
 	    !account_session_check_shown(request->session, record, request->principal.shown_account,
 					 request->principal.shown_state, why) ||
@@ -253,11 +265,37 @@ static bool apply_for_principal(struct account_txn *txn, struct account_record *
 	    !account_record_check_not_renaming(record, why))
 		return false;
 	/* What was enrolled before there was a source keeps its spelling. */
-	bool keeps_name = has_asked_source(request) && account_record_is_enrolled(record);
+	bool keeps_name = has_asked_source(request) && account_record_has_entries(record);
 	if (enrols && request->principal.role == PRINCIPAL_OPERATOR && !keeps_name &&
 	    !account_record_claim_name(record, request->principal.text, why))
 		return false;
 	return apply_kind(txn, record, why);
+}
+
+static void check_presence(struct manage_request *request);
+
+static void take_source_spelling(struct manage_request *request, const struct source_answer *answer)
+{
+	struct slice name = slice_of(answer->name);
+
+	if (!account_name_check(name, &request->why) ||
+	    !manage_request_keep(request, name, &request->account)) {
+		manage_request_end(request, &request->why);
+		return;
+	}
+	request->principal.text = request->account;
+	check_presence(request);
+}
+
+/* A record under another spelling than the source's is used only while someone has keys in it. */
+static bool needs_source_spelling(const struct manage_request *request)
+{
+	const struct presence_check *presence = &request->presence;
+
+	if (!request->kind->enrols || request->takes_marks ||
+	    account_name_same_key(presence->name, slice_of(presence->answer.name)))
+		return false;
+	return request->records.use < USE_INVITED || presence->owner_has_left;
 }
 
 static void on_presence_checked(struct presence_check *presence, const struct fault *why)
@@ -265,12 +303,18 @@ static void on_presence_checked(struct presence_check *presence, const struct fa
 	struct manage_request *request = CONTAINER_OF(presence, struct manage_request, presence);
 	bool is_operator = request->principal.role == PRINCIPAL_OPERATOR;
 
-	if (why != NULL)
+	if (why != NULL) {
 		manage_request_end(request, why);
-	else if (is_operator && !check_source(request, &request->why))
+	} else if (is_operator && !check_source(request, &request->why)) {
 		manage_request_end(request, &request->why);
-	else
+	} else if (is_operator && needs_source_spelling(request)) {
+		request->takes_marks = true;
+		if (presence->passwords_were_lifted)
+			request->records.has_passwords_off = false;
+		take_source_spelling(request, &presence->answer);
+	} else {
 		account_txn_begin(&request->txn, presence->name);
+	}
 }
 
 static void check_presence(struct manage_request *request)
@@ -290,18 +334,12 @@ static void on_spelling(void *caller, const struct source_answer *answer, const 
 {
 	struct manage_request *request = caller;
 
-	if (why != NULL) {
+	if (why != NULL)
 		manage_request_end(request, why);
-		return;
-	}
-	if (answer->presence != ACCOUNT_GONE &&
-	    (!account_name_check(slice_of(answer->name), &request->why) ||
-	     !manage_request_keep(request, slice_of(answer->name), &request->account))) {
-		manage_request_end(request, &request->why);
-		return;
-	}
-	request->principal.text = request->account;
-	check_presence(request);
+	else if (account_name_same_key(request->account, slice_of(answer->name)))
+		take_source_spelling(request, answer);
+	else
+		check_presence(request);
 }
 
 /* The answer must be fresh: the operator may have just given the name to another person. */

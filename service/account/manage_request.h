@@ -36,6 +36,7 @@ struct manage_request {
 	struct account_txn txn;
 	struct presence_check presence; /* its `done` is set once the source has been asked */
 	bool awaits_source;
+	bool takes_marks; /* from the account's other spellings, since it gets the source's */
 	struct fault why;
 	manage_done_fn *done;
 	void *caller;

@@ -29,6 +29,15 @@ void account_name_key_free(struct account_name_key *key)
 	free(key->allocated);
 }
 
+bool account_name_same_key(struct slice one, struct slice other)
+{
+	SCOPED_NAME_KEY(a);
+	SCOPED_NAME_KEY(b);
+
+	return account_name_fold_key(&a, one) && account_name_fold_key(&b, other) &&
+	       slice_equal(a.text, b.text);
+}
+
 static bool is_significant(uint32_t c)
 {
 	return !uc_is_general_category_withtable(c, UC_CATEGORY_MASK_M | UC_CATEGORY_MASK_Z |

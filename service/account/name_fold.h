@@ -27,6 +27,8 @@ struct account_name_key {
 /* Sets key->text. The key must be fresh. False if memory has run out. */
 MUST_USE bool account_name_fold_key(struct account_name_key *key, struct slice name);
 void account_name_key_free(struct account_name_key *key);
+/* Whether two names have one key, and so one record. False if memory has run out. */
+bool account_name_same_key(struct slice one, struct slice other);
 
 /* Fills an empty buffer with "LOCAL@DOMAIN", whose DOMAIN may be "". */
 MUST_USE bool account_name_fold_loose(struct buffer *out, struct slice name, struct fault *why);

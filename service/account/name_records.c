@@ -1,17 +1,11 @@
 #include "account/name_records.h"
 
 #include "account/name_rule.h"
+#include "account/retired.h"
 #include "account/txn.h"
 
 enum {
 	MAX_SPELLINGS = 4
-};
-
-enum record_use {
-	USE_NONE,
-	USE_PAST, /* the record is stored, but says nothing of the present */
-	USE_RESERVED,
-	USE_ENROLLED,
 };
 
 struct record_search {
@@ -23,17 +17,23 @@ struct record_search {
 		enum record_use use;
 	} read[MAX_SPELLINGS];
 	size_t count;
+	struct name_records found;
 	name_records_fn *done;
 	void *caller;
 };
 
 static enum record_use use_of(const struct account_record *record)
 {
-	for (enum entry_kind kind = ENTRY_PASSKEY; kind < ENTRY_INVITATION; kind++)
-		if (json_count(account_entries(record, kind)) > 0)
-			return USE_ENROLLED;
-	if (account_record_name(record).len > 0 || account_record_is_disabled(record))
-		return USE_RESERVED;
+	if (account_record_has_entries(record))
+		return USE_ENROLLED;
+	if (json_integer_value(json_object_get(account_entries(record, ENTRY_INVITATION),
+					       "expires")) > account_now())
+		return USE_INVITED;
+	if (account_record_last_retired(record) != NULL)
+		return USE_RETIRED;
+	if (account_record_name(record).len > 0 || account_record_is_disabled(record) ||
+	    account_record_has_passwords_off(record))
+		return USE_MARKED;
 	/* A record that only lists disabled namesakes belongs to no account. */
 	size_t members = json_object_get(record->json, "disabled_namesakes") != NULL ? 2 : 1;
 	return json_object_size(record->json) > members ? USE_PAST : USE_NONE;
@@ -42,8 +42,15 @@ static enum record_use use_of(const struct account_record *record)
 static bool note_record(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
 	struct record_search *s = CONTAINER_OF(txn, struct record_search, txn);
+	const json_t *rename = account_record_unfinished_rename(record);
 	size_t at = s->count - 1;
 
+	if (rename != NULL &&
+	    (!arena_copy(txn->arena, json_member(rename, "from"), &s->found.renaming_from, why) ||
+	     !arena_copy(txn->arena, json_member(rename, "to"), &s->found.renaming_to, why)))
+		return false;
+	s->found.is_disabled |= account_record_is_disabled(record);
+	s->found.has_passwords_off |= account_record_has_passwords_off(record);
 	s->read[at].use = use_of(record);
 	/* Until something is enrolled, the operator may correct the letter case. */
 	return s->read[at].use != USE_ENROLLED ||
@@ -52,20 +59,25 @@ static bool note_record(struct account_txn *txn, struct account_record *record, 
 
 static void conclude(struct record_search *s)
 {
-	struct name_records found = { .account = s->new_name };
-	enum record_use best = USE_PAST;
+	struct name_records found = s->found;
 	struct fault why;
 	SCOPED_BUFFER(others);
 
+	found.account = s->new_name;
+	found.use = USE_PAST;
 	for (size_t i = 0; i < s->count; i++) {
-		if (s->read[i].use > best) {
-			best = s->read[i].use;
+		if (s->read[i].use > found.use) {
+			found.use = s->read[i].use;
 			found.account = s->read[i].name;
 		}
 	}
-	for (size_t i = 0; i < s->count; i++)
-		if (s->read[i].use != USE_NONE && !slice_equal(s->read[i].name, found.account))
-			buffer_add_field16(&others, s->read[i].name);
+	for (size_t i = 0; i < s->count; i++) {
+		if (s->read[i].use == USE_NONE || slice_equal(s->read[i].name, found.account))
+			continue;
+		buffer_add_field16(&others, s->read[i].name);
+		if (s->read[i].use >= USE_INVITED)
+			found.rival = s->read[i].name;
+	}
 	if (arena_keep(s->txn.arena, &others, &found.others, &why))
 		s->done(s->caller, &found, NULL);
 	else

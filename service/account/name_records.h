@@ -9,14 +9,31 @@
 #include "base/arena.h"
 #include "store/store.h"
 
+/* From the least to the most. */
+enum record_use {
+	USE_NONE,
+	USE_PAST,   /* the record is stored, but says nothing of the present */
+	USE_MARKED, /* it is disabled, has passwords off, or once had something */
+	USE_RETIRED,
+	USE_INVITED,
+	USE_ENROLLED,
+};
+
 struct name_records {
 	/*
-	 * The account: the first spelling that has something enrolled, as its record spells it.
-	 * Failing that, the first that was invited or is disabled, or else the name for a new
-	 * account.
+	 * The account: the first of the spellings that are used most, as its record spells it if
+	 * something is enrolled. If none says anything of the present, the name for a new account.
 	 */
 	struct slice account;
+	enum record_use use;
 	struct slice others; /* the names of its other records, each a 16-bit field */
+	struct slice rival;  /* one of those that is invited or enrolled too; may be empty */
+
+	/* Under any spelling. */
+	bool is_disabled;
+	bool has_passwords_off;
+	struct slice renaming_from; /* both are empty unless a rename is unfinished */
+	struct slice renaming_to;
 };
 
 /* One of `found` and `why` is NULL. The names lie in the arena. */

@@ -7,6 +7,7 @@
  */
 #include "account/presence.h"
 
+#include "account/activity.h"
 #include "account/retired.h"
 #include "base/log.h"
 
@@ -41,14 +42,15 @@ static bool inspect(struct presence_check *check, const struct account_record *r
 	return check->inspect == NULL || check->inspect(check, record, why);
 }
 
-static void log_retirement(const struct presence_check *check)
+static void log_change(const struct presence_check *check, const char *action)
 {
 	bool is_gone = check->latest_answer->presence == ACCOUNT_GONE;
 	const struct log_field fields[] = {
-		{ "action", SLICE("retire") },
+		{ "action", slice_of(action) },
 		{ "address", SLICE("-") },
 		{ "code", SLICE("ok") },
 		{ "account", check->enrolled_name },
+		{ "by", SLICE("didauthd") },
 		{ "detail", slice_of(is_gone ? "gone from the source" : "has another stable id") },
 	};
 
@@ -70,28 +72,65 @@ static void finish(struct account_txn *txn, const struct fault *why)
 static bool update(struct account_txn *txn, struct account_record *record, struct fault *why)
 {
 	struct presence_check *check = CONTAINER_OF(txn, struct presence_check, txn);
+	bool passwords_were_off = account_record_has_passwords_off(record);
 
 	check->owner_has_left = account_record_owner_has_left(record, check->latest_answer);
-	if (check->owner_has_left && check->spares_leaver)
-		return true;
-	return account_record_follow_source(record, check->latest_answer, why);
+	if (!(check->owner_has_left && check->spares_leaver) &&
+	    !account_record_follow_source(record, check->latest_answer, why))
+		return false;
+	check->passwords_were_lifted =
+		passwords_were_off && !account_record_has_passwords_off(record);
+	return true;
 }
 
 /* A refusal would undo the update, so the inspection has a transaction of its own. */
-static void on_updated(struct account_txn *txn, const struct fault *why)
+static void on_activity_retired(void *caller, json_t *activity, const struct fault *why)
 {
-	struct presence_check *check = CONTAINER_OF(txn, struct presence_check, txn);
+	struct presence_check *check = caller;
 
+	(void)activity;
 	if (why != NULL) {
 		check->done(check, why);
 		return;
 	}
-	if (check->owner_has_left && !check->spares_leaver)
-		log_retirement(check);
-	*txn = (struct account_txn){
+	check->txn = (struct account_txn){
 		.store = check->store, .arena = check->arena, .apply = inspect_again, .done = finish
 	};
-	account_txn_begin(txn, check->name);
+	account_txn_begin(&check->txn, check->name);
+}
+
+static void on_marks_lifted(struct name_marks_lift *lift, const struct fault *why)
+{
+	struct presence_check *check = CONTAINER_OF(lift, struct presence_check, lift);
+	const struct activity_move move = {
+		.store = check->store,
+		.default_domain = accounts_default_domain(check->accounts),
+		.from = { .name = check->enrolled_name },
+		.to = { .name = check->enrolled_name, .is_retired = true },
+	};
+
+	if (why == NULL && check->owner_has_left && !check->spares_leaver)
+		activity_move(&move, on_activity_retired, check);
+	else
+		on_activity_retired(check, NULL, why);
+}
+
+static void on_updated(struct account_txn *txn, const struct fault *why)
+{
+	struct presence_check *check = CONTAINER_OF(txn, struct presence_check, txn);
+
+	if (why == NULL && check->owner_has_left && !check->spares_leaver)
+		log_change(check, "retire");
+	if (why != NULL || !check->passwords_were_lifted) {
+		on_marks_lifted(&check->lift, why);
+		return;
+	}
+	log_change(check, "passwords-on");
+	check->lift = (struct name_marks_lift){ .store = check->store,
+						.arena = check->arena,
+						.done = on_marks_lifted };
+	name_marks_lift_begin(&check->lift, check->enrolled_name,
+			      accounts_default_domain(check->accounts));
 }
 
 static void on_latest_answer(void *caller, const struct source_answer *answer,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "account/accounts.h"
-#include "account/txn.h"
+#include "account/name_marks.h"
 
 /* Embedded in whatever it is about, and zeroed at first. The slices must last until `done`. */
 struct presence_check {
@@ -20,11 +20,13 @@ struct presence_check {
 
 	struct source_answer answer;
 	bool owner_has_left;
+	bool passwords_were_lifted; /* since the name has a new owner */
 
 	/* Private to presence.c. */
 	struct account_txn txn;
 	struct slice enrolled_name;	     /* set if the record lags behind the source */
 	struct source_answer *latest_answer; /* about that name */
+	struct name_marks_lift lift;
 };
 
 void presence_check_begin(struct presence_check *check);

@@ -224,6 +224,15 @@ bool account_record_has_passwords_off(const struct account_record *record)
 	return json_is_true(json_object_get(record->json, "passwords_off"));
 }
 
+bool account_record_set_passwords_off(struct account_record *record, bool off, struct fault *why)
+{
+	account_record_unset(record, record->json, "passwords_off_id");
+	if (off)
+		return account_record_set(record, record->json, "passwords_off", json_true(), why);
+	account_record_unset(record, record->json, "passwords_off");
+	return true;
+}
+
 bool account_record_check_passwords_on(const struct account_record *record, struct fault *why)
 {
 	if (account_record_has_passwords_off(record))
@@ -231,13 +240,19 @@ bool account_record_check_passwords_on(const struct account_record *record, stru
 	return true;
 }
 
-bool account_record_check_not_renaming(const struct account_record *record, struct fault *why)
+const json_t *account_record_unfinished_rename(const struct account_record *record)
 {
-	const json_t *mark = json_object_get(record->json, "rename_out");
 	const json_t *incoming = json_object_get(record->json, "rename_in");
 
 	if (json_is_true(json_object_get(incoming, "copied")))
-		mark = incoming;
+		return incoming;
+	return json_object_get(record->json, "rename_out");
+}
+
+bool account_record_check_not_renaming(const struct account_record *record, struct fault *why)
+{
+	const json_t *mark = account_record_unfinished_rename(record);
+
 	if (mark == NULL)
 		return true;
 	return refuse(why, FAULT_CONFLICT, "a rename is unfinished; run: didauth rename %.*s %.*s",
@@ -455,6 +470,12 @@ bool account_add_entry(struct account_record *record, enum entry_kind kind, json
 	return json_array_append_new(entries, entry) == 0 || out_of_memory(why);
 }
 
+void account_release_index(struct account_record *record, enum entry_kind kind, const json_t *entry)
+{
+	account_index_key(&record->old_index_keys, kind, json_member(entry, "hash"));
+	buffer_add_u8(&record->old_index_keys, ' ');
+}
+
 static void remove_tokens_of(struct account_record *record, struct slice passkey)
 {
 	json_t *tokens = account_entries(record, ENTRY_TOKEN);
@@ -473,8 +494,7 @@ void account_remove_entry(struct account_record *record, enum entry_kind kind, s
 		return;
 	if (kind == ENTRY_PASSKEY)
 		remove_tokens_of(record, entry_id(entry));
-	account_index_key(&record->old_index_keys, kind, json_member(entry, "hash"));
-	buffer_add_u8(&record->old_index_keys, ' ');
+	account_release_index(record, kind, entry);
 	if (kind == ENTRY_INVITATION)
 		json_object_del(record->json, kinds[kind].member);
 	else

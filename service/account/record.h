@@ -77,10 +77,15 @@ bool account_record_is_disabled(const struct account_record *record);
 /* FAULT_ACCOUNT_DISABLED, or a temporary fault while the account is being renamed. */
 MUST_USE bool account_record_check_enabled(const struct account_record *record, struct fault *why);
 bool account_record_has_passwords_off(const struct account_record *record);
+/* Either way it forgets whose switch it was: see "passwords_off_id" in account/retired.h. */
+MUST_USE bool account_record_set_passwords_off(struct account_record *record, bool off,
+					       struct fault *why);
 /* FAULT_KEYS_ONLY if it has. */
 MUST_USE bool account_record_check_passwords_on(const struct account_record *record,
 						struct fault *why);
-/* FAULT_CONFLICT if a rename has to be finished before anything else changes. */
+/* The mark of a rename that has to be finished before anything else changes, or NULL. */
+const json_t *account_record_unfinished_rename(const struct account_record *record);
+/* FAULT_CONFLICT if there is one. */
 MUST_USE bool account_record_check_not_renaming(const struct account_record *record,
 						struct fault *why);
 
@@ -138,6 +143,9 @@ MUST_USE bool account_add_entry(struct account_record *record, enum entry_kind k
 				struct fault *why);
 /* Likewise for an entry that the record has already, whose index entry may have been lost. */
 void account_renew_index(struct account_record *record, enum entry_kind kind, const json_t *entry);
+/* Has the index entry removed, for an entry that the record is about to lose. */
+void account_release_index(struct account_record *record, enum entry_kind kind,
+			   const json_t *entry);
 /* Removing a passkey also removes the tokens that it made. */
 void account_remove_entry(struct account_record *record, enum entry_kind kind, size_t index);
 

@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "account/source_spelling.h"
 #include "base/clock.h"
 #include "base/table.h"
 #include "net/pool.h"
@@ -26,6 +27,7 @@ enum {
 struct source_cache {
 	const struct account_source *source;
 	void *state;
+	struct slice default_domain;
 	struct pool *pool;
 	pthread_mutex_t lock;
 	struct table by_name;
@@ -69,7 +71,8 @@ void source_write_id(const struct account_source *source, struct slice id,
 	snprintf(out, ACCOUNT_ID_SIZE, "%s:%.*s", source->name, SLICE_ARG(id));
 }
 
-struct source_cache *source_cache_new(const struct account_source *source, void *state)
+struct source_cache *source_cache_new(const struct account_source *source, void *state,
+				      struct slice default_domain)
 {
 	struct source_cache *cache = malloc(sizeof(*cache));
 
@@ -78,6 +81,7 @@ struct source_cache *source_cache_new(const struct account_source *source, void 
 	*cache = (struct source_cache){
 		.source = source,
 		.state = state,
+		.default_domain = default_domain,
 		.pool = pool_new(MAX_THREADS, MAX_WAITING),
 		.lock = PTHREAD_MUTEX_INITIALIZER,
 	};
@@ -136,7 +140,8 @@ static void ask_source(struct job *job)
 	if (cache->source->timeout_ms != NULL)
 		query.deadline_ms += cache->source->timeout_ms(cache->state);
 	first->succeeded =
-		cache->source->find_account(cache->state, &query, keep_account, entry, &first->why);
+		source_find_any_spelling(cache->source, cache->state, &query, cache->default_domain,
+					 keep_account, entry, &first->why);
 	if (first->succeeded)
 		return;
 	if (!fault_is_temporary(first->why.code))

@@ -15,7 +15,7 @@ enum account_presence {
 	ACCOUNT_PRESENT,
 };
 
-/* What the source says of one name. The other members are empty if it is gone. */
+/* What the source says of one name, in any spelling. The other members are empty if it is gone. */
 struct source_answer {
 	enum account_presence presence;
 	char name[ACCOUNT_NAME_MAX + 1]; /* the source's own spelling */
@@ -35,8 +35,9 @@ struct source_question {
 	void *caller;
 };
 
-/* One serves all threads. The source must outlive it. NULL when memory runs out. */
-MUST_USE struct source_cache *source_cache_new(const struct account_source *source, void *state);
+/* One serves all threads. The arguments must outlive it. NULL when memory runs out. */
+MUST_USE struct source_cache *source_cache_new(const struct account_source *source, void *state,
+					       struct slice default_domain);
 /* Once every question has been answered. Takes NULL. */
 void source_cache_free(struct source_cache *cache);
 /* Copies the name. Calls `done` exactly once, possibly before it returns. */

@@ -88,11 +88,6 @@ static bool find_account(void *state, const struct account_query *query, source_
 		return true;
 
 	int error = getpwnam_r(name, &user, room, sizeof(room), &found);
-	if (error == 0 && found == NULL) {
-		for (char *c = name; *c != '\0'; c++)
-			*c = (char)byte_lower((uint8_t)*c);
-		error = getpwnam_r(name, &user, room, sizeof(room), &found);
-	}
 	if (error != 0)
 		return refuse(why, FAULT_BACKEND_UNAVAILABLE, "cannot look the user up: %s",
 			      strerror(error));

@@ -37,18 +37,33 @@ static bool refuse_similar(enum fault_code code, struct slice other, struct faul
 		      SLICE_ARG(other), code == FAULT_KEYS_ONLY ? "keys-only" : "disabled");
 }
 
+/* The source was asked about the account alone. It says nothing of an alias or a master user. */
+static bool is_own_name(const struct pending_check *check, bool *is_own, struct fault *why)
+{
+	*is_own = false;
+	return check->left.by_master ||
+	       account_name_compare_loosely(check->name, check->presence.name, is_own, why);
+}
+
 /* A blocked account that is similar to check->name refuses now, or is kept to ask the source. */
 static bool note_blocked_name(struct pending_check *check, struct slice other, enum fault_code code,
 			      struct fault *why)
 {
 	struct slice domain = account_name_domain(slice_of(check->presence.answer.name));
 	bool similar;
+	bool is_own;
 	SCOPED_BUFFER(in_own_domain);
 
 	if (!account_name_compare_loosely(other, check->name, &similar, why))
 		return false;
 	if (!similar)
 		return true;
+	if (!is_own_name(check, &is_own, why))
+		return false;
+	if (!is_own)
+		return refuse_similar(code, other, why);
+	if (domain.len == 0)
+		domain = accounts_default_domain(check->left.accounts);
 	account_name_join(&in_own_domain, account_name_local(check->name), domain);
 	if (!buffer_check(&in_own_domain, why) ||
 	    !account_name_compare_loosely(other, buffer_slice(&in_own_domain), &similar, why))

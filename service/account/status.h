@@ -16,6 +16,7 @@ struct account_status_check {
 	struct accounts *accounts;  /* NULL if the source is not to be asked */
 	struct slice identity;	    /* what the login proved, which must not have been retired */
 	bool by_password;	    /* so it is FAULT_KEYS_ONLY if passwords are off */
+	bool by_master;		    /* so the aliases are those of two people */
 	struct slice aliases;	    /* all names of a password's user, as 16-bit fields */
 	struct slice account;	    /* refused only if it is disabled itself */
 	struct slice spellings;	    /* likewise its other spellings, as 16-bit fields */

@@ -65,6 +65,7 @@ struct operation {
 	struct throttle_key key;
 	struct throttle_update update;
 	struct buffer name; /* with its realm */
+	struct buffer default_domain;
 	struct buffer folded;
 	struct account_name_key account; /* as its record of addresses is named */
 	struct buffer id_text;
@@ -97,6 +98,7 @@ struct operation {
 static void operation_free(struct operation *op)
 {
 	buffer_free(&op->name);
+	buffer_free(&op->default_domain);
 	buffer_free(&op->folded);
 	account_name_key_free(&op->account);
 	buffer_free(&op->id_text);
@@ -119,7 +121,9 @@ static struct operation *operation_new(struct store_link *store,
 		op->address = *attempt->address;
 	buffer_add(&op->id_text, attempt->id);
 	account_name_join(&op->name, attempt->login, attempt->realm);
+	buffer_add(&op->default_domain, attempt->default_domain);
 	if (buffer_check(&op->id_text, why) && buffer_check(&op->name, why) &&
+	    buffer_check(&op->default_domain, why) &&
 	    throttle_fold_name(&op->folded, buffer_slice(&op->name), attempt->distinct_domains,
 			       why)) {
 		if (account_name_fold_key(&op->account, buffer_slice(&op->name)))
@@ -313,7 +317,8 @@ static void on_key_to_reserve(struct throttle_key *key, const struct fault *why)
 	if (why != NULL)
 		finish(op, why);
 	else if (op->has_address)
-		activity_load(op->update.store, buffer_slice(&op->name), on_activity, op);
+		activity_load(op->update.store, buffer_slice(&op->name),
+			      buffer_slice(&op->default_domain), on_activity, op);
 	else
 		reserve_counts(op, false);
 }

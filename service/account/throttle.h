@@ -18,6 +18,7 @@ struct throttle_attempt {
 	struct slice id;    /* tells it from other attempts that are under way */
 	struct slice login; /* as it was typed */
 	struct slice realm; /* if the back end takes it for the user's domain; otherwise empty */
+	struct slice default_domain;
 	bool distinct_domains;
 	const struct ip_address *address; /* NULL if the server gave none */
 	/* Or a fingerprint of it. If it is empty, repeats are not recognised. */

@@ -202,12 +202,15 @@ void exchange_fail(struct exchange *ex, const struct fault *why)
 	finish(ex, &step);
 }
 
-/* admit_any gives an account to anyone, who must not be able to fill the store with records. */
+/*
+ * admit_any gives an account to anyone, who must not be able to fill the store with records.
+ * A master user's password and address are not the account's.
+ */
 static void note_activity(const struct exchange *ex)
 {
 	const struct sasl_origin *origin = &ex->record.origin;
 
-	if (proof_kind_name(ex->record.proof) != NULL &&
+	if (proof_kind_name(ex->record.proof) != NULL && !ex->by_master &&
 	    !accounts_is_derived(ex->setup->accounts, ex->account))
 		activity_note_login(ex->server->store, ex->account, ex->record.proof,
 				    origin->has_address ? &origin->address : NULL);

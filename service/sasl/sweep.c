@@ -1,6 +1,7 @@
 /*
  * The sweep pages through the store, and asks the source about one enrolled name at a time, so it
- * takes little from logins. It also notes the stable id of an account that has none yet.
+ * takes little from logins. It also notes the stable id of an account that has none yet, and
+ * that a retired name is back, so that a rename never gives a leaver's keys to the next owner.
  *
  * It retires nobody until it has seen everybody. If most of the site seems to have left, the source
  * is more likely wrong, and the sweep says so and leaves the records alone.
@@ -41,7 +42,7 @@ static void end(struct sasl_sweep *sweep, const struct fault *why)
 	sasl_server_end_round(server);
 }
 
-static void add_if_enrolled(struct sasl_sweep *sweep, const struct store_record *stored)
+static void add_if_due(struct sasl_sweep *sweep, const struct store_record *stored)
 {
 	SCOPED(account_record_free) struct account_record record = { 0 };
 	struct fault why;
@@ -50,9 +51,8 @@ static void add_if_enrolled(struct sasl_sweep *sweep, const struct store_record 
 		return;
 
 	struct slice name = account_record_name(&record);
-	bool has_entries = account_record_is_enrolled(&record) ||
-			   account_entries(&record, ENTRY_INVITATION) != NULL;
-	if (has_entries && account_record_key_is(stored->key, name) &&
+	bool is_due = account_record_has_owner(&record) || account_record_awaits_name(&record);
+	if (is_due && account_record_key_is(stored->key, name) &&
 	    accounts_source_covers(sweep->setup->accounts, name))
 		buffer_add_field16(&sweep->names, name);
 }
@@ -68,7 +68,7 @@ static void on_page(void *caller, const struct store_page *page)
 	}
 	buffer_truncate(&sweep->names, 0);
 	for (size_t i = 0; i < page->count; i++)
-		add_if_enrolled(sweep, &page->records[i]);
+		add_if_due(sweep, &page->records[i]);
 	sweep->unchecked = buffer_slice(&sweep->names);
 	buffer_truncate(&sweep->cursor, 0);
 	buffer_add(&sweep->cursor, page->next);
@@ -93,14 +93,22 @@ static void on_checked(struct presence_check *check, const struct fault *why)
 			SLICE_ARG(check->name), why->detail);
 	else
 		sweep->failures_in_a_row = 0;
-	if (why == NULL && !sweep->is_retiring) {
-		sweep->checked_count++;
-		if (check->owner_has_left) {
-			sweep->leaver_count++;
-			buffer_add_field16(&sweep->leavers, check->name);
-		}
+	if (why == NULL && !sweep->is_retiring && check->owner_has_left) {
+		sweep->leaver_count++;
+		buffer_add_field16(&sweep->leavers, check->name);
 	}
 	loop_defer(sweep->server->loop, &sweep->next);
+}
+
+static bool count_owner(struct presence_check *check, const struct account_record *record,
+			struct fault *why)
+{
+	struct sasl_sweep *sweep = CONTAINER_OF(check, struct sasl_sweep, check);
+
+	(void)why;
+	if (!sweep->is_retiring && account_record_has_owner(record))
+		sweep->checked_count++;
+	return true;
 }
 
 static void check_name(struct sasl_sweep *sweep, struct slice name)
@@ -112,6 +120,7 @@ static void check_name(struct sasl_sweep *sweep, struct slice name)
 		.arena = &sweep->arena,
 		.name = name,
 		.spares_leaver = !sweep->is_retiring,
+		.inspect = count_owner,
 		.done = on_checked,
 	};
 	presence_check_begin(&sweep->check);

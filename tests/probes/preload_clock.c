@@ -1,6 +1,7 @@
 /*
  * For LD_PRELOAD: puts the wall clock ahead by the seconds that the symbolic link CLOCK_AHEAD_LINK
- * holds at each reading. libfaketime would do, but it allocates, and deadlocks in Redis's jemalloc.
+ * holds at each reading, and the steady clock by those of STEADY_AHEAD_LINK. libfaketime would do,
+ * but it allocates, and deadlocks in Redis's jemalloc.
  */
 #include <stdlib.h>
 #include <sys/syscall.h>
@@ -8,9 +9,9 @@
 #include <time.h>
 #include <unistd.h>
 
-static long seconds_ahead(void)
+static long seconds_ahead(const char *variable)
 {
-	const char *link = getenv("CLOCK_AHEAD_LINK");
+	const char *link = getenv(variable);
 	char text[32] = "";
 
 	if (link == NULL || syscall(SYS_readlinkat, -1, link, text, sizeof(text) - 1) < 0)
@@ -23,7 +24,9 @@ int clock_gettime(clockid_t clock_id, struct timespec *tp)
 	int result = (int)syscall(SYS_clock_gettime, clock_id, tp);
 
 	if (result == 0 && clock_id == CLOCK_REALTIME)
-		tp->tv_sec += seconds_ahead();
+		tp->tv_sec += seconds_ahead("CLOCK_AHEAD_LINK");
+	if (result == 0 && (clock_id == CLOCK_MONOTONIC || clock_id == CLOCK_MONOTONIC_COARSE))
+		tp->tv_sec += seconds_ahead("STEADY_AHEAD_LINK");
 	return result;
 }
 
@@ -32,7 +35,7 @@ int gettimeofday(struct timeval *restrict tv, void *restrict tz)
 	int result = (int)syscall(SYS_gettimeofday, tv, tz);
 
 	if (result == 0)
-		tv->tv_sec += seconds_ahead();
+		tv->tv_sec += seconds_ahead("CLOCK_AHEAD_LINK");
 	return result;
 }
 

@@ -1,13 +1,43 @@
 #include "cli/admin/account_command.h"
 
+#include "account/list_file.h"
 #include "account/record.h"
 #include "account/status.h"
+#include "base/file.h"
 #include "cli/output.h"
+
+const struct flag account_file_flag = {
+	.name = "file",
+	.value = "FILE",
+	.help = "A list or a table of accounts; - is standard input",
+};
+const struct flag account_column_flag = {
+	.name = "column",
+	.value = "HEADING",
+	.help = "The table's column that has the accounts",
+};
+
+bool account_command_read_list(const struct command_line *args, json_t **names, struct fault *why)
+{
+	const char *path = flag_value(args, &account_file_flag);
+	SCOPED_BUFFER(text);
+
+	*names = NULL;
+	if (!flag_given(args, &account_file_flag)) {
+		if (flag_given(args, &account_column_flag))
+			return refuse(why, FAULT_BAD_SETTING, "--column needs --file");
+		return true;
+	}
+	if (!file_read_operand(path, ACCOUNT_LIST_MAX_BYTES, &text, why))
+		return false;
+	*names = account_list_read(buffer_slice(&text),
+				   slice_of(flag_value(args, &account_column_flag)), why);
+	return *names != NULL || refuse_within(why, "%s", path);
+}
 
 void account_command_close(struct account_command *command)
 {
 	json_decref(command->result);
-	accounts_free(command->accounts);
 	admin_context_close(&command->admin);
 }
 
@@ -61,6 +91,7 @@ bool account_command_print(const struct account_command *command, const struct c
 
 struct login_search {
 	struct account_command *command;
+	json_t *account;
 	struct slice name;
 	struct arena arena;
 	json_t *found;
@@ -104,7 +135,7 @@ static void on_password_checked(void *caller, const struct fault *why)
 	struct fault listed;
 
 	if (why == NULL &&
-	    !accounts_check_not_keys_only(search->command->accounts, search->name,
+	    !accounts_check_not_keys_only(search->command->admin.accounts, search->name,
 					  config->accounts.distinct_domains, &listed))
 		why = &listed;
 	if (why == NULL)
@@ -126,34 +157,74 @@ static void on_sources_asked(void *caller, const struct account_answer *answer,
 	account_check_enabled(&(struct account_status_check){
 		.store = search->command->admin.link,
 		.arena = &search->arena,
-		.password_name = accounts_password_name(search->command->accounts, search->name),
+		.accounts = search->command->admin.accounts,
+		.account = search->name,
+		.password_name =
+			accounts_password_name(search->command->admin.accounts, search->name),
 		.by_password = true,
 		.done = on_password_checked,
 		.caller = search,
 	});
 }
 
+static void add_enrolled(struct login_search *search)
+{
+	add_entries(search, json_object_get(search->account, "passkeys"), "passkey");
+	add_entries(search, json_object_get(search->account, "tokens"), "device token");
+	add_entries(search, json_object_get(search->account, "dids"), "bound DID");
+}
+
+/* Without `answer` or `why`, there is no source to ask. */
+static void on_presence_known(void *caller, const struct source_answer *answer,
+			      const struct fault *why)
+{
+	struct login_search *search = caller;
+	const struct admin_context *admin = &search->command->admin;
+
+	if (answer != NULL && answer->presence != ACCOUNT_PRESENT) {
+		end_search(search, NULL);
+		return;
+	}
+	add_enrolled(search);
+	if (why != NULL)
+		end_search(search, why);
+	else
+		accounts_find_by_name(admin->accounts, admin->link, search->name, &search->arena,
+				      on_sources_asked, search);
+}
+
+static void begin_search(struct login_search *search)
+{
+	struct admin_context *admin = &search->command->admin;
+	const struct source_question question = {
+		.loop = &admin->loop,
+		.name = search->name,
+		.done = on_presence_known,
+		.caller = search,
+	};
+
+	if (admin->accounts == NULL)
+		admin->accounts = accounts_new(&admin->config.accounts, &admin->accounts_fault);
+	if (admin->accounts == NULL)
+		on_presence_known(search, NULL, &admin->accounts_fault);
+	else if (accounts_source_covers(admin->accounts, search->name))
+		accounts_ask_source(admin->accounts, &question);
+	else
+		on_presence_known(search, NULL, NULL);
+}
+
 void account_command_find_logins(struct account_command *command, json_t *account)
 {
 	struct login_search search = {
 		.command = command,
+		.account = account,
 		.name = json_member(account, "account"),
 		.found = json_array(),
 	};
 
 	json_object_set_new(account, "still_works", json_incref(search.found));
 	if (!json_is_true(json_object_get(account, "disabled"))) {
-		add_entries(&search, json_object_get(account, "passkeys"), "passkey");
-		add_entries(&search, json_object_get(account, "tokens"), "device token");
-		add_entries(&search, json_object_get(account, "dids"), "bound DID");
-		if (command->accounts == NULL)
-			command->accounts =
-				accounts_new(&command->admin.config.accounts, &search.why);
-		if (command->accounts == NULL)
-			search.failed = search.finished = true;
-		else
-			accounts_find_by_name(command->accounts, command->admin.link, search.name,
-					      &search.arena, on_sources_asked, &search);
+		begin_search(&search);
 		admin_context_wait(&command->admin, &search.finished);
 	}
 	if (search.failed)

@@ -13,6 +13,9 @@ void invite_warnings_print(const struct config *config, const json_t *account)
 		print_note("The account is full: it may have %u passkeys. The link cannot add one "
 			   "until you remove one with didauth remove.",
 			   config->passkey.max_passkeys);
+	if (json_is_true(json_object_get(account, "passwords_off")))
+		print_note("Passwords are off for this name. If that was meant for an earlier "
+			   "owner, run didauth passwords on.");
 	if (passkeys > 0)
 		print_note(
 			"The account's earlier passkeys still work. If one is lost, find it with "

@@ -1,34 +1,6 @@
 /* didauth passwords, for one account or for a list. */
-#include "account/list_file.h"
-#include "base/file.h"
 #include "cli/admin/account_command.h"
 #include "cli/output.h"
-
-static const struct flag file_flag = {
-	.name = "file",
-	.value = "FILE",
-	.help = "A list or a table of accounts; - is standard input",
-};
-static const struct flag column_flag = {
-	.name = "column",
-	.value = "HEADING",
-	.help = "The table's column that has the accounts",
-};
-
-static json_t *read_list(const struct command_line *args, struct fault *why)
-{
-	const char *path = flag_value(args, &file_flag);
-	SCOPED_BUFFER(text);
-
-	if (!file_read_operand(path, ACCOUNT_LIST_MAX_BYTES, &text, why))
-		return NULL;
-
-	json_t *names = account_list_read(buffer_slice(&text),
-					  slice_of(flag_value(args, &column_flag)), why);
-	if (names == NULL)
-		refuse_within(why, "%s", path);
-	return names;
-}
 
 static void print_switched(json_t *account)
 {
@@ -68,19 +40,14 @@ static bool run(const struct command_line *args, struct fault *why)
 	SCOPED(account_command_close) struct account_command command = { 0 };
 	SCOPED_JSON names = NULL;
 	bool on = strcmp(args->operand, "on") == 0;
-	bool has_list = flag_given(args, &file_flag);
+	bool has_list = flag_given(args, &account_file_flag);
 
 	if (!on && strcmp(args->operand, "off") != 0)
 		return refuse(why, FAULT_BAD_SETTING, "expected off or on, and then the account");
 	if (has_list == (args->second_operand != NULL))
 		return refuse(why, FAULT_BAD_SETTING, "give either an account or --file");
-	if (!has_list && flag_given(args, &column_flag))
-		return refuse(why, FAULT_BAD_SETTING, "--column needs --file");
-	if (has_list) {
-		names = read_list(args, why);
-		if (names == NULL)
-			return false;
-	}
+	if (!account_command_read_list(args, &names, why))
+		return false;
 	if (!account_command_open(&command, args, args->second_operand, why))
 		return false;
 	if (!on)
@@ -98,6 +65,6 @@ COMMAND(passwords) = {
 	.details = "Keys and device tokens go on working. A list is checked whole before any\n"
 		   "account changes.",
 	.operand = "off|on [ACCOUNT]",
-	.flags = FLAGS(&file_flag, &column_flag, ACCOUNT_FLAGS),
+	.flags = FLAGS(ACCOUNT_LIST_FLAGS, ACCOUNT_FLAGS),
 	.run = run,
 };

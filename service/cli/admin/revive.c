@@ -1,21 +1,14 @@
 /* didauth revive: for one account, a list, or all that a misconfigured source has retired. */
 #include "account/retired.h"
-#include "base/file.h"
-#include "cli/admin/context.h"
+#include "cli/admin/account_command.h"
 #include "cli/output.h"
 
 enum {
 	DEFAULT_HOURS = 24,
 	MAX_HOURS = 24 * 366,
-	SECONDS_PER_HOUR = 3600,
-	MAX_LIST_BYTES = 64 * 1024 * 1024
+	SECONDS_PER_HOUR = 3600
 };
 
-static const struct flag list_flag = {
-	.name = "list",
-	.value = "FILE",
-	.help = "The accounts in this file, one on each line",
-};
 static const struct flag all_flag = {
 	.name = "all",
 	.help = "Every account that was retired lately, unless its stable id has changed",
@@ -26,110 +19,111 @@ static const struct flag hours_flag = {
 	.help = "How far back --all goes (default: 24)",
 };
 
-struct revival {
-	struct admin_context admin;
-	struct buffer names; /* one on each line */
+struct retired_search {
+	json_t *names;
 	struct buffer cursor;
 	json_int_t since;
-	bool finished;
-	bool ok;
-	struct fault why;
+	struct admin_result result;
 };
-
-static void revival_close(struct revival *r)
-{
-	buffer_free(&r->names);
-	buffer_free(&r->cursor);
-	admin_context_close(&r->admin);
-}
 
 static void on_page(void *caller, const struct store_page *page)
 {
-	struct revival *r = caller;
+	struct retired_search *search = caller;
 
-	r->finished = true;
-	r->ok = page->why == NULL;
-	if (!r->ok) {
-		r->why = *page->why;
+	search->result.finished = true;
+	search->result.ok = page->why == NULL;
+	if (page->why != NULL) {
+		*search->result.why = *page->why;
 		return;
 	}
 	for (size_t i = 0; i < page->count; i++) {
 		SCOPED(account_record_free) struct account_record record = { 0 };
+		struct fault unreadable;
 
-		if (!account_record_read(page->records[i].value, &record, &r->why))
+		if (!account_record_read(page->records[i].value, &record, &unreadable))
 			continue;
 
 		const json_t *owner = account_record_last_retired(&record);
-		if (owner != NULL && json_integer_value(json_object_get(owner, "at")) >= r->since)
-			buffer_printf(&r->names, "%.*s\n", SLICE_ARG(account_record_name(&record)));
+		if (owner != NULL &&
+		    json_integer_value(json_object_get(owner, "at")) >= search->since &&
+		    json_array_append_new(search->names,
+					  json_from_slice(json_member(owner, "name"))) != 0)
+			search->result.ok = out_of_memory(search->result.why);
 	}
-	buffer_truncate(&r->cursor, 0);
-	buffer_add(&r->cursor, page->next);
+	buffer_truncate(&search->cursor, 0);
+	buffer_add(&search->cursor, page->next);
 }
 
-static bool find_retired(struct revival *r, unsigned hours, struct fault *why)
+/* NULL on failure. */
+static json_t *find_retired(struct admin_context *admin, unsigned hours, struct fault *why)
 {
-	r->since = account_now() - (json_int_t)hours * SECONDS_PER_HOUR;
+	struct retired_search search = {
+		.names = json_array(),
+		.since = account_now() - (json_int_t)hours * SECONDS_PER_HOUR,
+	};
+
 	do {
-		r->finished = false;
-		store_scan(r->admin.link, buffer_slice(&r->cursor), on_page, r);
-		admin_context_wait(&r->admin, &r->finished);
-		if (!r->ok) {
-			*why = r->why;
-			return false;
+		search.result = (struct admin_result){ .why = why };
+		store_scan(admin->link, buffer_slice(&search.cursor), on_page, &search);
+		admin_context_wait(admin, &search.result.finished);
+	} while (search.result.ok && search.cursor.len > 0);
+	if (!search.result.ok || !buffer_check(&search.cursor, why))
+		json_release(&search.names);
+	buffer_free(&search.cursor);
+	return search.names;
+}
+
+static void print_revived(json_t *account)
+{
+	print_line("%.*s is revived", SLICE_ARG(json_member(account, "account")));
+}
+
+/* Adds the account to the report's "accounts" or "refused". False if the rest must wait. */
+static bool revive_listed(struct account_command *command, const struct command_line *args,
+			  json_t *report, struct fault *why)
+{
+	struct slice name = command->principal.text;
+
+	manage_revive(command->manager, command->principal, !flag_given(args, &all_flag),
+		      account_command_done, command);
+	if (account_command_wait(command, why)) {
+		account_command_find_logins(command, command->result);
+		if (!flag_given(args, &json_flag)) {
+			print_revived(command->result);
+			account_print_logins(command->result);
 		}
-	} while (r->cursor.len > 0);
-	return buffer_check(&r->cursor, why) && buffer_check(&r->names, why);
-}
+		return json_array_append(json_object_get(report, "accounts"), command->result) ==
+			       0 ||
+		       out_of_memory(why);
+	}
+	if (fault_is_temporary(why->code))
+		return refuse_within(why, "stopped at %.*s", SLICE_ARG(name));
+	print_note("%.*s is not revived: %s", SLICE_ARG(name), why->detail);
 
-static void on_revived(void *caller, json_t *result, const struct fault *why)
-{
-	struct revival *r = caller;
-
-	r->finished = true;
-	r->ok = why == NULL;
-	if (r->ok)
-		print_line("%.*s is revived; passkeys: %zu, device tokens: %zu, bound DIDs: %zu",
-			   SLICE_ARG(json_member(result, "account")),
-			   json_count(json_object_get(result, "passkeys")),
-			   json_count(json_object_get(result, "tokens")),
-			   json_count(json_object_get(result, "dids")));
-	else
-		r->why = *why;
-}
-
-static bool revive(struct revival *r, struct slice name, bool any_id, struct fault *why)
-{
-	const struct principal principal = { .role = PRINCIPAL_OPERATOR, .text = slice_trim(name) };
-
-	r->finished = false;
-	manage_revive(admin_context_manager(&r->admin), principal, any_id, on_revived, r);
-	admin_context_wait(&r->admin, &r->finished);
-	if (!r->ok)
-		*why = r->why;
-	return r->ok;
+	json_t *refusal =
+		json_pack("{so ss so}", "account", json_from_slice(name), "code",
+			  fault_name(why->code), "detail", json_from_message(why->detail));
+	return json_array_append_new(json_object_get(report, "refused"), refusal) == 0 ||
+	       out_of_memory(why);
 }
 
 /* --all meets true leavers as well, so only a name that the operator gave can fail the command. */
-static bool revive_each(struct revival *r, bool were_named, struct fault *why)
+static bool revive_each(struct account_command *command, const struct command_line *args,
+			const json_t *names, struct fault *why)
 {
-	struct slice rest = buffer_slice(&r->names);
-	size_t revived = 0;
-	size_t refused = 0;
+	SCOPED_JSON report = json_pack("{s[] s[]}", "accounts", "refused");
 
-	for (struct slice name; slice_take_next(&rest, '\n', &name);) {
-		if (slice_trim(name).len == 0)
-			continue;
-		if (revive(r, name, were_named, why)) {
-			revived++;
-			continue;
-		}
-		if (fault_is_temporary(why->code))
-			return refuse_within(why, "stopped at %.*s", SLICE_ARG(name));
-		print_note("%.*s is not revived: %s", SLICE_ARG(name), why->detail);
-		refused++;
+	for (size_t i = 0; i < json_array_size(names); i++) {
+		command->principal.text = json_slice(json_array_get(names, i));
+		if (!revive_listed(command, args, report, why))
+			return false;
 	}
-	if (were_named && refused > 0)
+	if (flag_given(args, &json_flag) && !print_json(report, why))
+		return false;
+
+	size_t refused = json_array_size(json_object_get(report, "refused"));
+	size_t revived = json_array_size(names) - refused;
+	if (refused > 0 && !flag_given(args, &all_flag))
 		return refuse(why, FAULT_CONFLICT, "%zu revived, and %zu not", revived, refused);
 	print_note("%zu revived, and %zu not.", revived, refused);
 	return true;
@@ -137,24 +131,27 @@ static bool revive_each(struct revival *r, bool were_named, struct fault *why)
 
 static bool run(const struct command_line *args, struct fault *why)
 {
-	SCOPED(revival_close) struct revival r = { 0 };
+	SCOPED(account_command_close) struct account_command command = { 0 };
+	SCOPED_JSON names = NULL;
 	bool all = flag_given(args, &all_flag);
 	unsigned hours = DEFAULT_HOURS;
 
-	if ((args->operand != NULL) + all + flag_given(args, &list_flag) != 1)
-		return refuse(why, FAULT_BAD_SETTING, "give one of ACCOUNT, --list and --all");
+	if ((args->operand != NULL) + all + flag_given(args, &account_file_flag) != 1)
+		return refuse(why, FAULT_BAD_SETTING, "give one of ACCOUNT, --file and --all");
 	if (!all && flag_given(args, &hours_flag))
 		return refuse(why, FAULT_BAD_SETTING, "--hours goes with --all");
 	if (!flag_number(args, &hours_flag, 1, MAX_HOURS, &hours, why) ||
-	    !admin_context_open(&r.admin, args, why) ||
-	    !passkey_options_settle(&r.admin.config.passkey, &r.admin.config.arena, why))
+	    !account_command_read_list(args, &names, why) ||
+	    !account_command_open(&command, args, args->operand, why))
 		return false;
-	if (args->operand != NULL)
-		return revive(&r, slice_of(args->operand), true, why);
+	if (args->operand != NULL) {
+		manage_revive(command.manager, command.principal, true, account_command_done,
+			      &command);
+		return account_command_finish(&command, args, print_revived, why);
+	}
 	if (all)
-		return find_retired(&r, hours, why) && revive_each(&r, false, why);
-	return file_read_text(flag_value(args, &list_flag), MAX_LIST_BYTES, &r.names, why) &&
-	       revive_each(&r, true, why);
+		names = find_retired(&command.admin, hours, why);
+	return names != NULL && revive_each(&command, args, names, why);
 }
 
 COMMAND(revive) = {
@@ -162,6 +159,6 @@ COMMAND(revive) = {
 	.summary = "Bring back what an account had enrolled before it left the source",
 	.details = "Use it only if the name still belongs to the same person.",
 	.operand = "[ACCOUNT]",
-	.flags = FLAGS(&list_flag, &all_flag, &hours_flag, &admin_config_flag, &admin_set_flag),
+	.flags = FLAGS(ACCOUNT_LIST_FLAGS, &all_flag, &hours_flag, ACCOUNT_FLAGS),
 	.run = run,
 };

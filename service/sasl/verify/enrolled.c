@@ -9,6 +9,7 @@
 #include "sasl/verify/enrolled.h"
 
 #include "account/device_tokens.h"
+#include "base/log.h"
 #include "sasl/login_name.h"
 #include "sasl/tasks.h"
 
@@ -41,10 +42,30 @@ static bool apply(struct account_txn *txn, struct account_record *record, struct
 	return false;
 }
 
+static void log_issued_token(const struct exchange *ex)
+{
+	const struct sasl_origin *origin = &ex->record.origin;
+	struct ip_text address = ip_format(&origin->address);
+	struct entry_hash hash = device_tokens_secret_hash(ex->success_data);
+	const struct log_field fields[] = {
+		{ "action", SLICE("create-token") },
+		{ "address", slice_of(origin->has_address ? address.text : "-") },
+		{ "code", SLICE("ok") },
+		{ "via", SLICE("login") },
+		{ "account", ex->account },
+		{ "id", slice_head(slice_of(hash.text), ENTRY_ID_DIGITS) },
+		{ "by", ex->account },
+	};
+
+	log_event(LOG_LEVEL_INFO, "account", fields, COUNT_OF(fields));
+}
+
 static void on_txn_done(struct account_txn *txn, const struct fault *why)
 {
 	struct exchange *ex = CONTAINER_OF(txn, struct enrolled_login, txn)->ex;
 
+	if (why == NULL && device_tokens_secret_is_meant(ex->success_data))
+		log_issued_token(ex);
 	ex->found_enabled = why == NULL;
 	exchange_conclude(ex, why);
 }

@@ -97,10 +97,13 @@ static void on_checked(void *caller, struct slice account, struct slice names,
 {
 	struct password_login *login = caller;
 	struct exchange *ex = login->ex;
+	struct fault no_room;
 
-	if (why != NULL || !arena_copy(&ex->arena, account, &ex->account, &ex->why) ||
-	    !arena_copy(&ex->arena, names, &names, &ex->why)) {
-		report(login, why != NULL ? why : &ex->why);
+	if (why == NULL && (!arena_copy(&ex->arena, account, &ex->account, &no_room) ||
+			    !arena_copy(&ex->arena, names, &names, &no_room)))
+		why = &no_room;
+	if (why != NULL) {
+		report(login, why);
 		return;
 	}
 	ex->identity = ex->account;
@@ -115,6 +118,7 @@ static void on_checked(void *caller, struct slice account, struct slice names,
 		.accounts = ex->setup->accounts,
 		.aliases = names,
 		.by_password = true,
+		.by_master = ex->by_master,
 		.account = ex->account,
 		.done = on_status_checked,
 		.caller = login,
@@ -181,6 +185,7 @@ static void reserve(struct password_login *login)
 		.id = slice_from(login->attempt_id, sizeof(login->attempt_id)),
 		.login = password_owner(login->request.login),
 		.realm = passwords_use_realm(passwords) ? login->request.realm : SLICE(""),
+		.default_domain = accounts_default_domain(ex->setup->accounts),
 		.distinct_domains = passwords_options(passwords)->distinct_domains,
 		.address = origin->has_address ? &origin->address : NULL,
 		.password = login->request.password,

@@ -145,7 +145,7 @@ def test_renaming_moves_everything(site):
     assert key.log_in(site.api).account == site.log_in(new, secret).account == new
     assert site.log_in(old, secret).code == "wrong-account"
     assert (site.log_in(old).status, site.log_in(new).code) == ("ok", "keys-only")
-    assert admin(site.daemon, "/v1/rename", {"account": old, "to": fresh_name()})[0] == 404
+    assert admin(site.daemon, "/v1/rename", {"account": fresh_name(), "to": old})[0] == 404
     assert admin(site.daemon, "/v1/rename", {"account": new, "to": new.title()})[0] == 200
     assert key.log_in(site.api).account == new.title()
     site.daemon.wait_for_log(f"action=rename-account address=- code=ok via=http "
@@ -167,7 +167,9 @@ def rename_until(site, old, new, writes):
                         socket.create_connection(("127.0.0.1", site.redis.address)))
                     peers.update({near: far, far: near})
                     continue
-                data = ready.recv(1 << 20)
+                data = b""
+                with contextlib.suppress(ConnectionResetError):  # it left with a reply unread
+                    data = ready.recv(1 << 20)
                 writes -= b"EVAL" in data and PREFIX.encode() in data
                 if writes < 0:
                     command.kill()

@@ -233,7 +233,7 @@ def test_a_misconfigured_source_destroys_nothing(servers, scratch, store):
     assert [name for name in tokens if log_in(other, name, tokens[name]) != "ok"] == [
         "u0", "u1", "u2"]
     (scratch / "list").write_text("u0\nu5\n")
-    assert "u5 is not revived" in operate(daemon, "revive", "--list", scratch / "list",
+    assert "u5 is not revived" in operate(daemon, "revive", "--file", scratch / "list",
                                           status=1).stderr
     assert "2 revived" in operate(daemon, "revive", "--all").stderr
     assert {log_in(other, name, token) for name, token in tokens.items()} == {"ok"}
