@@ -1,6 +1,8 @@
-/* OAUTHBEARER (RFC 7628), with a login token as the bearer token. */
+/* OAUTHBEARER (RFC 7628), with a login token or a device token as the bearer token. */
+#include "account/device_tokens.h"
 #include "sasl/login_name.h"
 #include "sasl/mechanisms.h"
+#include "sasl/verify/enrolled.h"
 #include "sasl/verify/login_token.h"
 
 enum {
@@ -78,7 +80,10 @@ static void conclude(struct exchange *ex, const struct fault *why)
 
 static void step(struct exchange *ex)
 {
-	login_token_verify(ex, ex->secret, conclude);
+	if (device_tokens_secret_is_meant(ex->secret))
+		enrolled_verify_device_token(ex, ex->secret);
+	else
+		login_token_verify(ex, ex->secret, conclude);
 }
 
 const struct mechanism oauthbearer_mechanism = {
