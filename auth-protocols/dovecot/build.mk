@@ -10,6 +10,7 @@ WITH_DOVECOT ?= $(if $(wildcard $(DOVECOT_INCLUDEDIR)/auth-request.h),yes,missin
 
 HOST_PACKAGES += dovecot-dev dovecot-imapd dovecot-submissiond dovecot-sqlite exim4-daemon-heavy
 TEST_PACKAGES += mount
+HOST_PACKAGES += dovecot-pop3d dovecot-managesieved dovecot-sieve
 
 DOVECOT_PLUGIN := $(OUT)/dovecot/libdidauthd.so
 DOVECOT_FOLDER := auth-protocols/dovecot/plugin
@@ -38,7 +39,8 @@ $(OUT)/obj/dovecot-abi.$(DOVECOT_ABI):
 	@$(RM) $(@D)/dovecot-abi.*
 	@touch $@
 
-$(DOVECOT_PLUGIN): $(DOVECOT_OBJECTS)
+# It tells tokens from passwords by the daemon's own rule, which needs no library.
+$(DOVECOT_PLUGIN): $(DOVECOT_OBJECTS) $(call objects,service/base/redact.c service/base/slice.c)
 	@mkdir -p $(@D)
 	@echo "  LD $@"
 	@$(LINK) -shared $^ -o $@

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "dovecot/own_session.h"
 #include "dovecot/wire.h"
 
 static bool greet(struct transport *transport, struct fault *why)
@@ -115,8 +116,8 @@ static bool ask(struct transport *transport, struct buffer *line, struct transpo
 	       refuse_within(why, "the server's challenge");
 }
 
-bool dovecot_client_start(struct transport *transport, const struct transport_request *request,
-			  bool no_penalty, struct transport_reply *reply, struct fault *why)
+static bool begin(struct transport *transport, const struct transport_request *request,
+			  const char *parameters, struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
@@ -124,8 +125,7 @@ bool dovecot_client_start(struct transport *transport, const struct transport_re
 	dovecot_add_field(&line, "", slice_of(request->mechanism));
 	dovecot_add_field(&line, "service=", slice_of(request->service));
 	buffer_add_text(&line, request->secured ? "\tnologin\tsecured" : "\tnologin");
-	if (no_penalty)
-		buffer_add_text(&line, "\tno-penalty");
+	buffer_add_text(&line, parameters);
 	if (request->remote_ip != NULL)
 		dovecot_add_field(&line, "rip=", slice_of(request->remote_ip));
 	if (request->server_name.len > 0)
@@ -140,7 +140,16 @@ bool dovecot_client_start(struct transport *transport, const struct transport_re
 static bool start(struct transport *transport, const struct transport_request *request,
 		  struct transport_reply *reply, struct fault *why)
 {
-	return dovecot_client_start(transport, request, false, reply, why);
+	return begin(transport, request, "", reply, why);
+}
+
+bool dovecot_client_start(struct transport *transport, const struct transport_request *request,
+			  bool no_penalty, struct transport_reply *reply, struct fault *why)
+{
+	return begin(transport, request,
+		     no_penalty ? "\tsession=" DOVECOT_OWN_SESSION "\tno-penalty"
+				: "\tsession=" DOVECOT_OWN_SESSION,
+		     reply, why);
 }
 
 static bool answer(struct transport *transport, struct slice response,

@@ -80,6 +80,33 @@ static bool parse_cont(struct slice line, struct dovecot_command *out)
 	return true;
 }
 
+static bool parse_attempt(struct slice line, struct dovecot_command *out)
+{
+	bool certified = false;
+
+	if (!take_number(&line, &out->id) || !slice_take_next(&line, '\t', &out->mechanism))
+		return false;
+	for (struct slice field; slice_take_next(&line, '\t', &field);) {
+		if (slice_skip(&field, "attempt="))
+			out->attempt = field;
+		else if (slice_skip(&field, "fingerprint="))
+			out->fingerprint = field;
+		else if (slice_skip(&field, "user="))
+			out->user = field;
+		else if (slice_skip(&field, "account="))
+			out->account = field;
+		else if (slice_is(field, "master"))
+			out->is_master = true;
+		else if (slice_is(field, "outcome=right"))
+			out->outcome = SASL_ATTEMPT_RIGHT;
+		else if (slice_is(field, "outcome=unchecked"))
+			out->outcome = SASL_ATTEMPT_UNCHECKED;
+		else
+			read_parameter(field, out, &certified);
+	}
+	return true;
+}
+
 static const struct {
 	const char *name;
 	bool (*parse)(struct slice line, struct dovecot_command *out);
@@ -87,6 +114,8 @@ static const struct {
 	[DOVECOT_VERSION] = { "VERSION", parse_version }, [DOVECOT_CPID] = { "CPID", parse_id },
 	[DOVECOT_AUTH] = { "AUTH", parse_auth },	  [DOVECOT_CONT] = { "CONT", parse_cont },
 	[DOVECOT_CANCEL] = { "CANCEL", parse_id },
+	[DOVECOT_ASK] = { "ASK", parse_attempt },
+	[DOVECOT_REPORT] = { "REPORT", parse_attempt },
 };
 
 bool dovecot_parse_command(struct slice line, struct dovecot_command *out, struct fault *why)

@@ -8,7 +8,10 @@ enum dovecot_verb {
 	DOVECOT_CPID,
 	DOVECOT_AUTH,
 	DOVECOT_CONT,
-	DOVECOT_CANCEL
+	DOVECOT_CANCEL,
+	/* Our extension, for passwords that the mail server verifies by itself. */
+	DOVECOT_ASK,
+	DOVECOT_REPORT
 };
 
 /* Its slices point into the line. */
@@ -20,6 +23,14 @@ struct dovecot_command {
 	struct sasl_origin origin;
 	struct slice channel_binding; /* our extension; in base64, like the next */
 	struct slice data;	      /* still in base64; empty if there is none */
+
+	/* ASK and REPORT. The two names are still escaped. */
+	struct slice attempt;
+	struct slice fingerprint;
+	struct slice user;
+	struct slice account;
+	bool is_master;
+	enum sasl_attempt_outcome outcome;
 };
 
 /* `line` is without its LF. */

@@ -2,7 +2,8 @@
  * The server side of the Dovecot auth protocol. The daemon sends its handshake as soon as it
  * accepts a connection. The mail server then sends VERSION, and after it any number of interleaved
  * logins, each under an id of its choice: AUTH begins one, CONT continues it and CANCEL ends it.
- * Each round is answered by CONT, OK or FAIL.
+ * Each round is answered by CONT, OK or FAIL. Our plugin for Dovecot also sends ASK and REPORT, one
+ * round each, before and after Dovecot checks a password.
  *
  * command.c parses the lines, and multiplex.c keeps the logins apart. A line that breaks the
  * protocol closes the connection.
@@ -33,6 +34,16 @@ struct dovecot_session {
 	bool knows_temporary; /* can tell a temporary FAIL from a refusal */
 };
 
+struct dovecot_channel {
+	struct channel channel;
+	bool is_attempt; /* begun by ASK or REPORT */
+};
+
+static struct dovecot_channel *dovecot_channel_of(struct channel *channel)
+{
+	return CONTAINER_OF(channel, struct dovecot_channel, channel);
+}
+
 static struct dovecot_session *session_of(struct multiplex *mux)
 {
 	return CONTAINER_OF(mux, struct dovecot_session, mux);
@@ -43,7 +54,8 @@ static struct slice id_of(const struct dovecot_command *command)
 	return slice_from(&command->id, sizeof(command->id));
 }
 
-static void reply(struct dovecot_session *session, uint32_t id, const struct sasl_step *step)
+static void reply(struct dovecot_session *session, uint32_t id, const struct sasl_step *step,
+		  bool is_attempt)
 {
 	struct buffer *out = &session->mux.stream.out;
 	bool temporary = step->status == SASL_STEP_FAILED && fault_is_temporary(step->code);
@@ -62,6 +74,8 @@ static void reply(struct dovecot_session *session, uint32_t id, const struct sas
 	} else {
 		buffer_printf(out, "FAIL\t%" PRIu32 "%s", id,
 			      temporary ? "\ttemp\tcode=temp_fail" : "");
+		if (is_attempt && sasl_step_is_outage(step))
+			buffer_add_text(out, "\toutage");
 		dovecot_add_field(out, "reason=", slice_of(step->message));
 	}
 	buffer_add_u8(out, '\n');
@@ -73,7 +87,23 @@ static void answer(struct channel *channel, const struct sasl_step *step)
 	uint32_t id;
 
 	memcpy(&id, channel->id, sizeof(id));
-	reply(session_of(channel->mux), id, step);
+	reply(session_of(channel->mux), id, step, dovecot_channel_of(channel)->is_attempt);
+}
+
+static struct channel *begin_channel(struct multiplex *mux, const struct dovecot_command *command,
+				     struct fault *why)
+{
+	if (channel_find(mux, id_of(command)) != NULL) {
+		fault_set(why, FAULT_MALFORMED, "AUTH with an id that is in use");
+		return NULL;
+	}
+
+	struct channel *channel = channel_open(mux, id_of(command));
+	if (channel == NULL)
+		(void)out_of_memory(why);
+	else
+		channel_begin_round(channel);
+	return channel;
 }
 
 static bool handle_auth(struct multiplex *mux, struct dovecot_command *command, struct fault *why)
@@ -82,13 +112,9 @@ static bool handle_auth(struct multiplex *mux, struct dovecot_command *command, 
 	SCOPED_BUFFER(binding);
 	SCOPED_BUFFER(data);
 
-	if (channel_find(mux, id_of(command)) != NULL)
-		return refuse(why, FAULT_MALFORMED, "AUTH with an id that is in use");
-	struct channel *channel = channel_open(mux, id_of(command));
+	struct channel *channel = begin_channel(mux, command, why);
 	if (channel == NULL)
-		return out_of_memory(why);
-
-	channel_begin_round(channel);
+		return false;
 	command->origin.secured |= options->assume_secured;
 	if (dovecot_decode_data(&binding, command->channel_binding, why) &&
 	    dovecot_decode_data(&data, command->data, why)) {
@@ -104,6 +130,39 @@ static bool handle_auth(struct multiplex *mux, struct dovecot_command *command, 
 	return true;
 }
 
+static bool handle_attempt(struct multiplex *mux, const struct dovecot_command *command,
+			   struct fault *why)
+{
+	SCOPED_BUFFER(user);
+	SCOPED_BUFFER(account);
+
+	dovecot_unescape(&user, command->user);
+	dovecot_unescape(&account, command->account);
+	if (!buffer_check(&user, why) || !buffer_check(&account, why))
+		return false;
+
+	struct channel *channel = begin_channel(mux, command, why);
+	if (channel == NULL)
+		return false;
+
+	const struct sasl_attempt attempt = {
+		.id = command->attempt,
+		.service = command->origin.service,
+		.mechanism = command->mechanism,
+		.login = buffer_slice(&user),
+		.address = command->origin.has_address ? &command->origin.address : NULL,
+		.fingerprint = command->fingerprint,
+		.is_master = command->is_master,
+	};
+	dovecot_channel_of(channel)->is_attempt = true;
+	if (command->verb == DOVECOT_ASK)
+		sasl_attempt_ask(multiplex_sasl(mux), &attempt, channel_on_step, channel);
+	else
+		sasl_attempt_report(multiplex_sasl(mux), &attempt, command->outcome,
+				    buffer_slice(&account), channel_on_step, channel);
+	return true;
+}
+
 static bool handle_cont(struct dovecot_session *session, const struct dovecot_command *command,
 			struct fault *why)
 {
@@ -114,7 +173,8 @@ static bool handle_cont(struct dovecot_session *session, const struct dovecot_co
 	if (channel == NULL) {
 		reply(session, command->id,
 		      &(struct sasl_step){ .code = FAULT_UNKNOWN_EXCHANGE,
-					   .message = "Authentication timed out" });
+					   .message = "Authentication timed out" },
+		      false);
 		return true;
 	}
 	if (channel->in_round)
@@ -143,6 +203,8 @@ static bool handle_line(struct dovecot_session *session, struct slice line, stru
 		return handle_auth(&session->mux, &command, why);
 	else if (command.verb == DOVECOT_CONT)
 		return handle_cont(session, &command, why);
+	else if (command.verb == DOVECOT_ASK || command.verb == DOVECOT_REPORT)
+		return handle_attempt(&session->mux, &command, why);
 	else if (command.verb == DOVECOT_CANCEL)
 		channel_cancel(channel_find(&session->mux, id_of(&command)));
 	return true;
@@ -184,7 +246,7 @@ static void adopt(struct front_end *front, int fd)
 {
 	static const struct multiplex_wire wire = { .connection_size =
 							    sizeof(struct dovecot_session),
-						    .channel_size = sizeof(struct channel),
+						    .channel_size = sizeof(struct dovecot_channel),
 						    .take_requests = handle_lines,
 						    .answer = answer };
 	struct multiplex *mux = multiplex_adopt(front, fd, &wire);

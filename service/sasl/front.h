@@ -21,6 +21,7 @@ enum {
 	SASL_MAX_MECHANISM = 20,
 	SASL_MAX_SERVICE = 64,
 	SASL_MAX_CHANNEL_BINDING = 256,
+	SASL_MAX_ATTEMPT_FIELD = 128,
 };
 
 #define SASL_DID_UPGRADE "UPGR-DID-CHALLENGE"
@@ -137,6 +138,40 @@ void sasl_begin_did_binding(struct sasl_server *server, const char *via, struct 
 void sasl_finish_did_binding(struct sasl_server *server, const char *via,
 			     struct principal principal, const struct sasl_did_proof *proof,
 			     manage_done_fn *done, void *caller);
+
+/* A password login that the application verifies by itself. Both calls describe it alike. */
+struct sasl_attempt {
+	struct slice id; /* tells it from other attempts that are under way */
+	struct slice service;
+	struct slice mechanism;
+	struct slice login;		  /* whose password it is: a master user's own name */
+	const struct ip_address *address; /* NULL if the application gave none */
+	/* A keyed hash, by which a repeated wrong password counts once. May be empty. */
+	struct slice fingerprint;
+	bool is_master; /* the login is a master user's, who opens someone else's mail */
+};
+
+enum sasl_attempt_outcome {
+	SASL_ATTEMPT_WRONG,
+	SASL_ATTEMPT_RIGHT,
+	SASL_ATTEMPT_UNCHECKED /* the application's own database failed */
+};
+
+/*
+ * Whether the password may be checked. After SASL_STEP_OK it counts as wrong until it is reported.
+ * A failure is logged and counted already, and must not be reported.
+ */
+void sasl_attempt_ask(struct sasl_server *server, const struct sasl_attempt *attempt,
+		      sasl_step_fn *done, void *caller);
+/*
+ * Logs and counts the outcome. `account` is the application's name for the login's owner, or empty
+ * for the same name. The step is SASL_STEP_OK if the password was right and that account may use it.
+ */
+void sasl_attempt_report(struct sasl_server *server, const struct sasl_attempt *attempt,
+			 enum sasl_attempt_outcome outcome, struct slice account,
+			 sasl_step_fn *done, void *caller);
+/* Whether a step failed for want of the store or the like, and not by a limit that a client met. */
+bool sasl_step_is_outage(const struct sasl_step *step);
 
 /* What an application may learn of an account that is not logging in. */
 struct sasl_account_status {

@@ -26,6 +26,7 @@ DEPLOY = paths.PROJECT / "deploy/dovecot" / SERIES
 PLUGIN = paths.BUILD / "dovecot/libdidauthd.so"
 PASSWORD = "a password for a test"
 NOBODY = 65534
+RECOMMENDED = "05-didauthd.conf", "95-didauthd.conf"
 
 serial = itertools.count()
 
@@ -38,7 +39,7 @@ log_path = {folder}/log
 default_internal_user = mail
 default_internal_group = mail
 default_login_user = news
-protocols = imap submission
+protocols = imap submission {protocols}
 listen = 127.0.0.1
 hostname = localhost
 auth_mechanisms = plain login {mechanisms}
@@ -69,20 +70,43 @@ service anvil {{
 }}
 """
 
+MORE_PROTOCOLS = """
+service pop3-login {{
+  inet_listener pop3 {{
+    port = {pop3_port}
+  }}
+  inet_listener pop3s {{
+    port = 0
+  }}
+}}
+service managesieve-login {{
+  inet_listener sieve {{
+    port = {sieve_port}
+  }}
+  inet_listener sieve_deprecated {{
+    port = 0
+  }}
+}}
+"""
+
 BY_SERIES = {"2.3": """
 ssl_cert = <{identity.cert}
 ssl_key = <{identity.key}
 mail_location = maildir:~/Maildir
-userdb {{
-  driver = static
-  args = uid=65534 gid=65534 home={folder}/mail/%u allow_all_users=yes
-}}
 """, "2.4": """
 ssl_server_cert_file = {identity.cert}
 ssl_server_key_file = {identity.key}
 mail_driver = maildir
 mail_path = ~/Maildir
 auth_internal_failure_delay = 0
+"""}
+
+STATIC_USERDB = {"2.3": """
+userdb {{
+  driver = static
+  args = uid=65534 gid=65534 home={folder}/mail/%u allow_all_users=yes
+}}
+""", "2.4": """
 userdb static {{
   allow_all_users = yes
   fields {{
@@ -154,23 +178,33 @@ class Dovecot:
     `daemon.folder`. `users` is a list of names, or as for passwd_file(); None leaves that passdb
     out. `mechanisms` are offered beside PLAIN, LOGIN and DID-CHALLENGE. `before` and `conf` are
     configuration, ahead of and after that passdb; `environment` holds the plugin's settings.
+
+    `plugin` is RECOMMENDED for 05-didauthd.conf and 95-didauthd.conf, or True for didauthd.conf.
+    The static userdb knows everybody. `binds` are as for namespace.command(). With
+    `all_protocols` it also serves `pop3_port` and `sieve_port`.
     """
 
     def __init__(self, servers, scratch, daemon, users, mechanisms="", conf="", before="",
-                 plugin=True, environment=None, static_userdb=True):
+                 plugin=True, environment=None, static_userdb=True, binds=None,
+                 all_protocols=False):
         if not namespace.is_possible():
             pytest.skip("needs a mount namespace")
         self.servers, self.folder = servers, scratch / f"dovecot{next(serial)}"
         self.port, self.tls_port, self.submission_port, self.relay_port = (
             free_port() for _ in range(4))
+        self.pop3_port, self.sieve_port = (free_port() if all_protocols else 0 for _ in range(2))
+        self.binds = binds
         modules = self.folder / "usr/lib/dovecot/modules/auth"
         modules.mkdir(parents=True)
         (self.folder / "mail").mkdir()
         os.chown(self.folder / "mail", NOBODY, NOBODY)
         self.authority = tls.Authority(self.folder)
-        own = BY_SERIES[SERIES] if static_userdb else BY_SERIES[SERIES].split("userdb")[0]
-        text = (COMMON + own).format(
-            **vars(self), identity=self.authority.issue(), mechanisms=mechanisms) + before
+        first, last = plugin if plugin == RECOMMENDED else (None, "didauthd.conf")
+        text = (COMMON + BY_SERIES[SERIES] + (MORE_PROTOCOLS if all_protocols else "")).format(
+            **vars(self), identity=self.authority.issue(), mechanisms=mechanisms,
+            protocols="pop3 sieve" if all_protocols else "")
+        text += STATIC_USERDB[SERIES].format(folder=self.folder) if static_userdb else ""
+        text += (f"!include {DEPLOY / first}\n" if first else "") + before
         if SERIES == "2.4":
             text = "dovecot_config_version = 2.4.0\ndovecot_storage_version = 2.4.0\n" + text
         if users is not None:
@@ -178,7 +212,7 @@ class Dovecot:
                                 users if isinstance(users, dict) else dict.fromkeys(users, ""))
         if plugin:
             shutil.copy(PLUGIN, modules)
-            text += f"!include {DEPLOY}/didauthd.conf\n"
+            text += f"!include {DEPLOY / last}\n"
         for name, value in (environment or {}).items():
             text += (f"import_environment = $import_environment {name}={value}\n" if SERIES == "2.3"
                      else f"import_environment {{\n{name} = {value}\n}}\n")
@@ -188,7 +222,8 @@ class Dovecot:
     def start(self, daemon):
         self.server = self.servers.start(namespace.command(
             [self.folder / "usr", ROOT / "usr"], daemon.folder,
-            "/usr/sbin/dovecot", "-F", "-c", self.folder / "dovecot.conf"), self.folder / "output")
+            "/usr/sbin/dovecot", "-F", "-c", self.folder / "dovecot.conf", binds=self.binds),
+            self.folder / "output")
         self.servers.started[-1] = self  # so that the group calls stop()
         self.wait_for_log("starting up")
 
@@ -236,6 +271,19 @@ class Dovecot:
         client.starttls(context=self.authority.client_context())
         client.ehlo()
         return client
+
+    def line_sasl(self, protocol, mechanism, message):
+        """Whether POP3 or Sieve takes a login of one message. 127.0.0.1 needs no TLS."""
+        encoded = wire.b64(message)
+        port, command, verdicts = {
+            "pop3": (self.pop3_port, f"AUTH {mechanism} {encoded}", (b"+OK", b"-ERR", b"+ ")),
+            "sieve": (self.sieve_port, f'AUTHENTICATE "{mechanism}" "{encoded}"', (b"OK", b"NO")),
+        }[protocol]
+        with connect(port) as client, client.makefile("rb") as lines:
+            replies = (line for line in lines if line.startswith(verdicts))
+            next(replies)
+            client.sendall(f"{command}\r\n".encode())
+            return next(replies).startswith(verdicts[0])
 
     def relayed(self, text):
         """Waits for a message that holds the text, and returns it."""

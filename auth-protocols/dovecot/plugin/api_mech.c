@@ -1,8 +1,11 @@
 #include "dovecot/plugin/api.h"
 
+#include <auth.h>
 #include <mech.h>
+#include <str.h>
 
 #include "dovecot/plugin/login.h"
+#include "dovecot/plugin/settings.h"
 
 struct plugin_mechanism {
 	struct mech_module module;
@@ -91,23 +94,52 @@ static void on_free(struct auth_request *auth)
 	mech_generic_auth_free(auth);
 }
 
-struct plugin_mechanism *plugin_mechanism_register(pool_t pool, const char *name)
+static struct mech_module describe(const char *name, enum mech_security_flags flags)
 {
-	if (mech_module_find(name) != NULL)
-		return NULL;
-
-	struct plugin_mechanism *mechanism = p_new(pool, struct plugin_mechanism, 1);
-	mechanism->module = (struct mech_module){
+	return (struct mech_module){
 		.mech_name = name,
-		.flags = MECH_SEC_ALLOW_NULS,
+		.flags = flags,
 		.passdb_need = MECH_PASSDB_NEED_NOTHING,
 		.auth_new = on_new,
 		.auth_initial = on_initial,
 		.auth_continue = on_continue,
 		.auth_free = on_free,
 	};
+}
+
+struct plugin_mechanism *plugin_mechanism_register(pool_t pool, const char *name)
+{
+	if (mech_module_find(name) != NULL)
+		return NULL;
+
+	struct plugin_mechanism *mechanism = p_new(pool, struct plugin_mechanism, 1);
+	mechanism->module = describe(name, MECH_SEC_ALLOW_NULS);
 	mech_register_module(&mechanism->module);
 	return mechanism;
+}
+
+static void offer_bearer(const char *name)
+{
+	const struct auth *auth = *array_front(&auths);
+	union {
+		const struct mechanisms_register *shared;
+		struct mechanisms_register *writable;
+	} offers = { .shared = auth->reg };
+
+	if (!plugin_settings_offer_bearer(name) || mech_register_find(auth->reg, name) != NULL)
+		return;
+
+	struct mech_module_list *entry = p_new(auth->reg->pool, struct mech_module_list, 1);
+	entry->module = describe(name, MECH_SEC_PLAINTEXT);
+	entry->next = auth->reg->modules;
+	offers.writable->modules = entry;
+	str_printfa(offers.writable->handshake, "MECH\t%s\tplaintext\n", name);
+}
+
+void plugin_mechanisms_offer_bearer(void)
+{
+	offer_bearer("OAUTHBEARER");
+	offer_bearer("XOAUTH2");
 }
 
 void plugin_mechanism_unregister(struct plugin_mechanism *mechanism)

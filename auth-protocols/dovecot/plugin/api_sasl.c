@@ -1,10 +1,12 @@
 #include "dovecot/plugin/api.h"
 
 #include <auth-sasl.h>
+#include <auth.h>
 #include <llist.h>
 #include <sasl-server-protected.h>
 
 #include "dovecot/plugin/login.h"
+#include "dovecot/plugin/settings.h"
 
 struct plugin_mechanism {
 	struct plugin_mechanism *prev, *next;
@@ -103,6 +105,13 @@ static void on_free(struct sasl_server_mech_request *sasl)
 	plugin_login_end(login_of(sasl));
 }
 
+static const struct sasl_server_mech_funcs functions = {
+	.auth_new = on_new,
+	.auth_initial = on_initial,
+	.auth_continue = on_continue,
+	.auth_free = on_free,
+};
+
 /* Dovecot calls this for each of our mechanisms without saying which, so the first does all. */
 static bool on_instance(struct sasl_server_instance *instance,
 			const struct auth_settings *settings ATTR_UNUSED)
@@ -115,13 +124,6 @@ static bool on_instance(struct sasl_server_instance *instance,
 
 struct plugin_mechanism *plugin_mechanism_register(pool_t pool, const char *name)
 {
-	static const struct sasl_server_mech_funcs functions = {
-		.auth_new = on_new,
-		.auth_initial = on_initial,
-		.auth_continue = on_continue,
-		.auth_free = on_free,
-	};
-
 	if (auth_sasl_mech_module_find(name) != NULL)
 		return NULL;
 
@@ -143,4 +145,26 @@ void plugin_mechanism_unregister(struct plugin_mechanism *mechanism)
 {
 	auth_sasl_mech_unregister_module(&mechanism->module);
 	DLLIST_REMOVE(&mechanisms, mechanism);
+}
+
+static void offer_bearer(const struct sasl_server_mech_def *definition)
+{
+	struct auth *auth;
+
+	if (!plugin_settings_offer_bearer(definition->name))
+		return;
+	array_foreach_elem(&auths, auth)
+		if (sasl_server_mech_find(auth->sasl_inst, definition->name) == NULL)
+			sasl_server_mech_register(auth->sasl_inst, definition, NULL);
+}
+
+void plugin_mechanisms_offer_bearer(void)
+{
+	static const struct sasl_server_mech_def definitions[] = {
+		{ .name = "OAUTHBEARER", .flags = SASL_MECH_SEC_PLAINTEXT, .funcs = &functions },
+		{ .name = "XOAUTH2", .flags = SASL_MECH_SEC_PLAINTEXT, .funcs = &functions },
+	};
+
+	for (size_t i = 0; i < N_ELEMENTS(definitions); i++)
+		offer_bearer(&definitions[i]);
 }

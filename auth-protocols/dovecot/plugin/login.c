@@ -1,110 +1,103 @@
 #include "dovecot/plugin/login.h"
 
 #include <str-sanitize.h>
+#include <str.h>
+
+#include "dovecot/plugin/account.h"
 
 enum {
 	MAX_LOGGED = 256
 };
 
-/*
- * Refuses a login that the daemon accepted. It logs a warning, which needs no auth_verbose, because
- * the daemon's own log shows this login as a success.
- */
-static void refuse_valid_login(struct plugin_login *login, const char *reason)
+/* A PASSKEY failure has a message for the user. Other failures keep Dovecot's own text. */
+static void pass_on_failure(struct plugin_login *login, const struct plugin_reply *reply)
 {
-	e_warning(login->request->event, "didauthd: %s", reason);
-	login->api->fail(login, FALSE);
-}
+	bool temporary = reply->status != PLUGIN_REPLY_REFUSED;
 
-/*
- * A PASSKEY failure has a message for the user, which is passed on. Other failures keep Dovecot's
- * own text.
- */
-static void pass_on_refusal(struct plugin_login *login, const char *reason)
-{
-	if (strncmp(reason, "e=", 2) == 0)
+	if (!temporary && strncmp(reply->text, "e=", 2) == 0)
 		auth_fields_add(login->request->fields.extra_fields, "reason",
-				str_sanitize(reason, MAX_LOGGED), 0);
-	e_info(login->request->event, "didauthd: %s", str_sanitize(reason, MAX_LOGGED));
-	login->api->fail(login, FALSE);
+				str_sanitize(reply->text, MAX_LOGGED), 0);
+	plugin_account_note_failure(login->request, reply);
+	login->api->fail(login, temporary);
 }
 
-static void fail_temporarily(struct plugin_login *login, const char *reason)
-{
-	e_error(login->request->event, "didauthd is unavailable: %s",
-		str_sanitize(reason, MAX_LOGGED));
-	/* Dovecot would penalise the address, and so slow its password logins during an outage. */
-	auth_fields_add(login->request->fields.extra_fields, "nodelay", NULL, 0);
-	login->api->fail(login, TRUE);
-}
-
-/*
- * Dovecot reports a user whom allow_nets keeps out as unknown, so an unknown one cannot be let in.
- * Under result_success = return-fail a user is found, yet without passdb_success.
- */
 void plugin_login_looked_up(struct plugin_login *login, bool found, bool temporary)
 {
-	if (temporary)
-		login->api->fail(login, TRUE);
-	else if (found && login->request->passdb_success)
+	if (!temporary && plugin_account_is_admitted(login->request, found))
 		login->api->succeed(login);
 	else
-		refuse_valid_login(login, "the login is valid, but no passdb admits the account");
-}
-
-/*
- * Sets the user's name, or returns why it cannot. Two of Dovecot's features would turn the account
- * that was proved into another, and are refused.
- */
-static const char *set_account(struct plugin_login *login, const char *account)
-{
-	const struct auth_request *request = login->request;
-	char separator = *request->set->master_user_separator;
-
-	if (separator != '\0' && strchr(account, separator) != NULL)
-		return "the account holds auth_master_user_separator";
-	if (request->fields.cert_username && strcmp(request->fields.user, account) != 0)
-		return "the account is not the one in the client's certificate";
-	return login->api->set_user(login, account) ? NULL : "Dovecot refuses the account's name";
+		login->api->fail(login, temporary);
 }
 
 static void admit(struct plugin_login *login, const char *account)
 {
-	const char *problem = set_account(login, account);
+	struct auth_request *request = login->request;
 
-	if (problem != NULL) {
-		refuse_valid_login(login, problem);
-	} else if (login->request->passdb != NULL) {
+	if (!plugin_account_check_name(request, account)) {
+		login->api->fail(login, FALSE);
+	} else if (!login->api->set_user(login, account)) {
+		plugin_account_warn(request, "Dovecot refuses the account's name");
+		login->api->fail(login, FALSE);
+	} else if (request->passdb != NULL) {
+		plugin_account_set_proved(request);
 		login->api->look_up(login);
 	} else {
 		/* A site without any passdb has no rule to apply. */
-		login->request->passdb_success = TRUE;
+		request->passdb_success = TRUE;
 		login->api->succeed(login);
 	}
 }
 
-static void on_reply(struct plugin_connection *connection, const struct plugin_reply *reply)
+static void on_reply(struct plugin_call *call, const struct plugin_reply *reply)
 {
-	struct plugin_login *login = container_of(connection, struct plugin_login, connection);
+	struct plugin_login *login = container_of(call, struct plugin_login, call);
 
 	if (reply->status == PLUGIN_REPLY_CHALLENGE)
 		login->api->challenge(login, reply->challenge->data, reply->challenge->used);
 	else if (reply->status == PLUGIN_REPLY_ACCOUNT)
 		admit(login, reply->text);
-	else if (reply->status == PLUGIN_REPLY_REFUSED)
-		pass_on_refusal(login, reply->text);
 	else
-		fail_temporarily(login, reply->text);
+		pass_on_failure(login, reply);
+}
+
+/*
+ * XOAUTH2 is OAUTHBEARER with "user=NAME" in place of the header "n,a=NAME,", in which "," and "="
+ * are escaped. The daemon refuses a message that has neither.
+ */
+static void begin_xoauth2(struct plugin_login *login, const unsigned char *data, size_t size)
+{
+	string_t *message = t_str_new(size + 16);
+	size_t at = strlen("user=");
+
+	if (size < at || memcmp(data, "user=", at) != 0)
+		at = size;
+	str_append(message, "n,a=");
+	for (; at < size && data[at] != '\1'; at++) {
+		if (data[at] == ',' || data[at] == '=')
+			str_printfa(message, "=%02X", data[at]);
+		else
+			str_append_c(message, data[at]);
+	}
+	str_append_c(message, ',');
+	str_append_data(message, data + at, size - at);
+	login->has_begun = TRUE;
+	plugin_call_begin(&login->call, login->request, "OAUTHBEARER", str_data(message),
+			  str_len(message));
 }
 
 void plugin_login_begin(struct plugin_login *login, const struct plugin_login_api *api,
 			struct auth_request *request, const char *mechanism,
 			const unsigned char *data, size_t size)
 {
-	*login = (struct plugin_login){ .api = api,
-					.request = request,
-					.connection.on_reply = on_reply };
-	plugin_connection_begin(&login->connection, request, mechanism, data, size);
+	*login = (struct plugin_login){ .api = api, .request = request, .call.on_reply = on_reply };
+	if (strcmp(mechanism, "XOAUTH2") != 0) {
+		login->has_begun = TRUE;
+		plugin_call_begin(&login->call, request, mechanism, data, size);
+	} else if (size == 0) {
+		api->challenge(login, "", 0);
+	} else {
+		begin_xoauth2(login, data, size);
+	}
 }
 
 void plugin_login_continue(struct plugin_login *login, const unsigned char *data, size_t size)
@@ -114,10 +107,13 @@ void plugin_login_continue(struct plugin_login *login, const unsigned char *data
 	 * cancelled sooner only if this is set. It sets it for the first round alone.
 	 */
 	login->request->handler_pending_reply = TRUE;
-	plugin_connection_continue(&login->connection, data, size);
+	if (login->has_begun)
+		plugin_call_continue(&login->call, data, size);
+	else
+		begin_xoauth2(login, data, size);
 }
 
 void plugin_login_end(struct plugin_login *login)
 {
-	plugin_connection_close(&login->connection);
+	plugin_call_end(&login->call);
 }

@@ -23,7 +23,8 @@ struct plugin_login_api {
 struct plugin_login {
 	const struct plugin_login_api *api;
 	struct auth_request *request;
-	struct plugin_connection connection;
+	struct plugin_call call;
+	bool has_begun; /* false while XOAUTH2 waits for its first message */
 };
 
 /* `data` is NULL if there is no initial response. */

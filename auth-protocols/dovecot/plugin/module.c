@@ -1,10 +1,14 @@
 /*
  * The plugin's entry points. It claims each name in auth_mechanisms that is not one of Dovecot's,
- * so it needs neither the daemon to start nor a rebuild for a new mechanism.
+ * so it needs neither the daemon to start nor a rebuild for a new mechanism. It also adds the
+ * passdb driver "didauthd", through which tokens and passwords come.
  */
 #include "dovecot/plugin/api.h"
 
 #include <module-dir.h>
+
+#include "dovecot/plugin/connection.h"
+#include "dovecot/plugin/passdb.h"
 
 #pragma GCC visibility push(default)
 const char *didauthd_version = DOVECOT_ABI_VERSION;
@@ -31,6 +35,7 @@ void didauthd_init(struct module *module ATTR_UNUSED)
 {
 	pool = pool_alloconly_create(MEMPOOL_GROWING "didauthd mechanisms", 1024);
 	p_array_init(&mechanisms, pool, 4);
+	passdb_register_module(&plugin_passdb);
 	for (const char *const *each = CONFIGURED_MECHANISMS(); *each != NULL; each++) {
 		const char *name = p_strdup(pool, t_str_ucase(*each));
 		struct plugin_mechanism *mechanism =
@@ -43,6 +48,8 @@ void didauthd_init(struct module *module ATTR_UNUSED)
 
 void didauthd_deinit(void)
 {
+	plugin_connections_close();
+	passdb_unregister_module(&plugin_passdb);
 	for (unsigned i = 0; i < array_count(&mechanisms); i++)
 		plugin_mechanism_unregister(array_idx_elem(&mechanisms, i));
 	pool_unref(&pool);

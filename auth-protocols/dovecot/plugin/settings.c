@@ -1,7 +1,5 @@
 #include "dovecot/plugin/settings.h"
 
-#include "dovecot/plugin/dovecot.h"
-
 enum {
 	DEFAULT_TIMEOUT_S = 15, /* the daemon itself gives up on a round sooner */
 	MAX_TIMEOUT_S = 120,
@@ -51,4 +49,37 @@ unsigned plugin_settings_timeout_ms(void)
 			text, MAX_TIMEOUT_S, seconds);
 	}
 	return seconds * 1000;
+}
+
+bool plugin_settings_allow_passwords_when_down(void)
+{
+	const char *text = getenv("DIDAUTHD_PASSWORDS_WHEN_DOWN");
+
+	return text != NULL && strcmp(text, "allow") == 0;
+}
+
+static const char *const *bearer_mechanisms(void)
+{
+	const char *text = getenv("DIDAUTHD_BEARER_MECHANISMS");
+
+	return t_strsplit_spaces(text == NULL ? "" : text, ", ");
+}
+
+bool plugin_settings_offer_bearer(const char *name)
+{
+	return str_array_icase_find(bearer_mechanisms(), name) &&
+	       !str_array_icase_find(CONFIGURED_MECHANISMS(), name);
+}
+
+void plugin_settings_check(void)
+{
+	const char *when_down = getenv("DIDAUTHD_PASSWORDS_WHEN_DOWN");
+
+	if (when_down != NULL && strcmp(when_down, "allow") != 0 && strcmp(when_down, "defer") != 0)
+		i_error("DIDAUTHD_PASSWORDS_WHEN_DOWN=%s is neither allow nor defer; using defer",
+			when_down);
+	for (const char *const *each = bearer_mechanisms(); *each != NULL; each++)
+		if (strcasecmp(*each, "OAUTHBEARER") != 0 && strcasecmp(*each, "XOAUTH2") != 0)
+			i_error("DIDAUTHD_BEARER_MECHANISMS: %s is neither oauthbearer nor xoauth2",
+				*each);
 }
