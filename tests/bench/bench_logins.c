@@ -6,6 +6,7 @@
  *   bench_logins did:key ...     logs in with those; for the rest see support/load.h
  *   bench_logins did:web:X ...   the same keys, as did:web:X0, did:web:X1 and so on
  *   bench_logins passwords ...   PLAIN, as user0, user1 and so on, with one password
+ *   bench_logins /FILE ...       the same, with each user's password on a line of the file
  */
 #include <err.h>
 #include <sodium.h>
@@ -25,6 +26,7 @@ static struct user {
 	uint8_t secret_key[crypto_sign_SECRETKEYBYTES];
 	uint8_t signature[crypto_sign_BYTES];
 	struct buffer did;
+	char password[128];
 } users[KEY_COUNT];
 
 static const char sample[] = "<00112233445566778899aabbccddeeff.1700000000000@mail.example.org>";
@@ -41,6 +43,7 @@ static void make_user(struct user *user, unsigned number, struct slice prefix)
 {
 	uint8_t seed[crypto_sign_SEEDBYTES] = { (uint8_t)number, (uint8_t)(number >> 8) };
 
+	(void)snprintf(user->password, sizeof(user->password), "correct horse");
 	crypto_sign_seed_keypair(user->public_key, user->secret_key, seed);
 	crypto_sign_detached(user->signature, NULL, (const uint8_t *)sample, sizeof(sample) - 1,
 			     user->secret_key);
@@ -75,7 +78,18 @@ static void measure_bare(uint64_t count)
 
 static void send_password(size_t login, struct buffer *out)
 {
-	buffer_printf(out, "%cuser%zu%ccorrect horse", '\0', login % KEY_COUNT, '\0');
+	buffer_printf(out, "%cuser%zu%c%s", '\0', login % KEY_COUNT, '\0',
+		      users[login % KEY_COUNT].password);
+}
+
+static void read_passwords(const char *path)
+{
+	FILE *file = fopen(path, "r");
+
+	for (unsigned i = 0; i < KEY_COUNT; i++)
+		if (file == NULL || fscanf(file, " %127[^\n]", users[i].password) != 1)
+			errx(EXIT_FAILURE, "expected %d passwords in %s", KEY_COUNT, path);
+	(void)fclose(file);
 }
 
 static void print_dids(uint64_t count)
@@ -103,6 +117,8 @@ int main(int argc, char **argv)
 	struct slice mode = slice_of(argv[1]);
 	for (unsigned i = 0; i < KEY_COUNT; i++)
 		make_user(&users[i], i, mode);
+	if (slice_starts(mode, "/"))
+		read_passwords(argv[1]);
 	if (!slice_to_number(slice_of(argv[2]), UINT32_MAX, &count))
 		return load_run(slice_starts(mode, "did:") ? &by_key : &by_password, argc - 2,
 				argv + 2);

@@ -31,7 +31,7 @@ enum {
 enum attempt_state {
 	ATTEMPT_REFUSED,  /* by the daemon, or not yet answered */
 	ATTEMPT_ALLOWED,  /* and to be reported */
-	ATTEMPT_UNJUDGED, /* it goes on without the daemon */
+	ATTEMPT_SETTLED, /* reported, or going on without the daemon */
 };
 
 struct attempt {
@@ -104,6 +104,8 @@ static void report(struct attempt *attempt, bool is_success)
 	} else {
 		str_append(fields, "\toutcome=wrong");
 	}
+	/* Dovecot answers a failure a second time, when its delay is over. */
+	attempt->state = ATTEMPT_SETTLED;
 	auth_request_ref(request);
 	attempt->call.on_reply = is_success ? on_success_reported : on_failure_reported;
 	plugin_call_attempt(&attempt->call, request, "REPORT", str_c(fields));
@@ -114,7 +116,7 @@ static void on_dovecots_reply(struct auth_request *request, enum auth_client_res
 {
 	struct attempt *attempt = event_get_ptr(request->event, attempt_key);
 
-	if (attempt == NULL || attempt->state == ATTEMPT_UNJUDGED ||
+	if (attempt == NULL || attempt->state == ATTEMPT_SETTLED ||
 	    result == AUTH_CLIENT_RESULT_CONTINUE) {
 		dovecots_reply(request, result, data, size);
 	} else if (attempt->state == ATTEMPT_REFUSED) {
@@ -137,7 +139,7 @@ static void on_answer(struct plugin_call *call, const struct plugin_reply *reply
 	if (reply->status == PLUGIN_REPLY_ACCOUNT)
 		attempt->state = ATTEMPT_ALLOWED;
 	else if (goes_on_without_daemon(attempt->request, reply))
-		attempt->state = ATTEMPT_UNJUDGED;
+		attempt->state = ATTEMPT_SETTLED;
 	else
 		result = plugin_account_note_failure(attempt->request, reply);
 	attempt->done(attempt->context, result);

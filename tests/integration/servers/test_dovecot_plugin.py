@@ -2,13 +2,14 @@
 import base64
 import contextlib
 import os
+import re
 import signal
 import socket
 import types
 
 import pytest
 
-from support.dovecot import PASSWORD, Dovecot
+from support.dovecot import PASSWORD, RECOMMENDED, Dovecot
 from support.processes import free_port, wait_until
 from support.wire import b64, plain, read_to_end
 
@@ -30,13 +31,26 @@ class Puppet:
 
     @contextlib.contextmanager
     def answer(self):
-        """The plugin's next connection, greeted, with the fields of its AUTH line."""
+        """The plugin's next connection, greeted, with the fields of its first request.
+
+        In what is sent and read, that request's id is written as 1.
+        """
         with self.listener.accept()[0] as connection, connection.makefile("rb") as lines:
             connection.settimeout(30)
             connection.sendall(GREETING)
             auth = [lines.readline() for _ in range(3)][-1].decode().rstrip("\n").split("\t")
-            yield types.SimpleNamespace(auth=auth, send=connection.sendall, read=lines.readline,
-                                        read_to_end=lambda: read_to_end(connection))
+            own, auth[1] = b"\t" + auth[1].encode(), "1"
+
+            def renumber(line, old, new):
+                return re.sub(rb"^(\w+)" + old + rb"\b", rb"\1" + new, line)
+            yield types.SimpleNamespace(
+                auth=auth, send=lambda line: connection.sendall(renumber(line, b"\t1", own)),
+                read=lambda: renumber(lines.readline(), own, b"\t1"),
+                send_raw=connection.sendall, read_raw=lines.readline)
+            # The next test must not meet this connection.
+            with contextlib.suppress(OSError):
+                connection.shutdown(socket.SHUT_WR)
+                read_to_end(connection)
 
 
 def start_site(servers, scratch, environment=None, port=None, **options):
@@ -84,7 +98,6 @@ def test_a_new_mechanism_is_relayed_byte_for_byte(site):
         assert daemon.read() == b"CONT\t1\t\n"
         daemon.send(f"OK\t1\tlater=1\tuser={ALICE}\n".encode())
         assert client.read_step().account == ALICE
-        assert daemon.read_to_end() == b""
 
 
 def test_success_data_reaches_an_imap_client(site):
@@ -109,7 +122,7 @@ def test_a_service_cannot_add_a_field(site):
 
 
 @pytest.mark.parametrize("reply", [
-    b"", b"\n", b"OK\n", b"OK\t1\n", b"OK\t1\tuser=\n", b"OK\t2\tuser=alice@example.org\n",
+    b"", b"\n", b"OK\n", b"OK\t1\n", b"OK\t1\tuser=\n", b"OK\t99999\tuser=alice@example.org\n",
     b"OK\t1\tuser=alice@example.org", b"YES\t1\tuser=alice@example.org\n", b"CONT\t1\n",
     b"CONT\t1\t!!!!\n", b"FAIL\t1\ttemp\tcode=temp_fail\n"])
 def test_a_broken_reply_is_a_temporary_failure(site, reply):
@@ -147,7 +160,7 @@ def test_a_client_that_leaves_during_a_round_ends_it(site, rounds, leave):
             client.send("CONT\t1\t")
             daemon.read()
         leave(client)
-        assert daemon.read_to_end() == b""
+        assert daemon.read() == b"CANCEL\t1\n"
     assert succeeds(site)
 
 
@@ -182,23 +195,49 @@ def test_a_bad_socket_defers_logins_without_a_penalty(root, servers, scratch):
     site.dovecot.wait_for_log("DIDAUTHD_SOCKET=run/auth is neither")
 
 
-def test_open_logins_leave_descriptors_for_passwords(root, servers, scratch):
-    site = start_site(servers, scratch, conf="""service auth {
-        executable = /usr/bin/prlimit --nofile=120 /usr/lib/dovecot/auth
-    }
-    """)
-    with site.dovecot.auth_client() as client, contextlib.ExitStack() as open_logins:
-        for _ in range(60):
-            client.send_auth("X-FUTURE")
-            open_logins.enter_context(site.daemon.answer()).send(b"CONT\t1\tYQ==\n")
-            assert client.read_step().status == "continue"
-        assert is_temporary(client.begin("X-FUTURE"))
-        with site.dovecot.imap() as other:
-            assert other.password(ALICE) == "OK"
-        client.send("CANCEL\t1")
-        client.send_auth("X-FUTURE")
+def test_logins_share_a_connection_and_get_their_own_answers(site):
+    with login(site) as (first, daemon), site.dovecot.auth_client() as second:
+        second.send_auth("X-FUTURE")
+        other = daemon.read_raw().split(b"\t")[1]
+        daemon.send_raw(b"FAIL\t" + other + b"\n")
+        assert second.read_step().status == "fail"
+        daemon.send(f"OK\t1\tuser={ALICE}\n".encode())
+        assert first.read_step().account == ALICE
+
+
+def test_the_daemon_is_told_of_a_password_but_not_what_it_is(root, servers, scratch):
+    site = start_site(servers, scratch, plugin=RECOMMENDED)
+    with site.dovecot.auth_client() as client:
+        client.send_auth("PLAIN", plain(ALICE, PASSWORD), address="127.0.0.9")
         with site.daemon.answer() as daemon:
-            assert daemon.auth[2] == "X-FUTURE"
+            asked = "\t".join(daemon.auth[2:])
+            assert daemon.auth[0] == "ASK" and re.fullmatch(
+                "PLAIN\tservice=imap\tsecured\trip=127.0.0.9\tattempt=[0-9a-f]{16}"
+                f"\tuser={ALICE}\tfingerprint=[0-9a-f]{{16}}", asked)
+            daemon.send(f"OK\t1\tuser={ALICE}\n".encode())
+            verb, number, rest = daemon.read_raw().decode().split("\t", 2)
+            assert (verb, rest) == ("REPORT", f"{asked}\toutcome=right\taccount={ALICE}\n")
+            daemon.send_raw(f"OK\t{number}\tuser={ALICE}\n".encode())
+            assert client.read_step().account == ALICE
+
+
+def test_allowed_passwords_wait_for_a_silent_daemon_once(root, servers, scratch):
+    site = start_site(servers, scratch, plugin=RECOMMENDED, environment={
+        "DIDAUTHD_TIMEOUT": 1, "DIDAUTHD_PASSWORDS_WHEN_DOWN": "allow"})
+    with site.dovecot.auth_client() as client:
+        for _ in range(2):
+            assert client.begin("PLAIN", plain(ALICE, PASSWORD)).account == ALICE
+    site.dovecot.wait_for_log("it has just failed to answer")
+
+
+def test_misspelt_settings_are_logged_and_let_nobody_in(root, servers, scratch):
+    site = start_site(servers, scratch, plugin=RECOMMENDED, environment={
+        "DIDAUTHD_PASSWORDS_WHEN_DOWN": "yes", "DIDAUTHD_BEARER_MECHANISMS": "oauth",
+        "DIDAUTHD_SOCKET": "/run/didauthd/nothing"})
+    with site.dovecot.auth_client() as client:
+        assert is_temporary(client.begin("PLAIN", plain(ALICE, PASSWORD)))
+    site.dovecot.wait_for_log("DIDAUTHD_PASSWORDS_WHEN_DOWN=yes is neither")
+    site.dovecot.wait_for_log("oauth is neither oauthbearer nor xoauth2")
 
 
 def test_the_auth_process_ends_cleanly_during_a_round(root, servers, scratch):

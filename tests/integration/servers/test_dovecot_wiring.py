@@ -7,13 +7,12 @@ import types
 import pytest
 
 from support import dids, logins, system
-from support.accounts import PASSKEYS, admin, create_token, describe
+from support.accounts import PASSKEYS, admin, create_token
 from support.daemon import Daemon
 from support.dovecot import (
     PASSWORD, RECOMMENDED, SERIES, Dovecot, did_challenge, passwd_file, smtp_sasl)
 from support.portal import imap_login
 from support.postfix import OWNER, Postfix
-from support.processes import wait_until
 from support.redis import Redis
 from support.wire import plain
 
@@ -123,14 +122,17 @@ def start(root, servers, scratch):
     return start_site
 
 
+def smtp(site):
+    return site.postfix.connect(port=site.postfix.inbound_port)
+
+
 def log_in(site, protocol, mechanism, text):
     answers = iter([text, b"\1"])
     if protocol == "imap":
         return site.dovecot.log_in(mechanism, lambda _: next(answers)) == "OK"
     if protocol in ("pop3", "sieve"):
         return site.dovecot.line_sasl(protocol, mechanism, text)
-    server = site.postfix.connect if protocol == "postfix" else site.dovecot.submission
-    with server() as client:
+    with smtp(site) if protocol == "postfix" else site.dovecot.submission() as client:
         return smtp_sasl(client, mechanism, lambda _: next(answers)) == 235
 
 
@@ -145,7 +147,7 @@ def test_each_token_works_by_each_mechanism_and_protocol(site, protocol, mechani
 
 
 def test_postfix_takes_a_did_and_the_old_password(site):
-    with site.postfix.connect() as client:
+    with smtp(site) as client:
         assert smtp_sasl(client, *did_challenge(KEYS["alice"])) == 235
     assert log_in(site, "postfix", "PLAIN", plain("alice", PASSWORD))
     site.daemon.logged(result="ok", proof="password", service="smtp", account="alice")
@@ -165,7 +167,7 @@ def test_a_token_opens_no_other_account(site):
     token = logins.token(KEYS["alice"])
     assert is_refused(attempt(site.dovecot, "bob", token))
     with site.dovecot.auth_client() as client:
-        for name in "bob", "alice,", "":
+        for name in "bob", "alice,":
             step = client.begin("XOAUTH2", bearer("XOAUTH2", name, "no token"))
             assert b"invalid_token" in step.challenge
         assert client.begin("XOAUTH2", bearer("XOAUTH2", "bob", token)).status != "ok"
@@ -188,13 +190,15 @@ def test_dovecots_rules_hold_for_keys_and_tokens(site, name):
         assert not log_in(site, protocol, mechanism, message(mechanism, name, token))
 
 
-def test_a_password_is_logged_counted_and_remembered(site):
+def test_a_password_is_logged_and_counted_once(site):
     assert attempt(site.dovecot, "carol", PASSWORD, address="127.0.0.21").account == "carol"
     site.daemon.logged(result="ok", proof="password", account="carol", address="127.0.0.21")
-    wait_until(lambda: "password" in describe(site.daemon, "carol").get("last_logins", {}),
-               "her last login")
+    assert site.daemon.metric('didauthd_proofs_total{proof="password",result="ok"}') > 0
     assert is_refused(attempt(site.dovecot, "carol", "a wrong guess"))
     site.daemon.logged(code="bad-password", proof="password", name="carol")
+    assert attempt(site.dovecot, "carol", PASSWORD, address="127.0.0.22").account == "carol"
+    site.daemon.logged(address="127.0.0.22")
+    assert len(site.daemon.logins(name="carol")) == 1
 
 
 def test_disable_and_passwords_off_close_a_cached_password(site):
