@@ -149,7 +149,7 @@ static void on_user_looked_up(enum userdb_result found, struct auth_request *loo
 	else if (found == USERDB_RESULT_OK && !lookup->userdb_lookup_tempfailed)
 		result = apply_fields(request);
 	auth_request_unref(&lookup);
-	stand_in->callback(result, NULL, 0, request);
+	END_LOOKUP(stand_in->callback, result, request);
 	auth_request_unref(&request);
 }
 
@@ -159,7 +159,7 @@ static void look_up_user(struct auth_request *request, lookup_credentials_callba
 	struct auth_userdb *userdbs = choose_userdbs(request);
 
 	if (userdbs == NULL) {
-		callback(PASSDB_RESULT_USER_UNKNOWN, NULL, 0, request);
+		END_LOOKUP(callback, PASSDB_RESULT_USER_UNKNOWN, request);
 		return;
 	}
 	stand_in->request = request;
@@ -191,7 +191,9 @@ static void add_stand_in(pool_t pool, struct auth_passdb *passdb)
 
 /*
  * The request gets a list of passdbs of its own, so Dovecot still applies their order, filters and
- * fields. A master passdb must name its users: a static one would take anyone for a master, and so
+ * fields. One that is for PLAIN has rules about users, and so is for keys too.
+ *
+ * A master passdb must name its users: a static one would take anyone for a master, and so
  * would a stand-in.
  */
 void plugin_account_prepare_passdbs(struct auth_request *request)
@@ -205,6 +207,8 @@ void plugin_account_prepare_passdbs(struct auth_request *request)
 		*link = p_memdup(request->pool, each, sizeof(*each));
 		if (!each->set->master && needs_stand_in(each))
 			add_stand_in(request->pool, *link);
+		if (PASSDB_MECHANISMS(each) != NULL && str_array_icase_find(PASSDB_MECHANISMS(each), "PLAIN"))
+			PASSDB_MECHANISMS(*link) = NULL;
 		link = &(*link)->next;
 	}
 	*link = NULL;

@@ -58,7 +58,7 @@ static void finish(void *context, enum passdb_result result)
 	if (pending->verified != NULL)
 		pending->verified(result, request);
 	else
-		pending->looked_up(result, NULL, 0, request);
+		END_LOOKUP(pending->looked_up, result, request);
 	auth_request_unref(&request);
 }
 
@@ -69,14 +69,14 @@ static void look_up_proved(struct auth_request *request, lookup_credentials_call
 	request->wanted_credentials_scheme = "";
 	/* A site without any other passdb has no rule to apply. */
 	if (request->passdb->next == NULL && !request->passdb->set->master)
-		callback(PASSDB_RESULT_OK, NULL, 0, request);
+		END_LOOKUP(callback, PASSDB_RESULT_OK, request);
 	else
-		callback(pass_on(request), NULL, 0, request);
+		END_LOOKUP(callback, pass_on(request), request);
 }
 
 static void on_token_looked_up(enum passdb_result result,
 			       const unsigned char *credentials ATTR_UNUSED,
-			       size_t size ATTR_UNUSED, struct auth_request *request)
+			       size_t size ATTR_UNUSED, SCHEME_PARAMETER struct auth_request *request)
 {
 	struct pending_login *pending = event_get_ptr(request->event, pending_key);
 

@@ -283,6 +283,14 @@ def test_pam_beside_sql_lets_no_inactive_user_in(start, scratch):
                 "system": "ok", "alice": "ok", "inactive": "fail"}
 
 
+def test_a_passdb_for_plain_and_login_applies_to_keys(start, scratch):
+    only = {"2.3": "mechanisms", "2.4": "mechanisms_filter"}[SERIES] + " = plain login"
+    host, _ = start(None, before=passwd_file(scratch / "denied", {"far": ""}, "deny = yes", only)
+                    + passwd_file(scratch / "users", {"alice": "", "far": ""}, only))
+    assert host.log_in(*did_challenge(KEYS["alice"])) == "OK"
+    assert host.log_in(*did_challenge(KEYS["far"])) != "OK"
+
+
 def test_passwords_are_deferred_while_the_daemon_is_down(start):
     host, daemon = start()
     assert attempt(host, "alice", PASSWORD).account == "alice"
@@ -340,3 +348,16 @@ def test_dovecot_as_the_source_keeps_aliases_and_master_passwords(start, scratch
     assert is_refused(attempt(host, "bob", PASSWORD))
     daemon.logged(code="no-account", account="bob")
     assert len(daemon.logins()) == 4
+
+
+@pytest.mark.parametrize("fields, code", [
+    ("user=alice", "malformed"), ("attempt=1", "malformed"), ("attempt=1\tuser=a\1nb", "malformed"),
+    ("attempt=1\tuser=a/b", "malformed"), (f"attempt={'1' * 129}\tuser=alice", "too-large"),
+    (f"attempt=1\tuser=alice\tfingerprint={'1' * 129}", "too-large")])
+def test_a_bad_attempt_is_refused(site, fields, code):
+    address = next(addresses)
+    with site.daemon.dovecot() as client:
+        for verb in "ASK", "REPORT":
+            client.send(f"{verb}\t1\tPLAIN\tservice=imap\trip={address}\toutcome=right\t{fields}")
+            assert is_refused(client.read_step())
+    site.daemon.logged(code=code, address=address)
