@@ -166,7 +166,7 @@ static void look_up_user(struct auth_request *request, lookup_credentials_callba
 	stand_in->callback = callback;
 	auth_request_ref(request);
 
-	struct auth_request *lookup = auth_request_new_dummy(auth_event);
+	struct auth_request *lookup = NEW_LOOKUP_REQUEST();
 	(void)auth_request_import_info(lookup, SERVICE_FIELD, REQUEST_SERVICE(request));
 	auth_request_init(lookup);
 	auth_request_set_username_forced(lookup, request->fields.user);

@@ -23,6 +23,12 @@
 #define CONFIGURED_MECHANISMS() settings_boollist_get(&global_auth_settings->mechanisms)
 #endif
 
+#if DOVECOT_VERSION_MINOR == 3 || (DOVECOT_VERSION_MINOR == 4 && DOVECOT_VERSION_MICRO < 2)
+#define NEW_LOOKUP_REQUEST() auth_request_new_dummy(auth_event)
+#else
+#define NEW_LOOKUP_REQUEST() auth_request_new(auth_event)
+#endif
+
 /* Ends a passdb's lookup without credentials. From 2.4.5 its callback is also given their scheme. */
 #if DOVECOT_VERSION_MINOR == 3 || (DOVECOT_VERSION_MINOR == 4 && DOVECOT_VERSION_MICRO < 5)
 #define SCHEME_PARAMETER

@@ -221,6 +221,23 @@ def test_the_daemon_is_told_of_a_password_but_not_what_it_is(root, servers, scra
             assert client.read_step().account == ALICE
 
 
+def test_a_password_login_may_end_while_the_daemon_is_asked(root, servers, scratch):
+    site = start_site(servers, scratch, plugin=RECOMMENDED)
+    with site.dovecot.auth_client() as client, site.dovecot.auth_client() as leaver:
+        leaver.send_auth("PLAIN", plain(ALICE, PASSWORD))
+        with site.daemon.answer() as daemon:
+            leaver.close()
+            client.send_auth("PLAIN", plain(ALICE, PASSWORD))
+            assert daemon.read_raw().startswith(b"ASK")
+            daemon.send(f"OK\t1\tuser={ALICE}\n".encode())
+            assert daemon.read_raw().startswith(b"REPORT")
+            os.kill(client.server_pid, signal.SIGTERM)
+            wait_until(lambda: not os.path.exists(f"/proc/{client.server_pid}"), "its end")
+        assert client.read_step().status != "ok"
+    site.dovecot.server.stop()
+    assert "leak" not in site.dovecot.log
+
+
 def test_allowed_passwords_wait_for_a_silent_daemon_once(root, servers, scratch):
     site = start_site(servers, scratch, plugin=RECOMMENDED, environment={
         "DIDAUTHD_TIMEOUT": 1, "DIDAUTHD_PASSWORDS_WHEN_DOWN": "allow"})
