@@ -117,7 +117,7 @@ static bool ask(struct transport *transport, struct buffer *line, struct transpo
 }
 
 static bool begin(struct transport *transport, const struct transport_request *request,
-			  const char *parameters, struct transport_reply *reply, struct fault *why)
+		  const char *parameters, struct transport_reply *reply, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 

@@ -113,8 +113,7 @@ static const struct {
 } verbs[] = {
 	[DOVECOT_VERSION] = { "VERSION", parse_version }, [DOVECOT_CPID] = { "CPID", parse_id },
 	[DOVECOT_AUTH] = { "AUTH", parse_auth },	  [DOVECOT_CONT] = { "CONT", parse_cont },
-	[DOVECOT_CANCEL] = { "CANCEL", parse_id },
-	[DOVECOT_ASK] = { "ASK", parse_attempt },
+	[DOVECOT_CANCEL] = { "CANCEL", parse_id },	  [DOVECOT_ASK] = { "ASK", parse_attempt },
 	[DOVECOT_REPORT] = { "REPORT", parse_attempt },
 };
 

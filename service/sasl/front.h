@@ -161,13 +161,14 @@ enum sasl_attempt_outcome {
  * Whether the password may be checked. After SASL_STEP_OK it counts as wrong until it is reported.
  * A failure is logged and counted already, and must not be reported.
  */
-void sasl_attempt_ask(struct sasl_server *server, const struct sasl_attempt *attempt,
+void sasl_attempt_ask(struct sasl_server *server, const struct sasl_attempt *given,
 		      sasl_step_fn *done, void *caller);
 /*
  * Logs and counts the outcome. `account` is the application's name for the login's owner, or empty
- * for the same name. The step is SASL_STEP_OK if the password was right and that account may use it.
+ * for the same name. The step is SASL_STEP_OK if the password was right and that account may use
+ * it.
  */
-void sasl_attempt_report(struct sasl_server *server, const struct sasl_attempt *attempt,
+void sasl_attempt_report(struct sasl_server *server, const struct sasl_attempt *given,
 			 enum sasl_attempt_outcome outcome, struct slice account,
 			 sasl_step_fn *done, void *caller);
 /* Whether a step failed for want of the store or the like, and not by a limit that a client met. */

@@ -44,17 +44,15 @@ static void on_counted(void *caller, bool repeated)
 		exchange_fail(ex, &ex->why);
 }
 
-/* Settles the reservation, and ends the login. `why` is NULL for a success. */
-static void conclude(struct attempt *attempt, const struct fault *why)
+/* Settles the reservation, and ends the login. A failure's cause is in ex->why. */
+static void conclude(struct attempt *attempt, bool accepted)
 {
 	struct exchange *ex = attempt->ex;
 	enum throttle_outcome outcome = THROTTLE_RIGHT;
 
-	attempt->accepted = why == NULL;
-	if (why != NULL) {
-		ex->why = *why;
-		outcome = fault_is_temporary(why->code) ? THROTTLE_UNCHECKED : THROTTLE_WRONG;
-	}
+	attempt->accepted = accepted;
+	if (!accepted)
+		outcome = fault_is_temporary(ex->why.code) ? THROTTLE_UNCHECKED : THROTTLE_WRONG;
 	if (is_throttled(ex))
 		throttle_report(ex->server->store, &attempt->throttle, outcome, on_counted,
 				attempt);
@@ -87,12 +85,13 @@ static void on_status_checked(void *caller, const struct fault *why)
 		attempt->without_source = true;
 		check_rules(attempt);
 	} else if (why != NULL) {
-		conclude(attempt, why);
+		ex->why = *why;
+		conclude(attempt, false);
 	} else if (!admission_check_credentials(ex) || !check_no_task(ex)) {
-		conclude(attempt, &ex->why);
+		conclude(attempt, false);
 	} else if (attempt->is_report) {
 		ex->identity = ex->account;
-		conclude(attempt, NULL);
+		conclude(attempt, true);
 	} else {
 		/* Nobody has logged in yet, so there is nothing to log or to remember. */
 		ex->reported = true;
@@ -113,7 +112,7 @@ static void check_rules(struct attempt *attempt)
 	    !accounts_check_not_keys_only(accounts, ex->account, attempt->throttle.distinct_domains,
 					  &ex->why) ||
 	    !arena_keep(&ex->arena, &list, &names, &ex->why)) {
-		conclude(attempt, &ex->why);
+		conclude(attempt, false);
 		return;
 	}
 	tasks_note_names(ex, names);
@@ -236,7 +235,7 @@ void sasl_attempt_report(struct sasl_server *server, const struct sasl_attempt *
 		check_rules(attempt);
 		return;
 	}
-	conclude(attempt, &ex->why);
+	conclude(attempt, false);
 }
 
 bool sasl_step_is_outage(const struct sasl_step *step)

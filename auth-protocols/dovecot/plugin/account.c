@@ -11,7 +11,8 @@ enum {
 
 static const char proved_key[] = "didauthd_proved";
 
-enum passdb_result plugin_account_note_failure(struct auth_request *request, const struct plugin_reply *reply)
+enum passdb_result plugin_account_note_failure(struct auth_request *request,
+					       const struct plugin_reply *reply)
 {
 	const char *reason = str_sanitize(reply->text, MAX_LOGGED);
 
@@ -207,7 +208,8 @@ void plugin_account_prepare_passdbs(struct auth_request *request)
 		*link = p_memdup(request->pool, each, sizeof(*each));
 		if (!each->set->master && needs_stand_in(each))
 			add_stand_in(request->pool, *link);
-		if (PASSDB_MECHANISMS(each) != NULL && str_array_icase_find(PASSDB_MECHANISMS(each), "PLAIN"))
+		if (PASSDB_MECHANISMS(each) != NULL &&
+		    str_array_icase_find(PASSDB_MECHANISMS(each), "PLAIN"))
 			PASSDB_MECHANISMS(*link) = NULL;
 		link = &(*link)->next;
 	}

@@ -9,7 +9,8 @@
 #include <passdb.h>
 
 /* Logs a reply that is a failure, and gives what a passdb would say in its place. */
-enum passdb_result plugin_account_note_failure(struct auth_request *request, const struct plugin_reply *reply);
+enum passdb_result plugin_account_note_failure(struct auth_request *request,
+					       const struct plugin_reply *reply);
 /* Logs why a login that the daemon accepted is refused. */
 void plugin_account_warn(struct auth_request *request, const char *reason);
 

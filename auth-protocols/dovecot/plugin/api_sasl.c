@@ -153,9 +153,9 @@ static void offer_bearer(const struct sasl_server_mech_def *definition)
 
 	if (!plugin_settings_offer_bearer(definition->name))
 		return;
-	array_foreach_elem(&auths, auth)
-		if (sasl_server_mech_find(auth->sasl_inst, definition->name) == NULL)
-			sasl_server_mech_register(auth->sasl_inst, definition, NULL);
+	array_foreach_elem(
+		&auths, auth) if (sasl_server_mech_find(auth->sasl_inst, definition->name) == NULL)
+		sasl_server_mech_register(auth->sasl_inst, definition, NULL);
 }
 
 void plugin_mechanisms_offer_bearer(void)

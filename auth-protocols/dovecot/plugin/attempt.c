@@ -29,8 +29,8 @@ enum {
 };
 
 enum attempt_state {
-	ATTEMPT_REFUSED,  /* by the daemon, or not yet answered */
-	ATTEMPT_ALLOWED,  /* and to be reported */
+	ATTEMPT_REFUSED, /* by the daemon, or not yet answered */
+	ATTEMPT_ALLOWED, /* and to be reported */
 	ATTEMPT_SETTLED, /* reported, or going on without the daemon */
 };
 

@@ -17,7 +17,8 @@
 enum {
 	MAX_LINE = 64 * 1024, /* Dovecot passes no challenge of even half this size */
 	MAX_UNSENT = 16 * 1024 * 1024,
-	/* Each connection is served by one of the daemon's workers, so a busy site opens several. */
+	/* Each connection is served by one of the daemon's workers, so a busy site opens several.
+	 */
 	MAX_CONNECTIONS = 4,
 	BUSY_CALLS = 256,
 	/* How long password logins do not wait for a daemon that has let a deadline pass. */
@@ -109,7 +110,9 @@ static struct plugin_reply read_challenge(const char *text)
 	if (base64_decode_more(&decoder, text, strlen(text), NULL, bytes) < 0 ||
 	    base64_decode_finish(&decoder) < 0)
 		return unavailable("its challenge is not base64");
-	return (struct plugin_reply){ .status = PLUGIN_REPLY_CHALLENGE, .text = "it sent a challenge", .challenge = bytes };
+	return (struct plugin_reply){ .status = PLUGIN_REPLY_CHALLENGE,
+				      .text = "it sent a challenge",
+				      .challenge = bytes };
 }
 
 static struct plugin_reply read_reply(const char *verb, const char *const *rest)

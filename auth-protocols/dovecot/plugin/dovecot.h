@@ -29,7 +29,8 @@
 #define NEW_LOOKUP_REQUEST() auth_request_new(auth_event)
 #endif
 
-/* Ends a passdb's lookup without credentials. From 2.4.5 its callback is also given their scheme. */
+/* Ends a passdb's lookup without credentials. From 2.4.5 its callback is also given their scheme.
+ */
 #if DOVECOT_VERSION_MINOR == 3 || (DOVECOT_VERSION_MINOR == 4 && DOVECOT_VERSION_MICRO < 5)
 #define SCHEME_PARAMETER
 #define END_LOOKUP(callback, result, request) (callback)(result, NULL, 0, request)

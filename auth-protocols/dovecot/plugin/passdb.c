@@ -76,7 +76,8 @@ static void look_up_proved(struct auth_request *request, lookup_credentials_call
 
 static void on_token_looked_up(enum passdb_result result,
 			       const unsigned char *credentials ATTR_UNUSED,
-			       size_t size ATTR_UNUSED, SCHEME_PARAMETER struct auth_request *request)
+			       size_t size ATTR_UNUSED,
+			       SCHEME_PARAMETER struct auth_request *request)
 {
 	struct pending_login *pending = event_get_ptr(request->event, pending_key);
 

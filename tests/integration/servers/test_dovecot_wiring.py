@@ -13,6 +13,7 @@ from support.dovecot import (
     PASSWORD, RECOMMENDED, SERIES, Dovecot, did_challenge, passwd_file, smtp_sasl)
 from support.portal import imap_login
 from support.postfix import OWNER, Postfix
+from support.processes import wait_until
 from support.redis import Redis
 from support.wire import plain
 
@@ -194,6 +195,9 @@ def test_a_password_is_logged_and_counted_once(site):
     assert attempt(site.dovecot, "carol", PASSWORD, address="127.0.0.21").account == "carol"
     site.daemon.logged(result="ok", proof="password", account="carol", address="127.0.0.21")
     assert site.daemon.metric('didauthd_proofs_total{proof="password",result="ok"}') > 0
+    wait_until(lambda: any(row["account"] == "carol" and "last_password_login" in row
+                           for row in admin(site.daemon, "/v1/accounts")[1]["accounts"]),
+               "her last login")
     assert is_refused(attempt(site.dovecot, "carol", "a wrong guess"))
     site.daemon.logged(code="bad-password", proof="password", name="carol")
     assert attempt(site.dovecot, "carol", PASSWORD, address="127.0.0.22").account == "carol"
