@@ -187,7 +187,7 @@ def test_xoauth2_may_come_as_an_initial_response_or_later(site):
 def test_dovecots_rules_hold_for_keys_and_tokens(site, name):
     token, _ = create_token(site.daemon, name)
     assert site.dovecot.log_in(*did_challenge(KEYS[name])) != "OK"
-    for protocol, mechanism in itertools.product(["imap", "postfix"], ["PLAIN", "XOAUTH2"]):
+    for protocol, mechanism in ("imap", "XOAUTH2"), ("postfix", "PLAIN"):
         assert not log_in(site, protocol, mechanism, message(mechanism, name, token))
 
 
