@@ -108,7 +108,8 @@ def site(root, module_servers, module_scratch):
         before=passwd_file(module_scratch / "masters", {"boss": "", "chief": ""}, "master = yes",
                            "result_success = continue")
         + SHARED_MASTER + sql_passdb(module_scratch),
-        conf=f"auth_cache_size = 1M\nauth_master_user_separator = *\nservice auth {{\n"
+        conf="auth_cache_size = 1M\nauth_master_user_separator = *\n"
+             "login_trusted_networks = 127.0.0.7\nservice auth {\n"
              f"unix_listener {postfix.folder}/queue/private/auth {{\nuser = {OWNER}\n}}\n}}\n")
     host.start_relay()
     postfix.start()
@@ -227,6 +228,13 @@ def test_disable_and_passwords_off_close_a_cached_password(site):
 def test_keys_only_closes_the_password(site):
     assert is_refused(attempt(site.dovecot, "keyed", PASSWORD))
     site.daemon.logged(code="keys-only", account="keyed")
+
+
+def test_an_imap_client_cannot_pass_for_the_daemon(site):
+    with site.dovecot.imap(source="127.0.0.7") as client:
+        client.xatom("ID", '("x-session-id" "didauthd")')
+        assert REFUSED in client.password("keyed")
+    site.dovecot.wait_for_log("<didauthd>")
 
 
 def test_an_alias_does_not_get_around_disable(site):
