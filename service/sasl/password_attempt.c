@@ -168,6 +168,7 @@ static bool keep_attempt(struct attempt *attempt, const struct sasl_attempt *giv
 	    !arena_copy(&ex->arena, given->login, &login, &ex->why) || !login_name_set(ex, login))
 		return false;
 	throttle->login = ex->login;
+	throttle->default_domain = accounts_default_domain(ex->setup->accounts);
 	throttle->distinct_domains = passwords_options(ex->setup->passwords)->distinct_domains;
 	return throttle->id.len > 0 || refuse(&ex->why, FAULT_MALFORMED, "the attempt has no id");
 }
