@@ -251,7 +251,7 @@ static bool choose_column(const json_t *rows, struct slice wanted, size_t *colum
 	return guess_column(rows, column, why);
 }
 
-static bool add_name(json_t *names, json_t *seen, const json_t *row, size_t column,
+static bool add_name(json_t *names, json_t *seen, const json_t *row, size_t column, size_t other,
 		     struct fault *why)
 {
 	struct slice name = cell_at(row, column);
@@ -270,7 +270,9 @@ static bool add_name(json_t *names, json_t *seen, const json_t *row, size_t colu
 		return true;
 	if (json_object_setn_new(seen, (const char *)key.text.ptr, key.text.len, json_true()) !=
 		    0 ||
-	    json_array_append(names, json_array_get(row, column)) != 0)
+	    json_array_append_new(names, json_pack("[Oo]", json_array_get(row, column),
+						   json_from_slice(other > 0 ? cell_at(row, other)
+									     : SLICE("")))) != 0)
 		return out_of_memory(why);
 	return true;
 }
@@ -284,12 +286,29 @@ static bool repeats_heading(const json_t *row, const json_t *heading)
 	return count_filled(heading) > 1;
 }
 
-json_t *account_list_read(struct slice text, struct slice column, struct fault *why)
+static bool find_other(const json_t *heading, struct slice wanted, size_t *column,
+		       struct fault *why)
+{
+	if (wanted.len == 0)
+		return true;
+	if (!find_heading(heading, wanted, column, why))
+		return false;
+	if (*column == 0)
+		return refuse(why, FAULT_BAD_FILE,
+			      "no heading \"%.*s\" is beside that of the accounts; name theirs "
+			      "with --column",
+			      SLICE_ARG(wanted));
+	return true;
+}
+
+json_t *account_list_read_pairs(struct slice text, struct slice column, struct slice other,
+				struct fault *why)
 {
 	SCOPED_JSON rows = json_array();
 	SCOPED_JSON names = json_array();
 	SCOPED_JSON seen = json_object();
 	size_t chosen = 0;
+	size_t other_column = 0;
 	size_t first = 0;
 
 	if (!read_rows(text, rows, why) ||
@@ -297,14 +316,26 @@ json_t *account_list_read(struct slice text, struct slice column, struct fault *
 		return NULL;
 
 	const json_t *heading = first > 0 ? json_array_get(rows, first - 1) : NULL;
+	if (!find_other(heading, slice_trim(other), &other_column, why))
+		return NULL;
 	for (size_t i = first; i < json_array_size(rows); i++) {
 		const json_t *row = json_array_get(rows, i);
 
-		if (!repeats_heading(row, heading) && !add_name(names, seen, row, chosen, why))
+		if (!repeats_heading(row, heading) &&
+		    !add_name(names, seen, row, chosen, other_column, why))
 			return NULL;
 	}
 	if (json_array_size(names) > 0)
 		return json_incref(names);
 	fault_set(why, FAULT_BAD_FILE, "the list names no account");
 	return NULL;
+}
+
+json_t *account_list_read(struct slice text, struct slice column, struct fault *why)
+{
+	json_t *list = account_list_read_pairs(text, column, SLICE(""), why);
+
+	for (size_t i = 0; i < json_array_size(list); i++)
+		json_array_set(list, i, json_array_get(json_array_get(list, i), 0));
+	return list;
 }

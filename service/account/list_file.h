@@ -18,3 +18,9 @@ enum {
  * FAULT_BAD_FILE and the line: a list that is empty, ambiguous or has one bad name gives none.
  */
 MUST_USE json_t *account_list_read(struct slice text, struct slice column, struct fault *why);
+/*
+ * The same, but each item is [NAME, TEXT], with the text of the column whose heading is `other`.
+ * If that is empty, so is each text.
+ */
+MUST_USE json_t *account_list_read_pairs(struct slice text, struct slice column, struct slice other,
+					 struct fault *why);

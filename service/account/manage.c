@@ -45,7 +45,8 @@ void manage_describe(struct account_manager manager, struct principal principal,
 		manage_request_run(request);
 }
 
-static bool invite(struct manage_request *request, struct account_record *record, struct fault *why)
+bool manage_request_invite(struct manage_request *request, struct account_record *record,
+			   struct fault *why)
 {
 	json_int_t expires = (clock_wall_ms() + request->lifetime_ms) / MS_PER_SECOND + 1;
 	json_t *entry = json_pack("{ss sI}", "hash", entry_hash_of(slice_of(request->secret)).text,
@@ -61,6 +62,14 @@ static bool invite(struct manage_request *request, struct account_record *record
 		       NULL, why);
 }
 
+void manage_request_make_invitation(struct manage_request *request, unsigned lifetime_ms)
+{
+	request->lifetime_ms = lifetime_ms > 0 ? lifetime_ms : request->options.invitation_ms;
+	account_session_make_secret(request->secret);
+	/* The prefix lets us recognise one that is pasted into a login. 214 random bits remain. */
+	memcpy(request->secret, INVITATION_PREFIX, sizeof(INVITATION_PREFIX) - 1);
+}
+
 void manage_invite(struct account_manager manager, struct principal principal, unsigned lifetime_ms,
 		   manage_done_fn *done, void *caller)
 {
@@ -70,17 +79,14 @@ void manage_invite(struct account_manager manager, struct principal principal, u
 		.needs_passkeys = true,
 		.enrols = true,
 		.allows_disabled = true,
-		.apply = invite,
+		.apply = manage_request_invite,
 	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);
 
 	if (request == NULL)
 		return;
-	request->lifetime_ms = lifetime_ms > 0 ? lifetime_ms : request->options.invitation_ms;
-	account_session_make_secret(request->secret);
-	/* The prefix lets us recognise one that is pasted into a login. 214 random bits remain. */
-	memcpy(request->secret, INVITATION_PREFIX, sizeof(INVITATION_PREFIX) - 1);
+	manage_request_make_invitation(request, lifetime_ms);
 	manage_request_run(request);
 }
 

@@ -32,6 +32,7 @@
 struct account_manager {
 	struct store_link *store;
 	const struct passkey_options *options;
+	const struct mail_options *mail; /* for notices of what is added; may be NULL */
 	struct slice default_domain;
 	const char *via;     /* the front end, for the log; NULL logs nothing */
 	const char *by;	     /* who the operator is, for the log; may be NULL */

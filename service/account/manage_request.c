@@ -13,6 +13,7 @@
 #include "account/entry_name.h"
 #include "account/name_fold.h"
 #include "account/name_rule.h"
+#include "account/notice.h"
 #include "account/retired.h"
 #include "base/log.h"
 
@@ -119,6 +120,7 @@ void manage_request_end(struct manage_request *request, const struct fault *why)
 	json_decref(request->session);
 	json_decref(request->ceremony);
 	json_decref(request->to_store);
+	json_decref(request->added);
 	json_decref(request->result);
 	if (request->manager.release != NULL)
 		request->manager.release(&request->manager);
@@ -229,6 +231,9 @@ static bool apply_kind(struct account_txn *txn, struct account_record *record, s
 		return true;
 	if (!request->kind->apply(request, record, why))
 		return false;
+	json_decref(request->added);
+	request->added = json_incref(record->added);
+	request->added_kind = record->added_kind;
 	if (!has_asked_source(request))
 		return true;
 	return check_source(request, why) &&
@@ -364,10 +369,29 @@ static void run_for_operator(struct manage_request *request)
 		account_txn_begin(&request->txn, request->account);
 }
 
+/* Every operation that adds a passkey, a token or a DID comes by here, whichever face asked. */
+static void tell_of_addition(struct manage_request *request)
+{
+	const char *label = request->added_kind == ENTRY_DID ? "did" : "name";
+
+	account_notice_send(&(struct account_notice){
+		.mail = request->manager.mail,
+		.passkeys = &request->options,
+		.default_domain = request->manager.default_domain,
+		.account = request->account,
+		.kind = request->added_kind,
+		.name = json_member(request->added, label),
+		.address = slice_of(request->manager.address),
+	});
+	json_release(&request->added);
+}
+
 static void on_txn_done(struct account_txn *txn, const struct fault *why)
 {
 	struct manage_request *request = CONTAINER_OF(txn, struct manage_request, txn);
 
+	if (why == NULL && request->added != NULL)
+		tell_of_addition(request);
 	if (why == NULL && request->awaits_source)
 		check_presence(request);
 	else if (why == NULL && request->kind->follow != NULL)

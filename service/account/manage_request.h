@@ -2,6 +2,7 @@
 #pragma once
 
 #include "account/manage.h"
+#include "account/manage_joining.h"
 #include "account/name_records.h"
 #include "account/presence.h"
 #include "account/session.h"
@@ -50,6 +51,7 @@ struct manage_request {
 	unsigned lifetime_ms;
 	unsigned max_dids;
 	bool blocked;
+	enum invitation_scope scope;
 	json_t *credential;
 
 	/* Found and made on the way. */
@@ -65,6 +67,8 @@ struct manage_request {
 	char secret[ACCOUNT_SESSION_SECRET_SIZE];
 	char subject[ENTRY_ID_DIGITS + 1]; /* the entry that the log names */
 	json_t *result;
+	json_t *added; /* an entry that the account is to be told of, once it is stored */
+	enum entry_kind added_kind;
 };
 
 /* NULL, after answering the caller, if it cannot begin. */
@@ -95,3 +99,8 @@ void manage_request_put_session(struct manage_request *request, enum account_ses
 				unsigned lifetime_ms, store_done_fn *done);
 void manage_request_take_session(struct manage_request *request, enum account_session_kind kind,
 				 struct slice secret, store_done_fn *done);
+
+/* The `apply` of an invitation, and what prepares its request. A lifetime of zero is the usual. */
+MUST_USE bool manage_request_invite(struct manage_request *request, struct account_record *record,
+				    struct fault *why);
+void manage_request_make_invitation(struct manage_request *request, unsigned lifetime_ms);

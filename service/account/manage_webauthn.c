@@ -3,6 +3,9 @@
  * with the user's authenticator in between. The first half stores the challenge under a random id.
  * The second takes it out of the store, so that it is answered only once, and verifies the response
  * against it.
+ *
+ * A first passkey that a password earns is enrolled as if by the operator, so the name, the source
+ * and a disabled account are dealt with as for an invitation. Its ceremony is of a kind of its own.
  */
 #include "account/manage_request.h"
 #include "account/passkeys.h"
@@ -164,15 +167,19 @@ static void on_first_session_stored(void *caller, const struct store_result *res
 		manage_request_end(caller, NULL);
 }
 
-static void sign_in_if_invited(struct manage_request *request)
+static void open_first_session(struct manage_request *request)
 {
-	if (request->principal.role != PRINCIPAL_INVITED) {
-		manage_request_end(request, NULL);
-		return;
-	}
 	account_session_make_secret(request->secret);
 	manage_request_put_session(request, SESSION_PORTAL, request->options.session_ms,
 				   on_first_session_stored);
+}
+
+static void sign_in_if_invited(struct manage_request *request)
+{
+	if (request->principal.role == PRINCIPAL_INVITED)
+		open_first_session(request);
+	else
+		manage_request_end(request, NULL);
 }
 
 /*
@@ -226,6 +233,113 @@ void manage_finish_enrolment(struct account_manager manager, struct principal pr
 	request->credential = json_incref(credential);
 	if (manage_request_keep_name(request, name, "Passkey"))
 		manage_request_take_session(request, SESSION_PENDING_ENROLMENT, id,
+					    on_enrolment_taken);
+	else
+		manage_request_end(request, &request->why);
+}
+
+/* Passkeys that were removed count too: whoever stole one may well have the password. */
+static bool check_first(struct manage_request *request, struct account_record *record,
+			struct fault *why)
+{
+	(void)request;
+	if (account_record_has_had_passkeys(record))
+		return refuse(why, FAULT_LOGIN_REFUSED,
+			      "the account has had a passkey, so it needs an invitation");
+	return account_record_check_passwords_on(record, why);
+}
+
+static bool begin_first(struct manage_request *request, struct account_record *record,
+			struct fault *why)
+{
+	if (!check_first(request, record, why) || !begin_enrolment(request, record, why))
+		return false;
+	if (json_object_set_new(request->to_store, "epoch",
+				json_integer(account_session_epoch(record->json))) != 0)
+		return out_of_memory(why);
+	return true;
+}
+
+static void save_first(struct manage_request *request)
+{
+	manage_request_put_session(request, SESSION_PENDING_FIRST_PASSKEY,
+				   request->options.enrolment_ms, end_with_store);
+}
+
+static void on_spellings_checked(void *caller, json_t *result, const struct fault *why)
+{
+	struct manage_request *request = caller;
+
+	(void)result;
+	request->account = request->principal.text;
+	if (why == NULL)
+		manage_request_run(request);
+	else
+		manage_request_end(request, why);
+}
+
+void manage_begin_first_passkey(struct account_manager manager, struct slice account,
+				manage_done_fn *done, void *caller)
+{
+	/* One account can have records under several spellings, and a passkey in any counts. */
+	static const struct manage_request_kind checking = {
+		.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+		.all_spellings = true,
+		.apply = check_first,
+	};
+	static const struct manage_request_kind beginning = {
+		.action = "begin-enrol",
+		.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+		.needs_passkeys = true,
+		.enrols = true,
+		.apply = begin_first,
+		.follow = save_first,
+	};
+	const struct principal principal = { .role = PRINCIPAL_OPERATOR, .text = account };
+
+	manager.by = "password";
+	struct manage_request *request =
+		manage_request_open(&beginning, manager, principal, done, caller);
+	if (request == NULL)
+		return;
+
+	struct manage_request *check =
+		manage_request_open(&checking, manager, principal, on_spellings_checked, request);
+	if (check != NULL)
+		manage_request_run(check);
+}
+
+/* The check and the new passkey are one write, so of two that race only one is the first. */
+static bool enrol_first(struct manage_request *request, struct account_record *record,
+			struct fault *why)
+{
+	if (account_session_epoch(request->ceremony) != account_session_epoch(record->json))
+		return refuse(why, FAULT_LOGIN_REFUSED,
+			      "the account was disabled or deleted after the password was given");
+	return check_first(request, record, why) && enrol(request, record, why);
+}
+
+void manage_finish_first_passkey(struct account_manager manager, struct slice id,
+				 json_t *credential, struct slice name, manage_done_fn *done,
+				 void *caller)
+{
+	static const struct manage_request_kind kind = {
+		.action = "enrol",
+		.roles = MANAGE_ROLE(PRINCIPAL_OPERATOR),
+		.needs_passkeys = true,
+		.enrols = true,
+		.apply = enrol_first,
+		.follow = open_first_session,
+	};
+
+	manager.by = "password";
+	struct manage_request *request = manage_request_open(
+		&kind, manager, (struct principal){ .role = PRINCIPAL_OPERATOR }, done, caller);
+	if (request == NULL)
+		return;
+	request->credential = json_incref(credential);
+	if (manage_request_keep_name(request, name, "Passkey"))
+		manage_request_take_session(request, SESSION_PENDING_FIRST_PASSKEY, id,
 					    on_enrolment_taken);
 	else
 		manage_request_end(request, &request->why);

@@ -133,6 +133,7 @@ bool account_record_read(struct slice bytes, struct account_record *out, struct 
 void account_record_free(struct account_record *record)
 {
 	json_release(&record->json);
+	json_release(&record->added);
 	buffer_free(&record->new_index_key);
 	buffer_free(&record->old_index_keys);
 }
@@ -265,6 +266,11 @@ bool account_record_has_entries(const struct account_record *record)
 		if (json_count(account_entries(record, kind)) > 0)
 			return true;
 	return false;
+}
+
+bool account_record_has_had_passkeys(const struct account_record *record)
+{
+	return account_entries(record, ENTRY_PASSKEY) != NULL;
 }
 
 /* The two counters may only grow, and the list is about other accounts. */
@@ -464,6 +470,8 @@ bool account_add_entry(struct account_record *record, enum entry_kind kind, json
 		account_remove_entry(record, kind, 0);
 		return account_record_set(record, record->json, kinds[kind].member, entry, why);
 	}
+	record->added = json_incref(entry);
+	record->added_kind = kind;
 	if (entries == NULL)
 		return account_record_set(record, record->json, kinds[kind].member,
 					  json_pack("[o]", entry), why);

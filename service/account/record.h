@@ -45,6 +45,9 @@ enum record_change {
 struct account_record {
 	json_t *json;
 	enum record_change change;
+	/* The passkey, token or DID that account_add_entry() was given, if any. */
+	json_t *added;
+	enum entry_kind added_kind;
 	/* The keys of the index entries to add and to remove: see account/txn.h. */
 	struct buffer new_index_key;
 	int64_t new_index_expires_ms;
@@ -91,6 +94,8 @@ MUST_USE bool account_record_check_not_renaming(const struct account_record *rec
 
 /* Whether it has a passkey, a token or a DID. */
 bool account_record_has_entries(const struct account_record *record);
+/* Also true once they are all removed, since the empty list stays in the record. */
+bool account_record_has_had_passkeys(const struct account_record *record);
 /* Whether it says anything of its own account. */
 bool account_record_is_in_use(const struct account_record *record);
 /* Ends the account's sessions for good. */

@@ -87,8 +87,7 @@ json_t *account_session_read(enum account_session_kind kind, const struct store_
 	return NULL;
 }
 
-/* An account's epoch goes up whenever it is disabled or enabled. */
-static json_int_t epoch_of(const json_t *object)
+json_int_t account_session_epoch(const json_t *object)
 {
 	return json_integer_value(json_object_get(object, "epoch"));
 }
@@ -97,8 +96,9 @@ json_t *account_session_new(const struct account_record *record, struct slice ac
 			    const json_t *passkey, unsigned lifetime_ms)
 {
 	return json_pack("{so sO sI sI}", "account", json_from_slice(account), "passkey",
-			 json_object_get(passkey, "hash"), "epoch", epoch_of(record->json),
-			 "expires", account_now() + lifetime_ms / MS_PER_SECOND);
+			 json_object_get(passkey, "hash"), "epoch",
+			 account_session_epoch(record->json), "expires",
+			 account_now() + lifetime_ms / MS_PER_SECOND);
 }
 
 bool account_session_has_expired(const json_t *session)
@@ -119,7 +119,7 @@ bool account_session_check(const json_t *session, const struct account_record *r
 	if (!account_record_check_enabled(record, why))
 		return false;
 	if (account_session_passkey(session, record) == NULL ||
-	    epoch_of(session) != epoch_of(record->json))
+	    account_session_epoch(session) != account_session_epoch(record->json))
 		return refuse_session(why);
 	return true;
 }
@@ -141,6 +141,8 @@ static bool digest_state(const json_t *session, const struct account_record *rec
 			}
 		}
 	}
+	if (account_record_has_passwords_off(record))
+		buffer_add_text(&text, "\npasswords off");
 	*out = entry_hash_of(buffer_slice(&text));
 	return !text.failed;
 }

@@ -19,6 +19,7 @@ enum account_session_kind {
 	SESSION_PORTAL = 2,
 	SESSION_DEVICE_LINK = 8,
 	SESSION_PENDING_DID = 9,
+	SESSION_PENDING_FIRST_PASSKEY = 10,
 };
 
 struct account_session_id {
@@ -46,6 +47,8 @@ MUST_USE json_t *account_session_read(enum account_session_kind kind,
  */
 json_t *account_session_new(const struct account_record *record, struct slice account,
 			    const json_t *passkey, unsigned lifetime_ms);
+/* Of a record, or of what began under one. It goes up when the account is disabled or enabled. */
+json_int_t account_session_epoch(const json_t *object);
 /* Whether its lifetime is known to be over. False for NULL. */
 bool account_session_has_expired(const json_t *session);
 /* The entry of the passkey that began the session. NULL if it is gone, or `session` is NULL. */
@@ -57,8 +60,8 @@ MUST_USE bool account_session_check(const json_t *session, const struct account_
 /*
  * Adds "current_passkey", "expires_in" (seconds) and "state" to a view of the account, unless the
  * session is NULL or its passkey is gone. The state is a digest of what a user decides by: the
- * entries, their names, and which passkey each device and the session depend on. Logins leave it
- * as it is. False if memory has run out.
+ * entries, their names, which passkey each device and the session depend on, and whether passwords
+ * are off. Logins leave it as it is. False if memory has run out.
  */
 MUST_USE bool account_session_describe(const json_t *session, const struct account_record *record,
 				       json_t *view);

@@ -3,6 +3,7 @@
 
 #include "base/arena.h"
 #include "config/front_options.h"
+#include "mail/options.h"
 #include "net/listener.h"
 #include "sasl/relay_transport.h"
 #include "sasl/server.h"

@@ -42,6 +42,7 @@ struct portal_options {
 	const struct mail_options *mail;       /* likewise */
 	const char *trusted_proxies;
 	const char *services; /* the page offers to limit a device token to these */
+	bool enrol_by_password;
 	struct rate address_rate;
 	struct rate sign_in_rate; /* of all addresses together */
 	struct http_tls tls;

@@ -110,6 +110,8 @@ extern const struct config_section config_section_passkey;
 extern const struct config_section config_section_tasks;
 extern const struct config_section config_section_external;
 
+/* settings_mail.c */
+
 /* settings_dids.c */
 extern const struct config_section config_section_did;
 extern const struct config_section config_section_webvh;

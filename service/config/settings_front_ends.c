@@ -38,6 +38,7 @@ static const struct config_setting portal_settings[] = {
 	LISTENER_SETTINGS(IN_CONFIG(portal.listener), "0.0.0.0/0 ::/0"),
 	TEXT_SETTING("url", IN_CONFIG(passkey.portal_url)),
 	DURATION_SETTING("session_lifetime", IN_CONFIG(passkey.session_ms), "15m", "1s", "12h"),
+	FLAG_SETTING("enrol_by_password", IN_CONFIG(portal.enrol_by_password), "no"),
 	TEXT_SETTING("services", IN_CONFIG(portal.services), .default_value = "imap smtp", .check = check_portal_services),
 	CONTENTS_SETTING("tls_cert_file", IN_CONFIG(portal.tls.certificate)),
 	CONTENTS_SETTING("tls_key_file", IN_CONFIG(portal.tls.key)),

@@ -103,12 +103,13 @@ static void review_front_ends(const struct config_review *r)
 	review_listener(r, "portal",
 			"allow_from socket_owner socket_group socket_mode session_lifetime "
 			"services tls_cert_file tls_key_file trusted_proxies address_rate "
-			"address_burst sign_in_rate sign_in_burst",
+			"address_burst sign_in_rate sign_in_burst enrol_by_password",
 			&c->portal.listener);
 	warn_unless(r, "mail", "domains imap smtp",
 		    is_set(c->portal.listener.listen) && is_set(c->mail.imap) &&
 			    is_set(c->mail.smtp),
 		    "all of imap, smtp and [portal] listen");
+	warn_unless(r, "mail", "from", is_set(c->mail.relay), "relay");
 	review_listener(r, "diameter",
 			"allow_from socket_owner socket_group socket_mode peers trusted_peers "
 			"service sessions peer_rate peer_burst",

@@ -15,6 +15,7 @@
 #include "base/text.h"
 #include "daemon/privileges.h"
 #include "daemon/supervisor.h"
+#include "mail/queue.h"
 #include "passwords/helper.h"
 
 struct process {
@@ -93,6 +94,7 @@ static bool on_unprivileged(void *caller, struct fault *why)
 static void on_stopped(void *caller)
 {
 	helper_stop(((struct process *)caller)->has_sockets);
+	mail_queue_stop();
 	log_stop();
 }
 

@@ -2,6 +2,7 @@
 
 #include "diameter/diameter.h"
 #include "dovecot/password_backend.h"
+#include "mail/smtp.h"
 #include "sasl/audit.h"
 #include "sasl/mechanisms.h"
 #include "sasl/relay.h"
@@ -52,11 +53,38 @@ static bool load_realm_keys(struct sasl_setup *setup, const struct sxover_option
 	return setup->realm_keys != NULL || refuse_within(why, "[sxover] key_file");
 }
 
+/*
+ * Most back ends take many names for one user. Unless something gives the account's own name, a
+ * password would earn a "first" passkey under each of them.
+ */
+static bool check_enrolment(const struct sasl_setup *setup, const struct config *config,
+			    struct fault *why)
+{
+	const struct password_backend *backend = passwords_backend(setup->passwords);
+
+	if (!config->portal.enrol_by_password || config->portal.listener.listen[0] == '\0')
+		return true;
+	if (backend == NULL)
+		return refuse(why, FAULT_BAD_SETTING,
+			      "[portal] enrol_by_password needs [passwords] backend");
+	if (backend != &dovecot_backend && !accounts_has_source(setup->accounts))
+		return refuse(why, FAULT_BAD_SETTING,
+			      "[portal] enrol_by_password needs [accounts] source with this back "
+			      "end, to tell which names are one account");
+	if (config->sasl.tasks.passkey_services[0] != '\0')
+		return refuse(why, FAULT_BAD_SETTING,
+			      "[portal] enrol_by_password would let a password create the passkey "
+			      "that [tasks] passkey_services requires; use invitations");
+	return true;
+}
+
 bool setup_build(struct sasl_setup *setup, const struct config *config, struct fault *why)
 {
 	setup->options = &config->sasl;
 	setup->passkeys = &config->passkey;
-	if (!load_realm_keys(setup, &config->sxover, why))
+	setup->mail = &config->mail;
+	if (!mail_options_check(&config->mail, why) ||
+	    !load_realm_keys(setup, &config->sxover, why))
 		return false;
 	setup->cpu_pool = cpu_pool_new(config->sasl.address_rate, config->sasl.round_ms);
 	if (setup->cpu_pool == NULL)
@@ -85,7 +113,8 @@ bool setup_build(struct sasl_setup *setup, const struct config *config, struct f
 	};
 	setup->credentials = credentials_new(&credentials, why);
 	return setup->credentials != NULL && build_relay(setup, config, why) &&
-	       mechanisms_check(setup, why) && tasks_check(setup, why);
+	       mechanisms_check(setup, why) && tasks_check(setup, why) &&
+	       check_enrolment(setup, config, why);
 }
 
 void setup_free(struct sasl_setup *setup)

@@ -11,4 +11,7 @@ struct mail_options {
 	const char *domains; /* between spaces */
 	const char *imap;
 	const char *smtp;
+	/* How we send mail ourselves. Without a relay none is sent. */
+	const char *relay; /* a URL */
+	const char *from;
 };

@@ -210,8 +210,9 @@ static void note_activity(const struct exchange *ex)
 {
 	const struct sasl_origin *origin = &ex->record.origin;
 
+	/* Enrolling is no sign that an app still uses the password. */
 	if (proof_kind_name(ex->record.proof) != NULL && !ex->by_master &&
-	    !accounts_is_derived(ex->setup->accounts, ex->account))
+	    !origin->enrols_passkey && !accounts_is_derived(ex->setup->accounts, ex->account))
 		activity_note_login(ex->server->store, ex->account, ex->record.proof,
 				    origin->has_address ? &origin->address : NULL);
 }

@@ -39,6 +39,8 @@ struct sasl_origin {
 	bool takes_success_data; /* otherwise such data goes out as one more challenge */
 	bool does_tasks;	 /* both ends can; otherwise no step is SASL_STEP_TASK */
 	bool wants_did_upgrade;
+	/* For sasl_check_password(): only the user's own password will do. */
+	bool enrols_passkey;
 	bool has_address;
 	struct ip_address address;
 };

@@ -99,6 +99,7 @@ struct account_manager sasl_account_manager(struct sasl_server *server, const ch
 	return (struct account_manager){
 		.store = server->store,
 		.options = server->setup->passkeys,
+		.mail = server->setup->mail,
 		.default_domain = accounts_default_domain(server->setup->accounts),
 		.via = via,
 		.accounts = server->setup->accounts,

@@ -50,6 +50,7 @@ struct sasl_options {
 struct sasl_setup {
 	const struct sasl_options *options;
 	const struct passkey_options *passkeys;
+	const struct mail_options *mail;
 	const struct sxover_options *sxover;
 	struct realm_keys *realm_keys; /* NULL unless this is a home realm for SXOVER-PLUS */
 	struct cpu_pool *cpu_pool;

@@ -36,6 +36,21 @@ void tasks_note_names(struct exchange *ex, struct slice names)
 			ex->record.progress |= LISTED_FOR_PASSKEY;
 }
 
+/* A second factor that the first could create would be none, whichever mechanisms are exempt. */
+bool tasks_check_may_enrol(struct exchange *ex)
+{
+	if (!ex->record.origin.enrols_passkey)
+		return true;
+	if (ex->by_master)
+		return refuse(&ex->why, FAULT_WRONG_ACCOUNT,
+			      "a master user cannot enrol a passkey");
+	if ((ex->record.progress & LISTED_FOR_PASSKEY) != 0 ||
+	    tasks_passkey_is_required(ex->setup, ex->record.origin.service, ex->account))
+		return refuse(&ex->why, FAULT_TASK_REQUIRED,
+			      "a passkey that is required needs an invitation");
+	return true;
+}
+
 static bool needs_passkey(const struct exchange *ex)
 {
 	const struct task_options *options = &ex->setup->options->tasks;

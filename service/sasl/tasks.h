@@ -15,6 +15,9 @@ bool tasks_passkey_is_required(const struct sasl_setup *setup, struct slice serv
 /* Takes the names of a user whose password was right, each a 16-bit field. */
 void tasks_note_names(struct exchange *ex, struct slice names);
 
+/* After that: refuses a password that is to earn a passkey, if it is not enough for one. */
+MUST_USE bool tasks_check_may_enrol(struct exchange *ex);
+
 /* The task that the exchange must do next; NULL if there is none. */
 const struct mechanism *tasks_next(const struct exchange *ex);
 /* The one that ex->record names, if it is still due. */

@@ -83,6 +83,13 @@ const commands = {
       { method: "POST", headers, body: route.request().postData() });
     await route.abort();
   }, { times: 1 }),
+  // Sends the actions to the replicas on these ports in turn, as a load balancer might.
+  balance: async (ports) => void await page.route("**/api/**", (route) => {
+    const url = new URL(route.request().url());
+    ports.push(ports.shift());
+    url.port = ports[0];
+    return route.continue({ url: url.href });
+  }),
   awaitHeld: async () => void await sent,
   release: async () => void await (await held)(),
 

@@ -1,4 +1,5 @@
 """A daemon with its portal, a visitor without a browser, and a Dovecot for device tokens."""
+import email.policy
 import json
 import re
 
@@ -6,7 +7,7 @@ from . import dovecot, paths, wire
 from .accounts import operate
 from .authenticator import Passkey
 from .daemon import API_TOKEN, Daemon
-from .processes import free_port
+from .processes import free_port, wait_until
 
 
 def start_portal(servers, scratch, settings=None):
@@ -84,3 +85,15 @@ class Visitor:
     def sign_in(self, passkey):
         offer = self.ask("sign-in/begin")
         return self.ask("sign-in/finish", id=offer["id"], credential=passkey.get(offer["options"]))
+
+
+def mail_to(postfix, address):
+    """The messages that Postfix has delivered for this recipient so far."""
+    messages = (email.message_from_bytes(path.read_bytes(), policy=email.policy.default)
+                for path in sorted((postfix.folder / "mail").glob("box/new/*")))
+    return [message for message in messages if message["X-Original-To"] == address]
+
+
+def await_mail(postfix, address, count=1):
+    wait_until(lambda: len(mail_to(postfix, address)) >= count, f"mail for {address}")
+    return mail_to(postfix, address)

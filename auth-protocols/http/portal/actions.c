@@ -16,9 +16,18 @@ struct new_session {
 	json_t *result;
 };
 
-static struct account_manager manager_of(const struct http_request *request)
+struct account_manager portal_action_manager(const struct http_request *request,
+					     struct ip_text *address)
 {
-	return sasl_account_manager(request->server->front.sasl, "portal");
+	struct account_manager manager =
+		sasl_account_manager(request->server->front.sasl, "portal");
+	struct ip_address ip;
+
+	if (portal_client_address(request, &ip)) {
+		*address = ip_format(&ip);
+		manager.address = address->text;
+	}
+	return manager;
 }
 
 /* Most details are for the operator alone: they name the store's address, or an account. */
@@ -59,6 +68,7 @@ static void on_earlier_session_ended(void *caller, json_t *result, const struct 
 static void replace_session(struct http_request *request, json_t *result)
 {
 	struct new_session *session = malloc(sizeof(*session));
+	struct ip_text address;
 	struct fault why;
 
 	if (session == NULL) {
@@ -67,7 +77,7 @@ static void replace_session(struct http_request *request, json_t *result)
 		return;
 	}
 	*session = (struct new_session){ .request = request, .result = json_incref(result) };
-	manage_sign_out(manager_of(request), portal_client_session(request),
+	manage_sign_out(portal_action_manager(request, &address), portal_client_session(request),
 			on_earlier_session_ended, session);
 }
 
@@ -138,16 +148,12 @@ static bool read_call(const json_t *body, struct portal_call *call, struct fault
 void portal_action_serve(struct http_request *request)
 {
 	const struct portal_action *action = request->route->data;
-	struct portal_call call = { .request = request, .manager = manager_of(request) };
-	struct ip_address ip;
 	struct ip_text address;
+	struct portal_call call = { .request = request,
+				    .manager = portal_action_manager(request, &address) };
 	struct fault why;
 	SCOPED_JSON body = json_parse_object(buffer_slice(&request->body), &why);
 
-	if (portal_client_address(request, &ip)) {
-		address = ip_format(&ip);
-		call.manager.address = address.text;
-	}
 	if (body != NULL && read_call(body, &call, &why))
 		action->run(&call);
 	else

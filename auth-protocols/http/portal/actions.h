@@ -23,6 +23,10 @@ struct portal_action {
 	void (*run)(const struct portal_call *call);
 };
 
+/* For an operation that starts after its action has returned. The manager points into *address. */
+struct account_manager portal_action_manager(const struct http_request *request,
+					     struct ip_text *address);
+
 /* The handler of every action's route: it parses the body, and runs the action in route->data. */
 void portal_action_serve(struct http_request *request);
 

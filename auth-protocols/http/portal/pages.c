@@ -17,6 +17,8 @@ static const char svg[] = "image/svg+xml";
 #define ASSETS(X)       \
 	X(account, js)  \
 	X(action, js)   \
+	X(checklist, js) \
+	X(join, js)     \
 	X(devices, js)  \
 	X(icon, svg)    \
 	X(keys, js)     \

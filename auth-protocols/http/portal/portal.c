@@ -13,6 +13,7 @@
 #include "http/portal/actions.h"
 #include "http/portal/client.h"
 #include "http/portal/device_actions.h"
+#include "http/portal/joining.h"
 #include "http/portal/pages.h"
 #include "http/problem.h"
 
@@ -42,6 +43,11 @@ static const struct http_route routes[] = {
 	ACTION_ROUTE("/api/invitation", ACTION, portal_action_read_invitation),
 	ACTION_ROUTE("/api/enrol/begin", ACTION, portal_action_begin_enrolment),
 	ACTION_ROUTE("/api/enrol/finish", ACTION, portal_action_finish_enrolment),
+	ACTION_ROUTE("/api/join", ACTION, portal_joining_describe),
+	ACTION_ROUTE("/api/join/begin", SIGN_IN, portal_joining_begin),
+	ACTION_ROUTE("/api/join/finish", ACTION, portal_joining_finish),
+	ACTION_ROUTE("/api/password-use", ACTION, portal_joining_describe_password_use),
+	ACTION_ROUTE("/api/passwords-off", ACTION, portal_joining_turn_passwords_off),
 	ACTION_ROUTE("/api/sign-in/begin", SIGN_IN, portal_action_begin_sign_in),
 	ACTION_ROUTE("/api/sign-in/finish", ACTION, portal_action_finish_sign_in),
 	ACTION_ROUTE("/api/sign-out", ACTION, portal_action_sign_out),

@@ -1,19 +1,7 @@
-/* didauth invite, remove, disable and enable. */
-#include "base/clock.h"
+/* didauth remove, disable and enable. */
 #include "cli/admin/account_command.h"
-#include "cli/admin/invite_warnings.h"
 #include "cli/output.h"
 
-enum {
-	MAX_HOURS = 720,
-	MS_PER_HOUR = 3600 * MS_PER_SECOND
-};
-
-static const struct flag hours_flag = {
-	.name = "hours",
-	.value = "N",
-	.help = "How long the link lasts",
-};
 static const struct flag id_flag = {
 	.name = "id",
 	.value = "ID",
@@ -39,36 +27,6 @@ static void print_disabled(json_t *account)
 	    json_count(json_object_get(account, "dids")) == 0)
 		print_note("Any name can be disabled, known or not, so check its spelling.");
 }
-
-static void print_invitation(json_t *invitation)
-{
-	print_line("%.*s", SLICE_ARG(json_member(invitation, "url")));
-	print_note("Whoever opens this link can enrol one passkey for %.*s, until %s.",
-		   SLICE_ARG(json_member(invitation, "account")),
-		   account_format_time(invitation, "expires").text);
-	if (json_is_true(json_object_get(invitation, "disabled")))
-		print_note("The account is disabled, so that passkey will work only after didauth "
-			   "enable.");
-}
-
-static bool run_invite(const struct command_line *args, struct fault *why)
-{
-	SCOPED(account_command_close) struct account_command command = { 0 };
-	unsigned hours = 0;
-
-	if (!flag_number(args, &hours_flag, 1, MAX_HOURS, &hours, why) ||
-	    !account_command_open(&command, args, args->operand, why))
-		return false;
-	manage_invite(command.manager, command.principal, hours * MS_PER_HOUR, account_command_done,
-		      &command);
-	if (!account_command_wait(&command, why) ||
-	    !account_command_print(&command, args, print_invitation, why))
-		return false;
-
-	manage_describe(command.manager, command.principal, account_command_done, &command);
-	admin_context_wait(&command.admin, &command.finished);
-	invite_warnings_print(&command.admin.config, command.result);
-	return true;
 }
 
 static bool run_remove(const struct command_line *args, struct fault *why)
@@ -114,15 +72,8 @@ static bool run_enable(const struct command_line *args, struct fault *why)
 {
 	return set_disabled(args, false, why);
 }
-
-COMMAND(invite) = {
-	.name = "invite",
-	.summary = "Print a link that enrols one passkey",
-	.details = "The link works once, and replaces any earlier one for the account.",
-	.operand = "ACCOUNT",
-	.flags = FLAGS(&hours_flag, ACCOUNT_FLAGS),
-	.run = run_invite,
-};
+}
+;
 
 COMMAND(remove) = {
 	.name = "remove",

@@ -1,39 +1,8 @@
 #include "cli/admin/account_command.h"
 
-#include "account/list_file.h"
 #include "account/record.h"
 #include "account/status.h"
-#include "base/file.h"
 #include "cli/output.h"
-
-const struct flag account_file_flag = {
-	.name = "file",
-	.value = "FILE",
-	.help = "A list or a table of accounts; - is standard input",
-};
-const struct flag account_column_flag = {
-	.name = "column",
-	.value = "HEADING",
-	.help = "The table's column that has the accounts",
-};
-
-bool account_command_read_list(const struct command_line *args, json_t **names, struct fault *why)
-{
-	const char *path = flag_value(args, &account_file_flag);
-	SCOPED_BUFFER(text);
-
-	*names = NULL;
-	if (!flag_given(args, &account_file_flag)) {
-		if (flag_given(args, &account_column_flag))
-			return refuse(why, FAULT_BAD_SETTING, "--column needs --file");
-		return true;
-	}
-	if (!file_read_operand(path, ACCOUNT_LIST_MAX_BYTES, &text, why))
-		return false;
-	*names = account_list_read(buffer_slice(&text),
-				   slice_of(flag_value(args, &account_column_flag)), why);
-	return *names != NULL || refuse_within(why, "%s", path);
-}
 
 void account_command_close(struct account_command *command)
 {

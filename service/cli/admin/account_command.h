@@ -11,15 +11,6 @@
 
 #define ACCOUNT_FLAGS &admin_config_flag, &admin_set_flag, &json_flag
 
-/* For a command that takes a list of accounts in place of one. */
-extern const struct flag account_file_flag;
-extern const struct flag account_column_flag;
-#define ACCOUNT_LIST_FLAGS &account_file_flag, &account_column_flag
-
-/* Sets *names to an array if --file was given, and otherwise to NULL. */
-MUST_USE bool account_command_read_list(const struct command_line *args, json_t **names,
-					struct fault *why);
-
 struct account_command {
 	struct admin_context admin;
 	struct account_manager manager;

@@ -18,6 +18,7 @@
 #include "cli/admin/daemon_client.h"
 #include "cli/admin/file_access.h"
 #include "cli/output.h"
+#include "mail/queue.h"
 #include "store/loss.h"
 #include "store/state_dir.h"
 
@@ -241,6 +242,7 @@ struct account_manager admin_context_manager(struct admin_context *admin)
 	struct account_manager manager = {
 		.store = admin->link,
 		.options = &admin->config.passkey,
+		.mail = &admin->config.mail,
 		.default_domain = slice_of(admin->config.accounts.default_domain),
 		.via = CHANGE_LOG_VIA,
 		.by = change_log_open(),
@@ -298,4 +300,7 @@ void admin_context_close(struct admin_context *admin)
 	accounts_free(admin->accounts);
 	store_close(admin->store);
 	config_free(&admin->config);
+	/* The result need not wait for the relay. */
+	fflush(stdout);
+	mail_queue_stop();
 }

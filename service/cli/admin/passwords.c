@@ -1,5 +1,6 @@
 /* didauth passwords, for one account or for a list. */
 #include "cli/admin/account_command.h"
+#include "cli/admin/list_flags.h"
 #include "cli/output.h"
 
 static void print_switched(json_t *account)
@@ -40,13 +41,13 @@ static bool run(const struct command_line *args, struct fault *why)
 	SCOPED(account_command_close) struct account_command command = { 0 };
 	SCOPED_JSON names = NULL;
 	bool on = strcmp(args->operand, "on") == 0;
-	bool has_list = flag_given(args, &account_file_flag);
+	bool has_list = flag_given(args, &list_file_flag);
 
 	if (!on && strcmp(args->operand, "off") != 0)
 		return refuse(why, FAULT_BAD_SETTING, "expected off or on, and then the account");
 	if (has_list == (args->second_operand != NULL))
 		return refuse(why, FAULT_BAD_SETTING, "give either an account or --file");
-	if (!account_command_read_list(args, &names, why))
+	if (!list_flags_read_names(args, &names, why))
 		return false;
 	if (!account_command_open(&command, args, args->second_operand, why))
 		return false;
@@ -65,6 +66,6 @@ COMMAND(passwords) = {
 	.details = "Keys and device tokens go on working. A list is checked whole before any\n"
 		   "account changes.",
 	.operand = "off|on [ACCOUNT]",
-	.flags = FLAGS(ACCOUNT_LIST_FLAGS, ACCOUNT_FLAGS),
+	.flags = FLAGS(&list_file_flag, &list_column_flag, ACCOUNT_FLAGS),
 	.run = run,
 };

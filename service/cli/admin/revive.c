@@ -1,6 +1,7 @@
 /* didauth revive: for one account, a list, or all that a misconfigured source has retired. */
 #include "account/retired.h"
 #include "cli/admin/account_command.h"
+#include "cli/admin/list_flags.h"
 #include "cli/output.h"
 
 enum {
@@ -136,12 +137,12 @@ static bool run(const struct command_line *args, struct fault *why)
 	bool all = flag_given(args, &all_flag);
 	unsigned hours = DEFAULT_HOURS;
 
-	if ((args->operand != NULL) + all + flag_given(args, &account_file_flag) != 1)
+	if ((args->operand != NULL) + all + flag_given(args, &list_file_flag) != 1)
 		return refuse(why, FAULT_BAD_SETTING, "give one of ACCOUNT, --file and --all");
 	if (!all && flag_given(args, &hours_flag))
 		return refuse(why, FAULT_BAD_SETTING, "--hours goes with --all");
 	if (!flag_number(args, &hours_flag, 1, MAX_HOURS, &hours, why) ||
-	    !account_command_read_list(args, &names, why) ||
+	    !list_flags_read_names(args, &names, why) ||
 	    !account_command_open(&command, args, args->operand, why))
 		return false;
 	if (args->operand != NULL) {
@@ -159,6 +160,6 @@ COMMAND(revive) = {
 	.summary = "Bring back what an account had enrolled before it left the source",
 	.details = "Use it only if the name still belongs to the same person.",
 	.operand = "[ACCOUNT]",
-	.flags = FLAGS(ACCOUNT_LIST_FLAGS, &all_flag, &hours_flag, ACCOUNT_FLAGS),
+	.flags = FLAGS(&list_file_flag, &list_column_flag, &all_flag, &hours_flag, ACCOUNT_FLAGS),
 	.run = run,
 };

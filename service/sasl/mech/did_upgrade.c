@@ -1,4 +1,5 @@
 /* The upgrade task: a user who has given a password proves a DID, which is then theirs. */
+#include "account/notice.h"
 #include "account/source_store.h"
 #include "base/log.h"
 #include "sasl/tasks.h"
@@ -28,8 +29,18 @@ static void on_bound(void *caller, struct slice account, const struct fault *why
 		{ "by", account },
 	};
 
-	if (why == NULL)
+	if (why == NULL) {
 		log_event(LOG_LEVEL_INFO, "account", fields, COUNT_OF(fields));
+		account_notice_send(&(struct account_notice){
+			.mail = ex->setup->mail,
+			.passkeys = ex->setup->passkeys,
+			.default_domain = accounts_default_domain(ex->setup->accounts),
+			.account = account,
+			.kind = ENTRY_DID,
+			.name = ex->identity,
+			.address = slice_of(origin->has_address ? address.text : NULL),
+		});
+	}
 	exchange_conclude(ex, why);
 }
 

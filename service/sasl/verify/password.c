@@ -112,6 +112,10 @@ static void on_checked(void *caller, struct slice account, struct slice names,
 	if (ex->by_master)
 		ex->record.origin.wants_did_upgrade = false;
 	tasks_note_names(ex, names);
+	if (!tasks_check_may_enrol(ex)) {
+		on_status_checked(login, &ex->why);
+		return;
+	}
 	account_check_enabled(&(struct account_status_check){
 		.store = ex->server->store,
 		.arena = &ex->arena,
@@ -233,7 +237,11 @@ static void ask_backend(struct exchange *ex, struct slice password)
 
 void password_login_verify(struct exchange *ex, struct slice password)
 {
-	if (device_tokens_secret_is_meant(password)) {
+	if (ex->record.origin.enrols_passkey &&
+	    (device_tokens_secret_is_meant(password) || login_token_is_meant(password))) {
+		fault_set(&ex->why, FAULT_BAD_PASSWORD, "a token cannot enrol a passkey");
+		exchange_fail(ex, &ex->why);
+	} else if (device_tokens_secret_is_meant(password)) {
 		enrolled_verify_device_token(ex, password);
 	} else if (login_token_is_meant(password)) {
 		login_token_verify(ex, password, exchange_conclude);

@@ -367,7 +367,7 @@ def test_a_lost_reply_leaves_no_duplicate_and_no_stale_list(browser, site):
     browser.loseReply("api/enrol/finish")
     submit_name(browser, "Add a passkey", "Spare", "Create passkey")
     browser.see("The passkey is added.")
-    assert browser.read("li strong") == ["Passkey", "Spare"]
+    assert browser.read("ul strong") == ["Passkey", "Spare"]
 
 
 def test_altered_links_lead_to_the_invitation(browser, site):

@@ -39,11 +39,10 @@ async function listedId({ rawId }) {
   return Array.from(hash, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }
 
-// `who` has the account, and its state or an invitation. All that can be refused is checked before
-// the prompt, since a passkey stays on the authenticator whatever follows. If the reply is lost,
+// Answers the server's offer, and gives save() the result. All that can be refused is checked
+// before this, since a passkey stays on the authenticator whatever follows. If the reply is lost,
 // isListed(id) may find out that it was saved.
-export async function enrol(name, who, isListed = () => false) {
-  const { id, options } = await ask("enrol/begin", { ...who, name });
+export async function createPasskey({ id, options }, save, isListed = () => false) {
   const made = await prompt("create", {
     ...options,
     challenge: decode(options.challenge),
@@ -53,8 +52,7 @@ export async function enrol(name, who, isListed = () => false) {
   const credential = toJson(made, "attestationObject");
   credential.response.transports = made.response.getTransports?.();
   try {
-    // Without the state: a change during the prompt is no reason to lose the passkey.
-    await ask("enrol/finish", { ...who, state: undefined, id, name, credential });
+    await save({ id, credential });
   } catch (error) {
     if (await isListed(await listedId(made))) return;
     error.consequence = error.isUncertain ?
@@ -64,6 +62,13 @@ export async function enrol(name, who, isListed = () => false) {
         "the device.";
     throw error;
   }
+}
+
+// `who` has the account, and its state or an invitation.
+export async function enrol(name, who, isListed) {
+  // Without the state: a change during the prompt is no reason to lose the passkey.
+  const save = (made) => ask("enrol/finish", { ...who, state: undefined, ...made, name });
+  await createPasskey(await ask("enrol/begin", { ...who, name }), save, isListed);
 }
 
 export async function signIn() {

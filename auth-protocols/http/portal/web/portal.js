@@ -2,6 +2,8 @@
 // here.
 import { pointOutEarlierPasskeys } from "./account.js";
 import { handler } from "./action.js";
+import "./checklist.js";
+import "./join.js";
 import "./devices.js";
 import "./keys.js";
 import { enrol, signIn } from "./passkeys.js";

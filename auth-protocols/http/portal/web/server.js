@@ -17,6 +17,10 @@ const ADVICE = {
   "user-not-verified": "The passkey must check that it is you. " +
     "Set up a PIN or screen lock for it, then try again.",
   "account-disabled": "This account is disabled. Ask your administrator.",
+  "join/begin login-refused": "Check your user name and password. If you have had a passkey " +
+    "before, use it or ask for an invitation.",
+  "join/finish login-refused": "Your account has changed meanwhile. Sign in with your passkey, " +
+    "or ask your administrator for an invitation.",
   "enrol/finish conflict": "That passkey is enrolled already. Use another device or security key.",
   "enrol/begin too-large": "Your account has as many passkeys as it may. " +
     "Remove one first, or ask your administrator to.",
