@@ -58,6 +58,16 @@ install-service:
 	@[ -n '$(DESTDIR)' ] || \
 		echo 'To add the service user and its tokens, run as root: $(LIBEXECDIR)/didauthd/setup'
 
+# didauth setup copies these. Not from DOCDIR, which a site may leave out.
+install-dovecot-settings:
+	@for series in 2.3 2.4; do \
+		install -D -m 644 -t '$(DESTDIR)$(dir $(BINDIR:/=))share/didauthd/dovecot/'$$series \
+			deploy/dovecot/$$series/05-didauthd.conf \
+			deploy/dovecot/$$series/95-didauthd.conf || exit; done
+install-dovecot: install-dovecot-settings
+.PHONY: install-dovecot-settings
+HOST_PACKAGES += dovecot-sqlite
+
 DEB_PACKAGES := debhelper dpkg-dev
 IMAGE_PACKAGES := buildah mmdebstrap
 TEST_PACKAGES += $(DEB_PACKAGES) lintian systemd man-db strace docker-compose python3-yaml git \

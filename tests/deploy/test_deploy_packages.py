@@ -13,6 +13,7 @@ from support.unit_file import Unit
 
 CONF = "/etc/didauthd/didauthd.conf"
 TOKENS = ["/etc/didauthd/api-token", "/etc/didauthd/admin-token"]
+SETUP_FILE = "/usr/share/didauthd/dovecot/2.3/05-didauthd.conf"
 PRIVATE = "/var/spool/postfix/private"
 
 
@@ -64,6 +65,7 @@ def test_each_part_has_its_package(debs):
     main = files("didauthd")
     for name, file in parts.items():
         assert file in files(name) and file not in main
+    assert SETUP_FILE in files("didauthd-dovecot") and SETUP_FILE not in main
     assert "/docs/deployment.md" in main and not re.search(r"-token$", main, re.MULTILINE)
 
 
@@ -98,6 +100,15 @@ def test_it_tells_a_running_systemd_to_restart_and_stop_but_never_to_start(machi
     machine.run("dpkg", "--remove", "--no-triggers", "didauthd", timeout=300)
     assert re.findall(r"(?m)^(\S*(?:start|stop)) didauthd", machine.read("/run/asked")) \
         == ["try-restart", "stop"]
+
+
+def test_neither_package_is_removed_while_dovecot_needs_it(machine, debs):
+    machine.run("dpkg", "--install", "--force-depends", debs["didauthd-dovecot"], timeout=300)
+    machine.run("install", "-D", "/dev/null", "/var/lib/didauthd-setup/applied.json")
+    machine.run("install", "/dev/stdin", "/usr/bin/doveconf",
+                input=f"#!/bin/sh\ncat {SETUP_FILE}\n")
+    for name in "didauthd", "didauthd-dovecot":
+        assert "setup --undo" in machine.run("dpkg", "--remove", name, status=1).stderr
 
 
 def test_logins_under_the_units_limits_with_a_socket_in_postfixs_chroot(machine, servers, scratch):
