@@ -266,7 +266,7 @@ bool signer_sign(struct signer *signer, struct slice message, struct buffer *sig
 
 	if (!signer_unlock(signer, why))
 		return false;
-	if (signer->file.sealed.len > 0)
+	if (signer->in_agent.blob.len == 0)
 		return private_key_sign(&signer->private, message, signature, why);
 	return ssh_agent_connect(&agent, why) &&
 	       ssh_agent_sign(&agent, &signer->in_agent, message, signature, why);
