@@ -2,17 +2,17 @@
  * didauth doctor: checks an installation from end to end, and says how to fix what it finds.
  *
  * It reads the daemon's configuration, and then checks the settings, the files that they name, the
- * listeners, the store and the sources of accounts. Each check adds its findings to one list, and
- * none stops the others, so one run shows every problem. Nothing is changed. Whatever would keep
- * the daemon from starting is left to didauthd --check, which settings.c runs, so that those rules
- * are not written twice.
+ * listeners, the store, the sources of accounts, the password back end and the mail servers. Each
+ * check adds its findings to one list, and none stops the others, so one run shows every problem.
+ * Nothing is changed. Whatever would keep the daemon from starting is left to didauthd --check,
+ * which settings.c runs, so that those rules are not written twice.
  */
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/clock.h"
 #include "cli/admin/context.h"
-#include "cli/doctor/report.h"
+#include "cli/doctor/as_user.h"
 #include "cli/output.h"
 #include "config/sources.h"
 
@@ -29,9 +29,9 @@ static void write_config_path(struct buffer *out, const struct config *config)
 }
 
 /* Searches the LDAP directory of accounts as a login would. */
-static void check_directory(struct doctor *doctor)
+static void check_directory(struct doctor *doctor, const void *context)
 {
-	const struct accounts_options *options = &doctor->config->accounts;
+	const struct accounts_options *options = context;
 	struct account_query query = { .text = SLICE("did:example:doctor") };
 	struct account_answer answer = { 0 };
 	void *directory = NULL;
@@ -47,6 +47,23 @@ static void check_directory(struct doctor *doctor)
 			      "%s", why.detail);
 	buffer_free(&answer.storage);
 	account_source_ldap.close(directory);
+}
+
+/* A machine's mail servers may have nothing to do with this daemon. */
+static void check_mail_servers(struct doctor *doctor)
+{
+	const char *chosen = getenv("DIDAUTH_DOCTOR_SERVERS");
+	struct slice names = slice_of(chosen != NULL ? chosen : "dovecot postfix");
+
+	for (struct slice name; slice_take_word(&names, &name);) {
+		if (slice_is(name, "dovecot"))
+			doctor_check_dovecot(doctor);
+		else if (slice_is(name, "postfix"))
+			doctor_check_postfix(doctor);
+		else
+			doctor_report(doctor, "unchecked", "List only dovecot and postfix.",
+				      "DIDAUTH_DOCTOR_SERVERS names %.*s", SLICE_ARG(name));
+	}
 }
 
 /* Appends to `findings`. False if memory ran out, so that some may be missing. */
@@ -70,8 +87,11 @@ static bool run_checks(const struct command_line *args, json_t *findings, json_t
 	doctor_check_files(&doctor);
 	doctor_check_listeners(&doctor);
 	doctor_check_store(&doctor);
-	check_directory(&doctor);
+	if (config.accounts.directory.servers[0] != '\0')
+		doctor_run_as_daemon(&doctor, check_directory, &config.accounts);
 	doctor_check_source(&doctor);
+	doctor_check_passwords(&doctor);
+	check_mail_servers(&doctor);
 	return !doctor.is_incomplete && !path.failed;
 }
 
@@ -129,7 +149,7 @@ static bool run(const struct command_line *args, struct fault *why)
 
 COMMAND(doctor) = {
 	.name = "doctor",
-	.summary = "Check a site, and say how to mend what is wrong",
+	.summary = "Check a site, and say how to fix what is wrong",
 	.details =
 		"Run it as root, beside the running daemon. It changes nothing, and exits with 1\n"
 		"if it finds anything.",

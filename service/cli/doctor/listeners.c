@@ -11,12 +11,9 @@
 #include "base/unix_user.h"
 #include "cli/admin/daemon_client.h"
 #include "cli/admin/file_access.h"
+#include "cli/doctor/probe.h"
 #include "cli/doctor/report.h"
 #include "dovecot/client.h"
-#include "saslauthd/client.h"
-
-#define MECHANISM "DID-CHALLENGE"
-#define SERVICE "doctor"
 
 static const struct dial_options probe_options = { .timeout_ms = DAEMON_CLIENT_TIMEOUT_MS };
 
@@ -72,8 +69,8 @@ static bool probe_dovecot(struct doctor *doctor, const struct probed_listener *l
 	const struct transport_protocol *protocol = &dovecot_client_protocol;
 	struct slice realms = slice_of(doctor->config->sasl.realms);
 	struct transport_request request = {
-		.mechanism = MECHANISM,
-		.service = SERVICE,
+		.mechanism = DOCTOR_MECHANISM,
+		.service = DOCTOR_SERVICE,
 		.secured = true,
 	};
 	SCOPED(transport_close)
@@ -83,7 +80,7 @@ static bool probe_dovecot(struct doctor *doctor, const struct probed_listener *l
 	if (!dial_open(&transport.dial, &listener->endpoint, &probe_options, why) ||
 	    !protocol->greet(&transport, why))
 		return false;
-	if (!transport_offers(&transport.mechanisms, MECHANISM))
+	if (!transport_offers(&transport.mechanisms, DOCTOR_MECHANISM))
 		return true;
 	for (struct slice realm; slice_take_word(&realms, &realm);) {
 		request.server_name = server_name_for(doctor, realm);
@@ -97,18 +94,11 @@ static bool probe_dovecot(struct doctor *doctor, const struct probed_listener *l
 	return true;
 }
 
-/* The daemon refuses an empty request without asking any password back end. */
 static bool probe_saslauthd(struct doctor *doctor, const struct probed_listener *listener,
 			    struct fault *why)
 {
-	const struct saslauthd_question question = { .service = SLICE(SERVICE) };
-	SCOPED_DIAL(dial);
-
 	(void)doctor;
-	if (dial_open(&dial, &listener->endpoint, &probe_options, why) &&
-	    saslauthd_client_ask(&dial, &question, why))
-		return true;
-	return why->code == FAULT_LOGIN_REFUSED;
+	return doctor_ask_saslauthd(&listener->endpoint, why);
 }
 
 static bool ask_for_challenge(struct doctor *doctor, const struct probed_listener *listener,
@@ -116,7 +106,7 @@ static bool ask_for_challenge(struct doctor *doctor, const struct probed_listene
 			      struct fault *why)
 {
 	SCOPED_JSON request =
-		json_pack("{ss ss sb so}", "mechanism", MECHANISM, "service", SERVICE, "secured",
+		json_pack("{ss ss sb so}", "mechanism", DOCTOR_MECHANISM, "service", DOCTOR_SERVICE, "secured",
 			  true, "server_name", json_from_slice(server_name_for(doctor, realm)));
 	SCOPED_JSON step = NULL;
 	SCOPED_BUFFER(challenge);
@@ -167,7 +157,7 @@ static bool probe_api(struct doctor *doctor, const struct probed_listener *liste
 		return false;
 
 	bool is_ready = daemon_client_call(&api, "GET", "/readyz", NULL, NULL, why);
-	if (json_includes(json_object_get(mechanisms, "mechanisms"), MECHANISM))
+	if (json_includes(json_object_get(mechanisms, "mechanisms"), DOCTOR_MECHANISM))
 		for (struct slice realm; is_ready && slice_take_word(&realms, &realm);)
 			is_ready = ask_for_challenge(doctor, listener, &api, realm, why);
 	if (!is_ready)

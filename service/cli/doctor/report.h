@@ -5,6 +5,9 @@
 #include "cli/command.h"
 #include "config/config.h"
 
+/* Made up, and unlike any name that a site would give. */
+#define DOCTOR_NOBODY "didauth-doctor-5f1c9e"
+
 struct doctor {
 	const struct command_line *args;
 	const struct config *config;
@@ -28,3 +31,8 @@ void doctor_check_files(struct doctor *doctor);
 void doctor_check_listeners(struct doctor *doctor);
 void doctor_check_source(struct doctor *doctor);
 void doctor_check_store(struct doctor *doctor);
+void doctor_check_passwords(struct doctor *doctor);
+void doctor_check_dovecot(struct doctor *doctor);
+void doctor_check_postfix(struct doctor *doctor);
+/* Takes the paths of the plugin and of Dovecot's auth program. False if they do not fit. */
+bool doctor_check_plugin_abi(struct doctor *doctor, const char *plugin, const char *auth_program);

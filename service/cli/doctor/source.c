@@ -1,8 +1,5 @@
-/* Checks the source that says who exists, by asking it as the daemon would. */
-#include "cli/doctor/report.h"
-
-/* Made up, and unlike any name that a site would give. */
-#define NOBODY "didauth-doctor-5f1c9e"
+/* Checks the source that says who exists, by asking it as the daemon's user. */
+#include "cli/doctor/as_user.h"
 
 struct source_survey {
 	size_t count;
@@ -14,7 +11,7 @@ static bool count_account(void *context, const struct source_account *account, s
 	struct source_survey *survey = context;
 
 	if (survey->count++ == 0)
-		account_name_join(&survey->unknown_name, SLICE(NOBODY),
+		account_name_join(&survey->unknown_name, SLICE(DOCTOR_NOBODY),
 				  account_name_domain(account->name));
 	return buffer_check(&survey->unknown_name, why);
 }
@@ -33,11 +30,12 @@ static void check_answers(struct doctor *doctor, struct accounts *accounts)
 	struct fault why;
 	bool found = false;
 	bool listed = accounts_list(accounts, LIST_QUICKLY, count_account, &survey, &listing_fault);
-	struct slice name = survey.count > 0 ? buffer_slice(&survey.unknown_name) : SLICE(NOBODY);
+	struct slice name = survey.count > 0 ? buffer_slice(&survey.unknown_name) : SLICE(DOCTOR_NOBODY);
 
 	if (!accounts_find(accounts, name, note_found, &found, &why))
 		doctor_report(doctor, "source-unavailable",
-			      "Start it, or correct its settings. Until then, logins are deferred.",
+			      "Start it, let [server] user connect to it, or correct its settings. "
+"Until then, logins are deferred.",
 			      "%s", why.detail);
 	else if (found)
 		doctor_report(doctor, "source-has-everyone",
@@ -69,19 +67,23 @@ static void warn_of_no_source(struct doctor *doctor)
 		    "Set it to dovecot, directory, system or file.");
 }
 
-void doctor_check_source(struct doctor *doctor)
+static void ask_source(struct doctor *doctor, const void *options)
 {
-	const struct accounts_options *options = &doctor->config->accounts;
 	struct fault why;
-
-	if (options->source[0] == '\0') {
-		warn_of_no_source(doctor);
-		return;
-	}
-
-	/* didauthd --check reports settings that cannot be used. */
+	/* Other checks report settings and files that cannot be used. */
 	struct accounts *accounts = accounts_new(options, &why);
+
 	if (accounts != NULL)
 		check_answers(doctor, accounts);
 	accounts_free(accounts);
+}
+
+void doctor_check_source(struct doctor *doctor)
+{
+	const struct accounts_options *options = &doctor->config->accounts;
+
+	if (options->source[0] == '\0')
+		warn_of_no_source(doctor);
+	else
+		doctor_run_as_daemon(doctor, ask_source, options);
 }
