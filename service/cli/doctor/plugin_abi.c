@@ -32,7 +32,7 @@ static bool read_abi(const char *path, struct buffer *out, struct fault *why)
 	for (struct slice rest = buffer_slice(&file), text; slice_take_next(&rest, '\0', &text);) {
 		struct slice series = slice_take_while(&text, is_in_series);
 
-		if (series.len == 0 || !slice_skip(&text, "ABIv"))
+		if (series.len < strlen("2.3.") || !slice_skip(&text, "ABIv"))
 			continue;
 		text = slice_take_while(&text, byte_is_digit);
 		buffer_printf(out, "%.*sabiv%.*s", SLICE_ARG(series), SLICE_ARG(text));
