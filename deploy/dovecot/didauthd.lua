@@ -34,6 +34,10 @@ local function is_set(value)
   return value ~= nil and value ~= ""
 end
 
+local function is_2_4(request)
+  return request.protocol ~= nil
+end
+
 -- The prefix, a whole token that has lost its hyphens, or the short form.
 local function is_device_token(password)
   local bare = password:lower():gsub("%W", "")
@@ -116,23 +120,32 @@ local function verify_token(request, token)
   return refuse(status, body)
 end
 
--- By this, didauthd counts a repeated wrong password once. Only 2.4 knows the name "protocol".
+-- By this, didauthd counts a repeated wrong password once.
 local function fingerprint(request)
   local salt = HASH_KEY .. request.user:gsub(".", function(c) return ("%02x"):format(c:byte()) end)
-  if request.protocol then
-    return request:var_expand("%{password | sha256(salt='" .. salt .. "') | hexlify}"):sub(1, 16)
+  if is_2_4(request) then
+    return request:var_expand("%{password | sha256(salt='" .. salt .. "')}"):sub(1, 16)
   end
   return request:var_expand("%{sha256;salt=" .. salt .. ":password}"):sub(1, 16)
 end
 
--- The field goes back to didauthd with the outcome, by Dovecot's auth policy client.
+-- The field goes back to didauthd with the outcome, by Dovecot's auth policy client. Dovecot 2.4
+-- takes fields only with OK, which "noauthenticate" turns into NEXT.
+local function pass_on(request, attempt)
+  if is_2_4(request) then
+    return dovecot.auth.PASSDB_RESULT_OK,
+      { noauthenticate = "yes", nopassword = "yes", didauthd_attempt = attempt }
+  end
+  return dovecot.auth.PASSDB_RESULT_NEXT, "didauthd_attempt=" .. attempt
+end
+
 local function ask_about_password(request, hash)
   local status, body = call("password-attempts", request,
     ('"mechanism":%s,"login":%s,"fingerprint":%s'):format(
       quoted(request.mechanism), quoted(request.user), quoted(hash)))
   local attempt = status == 200 and body:match('"attempt"%s*:%s*"([%w_-]+)"')
   if attempt then
-    return dovecot.auth.PASSDB_RESULT_NEXT, "didauthd_attempt=" .. attempt
+    return pass_on(request, attempt)
   elseif status >= 500 and os.getenv("DIDAUTHD_PASSWORDS_WHEN_DOWN") == "allow" then
     request:log_warning("didauthd is unavailable, so the password login goes on: " .. body)
     return dovecot.auth.PASSDB_RESULT_NEXT, ""

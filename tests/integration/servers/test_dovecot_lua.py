@@ -38,7 +38,8 @@ def start_dovecot(servers, scratch, daemon, changes=None, **options):
         before=f"!include {folder}/05-didauthd-lua.conf\n"
         + passwd_file(folder / "masters", MASTERS, "master = yes", "result_success = continue")
         + passwd_file(folder / "denied", {"denied": ""}, "deny = yes"),
-        conf=f"auth_cache_size = 1M\n!include {folder}/95-didauthd-lua.conf\n", **options)
+        conf=f"auth_cache_size = 1M\nauth_master_user_separator = *\n"
+             f"!include {folder}/95-didauthd-lua.conf\n", **options)
 
 
 @pytest.fixture(scope="module")
@@ -105,10 +106,10 @@ def test_dovecots_rules_hold(site, name):
     assert {verdict(site.dovecot, name, token, each) for each in CARRIERS} == {"refused"}
 
 
-def cram_md5(host, name):
+def cram_md5(host, name, password=PASSWORD):
     with host.imap() as client:
         try:
-            return client.login_cram_md5(name, PASSWORD)[0]
+            return client.login_cram_md5(name, password)[0]
         except client.error as refusal:
             return str(refusal)
 
@@ -176,6 +177,8 @@ def test_a_masters_password_is_judged_as_the_masters(site):
     switch(site.daemon, "/v1/passwords", "heidi", off=True)
     assert verdict(site.dovecot, "chief", PASSWORD, act_as="heidi") == "ok"
     site.daemon.logged(account="chief", result="ok", proof="password")
+    assert cram_md5(site.dovecot, "heidi*chief") == "OK"
+    assert cram_md5(site.dovecot, "heidi*chief", "wrong") != "OK"
     switch(site.daemon, "/v1/disable", "chief")
     assert verdict(site.dovecot, "chief", PASSWORD, act_as="heidi") == "refused"
 
