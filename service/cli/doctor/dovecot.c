@@ -187,7 +187,8 @@ void doctor_check_dovecot(struct doctor *doctor)
 	if (!program_exists("doveconf"))
 		return;
 	if (!read_settings(&arena, &values, &why)) {
-		doctor_report(doctor, "unchecked", "Run this as root, or correct Dovecot's settings.",
+		doctor_report(doctor, "unchecked",
+			      "Run this as root, or correct Dovecot's settings.",
 			      "cannot read Dovecot's settings: %s", why.detail);
 		return;
 	}

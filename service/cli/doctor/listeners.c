@@ -105,9 +105,9 @@ static bool ask_for_challenge(struct doctor *doctor, const struct probed_listene
 			      const struct daemon_client *api, struct slice realm,
 			      struct fault *why)
 {
-	SCOPED_JSON request =
-		json_pack("{ss ss sb so}", "mechanism", DOCTOR_MECHANISM, "service", DOCTOR_SERVICE, "secured",
-			  true, "server_name", json_from_slice(server_name_for(doctor, realm)));
+	SCOPED_JSON request = json_pack("{ss ss sb so}", "mechanism", DOCTOR_MECHANISM, "service",
+					DOCTOR_SERVICE, "secured", true, "server_name",
+					json_from_slice(server_name_for(doctor, realm)));
 	SCOPED_JSON step = NULL;
 	SCOPED_BUFFER(challenge);
 	SCOPED_BUFFER(path);

@@ -116,8 +116,9 @@ static void warn_of_upgrade(struct doctor *doctor, const char *plugin, struct sl
 			    "Install the package " PLUGIN_PACKAGE " in its place. Or run apt-mark "
 			    "hold dovecot-core, and rebuild the plugin with each upgrade.");
 	} else if (will_change) {
-		buffer_add_text(&problem, "apt upgrade keeps Dovecot back, but apt full-upgrade may "
-					  "remove " PLUGIN_PACKAGE ", which stops every login");
+		buffer_add_text(&problem,
+				"apt upgrade keeps Dovecot back, but apt full-upgrade may "
+				"remove " PLUGIN_PACKAGE ", which stops every login");
 		doctor_warn(doctor, "dovecot-upgrade", buffer_slice(&problem),
 			    "Install a " PLUGIN_PACKAGE " that is built for the new Dovecot in the "
 			    "same apt command.");

@@ -5,8 +5,8 @@
  */
 #include "base/file.h"
 #include "cli/doctor/as_user.h"
-#include "cli/setup/program.h"
 #include "cli/doctor/probe.h"
+#include "cli/setup/program.h"
 
 #define DEFAULT_SASLAUTHD "/var/run/saslauthd/mux"
 

@@ -19,7 +19,8 @@ bool doctor_ask_saslauthd(const struct endpoint *endpoint, struct fault *why)
 	const struct saslauthd_question question = { .service = SLICE(DOCTOR_SERVICE) };
 	SCOPED_DIAL(dial);
 
-	if (dial_open(&dial, endpoint, &options, why) && saslauthd_client_ask(&dial, &question, why))
+	if (dial_open(&dial, endpoint, &options, why) &&
+	    saslauthd_client_ask(&dial, &question, why))
 		return true;
 	return why->code == FAULT_LOGIN_REFUSED;
 }

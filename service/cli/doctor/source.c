@@ -30,12 +30,13 @@ static void check_answers(struct doctor *doctor, struct accounts *accounts)
 	struct fault why;
 	bool found = false;
 	bool listed = accounts_list(accounts, LIST_QUICKLY, count_account, &survey, &listing_fault);
-	struct slice name = survey.count > 0 ? buffer_slice(&survey.unknown_name) : SLICE(DOCTOR_NOBODY);
+	struct slice name =
+		survey.count > 0 ? buffer_slice(&survey.unknown_name) : SLICE(DOCTOR_NOBODY);
 
 	if (!accounts_find(accounts, name, note_found, &found, &why))
 		doctor_report(doctor, "source-unavailable",
 			      "Start it, let [server] user connect to it, or correct its settings. "
-"Until then, logins are deferred.",
+			      "Until then, logins are deferred.",
 			      "%s", why.detail);
 	else if (found)
 		doctor_report(doctor, "source-has-everyone",

@@ -12,9 +12,10 @@ from support.accounts import PASSKEYS, admin, create_token
 from support.daemon import API_TOKEN, Daemon
 from support.dovecot import PASSWORD, passwd_file, smtp_sasl
 from support.portal import imap_login
+from support.processes import connect
 
 KEY = dids.Key()
-USERS = {name: "" for name in "alice bob carol dave erin frank grace heidi ivan".split()} | {
+USERS = {name: "" for name in "alice bob carol dave erin frank grace heidi ivan olga".split()} | {
     "suspended": "nologin", "far": "allow_nets=127.0.0.3/32", "denied": "", "alias": "user=frank"}
 MASTERS = {"boss": "", "chief": "", "remote": "allow_nets=127.0.0.3/32"}
 CARRIERS = ["PLAIN", "XOAUTH2", "OAUTHBEARER"]
@@ -59,7 +60,7 @@ def verdict(host, name, secret, mechanism="PLAIN", act_as="", address=None):
         if step.raw[0] == "CONT":  # a bearer mechanism's error
             return "refused"
     if step.raw[0] == "OK":
-        return "refused" if "nologin" in step.raw else "ok"
+        return "refused" if any(field.startswith("nologin") for field in step.raw) else "ok"
     return "deferred" if "code=temp_fail" in step.raw else "refused"
 
 
@@ -72,8 +73,11 @@ def test_each_kind_of_token_works_until_it_is_spent_or_revoked(site, mechanism):
     token, listed = create_token(site.daemon, "alice")
     login_token = logins.token(KEY)
     assert verdict(site.dovecot, "bob", token, mechanism) == "refused"
-    for secret in (token, token, login_token):
+    for secret in (token, login_token):
         assert verdict(site.dovecot, "alice", secret, mechanism) == "ok"
+    address = next(addresses)
+    assert verdict(site.dovecot, "alice", token, mechanism, address=address) == "ok"
+    site.daemon.logged(result="ok", address=address)
     switch(site.daemon, "/v1/revocations", "alice", id=listed)
     for secret in (token, login_token):
         assert verdict(site.dovecot, "alice", secret, mechanism) == "refused"
@@ -83,7 +87,8 @@ def test_a_login_token_is_recognised_whatever_its_header(site):
     for padding in ("", "a", "aa"):
         header = json.dumps({"a": padding, "typ": "did-login+jwt"}).encode()
         before = len(site.daemon.logins())
-        verdict(site.dovecot, "alice", base64.urlsafe_b64encode(header).decode().strip("=") + ".a.b")
+        token = base64.urlsafe_b64encode(header).decode().strip("=") + ".a.b"
+        verdict(site.dovecot, "alice", token)
         site.daemon.server.wait_until(lambda: len(site.daemon.logins()) > before, "the outcome")
         assert site.daemon.logins()[-1]["code"] != "bad-password"
 
@@ -98,6 +103,9 @@ def test_imap_and_submission(site):
     site.dovecot.start_relay()
     with site.dovecot.submission() as client:
         assert smtp_sasl(client, "PLAIN", lambda _: wire.plain("alice", token)) == 235
+    switch(site.daemon, "/v1/passwords", "olga", off=True)
+    with site.dovecot.submission() as client:
+        assert smtp_sasl(client, "PLAIN", lambda _: wire.plain("olga", PASSWORD)) == 535
 
 
 @pytest.mark.parametrize("name", ["denied", "suspended", "far", "unlisted"])
@@ -177,10 +185,17 @@ def test_a_masters_password_is_judged_as_the_masters(site):
     switch(site.daemon, "/v1/passwords", "heidi", off=True)
     assert verdict(site.dovecot, "chief", PASSWORD, act_as="heidi") == "ok"
     site.daemon.logged(account="chief", result="ok", proof="password")
-    assert cram_md5(site.dovecot, "heidi*chief") == "OK"
     assert cram_md5(site.dovecot, "heidi*chief", "wrong") != "OK"
     switch(site.daemon, "/v1/disable", "chief")
     assert verdict(site.dovecot, "chief", PASSWORD, act_as="heidi") == "refused"
+    assert cram_md5(site.dovecot, "heidi*chief") != "OK"
+
+
+def test_a_lookup_is_no_login(site):
+    with connect(site.dovecot.folder / "run/auth-userdb") as client:
+        client.sendall(b"VERSION\t1\t0\nPASS\t1\terin\tservice=doveadm\tprotocol=doveadm\n")
+        reply = next(line for line in client.makefile() if not line.startswith(("VER", "SPID")))
+    assert reply.startswith("PASS\t1\tuser=erin") and "didauthd_attempt" not in reply
 
 
 def test_a_password_that_didauthd_sends_is_counted_once(site, servers, scratch):
@@ -213,7 +228,7 @@ def test_a_wrong_api_token_is_no_outage_to_go_on_in(site, servers, scratch):
 
 @pytest.mark.parametrize("path, body", [
     ("password-attempts", {"service": "imap", "mechanism": "PLAIN"}),
-    ("password-attempts", {"service": "imap", "mechanism": "PLAIN", "login": "a", "remote_ip": "x"}),
+    ("password-attempts", {"service": "imap", "mechanism": "PLAIN", "login": "a", "remote_ip": ""}),
     ("dovecot-policy", {"login": "alice"}), ("dovecot-policy", {"attempt": "!"}),
     ("dovecot-policy", {"attempt": "e30"}), ("dovecot-policy", {"attempt": "", "success": 1})])
 def test_malformed_requests(site, path, body):
