@@ -11,6 +11,7 @@
 #include "base/log.h"
 #include "base/metrics.h"
 #include "http/admin_routes.h"
+#include "http/attempt_routes.h"
 #include "http/host_routes.h"
 #include "http/introspect.h"
 #include "http/listing_routes.h"
@@ -71,6 +72,8 @@ static const struct http_route routes[] = {
 	HTTP_ROUTE("GET", "/v1/mechanisms", APPLICATIONS, host_routes_list_mechanisms),
 	HTTP_ROUTE("POST", "/v1/lookups", APPLICATIONS, host_routes_look_up),
 	HTTP_ROUTE("POST", "/v1/introspect", OAUTH_CLIENTS, introspect_token),
+	HTTP_ROUTE("POST", "/v1/password-attempts", APPLICATIONS, attempt_routes_ask),
+	HTTP_ROUTE("POST", "/v1/dovecot-policy", APPLICATIONS, attempt_routes_report),
 	HTTP_ROUTE("POST", "/v1/passkeys/options", ADMINS, admin_routes_begin_enrolment,
 		   .members = "account"),
 	HTTP_ROUTE("POST", "/v1/passkeys", ADMINS, admin_routes_finish_enrolment,

@@ -68,10 +68,18 @@ static bool read_address(const struct http_request *request, struct sasl_origin 
 	struct endpoint remote;
 	SCOPED_BUFFER(text);
 
-	if (endpoint_parse(header, &remote, why))
+	/* Postfix does not tell Dovecot the client's port. */
+	if (slice_ends(header, ":0")) {
+		struct slice host = slice_head(header, header.len - strlen(":0"));
+
+		if (slice_skip(&host, "[") && slice_ends(host, "]"))
+			host.len--;
+		buffer_add(&text, host);
+	} else if (endpoint_parse(header, &remote, why)) {
 		buffer_add_text(&text, remote.host);
-	else if (!http_form_field(buffer_slice(&request->body), "remote_ip", &text, why))
+	} else if (!http_form_field(buffer_slice(&request->body), "remote_ip", &text, why)) {
 		return false;
+	}
 	origin->has_address = text.len > 0;
 	if (!buffer_check(&text, why))
 		return false;

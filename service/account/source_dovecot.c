@@ -176,7 +176,8 @@ static bool read_names(struct dial *d, struct buffer *names, struct fault *why)
 {
 	SCOPED_BUFFER(line);
 
-	if (!dial_write(d, SLICE("LIST\t1" AS_DOVEADM), why))
+	/* Without a mask, Dovecot 2.4.1 lists nobody. */
+	if (!dial_write(d, SLICE("LIST\t1\tuser=*" AS_DOVEADM), why))
 		return false;
 	while (names->len < MAX_LISTING_BYTES) {
 		dial_renew(d);

@@ -116,7 +116,7 @@ void sasl_check_password(struct sasl_server *server, const struct sasl_origin *o
 			 struct slice login, struct slice password, sasl_step_fn *done,
 			 void *caller);
 
-/* Likewise for a login token that comes without a name. */
+/* Likewise for a login token or a device token that comes without a name. */
 void sasl_check_token(struct sasl_server *server, const struct sasl_origin *origin,
 		      struct slice token, sasl_step_fn *done, void *caller);
 

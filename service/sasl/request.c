@@ -15,6 +15,7 @@
  */
 #include "sasl/front.h"
 
+#include "account/device_tokens.h"
 #include "account/name.h"
 #include "base/clock.h"
 #include "sasl/admission.h"
@@ -23,6 +24,7 @@
 #include "sasl/private.h"
 #include "sasl/relay.h"
 #include "sasl/site_realms.h"
+#include "sasl/verify/enrolled.h"
 #include "sasl/verify/login_token.h"
 
 enum {
@@ -262,11 +264,13 @@ void sasl_check_token(struct sasl_server *server, const struct sasl_origin *orig
 	if (ex == NULL)
 		return;
 	ex->mechanism = &oauthbearer_mechanism;
-	if (keep_origin(ex, origin, slice_of(ex->mechanism->name)) && check_tokens_offered(ex) &&
-	    check_origin(ex) && take_initial_response(ex, token))
-		login_token_verify(ex, ex->message, exchange_conclude);
-	else
+	if (!keep_origin(ex, origin, slice_of(ex->mechanism->name)) || !check_tokens_offered(ex) ||
+	    !check_origin(ex) || !take_initial_response(ex, token))
 		exchange_fail(ex, &ex->why);
+	else if (device_tokens_secret_is_meant(ex->message))
+		enrolled_verify_device_token(ex, ex->message);
+	else
+		login_token_verify(ex, ex->message, exchange_conclude);
 }
 
 /* The later rounds. */

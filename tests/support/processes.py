@@ -19,7 +19,8 @@ SANITIZER_ENV = {
 
 def environment(extra=None):
     """Little of the caller's environment, so that no agent, proxy or key of theirs is used."""
-    base = {"PATH": os.environ["PATH"], "HOME": "/dev/null/home", "LANG": "C.UTF-8"}
+    base = {"PATH": os.environ["PATH"], "HOME": "/dev/null/home", "LANG": "C.UTF-8",
+            "DIDAUTH_DOCTOR_SERVERS": ""}  # nor does doctor look at the machine's mail servers
     # Without make's switches, a test that runs make would rebuild what the others are using.
     base.update({name: value for name, value in os.environ.items() if name.startswith("WITH_")})
     return {**base, **SANITIZER_ENV, **{k: str(v) for k, v in (extra or {}).items()}}
