@@ -24,7 +24,8 @@ static void on_activity(void *caller, json_t *activity, const struct fault *why)
 
 static void load_activity(struct manage_request *request)
 {
-	activity_load(request->manager.store, request->account, on_activity, request);
+	activity_load(request->manager.store, request->account, request->manager.default_domain,
+		      on_activity, request);
 }
 
 void manage_describe_password_use(struct account_manager manager, struct principal principal,

@@ -27,7 +27,6 @@ static void print_disabled(json_t *account)
 	    json_count(json_object_get(account, "dids")) == 0)
 		print_note("Any name can be disabled, known or not, so check its spelling.");
 }
-}
 
 static bool run_remove(const struct command_line *args, struct fault *why)
 {
@@ -72,8 +71,6 @@ static bool run_enable(const struct command_line *args, struct fault *why)
 {
 	return set_disabled(args, false, why);
 }
-}
-;
 
 COMMAND(remove) = {
 	.name = "remove",
