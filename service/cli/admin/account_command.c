@@ -219,7 +219,7 @@ void account_print_logins(json_t *account)
 			   SLICE_ARG(name), SLICE_ARG(unchecked));
 	else if (json_is_true(json_object_get(account, "disabled")))
 		print_line(
-			"Still works for %.*s: only a password that a mail server checks by itself",
+			"Still works for %.*s: only a password that a server checks without asking us",
 			SLICE_ARG(name));
 	else if (list.len == 0)
 		print_note("Warning: %.*s has no way to log in through didauthd.", SLICE_ARG(name));
