@@ -163,10 +163,37 @@ def test_with_a_source_no_other_name_of_a_user_is_a_newcomer(servers, scratch):
         assert guest.refusal("join/begin", login=login, password=PASSWORD) == "login-refused"
 
 
+def test_a_made_up_domain_is_no_newcomer_where_dovecot_ignores_domains(servers, scratch):
+    daemon, users = start_portal(servers, scratch), scratch / "users"
+    passdb = dovecot.passwd_file(users, {"erin": ""}, {
+        "2.3": f"args = username_format=%n {users}",
+        "2.4": "auth_username_format = %{user | username}"}[dovecot.SERIES])
+    imap = dovecot.Dovecot(servers, scratch, daemon, None, plugin=False, before=passdb)
+    assert imap_login(imap, "erin@thief.example", PASSWORD) == "OK"
+    guest = Visitor(daemon)
+    guest.join("erin@example.org")
+
+    def refuses(login, settings):
+        assert daemon.reload(settings={
+            "passwords.backend": "dovecot", "portal.enrol_by_password": "yes",
+            "passwords.server": f"unix:{imap.folder}/run/auth-client", **settings})
+        return guest.send("join/begin", {"login": login, "password": PASSWORD}) != 200
+
+    assert refuses("erin@thief.example", {"accounts.default_domain": "example.org"})
+    daemon.logged(code="wrong-realm", account="erin@thief.example")
+    assert refuses("erin@thief.example", {
+        "accounts.source": "dovecot", "accounts.userdb": f"unix:{imap.folder}/run/auth-userdb"})
+    assert refuses("erin@thief.example", {
+        "accounts.default_domain": None, "mail.domains": "example.org Example.NET"})
+    assert not refuses("erin@example.net", {})
+    assert not refuses("erin@thief.example", {"passwords.distinct_domains": "yes"})
+
+
 def test_with_the_settings_of_the_manual(site, servers, scratch):
     name = next(site.users)
     guest = Visitor(start_portal(servers, scratch, {
         "accounts.source": "dovecot", "accounts.userdb": f"unix:{site.imap.folder}/run/auth-userdb",
+        "accounts.default_domain": "example.org",
         "passwords.backend": "dovecot", "portal.enrol_by_password": "yes",
         "passwords.server": site.daemon.settings["passwords.server"]}))
     assert guest.ask("join/finish", **answer(guest, begin(guest, name)))["account"] == name
