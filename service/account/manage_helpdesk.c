@@ -1,0 +1,277 @@
+/*
+ * A help-desk request checks the member's session as any signed-in request does, then the member's
+ * authority, then the account that is meant. Only then does it run the operator's operation, which
+ * checks the name and the digest once more within its own transaction.
+ */
+#include "account/manage_helpdesk.h"
+
+#include "account/helpdesk_rules.h"
+#include "account/manage_request.h"
+#include "account/name_rule.h"
+#include "account/throttle.h"
+
+enum {
+	PAGE_ROWS = 50
+};
+
+#define LOGGED_AS(name) { .action = (name), .roles = MANAGE_ROLE(PRINCIPAL_OPERATOR) }
+
+/* These requests are never run. They hold the arguments, and log what no other operation does. */
+static const struct manage_request_kind kinds[] = {
+	[HELPDESK_LIST] = LOGGED_AS(NULL),
+	[HELPDESK_INSPECT] = LOGGED_AS(NULL),
+	[HELPDESK_INVITE] = LOGGED_AS("invite"),
+	[HELPDESK_DISABLE] = LOGGED_AS("disable"),
+	[HELPDESK_ENABLE] = LOGGED_AS("enable"),
+	[HELPDESK_REVOKE] = LOGGED_AS("revoke"),
+	[HELPDESK_PASSWORDS_OFF] = LOGGED_AS("passwords-off"),
+	[HELPDESK_PASSWORDS_ON] = LOGGED_AS("passwords-on"),
+	[HELPDESK_CLEAR_THROTTLE] = LOGGED_AS("clear-throttle"),
+};
+
+/* It lies in the request's arena. */
+struct helpdesk_request {
+	struct manage_request *request;
+	struct helpdesk_call call;
+};
+
+static bool is_change(const struct helpdesk_request *desk)
+{
+	return desk->call.action >= HELPDESK_INVITE;
+}
+
+static void end_with_result(void *caller, json_t *result, const struct fault *why)
+{
+	struct manage_request *request = caller;
+
+	json_decref(request->result);
+	request->result = json_incref(result);
+	manage_request_end(request, why);
+}
+
+/* The operator's operation has logged its own outcome. */
+static void on_changed(void *caller, json_t *result, const struct fault *why)
+{
+	struct manage_request *request = caller;
+
+	request->manager.via = NULL;
+	end_with_result(request, result, why);
+}
+
+/* With its "@", no name can be taken for a network address. */
+static void clear_throttle(struct manage_request *request)
+{
+	SCOPED_BUFFER(name);
+
+	account_name_add_qualified(&name, request->account, request->manager.default_domain);
+	if (!slice_has(buffer_slice(&name), '@'))
+		buffer_add_u8(&name, '@');
+	if (buffer_check(&name, &request->why))
+		throttle_clear(request->manager.store, buffer_slice(&name), end_with_result,
+			       request);
+	else
+		manage_request_end(request, &request->why);
+}
+
+static void make_change(struct helpdesk_request *desk)
+{
+	struct manage_request *request = desk->request;
+	struct account_manager manager = request->manager;
+	enum helpdesk_action action = desk->call.action;
+	const struct principal principal = {
+		.role = PRINCIPAL_OPERATOR,
+		.text = request->account,
+		.is_helpdesk = true,
+		.shown_state = desk->call.digest,
+	};
+
+	if (action == HELPDESK_INVITE)
+		manage_invite(manager, principal, 0, on_changed, request);
+	else if (action == HELPDESK_DISABLE || action == HELPDESK_ENABLE)
+		manage_set_disabled(manager, principal, action == HELPDESK_DISABLE, on_changed,
+				    request);
+	else if (action == HELPDESK_PASSWORDS_OFF || action == HELPDESK_PASSWORDS_ON)
+		manage_set_passwords(manager, principal, action == HELPDESK_PASSWORDS_ON,
+				     on_changed, request);
+	else if (action == HELPDESK_REVOKE)
+		manage_revoke(manager, principal, desk->call.id, SLICE(""), on_changed, request);
+	else
+		clear_throttle(request);
+}
+
+/* The source may know the name as an alias of a member. */
+static void on_source_answer(void *caller, const struct source_answer *answer,
+			     const struct fault *why)
+{
+	struct helpdesk_request *desk = caller;
+	struct manage_request *request = desk->request;
+
+	if (why != NULL)
+		manage_request_end(request, why);
+	else if (answer->presence != ACCOUNT_GONE &&
+		 !helpdesk_check_unprotected(&request->manager, slice_of(answer->name),
+					     &request->why))
+		manage_request_end(request, &request->why);
+	else
+		make_change(desk);
+}
+
+static void ask_source(struct helpdesk_request *desk)
+{
+	const struct manage_request *request = desk->request;
+	const struct source_question question = {
+		.loop = store_loop(request->manager.store),
+		.name = request->account,
+		.is_fresh = true,
+		.done = on_source_answer,
+		.caller = desk,
+	};
+
+	if (accounts_source_covers(request->manager.accounts, request->account))
+		accounts_ask_source(request->manager.accounts, &question);
+	else
+		make_change(desk);
+}
+
+static bool check_known(const json_t *view, struct fault *why)
+{
+	if (json_object_get(view, "unchecked") != NULL)
+		return refuse(why, FAULT_BACKEND_UNAVAILABLE, "%.*s",
+			      SLICE_ARG(json_member(view, "unchecked")));
+	if (!json_is_true(json_object_get(view, "known")))
+		return refuse(why, FAULT_NO_ACCOUNT, "the list has no such account");
+	return true;
+}
+
+static bool describe(struct manage_request *request, json_t *view, struct fault *why)
+{
+	struct entry_hash digest;
+
+	if (!helpdesk_digest(view, &digest, why))
+		return false;
+
+	bool is_protected = !helpdesk_check_unprotected(&request->manager, request->account, why);
+	SCOPED_JSON more = json_pack("{ss sb}", "digest", digest.text, "protected", is_protected);
+
+	return manage_request_set_result(request, json_copy(view), NULL, why) &&
+	       (json_object_update(request->result, more) == 0 || out_of_memory(why));
+}
+
+static void on_inspected(void *caller, json_t *view, const struct fault *why)
+{
+	struct helpdesk_request *desk = caller;
+	struct manage_request *request = desk->request;
+
+	if (why != NULL)
+		manage_request_end(request, why);
+	else if (!check_known(view, &request->why))
+		manage_request_end(request, &request->why);
+	else if (!is_change(desk))
+		manage_request_end(request,
+				   describe(request, view, &request->why) ? NULL : &request->why);
+	else if (helpdesk_check_digest(view, desk->call.digest, &request->why))
+		ask_source(desk);
+	else
+		manage_request_end(request, &request->why);
+}
+
+static bool check_authority(const struct helpdesk_request *desk, struct slice member,
+			    const json_t *session, struct fault *why)
+{
+	const struct account_manager *manager = &desk->request->manager;
+
+	if (!helpdesk_has_member(manager, member))
+		return refuse(why, FAULT_NOT_PERMITTED, "the account is not in [portal] helpdesk");
+	if (!json_is_true(json_object_get(session, "by_passkey")))
+		return refuse(why, FAULT_TOUCH_REQUIRED,
+			      "the session did not begin with a sign-in by passkey");
+	if (!is_change(desk))
+		return true;
+	return helpdesk_check_touch(session, why) &&
+	       helpdesk_check_unprotected(manager, desk->request->account, why);
+}
+
+static void on_identified(void *caller, json_t *result, const struct fault *why)
+{
+	struct helpdesk_request *desk = caller;
+	struct manage_request *request = desk->request;
+	struct slice member;
+
+	if (why != NULL) {
+		manage_request_end(request, why);
+		return;
+	}
+	if (!manage_request_keep(request, json_member(result, "account"), &member)) {
+		manage_request_end(request, &request->why);
+		return;
+	}
+	request->manager.via = "helpdesk";
+	request->manager.by = (const char *)member.ptr;
+	if (!check_authority(desk, member, json_object_get(result, "session"), &request->why))
+		manage_request_end(request, &request->why);
+	else if (desk->call.action == HELPDESK_LIST)
+		manage_list_accounts(request->manager, &desk->call.query, end_with_result, request);
+	else
+		manage_inspect_account(request->manager, request->account, on_inspected, desk);
+}
+
+static bool identify(struct manage_request *request, struct account_record *record,
+		     struct fault *why)
+{
+	(void)record;
+	if (request->principal.shown_account.len == 0)
+		return refuse(why, FAULT_MALFORMED, "the request must name who is signed in");
+	return manage_request_set_result(request,
+					 json_pack("{so sO}", "account",
+						   json_from_slice(request->account), "session",
+						   request->session),
+					 NULL, why);
+}
+
+static struct helpdesk_request *keep_call(struct manage_request *request,
+					  const struct helpdesk_call *call)
+{
+	struct helpdesk_request *desk = arena_alloc(&request->arena, sizeof(*desk));
+
+	if (desk == NULL) {
+		out_of_memory(&request->why);
+		return NULL;
+	}
+	*desk = (struct helpdesk_request){ .request = request, .call = *call };
+	desk->call.query.limit = PAGE_ROWS;
+	if (!manage_request_keep(request, call->query.search, &desk->call.query.search) ||
+	    !manage_request_keep(request, call->query.cursor, &desk->call.query.cursor) ||
+	    !manage_request_keep(request, call->digest, &desk->call.digest) ||
+	    !manage_request_keep(request, call->id, &desk->call.id))
+		return NULL;
+	return desk;
+}
+
+void manage_helpdesk(struct account_manager manager, struct principal member,
+		     const struct helpdesk_call *call, manage_done_fn *done, void *caller)
+{
+	static const struct manage_request_kind identifying = {
+		.roles = MANAGE_ROLE(PRINCIPAL_SIGNED_IN),
+		.apply = identify,
+	};
+	const struct principal target = { .role = PRINCIPAL_OPERATOR, .text = call->account };
+
+	/* Nothing is logged until it is known who asks, so a stranger cannot fill the log. */
+	manager.via = NULL;
+	struct manage_request *request =
+		manage_request_open(&kinds[call->action], manager, target, done, caller);
+	if (request == NULL)
+		return;
+	request->account = request->principal.text;
+
+	struct helpdesk_request *desk = keep_call(request, call);
+	if (desk == NULL) {
+		manage_request_end(request, &request->why);
+		return;
+	}
+	member.shown_state = SLICE("");
+	struct manage_request *first =
+		manage_request_open(&identifying, manager, member, on_identified, desk);
+	if (first != NULL)
+		manage_request_run(first);
+}
