@@ -10,8 +10,9 @@ from support.accounts import create_token, describe, operate
 from support.authenticator import Passkey
 from support.browser import Browser
 from support.clock import Clock
+from support.dovecot import Mailboxes
 from support.password_mock import Mock, as_saslauthd
-from support.portal import Visitor, invite, start_portal
+from support.portal import Visitor, dovecot_for_tokens, invite, start_portal
 from support.processes import wait_until
 from support.redis import Redis
 
@@ -161,6 +162,22 @@ def test_authority_ends_at_once(site, event, code):
     JOSE, "josé@xn--bcher-kva.example", "jose", STAFF[-1]])
 def test_no_member_can_be_changed_under_any_name(carol, target):
     assert {carol.attempt(action, target) for action in CHANGES} == {"protected-account"}
+
+
+def test_an_alias_of_a_member_is_protected(root, servers, scratch):
+    users, daemon = Mailboxes(scratch), start_portal(servers, scratch, {"portal.helpdesk": CAROL})
+    alias, queries = "support@example.org", users.folder / "sql.conf"
+    select = "SELECT id AS", f"SELECT replace(name, '{alias}', '{CAROL}') AS user, id AS"
+    queries.write_text(queries.read_text().replace(*select))
+    users.sql("INSERT INTO users (name) VALUES (?), (?)", CAROL, alias)
+    dovecot_for_tokens(servers, scratch, daemon, None, plugin=False,
+                       conf=users.conf.replace(*select), static_userdb=False)
+    assert daemon.reload(None, {"accounts.source": "dovecot",
+                                "accounts.userdb": f"unix:{users.userdb}"})
+    member = Member(CAROL, daemon)
+    state = member.inspect(alias)["digest"]
+    assert {member.attempt(action, alias, state=state)
+            for action in CHANGES} == {"protected-account"}
 
 
 def test_with_distinct_domains_a_namesake_can_be_helped(servers, scratch):
