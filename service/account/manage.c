@@ -5,6 +5,7 @@
  */
 #include "account/activity.h"
 #include "account/device_tokens.h"
+#include "account/helpdesk_rules.h"
 #include "account/manage_request.h"
 #include "account/name_rule.h"
 #include "account/retired.h"
@@ -28,6 +29,9 @@ static bool describe(struct manage_request *request, struct account_record *reco
 		view = account_record_view(record, request->account);
 	if (!account_session_describe(request->session, record, view))
 		json_release(&view);
+	if (request->session != NULL && helpdesk_has_member(&request->manager, request->account) &&
+	    json_object_set_new(view, "helpdesk", json_true()) != 0)
+		json_release(&view);
 	return manage_request_set_result(request, view, NULL, why);
 }
 
@@ -49,8 +53,9 @@ bool manage_request_invite(struct manage_request *request, struct account_record
 			   struct fault *why)
 {
 	json_int_t expires = (clock_wall_ms() + request->lifetime_ms) / MS_PER_SECOND + 1;
-	json_t *entry = json_pack("{ss sI}", "hash", entry_hash_of(slice_of(request->secret)).text,
-				  "expires", expires);
+	json_t *entry = json_pack(
+		"{ss sI ss*}", "hash", entry_hash_of(slice_of(request->secret)).text, "expires",
+		expires, "by", request->principal.is_helpdesk ? request->manager.by : NULL);
 
 	return account_add_entry(record, ENTRY_INVITATION, entry, why) &&
 	       manage_request_set_result(

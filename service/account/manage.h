@@ -59,6 +59,8 @@ struct principal {
 	/* Optional: the "account" and "state" of the description that the user acted on. */
 	struct slice shown_account; /* else FAULT_WRONG_ACCOUNT */
 	struct slice shown_state;   /* else FAULT_CONFLICT */
+	/* An operator on behalf of manager.by, whose `shown_state` is a helpdesk_digest(). */
+	bool is_helpdesk;
 };
 
 /* One of `result` and `why` is NULL. Both are gone when the callback returns. */
@@ -76,7 +78,8 @@ void manage_invite(struct account_manager manager, struct principal principal, u
  * Anyone. {"account", "disabled", "passwords_off", "passkeys": [PASSKEY], "tokens": [TOKEN]}, with
  * "invited_until" while an invitation is open, and for a session "current_passkey", the id that it
  * signed in with. The invited get only {"account"}, and their invitation stays unused.
- * A session also gets "state" and "expires_in": see account/session.h.
+ * A session also gets "state" and "expires_in": see account/session.h. It gets "helpdesk" if
+ * its account is on the help desk.
  */
 void manage_describe(struct account_manager manager, struct principal principal,
 		     manage_done_fn *done, void *caller);

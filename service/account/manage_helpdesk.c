@@ -8,19 +8,24 @@
 #include "account/helpdesk_rules.h"
 #include "account/manage_request.h"
 #include "account/name_rule.h"
+#include "account/notice.h"
 #include "account/throttle.h"
 
 enum {
 	PAGE_ROWS = 50
 };
 
-#define LOGGED_AS(name) { .action = (name), .roles = MANAGE_ROLE(PRINCIPAL_OPERATOR) }
+#define LOGGED_AS(name)                                                    \
+	{                                                                  \
+		.action = (name), .roles = MANAGE_ROLE(PRINCIPAL_OPERATOR) \
+	}
 
 /* These requests are never run. They hold the arguments, and log what no other operation does. */
 static const struct manage_request_kind kinds[] = {
 	[HELPDESK_LIST] = LOGGED_AS(NULL),
 	[HELPDESK_INSPECT] = LOGGED_AS(NULL),
 	[HELPDESK_INVITE] = LOGGED_AS("invite"),
+	[HELPDESK_MAIL_INVITATION] = LOGGED_AS("invite"),
 	[HELPDESK_DISABLE] = LOGGED_AS("disable"),
 	[HELPDESK_ENABLE] = LOGGED_AS("enable"),
 	[HELPDESK_REVOKE] = LOGGED_AS("revoke"),
@@ -58,6 +63,25 @@ static void on_changed(void *caller, json_t *result, const struct fault *why)
 	end_with_result(request, result, why);
 }
 
+static void on_invited(void *caller, json_t *result, const struct fault *why)
+{
+	struct helpdesk_request *desk = caller;
+	const struct account_manager *manager = &desk->request->manager;
+	bool mails_link = desk->call.action == HELPDESK_MAIL_INVITATION;
+	const struct account_notice notice = {
+		.mail = manager->mail,
+		.default_domain = manager->default_domain,
+		.account = json_member(result, "account"),
+	};
+
+	if (why == NULL)
+		account_notice_send_invited(&notice, manager->by,
+					    mails_link ? json_member(result, "url") : SLICE(""));
+	if (why == NULL && mails_link)
+		json_object_del(result, "url");
+	on_changed(desk->request, result, why);
+}
+
 /* With its "@", no name can be taken for a network address. */
 static void clear_throttle(struct manage_request *request)
 {
@@ -85,8 +109,8 @@ static void make_change(struct helpdesk_request *desk)
 		.shown_state = desk->call.digest,
 	};
 
-	if (action == HELPDESK_INVITE)
-		manage_invite(manager, principal, 0, on_changed, request);
+	if (action == HELPDESK_INVITE || action == HELPDESK_MAIL_INVITATION)
+		manage_invite(manager, principal, 0, on_invited, desk);
 	else if (action == HELPDESK_DISABLE || action == HELPDESK_ENABLE)
 		manage_set_disabled(manager, principal, action == HELPDESK_DISABLE, on_changed,
 				    request);
@@ -133,14 +157,14 @@ static void ask_source(struct helpdesk_request *desk)
 		make_change(desk);
 }
 
-static bool check_known(const json_t *view, struct fault *why)
+static bool check_view(const struct helpdesk_request *desk, const json_t *view, struct fault *why)
 {
 	if (json_object_get(view, "unchecked") != NULL)
 		return refuse(why, FAULT_BACKEND_UNAVAILABLE, "%.*s",
 			      SLICE_ARG(json_member(view, "unchecked")));
 	if (!json_is_true(json_object_get(view, "known")))
 		return refuse(why, FAULT_NO_ACCOUNT, "the list has no such account");
-	return true;
+	return !is_change(desk) || helpdesk_check_digest(view, desk->call.digest, why);
 }
 
 static bool describe(struct manage_request *request, json_t *view, struct fault *why)
@@ -151,7 +175,8 @@ static bool describe(struct manage_request *request, json_t *view, struct fault 
 		return false;
 
 	bool is_protected = !helpdesk_check_unprotected(&request->manager, request->account, why);
-	SCOPED_JSON more = json_pack("{ss sb}", "digest", digest.text, "protected", is_protected);
+	SCOPED_JSON more = json_pack("{ss sb sb}", "digest", digest.text, "protected", is_protected,
+				     "can_mail", account_notice_has_relay(request->manager.mail));
 
 	return manage_request_set_result(request, json_copy(view), NULL, why) &&
 	       (json_object_update(request->result, more) == 0 || out_of_memory(why));
@@ -164,15 +189,13 @@ static void on_inspected(void *caller, json_t *view, const struct fault *why)
 
 	if (why != NULL)
 		manage_request_end(request, why);
-	else if (!check_known(view, &request->why))
+	else if (!check_view(desk, view, &request->why))
 		manage_request_end(request, &request->why);
-	else if (!is_change(desk))
-		manage_request_end(request,
-				   describe(request, view, &request->why) ? NULL : &request->why);
-	else if (helpdesk_check_digest(view, desk->call.digest, &request->why))
+	else if (is_change(desk))
 		ask_source(desk);
 	else
-		manage_request_end(request, &request->why);
+		manage_request_end(request,
+				   describe(request, view, &request->why) ? NULL : &request->why);
 }
 
 static bool check_authority(const struct helpdesk_request *desk, struct slice member,
@@ -187,6 +210,9 @@ static bool check_authority(const struct helpdesk_request *desk, struct slice me
 			      "the session did not begin with a sign-in by passkey");
 	if (!is_change(desk))
 		return true;
+	if (desk->call.action == HELPDESK_MAIL_INVITATION &&
+	    !account_notice_has_relay(manager->mail))
+		return refuse(why, FAULT_UNSUPPORTED, "[mail] relay is not set");
 	return helpdesk_check_touch(session, why) &&
 	       helpdesk_check_unprotected(manager, desk->request->account, why);
 }

@@ -14,9 +14,10 @@
 
 enum helpdesk_action {
 	HELPDESK_LIST,	  /* as manage_list_accounts() */
-	HELPDESK_INSPECT, /* as manage_inspect_account(), and "digest" and "protected" */
+	HELPDESK_INSPECT, /* as manage_inspect_account(), and "digest", "protected", "can_mail" */
 	/* The rest are changes. Each gives what the operator's function of that name does. */
 	HELPDESK_INVITE,
+	HELPDESK_MAIL_INVITATION, /* without "url"; FAULT_UNSUPPORTED if there is no relay */
 	HELPDESK_DISABLE,
 	HELPDESK_ENABLE,
 	HELPDESK_REVOKE,

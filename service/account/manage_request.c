@@ -11,6 +11,7 @@
 #include "account/manage_request.h"
 
 #include "account/entry_name.h"
+#include "account/helpdesk_rules.h"
 #include "account/name_fold.h"
 #include "account/name_rule.h"
 #include "account/notice.h"
@@ -50,6 +51,7 @@ struct manage_request *manage_request_open(const struct manage_request_kind *kin
 		.options = *manager.options,
 		.manager = manager,
 		.principal.role = principal.role,
+		.principal.is_helpdesk = principal.is_helpdesk,
 		.done = done,
 		.caller = caller,
 	};
@@ -179,9 +181,24 @@ void manage_request_take_session(struct manage_request *request, enum account_se
 	account_session_take(session_id(request, kind, secret), done, request);
 }
 
+/* The name may have been respelled on the way. The page showed only the last of its records. */
+static bool check_helpdesk(const struct manage_request *request,
+			   const struct account_record *record, struct fault *why)
+{
+	if (!helpdesk_check_unprotected(&request->manager, request->account, why))
+		return false;
+	if (request->records.account.len > 0 || request->takes_marks)
+		return true;
+
+	SCOPED_JSON view = account_record_view(record, request->account);
+	return helpdesk_check_digest(view, request->principal.shown_state, why);
+}
+
 static bool check_principal(const struct manage_request *request,
 			    const struct account_record *record, struct fault *why)
 {
+	if (request->principal.is_helpdesk)
+		return check_helpdesk(request, record, why);
 	if (request->principal.role == PRINCIPAL_OPERATOR)
 		return true;
 	if (request->principal.role == PRINCIPAL_SIGNED_IN)
@@ -191,6 +208,10 @@ static bool check_principal(const struct manage_request *request,
 		account_entry(record, ENTRY_INVITATION, slice_of(request->hash.text));
 	if (json_integer_value(json_object_get(invitation, "expires")) <= account_now())
 		return refuse(why, FAULT_EXPIRED, "the invitation is used, replaced or too old");
+	/* The account may have joined the help desk since a member invited it. */
+	if (json_object_get(invitation, "by") != NULL &&
+	    helpdesk_has_member(&request->manager, account_record_name(record)))
+		return refuse(why, FAULT_EXPIRED, "the help desk cannot invite its own members");
 	return true;
 }
 
@@ -262,8 +283,10 @@ static bool apply_for_principal(struct account_txn *txn, struct account_record *
 	if (request->takes_marks && !take_marks(&request->records, record, why))
 		return false;
 	if (!check_principal(request, record, why) ||
-	    !account_session_check_shown(request->session, record, request->principal.shown_account,
-					 request->principal.shown_state, why) ||
+	    (!request->principal.is_helpdesk &&
+	     !account_session_check_shown(request->session, record,
+					  request->principal.shown_account,
+					  request->principal.shown_state, why)) ||
 	    (enrols && !allows_disabled && !account_record_check_enabled(record, why)))
 		return false;
 	if ((enrols || request->kind->action != NULL) &&

@@ -7,6 +7,7 @@
  * A first passkey that a password earns is enrolled as if by the operator, so the name, the source
  * and a disabled account are dealt with as for an invitation. Its ceremony is of a kind of its own.
  */
+#include "account/helpdesk_rules.h"
 #include "account/manage_request.h"
 #include "account/passkeys.h"
 #include "base/clock.h"
@@ -107,6 +108,11 @@ static bool begin_enrolment(struct manage_request *request, struct account_recor
 		.timeout_ms = options->enrolment_ms,
 	};
 
+	/* Otherwise a stolen session could add a passkey, and give the help desk's touch with that.
+	 */
+	if (request->session != NULL && helpdesk_has_member(&request->manager, request->account) &&
+	    !helpdesk_check_touch(request->session, why))
+		return false;
 	nonce_fill(challenge, sizeof(challenge));
 	return passkeys_check_room(record, options, why) &&
 	       member_bytes(record->json, "handle", &request->arena, &wanted.user_handle, why) &&
@@ -242,7 +248,9 @@ void manage_finish_enrolment(struct account_manager manager, struct principal pr
 static bool check_first(struct manage_request *request, struct account_record *record,
 			struct fault *why)
 {
-	(void)request;
+	if (helpdesk_has_member(&request->manager, request->account))
+		return refuse(why, FAULT_LOGIN_REFUSED,
+			      "the account is on the help desk, so it needs an invitation");
 	if (account_record_has_had_passkeys(record))
 		return refuse(why, FAULT_LOGIN_REFUSED,
 			      "the account has had a passkey, so it needs an invitation");
@@ -379,6 +387,8 @@ static bool sign_in(struct manage_request *request, struct account_record *recor
 
 	return entry != NULL && account_record_check_enabled(record, why) &&
 	       prepare_session(request, record, entry, why) &&
+	       (json_object_set_new(request->to_store, "by_passkey", json_true()) == 0 ||
+		out_of_memory(why)) &&
 	       manage_request_set_result(
 		       request, json_pack("{so}", "account", json_from_slice(request->account)),
 		       entry, why);

@@ -62,28 +62,58 @@ static void write_body(struct buffer *out, const struct account_notice *notice)
 		buffer_printf(out, "\nYour passkeys and devices are listed at %s/\n", portal);
 }
 
-void account_notice_send(const struct account_notice *notice)
+static void queue(const struct account_notice *notice, const char *subject,
+		  const struct buffer *body)
 {
 	SCOPED_BUFFER(to);
-	SCOPED_BUFFER(body);
 
-	if (notice->mail == NULL || notice->mail->relay[0] == '\0')
-		return;
-	if (!within_rate(notice->account)) {
-		log_say(LOG_LEVEL_WARNING, "no mail was sent to %.*s: it has had too many notices",
-			SLICE_ARG(notice->account));
-		return;
-	}
 	account_notice_add_address(&to, notice->mail, notice->account, notice->default_domain);
-	write_body(&body, notice);
-	if (to.failed || body.failed) {
+	if (to.failed || body->failed) {
 		log_say(LOG_LEVEL_WARNING, "no mail was sent to %.*s: out of memory",
 			SLICE_ARG(notice->account));
 		return;
 	}
 	mail_queue_add(notice->mail, &(struct mail_message){
 					     .to = buffer_slice(&to),
-					     .subject = kinds[notice->kind].subject,
-					     .body = buffer_slice(&body),
+					     .subject = subject,
+					     .body = buffer_slice(body),
 				     });
+}
+
+bool account_notice_has_relay(const struct mail_options *mail)
+{
+	return mail != NULL && mail->relay[0] != '\0';
+}
+
+void account_notice_send(const struct account_notice *notice)
+{
+	SCOPED_BUFFER(body);
+
+	if (!account_notice_has_relay(notice->mail))
+		return;
+	if (!within_rate(notice->account)) {
+		log_say(LOG_LEVEL_WARNING, "no mail was sent to %.*s: it has had too many notices",
+			SLICE_ARG(notice->account));
+		return;
+	}
+	write_body(&body, notice);
+	queue(notice, kinds[notice->kind].subject, &body);
+}
+
+void account_notice_send_invited(const struct account_notice *notice, const char *member,
+				 struct slice url)
+{
+	SCOPED_BUFFER(body);
+
+	if (!account_notice_has_relay(notice->mail))
+		return;
+	buffer_printf(&body,
+		      "%s of the help desk has made an invitation for the account %.*s.\n"
+		      "Whoever opens its link can create a passkey, and use the account.\n\n",
+		      member, SLICE_ARG(notice->account));
+	if (url.len > 0)
+		buffer_printf(&body, "The link works once. Give it to nobody:\n\n%.*s\n\n",
+			      SLICE_ARG(url));
+	buffer_add_text(&body, "If you did not expect this, tell your administrator at once.\n");
+	queue(notice, "The help desk has made an invitation for your account", &body);
 }

@@ -56,6 +56,7 @@ bool passkey_options_keep(struct passkey_options *options, struct arena *a, stru
 	const char **texts[] = {
 		&options->party.id,  &options->party.origins, &options->party.top_origins,
 		&options->site_name, &options->portal_url,    &options->issue_tokens,
+		&options->helpdesk,
 	};
 
 	for (size_t i = 0; i < COUNT_OF(texts); i++)

@@ -8,6 +8,7 @@ struct passkey_options {
 	struct relying_party party; /* an id of "" turns passkeys off */
 	const char *site_name;	    /* what authenticators show */
 	const char *portal_url;
+	const char *helpdesk;	  /* the accounts that may help others in the portal */
 	const char *issue_tokens; /* services whose logins return a device token, or "*" */
 	bool lists_credentials;
 	unsigned login_ms;

@@ -1,7 +1,7 @@
 /*
  * What the store keeps of an account: one JSON object, so that any change to it is one write.
  *
- *   {"version": 1, "name", "handle", "disabled", "epoch", "invitation": {"hash", "expires"},
+ *   {"version": 1, "name", "handle", "disabled", "epoch", "invitation": {"hash", "expires", "by"},
  *    "passkeys": [ENTRY], "tokens": [ENTRY], "dids": [ENTRY], "disabled_namesakes": {KEY: true},
  *    "passwords_off", "revision", "rename_out", "rename_in"}
  *

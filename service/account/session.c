@@ -95,8 +95,8 @@ json_int_t account_session_epoch(const json_t *object)
 json_t *account_session_new(const struct account_record *record, struct slice account,
 			    const json_t *passkey, unsigned lifetime_ms)
 {
-	return json_pack("{so sO sI sI}", "account", json_from_slice(account), "passkey",
-			 json_object_get(passkey, "hash"), "epoch",
+	return json_pack("{so sI sO sI sI}", "account", json_from_slice(account), "began",
+			 account_now(), "passkey", json_object_get(passkey, "hash"), "epoch",
 			 account_session_epoch(record->json), "expires",
 			 account_now() + lifetime_ms / MS_PER_SECOND);
 }

@@ -43,7 +43,8 @@ MUST_USE json_t *account_session_read(enum account_session_kind kind,
 
 /*
  * The value of a portal session: {"account", "passkey", "epoch", "expires"}. The store ends it;
- * "expires" only says when, and an older release leaves it out. NULL if memory has run out.
+ * "expires" only says when, and an older release leaves it out. For the help desk it also has
+ * "began", and a sign-in adds "by_passkey". NULL if memory has run out.
  */
 json_t *account_session_new(const struct account_record *record, struct slice account,
 			    const json_t *passkey, unsigned lifetime_ms);

@@ -69,6 +69,9 @@
 	X(CLONED_PASSKEY, "cloned-passkey", false)           \
 	X(BAD_DEVICE_TOKEN, "bad-device-token", false)       \
 	X(TASK_REQUIRED, "task-required", false)             \
+	X(NOT_PERMITTED, "not-permitted", false)             \
+	X(PROTECTED_ACCOUNT, "protected-account", false)     \
+	X(TOUCH_REQUIRED, "touch-required", false)           \
 	X(UNTRUSTED_PEER, "untrusted-peer", false)           \
 	X(CONFLICT, "conflict", false)                       \
 	X(BAD_SETTING, "bad-setting", false)                 \

@@ -4,6 +4,7 @@
  */
 #include "config/settings.h"
 
+#include "account/helpdesk_rules.h"
 #include "base/boolean_words.h"
 #include "base/service_name.h"
 
@@ -40,6 +41,7 @@ static const struct config_setting portal_settings[] = {
 	DURATION_SETTING("session_lifetime", IN_CONFIG(passkey.session_ms), "15m", "1s", "12h"),
 	FLAG_SETTING("enrol_by_password", IN_CONFIG(portal.enrol_by_password), "no"),
 	TEXT_SETTING("services", IN_CONFIG(portal.services), .default_value = "imap smtp", .check = check_portal_services),
+	TEXT_SETTING("helpdesk", IN_CONFIG(passkey.helpdesk), .check = helpdesk_check_list),
 	CONTENTS_SETTING("tls_cert_file", IN_CONFIG(portal.tls.certificate)),
 	CONTENTS_SETTING("tls_key_file", IN_CONFIG(portal.tls.key)),
 	TEXT_SETTING("trusted_proxies", IN_CONFIG(portal.trusted_proxies), .check = ip_check_networks),

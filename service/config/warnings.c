@@ -103,7 +103,7 @@ static void review_front_ends(const struct config_review *r)
 	review_listener(r, "portal",
 			"allow_from socket_owner socket_group socket_mode session_lifetime "
 			"services tls_cert_file tls_key_file trusted_proxies address_rate "
-			"address_burst sign_in_rate sign_in_burst enrol_by_password",
+			"address_burst sign_in_rate sign_in_burst helpdesk enrol_by_password",
 			&c->portal.listener);
 	warn_unless(r, "mail", "domains imap smtp",
 		    is_set(c->portal.listener.listen) && is_set(c->mail.imap) &&

@@ -9,6 +9,7 @@ static bool read_action(const json_t *body, enum helpdesk_action *out, struct fa
 		[HELPDESK_LIST] = "list",
 		[HELPDESK_INSPECT] = "inspect",
 		[HELPDESK_INVITE] = "invite",
+		[HELPDESK_MAIL_INVITATION] = "mail-invitation",
 		[HELPDESK_DISABLE] = "disable",
 		[HELPDESK_ENABLE] = "enable",
 		[HELPDESK_REVOKE] = "revoke",

@@ -20,6 +20,7 @@ static const char svg[] = "image/svg+xml";
 	X(checklist, js) \
 	X(join, js)     \
 	X(devices, js)  \
+	X(helpdesk, js) \
 	X(icon, svg)    \
 	X(keys, js)     \
 	X(mail, js)     \

@@ -13,6 +13,7 @@
 #include "http/portal/actions.h"
 #include "http/portal/client.h"
 #include "http/portal/device_actions.h"
+#include "http/portal/helpdesk.h"
 #include "http/portal/joining.h"
 #include "http/portal/pages.h"
 #include "http/problem.h"
@@ -65,6 +66,7 @@ static const struct http_route routes[] = {
 	ACTION_ROUTE("/api/key/finish", ACTION, portal_action_finish_key),
 	ACTION_ROUTE("/api/rename", ACTION, portal_action_rename),
 	ACTION_ROUTE("/api/revoke", ACTION, portal_action_revoke),
+	ACTION_ROUTE("/api/helpdesk", ACTION, portal_helpdesk_serve),
 };
 
 static void add_security_headers(struct http_request *request)

@@ -12,7 +12,8 @@ from support.browser import Browser
 from support.clock import Clock
 from support.dovecot import Mailboxes
 from support.password_mock import Mock, as_saslauthd
-from support.portal import Visitor, dovecot_for_tokens, invite, start_portal
+from support.portal import Visitor, await_mail, dovecot_for_tokens, invite, start_portal
+from support.postfix import Postfix
 from support.processes import wait_until
 from support.redis import Redis
 
@@ -26,13 +27,8 @@ ACTIONS = ["list", "inspect", *CHANGES]
 MARKUP = '<img src=x onerror="alert(1)">' + "W" * 34
 
 
-class Member(Visitor):
-    """Has enrolled, and then signed in."""
-
-    def __init__(self, name, *daemons):
-        super().__init__(*daemons)
-        self.name, self.passkey = name, self.join(name)
-        self.sign_in(self.passkey)
+class Caller(Visitor):
+    """Sends what the help desk's page does, as the account `name`."""
 
     def desk(self, action, target=None, **body):
         assert self.attempt(action, target, **body) == "ok", self.reply.body
@@ -54,12 +50,22 @@ class Member(Visitor):
         return {self.attempt(action, target) for action in ACTIONS}
 
 
+class Member(Caller):
+    """Has enrolled, and then signed in."""
+
+    def __init__(self, name, *daemons):
+        super().__init__(*daemons)
+        self.name, self.passkey = name, self.join(name)
+        self.sign_in(self.passkey)
+
+
 @pytest.fixture(scope="module")
 def site(module_servers, module_scratch):
     settings = {"store.url": Redis(module_servers, module_scratch).url, "portal.helpdesk": MEMBERS,
                 "accounts.default_domain": "example.org", "passwords.backend": "saslauthd",
                 "passwords.server": Mock(module_servers, as_saslauthd).endpoint,
-                "passwords.throttle": "yes", "accounts.source": "file"}
+                "passwords.throttle": "yes", "portal.enrol_by_password": "yes",
+                "accounts.source": "file"}
     first = start_portal(module_servers, module_scratch, settings)
     second = start_portal(module_servers, module_scratch,
                           {**settings, "portal.url": first.portal_url})
@@ -95,7 +101,8 @@ def test_each_change_takes_effect_and_is_logged_with_its_author(site, carol):
     link = carol.do("invite", name)["url"]
     passkey = user.enrol(link.split("#")[1])
     token, listed = create_token(site.daemon, name)
-    for stop, start, secret in ("disable", "enable", token), ("passwords-off", "passwords-on", "right"):
+    for stop, start, secret in [("disable", "enable", token),
+                                ("passwords-off", "passwords-on", "right")]:
         carol.do(stop, name)
         assert log_in(site, name, secret) != "ok"
         carol.do(start, name)
@@ -195,11 +202,48 @@ def test_an_invitation_from_the_help_desk_cannot_claim_a_new_member(site, carol)
     offer = guest.ask("enrol/begin", invitation=secret)
     site.reload(helpdesk=f"{MEMBERS} {name}")
     credential = Passkey(origin=guest.origin).create(offer["options"])
-    codes = [guest.refusal("enrol/finish", invitation=secret, id=offer["id"], credential=credential),
+    codes = [guest.refusal("enrol/finish", invitation=secret, id=offer["id"],
+                           credential=credential),
              guest.refusal("enrol/begin", invitation=secret)]
     guest.join(name)
     site.reload()
     assert codes == ["expired", "expired"]
+
+
+def test_a_password_cannot_claim_a_member_or_begin_a_members_session(site):
+    late, user = next(site.people), Caller(*site.replicas)
+    assert user.refusal("join/begin", login=STAFF[-1].upper(), password="right") == "login-refused"
+
+    def answer(login):
+        offer = user.ask("join/begin", login=login, password="right")
+        return {"id": offer["id"],
+                "credential": Passkey(origin=user.origin).create(offer["options"])}
+    pending, user.name = answer(late), next(site.people)
+    user.ask("join/finish", **answer(user.name))
+    site.reload(helpdesk=f"{MEMBERS} {late} {user.name}")
+    codes = user.refusal("join/finish", **pending), user.outcomes(PEOPLE[-1])
+    site.reload()
+    assert codes == ("login-refused", {"touch-required"})
+
+
+def test_the_account_is_told_of_an_invitation_or_gets_it_by_mail(root, browser, servers, scratch):
+    daemon, name = start_portal(servers, scratch, {"portal.helpdesk": CAROL}), PEOPLE[0]
+    member = Member(CAROL, daemon)
+    create_token(daemon, name)
+    assert member.attempt("mail-invitation", name) == "unsupported"
+    postfix = Postfix(servers, scratch, deployed=False).start()
+    assert daemon.reload(settings={"mail.from": "postmaster@example.org",
+                                   "mail.relay": f"smtp://127.0.0.1:{postfix.inbound_port}"})
+    assert member.attempt("mail-invitation", CAROL) == "protected-account"
+    member.do("invite", name)
+    notice = await_mail(postfix, name)[0].get_content()
+    assert CAROL in notice and "#" not in notice
+    open_desk(browser, daemon, CAROL)
+    browser.press(f"Open {name}")
+    confirm(browser, "Invite by mail", "Mail link", "The invitation is queued for mailing.")
+    mails = "".join(mail.get_content() for mail in await_mail(postfix, name, 2))
+    Visitor(daemon).enrol(re.search(r"#(\S+)", mails)[1])
+    assert "url" not in member.do("mail-invitation", name)
 
 
 def test_a_member_makes_no_token_for_someone_else(site, carol):
@@ -345,7 +389,7 @@ def test_the_page_asks_for_the_touch(browser, ageing):
     daemon, clock = ageing
     open_desk(browser, daemon, CAROL)
     browser.press(f"Open {PEOPLE[0]}")
-    browser.see("Help someone")
+    browser.see("Clear wrong passwords")
     clock.set(301)
     browser.consent(False)
     confirm(browser, "Disable", "Disable account", "No passkey was used.")

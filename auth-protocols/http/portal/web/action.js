@@ -23,7 +23,7 @@ function setBusy(busy) {
 async function catchUp(error) {
   if (endsSession(error)) endSession();
   if (error.name === "wrong-account") await openSession();
-  if (account && ["conflict", "not-found"].includes(error.name)) await refresh();
+  if (account && ["conflict", "not-found", "not-permitted"].includes(error.name)) await refresh();
 }
 
 async function report(error) {

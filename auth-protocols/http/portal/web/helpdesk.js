@@ -113,6 +113,7 @@ async function loadPerson(target) {
   ].filter(Boolean).map((fact) => element("li", fact)));
   byId("desk-protected").hidden = !person.protected;
   byId("desk-actions").hidden = person.protected;
+  byId("desk-mail").hidden = !person.can_mail;
   byId("desk-switch").textContent = isOff() ? "Enable" : "Disable";
   byId("desk-passwords").textContent = `Turn password ${person.passwords_off ? "on" : "off"}`;
   drawEntries("desk-passkeys", person.passkeys);
@@ -158,12 +159,21 @@ function remove({ id, did, name = did }) {
   });
 }
 
+const invitationEffect = (first) => [first,
+  person.invited_until && "The earlier link stops working.",
+  person.passkeys.length > 0 && "Its passkeys go on working: remove any that is lost.",
+  isOff() && "The account stays disabled until you enable it."].filter(Boolean).join(" ");
+
+byId("desk-mail").onclick = handler(() => confirmChange({
+  verb: "Invite", button: "Mail link", action: "mail-invitation",
+  effect: invitationEffect("The link goes to the account’s own mailbox, where any device that " +
+    "still works can read it."),
+  done: () => "The invitation is queued for mailing.",
+}));
+
 byId("desk-invite").onclick = handler(() => confirmChange({
   verb: "Invite", button: "Show link", action: "invite",
-  effect: ["Whoever opens the link gets the account, so be sure who is asking.",
-    person.invited_until && "The earlier link stops working.",
-    person.passkeys.length > 0 && "Its passkeys go on working: remove any that is lost.",
-    isOff() && "The account stays disabled until you enable it."].filter(Boolean).join(" "),
+  effect: invitationEffect("Whoever opens the link gets the account, so be sure who is asking."),
   done({ url }) {
     showLink(url);
     byId("desk-copy").focus();

@@ -6,6 +6,7 @@ import "./checklist.js";
 import "./join.js";
 import "./devices.js";
 import "./keys.js";
+import "./helpdesk.js";
 import { enrol, signIn } from "./passkeys.js";
 import { isProfileLink, showProfileLink } from "./profile.js";
 import { ask } from "./server.js";

@@ -36,6 +36,16 @@ const ADVICE = {
   "key/finish not-yet-valid": "The clock of the computer that has the key is wrong.",
   "key/finish not-a-token": "What you pasted was not the command’s whole output.",
   "key/finish bad-signature": "What you pasted was cut short, or not signed by the DID’s key.",
+  "not-permitted": "Your account is not on the help desk.",
+  "protected-account": "Only an administrator can change a help-desk account, or one with a " +
+    "similar name.",
+  "touch-required": "Your account is on the help desk, so this needs a recent sign-in. " +
+    "Sign out, sign in, then try again.",
+  "helpdesk conflict": "This account has changed since the page showed it, so this was not done. " +
+    "Check it, then try again.",
+  "helpdesk no-account": "The site does not have that account.",
+  "helpdesk account-disabled": "That account is locked in the site’s directory, or yours is " +
+    "disabled. Ask your administrator.",
   "rate-limited": "There have been too many requests. Wait a minute, then try again.",
   "unreachable": "The server did not answer. Check your connection, then try again.",
   "unavailable": "The service is unavailable just now. Try again in a few minutes.",
