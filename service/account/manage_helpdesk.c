@@ -57,8 +57,13 @@ static void end_with_result(void *caller, json_t *result, const struct fault *wh
 /* The operator's operation has logged its own outcome. */
 static void on_changed(void *caller, json_t *result, const struct fault *why)
 {
+	static const struct fault locked = { FAULT_NO_ACCOUNT,
+					     "the source has locked the account" };
 	struct manage_request *request = caller;
 
+	/* To the caller, that code would say that the member's own session is over. */
+	if (why != NULL && why->code == FAULT_ACCOUNT_DISABLED)
+		why = &locked;
 	request->manager.via = NULL;
 	end_with_result(request, result, why);
 }

@@ -6,7 +6,7 @@
  *   FAULT_NOT_PERMITTED      the session's account is not listed
  *   FAULT_TOUCH_REQUIRED     sign in with the passkey again, and then repeat the request
  *   FAULT_PROTECTED_ACCOUNT  a change to a member's account, or to a similar name
- *   FAULT_NO_ACCOUNT         the list has no such account
+ *   FAULT_NO_ACCOUNT         the list lacks it; for an invitation, also if it is gone or locked
  */
 #pragma once
 

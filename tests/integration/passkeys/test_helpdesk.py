@@ -120,6 +120,11 @@ def test_each_change_takes_effect_and_is_logged_with_its_author(site, carol):
     assert all(link.split("#")[1] not in daemon.log for daemon in site.replicas)
 
 
+def test_a_request_from_another_page_is_refused(carol):
+    body = {"action": "list", "account": CAROL}
+    assert carol.send("helpdesk", body, {"Origin": "https://example.net"}) == 403
+
+
 def test_the_list_comes_in_pages(carol):
     first = carol.desk("list", search="PERSON", limit=0)
     rest = carol.desk("list", search="PERSON", cursor=first["next"])
@@ -171,7 +176,7 @@ def test_no_member_can_be_changed_under_any_name(carol, target):
     assert {carol.attempt(action, target) for action in CHANGES} == {"protected-account"}
 
 
-def test_an_alias_of_a_member_is_protected(root, servers, scratch):
+def test_the_source_can_protect_an_alias_and_lock_an_account(root, servers, scratch):
     users, daemon = Mailboxes(scratch), start_portal(servers, scratch, {"portal.helpdesk": CAROL})
     alias, queries = "support@example.org", users.folder / "sql.conf"
     select = "SELECT id AS", f"SELECT replace(name, '{alias}', '{CAROL}') AS user, id AS"
@@ -185,6 +190,9 @@ def test_an_alias_of_a_member_is_protected(root, servers, scratch):
     state = member.inspect(alias)["digest"]
     assert {member.attempt(action, alias, state=state)
             for action in CHANGES} == {"protected-account"}
+    users.sql("INSERT INTO users (name, active) VALUES (?, 0)", PEOPLE[0])
+    state = member.inspect(PEOPLE[0])["digest"]
+    assert member.attempt("invite", PEOPLE[0], state=state) == "no-account"
 
 
 def test_with_distinct_domains_a_namesake_can_be_helped(servers, scratch):
