@@ -1,8 +1,9 @@
 /*
  * A source of accounts: a list that the site keeps, such as the accounts file or an LDAP
- * directory. To add one, fill in a struct account_source in a file of its own, and give it a row
- * in accounts.c. That file asks the sources in order, and runs those that block on threads of
- * their own, so a source is plain synchronous code that knows nothing of loops or logins.
+ * directory. To add one, fill in a struct account_source in a file of its own, let
+ * config/settings_accounts.c accept its name, and give it a row in accounts.c. That file asks the
+ * sources in order, and runs those that block on threads of their own, so a source is plain
+ * synchronous code that knows nothing of loops or logins.
  */
 #pragma once
 
@@ -64,8 +65,7 @@ struct account_source {
 	account_find_fn *find_by_did;
 	account_find_fn *find_by_name;
 
-	/* Who exists. Both may block. The first calls `each` once if it has the name, else never.
-	 */
+	/* Who exists. Both may block. The first calls `each` once, or never without the name. */
 	bool (*find_account)(void *state, const struct account_query *query,
 			     source_account_fn *each, void *context, struct fault *why);
 	bool (*list_accounts)(void *state, source_account_fn *each, void *context,

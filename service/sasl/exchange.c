@@ -8,7 +8,8 @@
  *   exchange_fail()       logs the reason, and refuses or defers the login
  *   round_admit()         logs the success, and tells the application the account
  *
- * Only admission.c calls the last, after the checks that apply to all mechanisms. Each of the three
+ * A mechanism reaches the last only through admission.c, which has the checks that apply to all.
+ * password_attempt.c calls it too, for a password that the application checks. Each of the three
  * comes to finish(), which answers the application and frees the arena. Nothing of the exchange
  * stays in memory between rounds, so the next round can run on any replica.
  */

@@ -64,6 +64,13 @@ static void open_fronts(void)
 	}
 }
 
+/* By these commands the mail server vouches for a password, and is answered with the account. */
+static bool has_password_attempt(struct slice input)
+{
+	return memmem(input.ptr, input.len, "ASK\t", 4) != NULL ||
+	       memmem(input.ptr, input.len, "REPORT\t", 7) != NULL;
+}
+
 static void feed_front_end(struct front_end *front, struct slice input)
 {
 	uint8_t reply[4096];
@@ -78,7 +85,8 @@ static void feed_front_end(struct front_end *front, struct slice input)
 	while (front->connection_count > 0 || served.server.rounds > 0) {
 		uv_run(&served.loop.uv, UV_RUN_NOWAIT);
 		ssize_t got = read(pair[0], reply, sizeof(reply));
-		fuzz_require(got <= 0 || memmem(reply, (size_t)got, "\tuser=", 6) == NULL);
+		if (got > 0 && memmem(reply, (size_t)got, "\tuser=", 6) != NULL)
+			fuzz_require(has_password_attempt(input));
 		if (got <= 0 && served.server.rounds == 0)
 			front_force_close(front);
 	}

@@ -112,8 +112,8 @@ def accepts(address):
 class Server:
     """A process in a session of its own, whose output goes to a file."""
 
-    def __init__(self, command, log, env=None, **options):
-        self.log_path = log
+    def __init__(self, command, log, env=None, stop_signal=signal.SIGTERM, **options):
+        self.log_path, self.stop_signal = log, stop_signal
         with open(log, "ab") as output:
             self.process = subprocess.Popen(
                 [str(word) for word in command], env=environment(env), stdin=subprocess.DEVNULL,
@@ -136,9 +136,9 @@ class Server:
         self.wait_until(lambda: accepts(address), f"a listener on {address}")
         return self
 
-    def stop(self, how=signal.SIGTERM):
+    def stop(self, how=None):
         """Ends the process, and checks that no sanitizer complained."""
-        self.process.send_signal(how)
+        self.process.send_signal(how or self.stop_signal)
         try:
             status = self.process.wait(30)
         except subprocess.TimeoutExpired:

@@ -42,7 +42,9 @@ class Prosody:
         self.config.write_text(self.global_section() + example.replace(
             "/usr/local", str(self.folder)).replace("/etc/prosody", str(self.folder)).replace(
             "http://127.0.0.1:8470", daemon.url))
-        self.server = servers.start(self.command("prosody", "-F"), self.folder / "log")
+        # Prosody has been seen to ignore SIGTERM, and our module has no part in its shutdown.
+        self.server = servers.start(self.command("prosody", "-F"), self.folder / "log",
+                                    stop_signal=signal.SIGKILL)
         self.server.wait_for(self.port).wait_for(self.tls_port)
 
     def global_section(self):

@@ -27,7 +27,7 @@ enum {
 enum access {
 	PAGE,	 /* the same for everyone, and changes nothing */
 	ACTION,	 /* only from our own pages */
-	SIGN_IN, /* an action by which an unauthenticated client uses space in the store */
+	SIGN_IN, /* begins a sign-in or another proof, which takes space in the store */
 };
 
 #define ACTION_ROUTE(at, who, action)                    \
@@ -58,11 +58,11 @@ static const struct http_route routes[] = {
 	HTTP_ROUTE("GET", "/.well-known/autoconfig/mail/config-v1.1.xml", PAGE,
 		   portal_serve_autoconfig),
 	HTTP_ROUTE("GET", "/profile", PAGE, portal_pages_serve_page),
-	ACTION_ROUTE("/api/device-link/create", ACTION, portal_action_create_device_link),
+	ACTION_ROUTE("/api/device-link/create", SIGN_IN, portal_action_create_device_link),
 	ACTION_ROUTE("/api/device-link/describe", ACTION, portal_action_describe_device_link),
 	ACTION_ROUTE("/api/device-link/redeem", ACTION, portal_action_redeem_device_link),
 	ACTION_ROUTE("/api/device-link/cancel", ACTION, portal_action_cancel_device_link),
-	ACTION_ROUTE("/api/key/begin", ACTION, portal_action_begin_key),
+	ACTION_ROUTE("/api/key/begin", SIGN_IN, portal_action_begin_key),
 	ACTION_ROUTE("/api/key/finish", ACTION, portal_action_finish_key),
 	ACTION_ROUTE("/api/rename", ACTION, portal_action_rename),
 	ACTION_ROUTE("/api/revoke", ACTION, portal_action_revoke),

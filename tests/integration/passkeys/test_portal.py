@@ -310,7 +310,8 @@ def test_sign_ins_have_a_limit_for_all_and_a_unix_socket_is_a_proxy(servers, scr
     daemon = start_portal(servers, scratch, {
         "portal.url": "https://localhost", "portal.listen": f"unix:{socket}",
         "portal.sign_in_rate": 1, "portal.sign_in_burst": 3})
-    assert is_limited(lambda n: post_via(socket, "sign-in/begin", f"192.0.2.{n}"))
+    for action in ("sign-in/begin", "device-link/create", "key/begin"):
+        assert is_limited(lambda n: post_via(socket, action, f"192.0.2.{n}"))
     assert post_via(socket, "sign-in/finish", "192.0.2.77") == 400
     daemon.wait_for_log("action=sign-in address=192.0.2.77")
     assert post_via(socket, "account") == 400
