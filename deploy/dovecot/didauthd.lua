@@ -6,6 +6,9 @@
 local URL = "http://127.0.0.1:8470/v1/"
 local API_TOKEN = "API-TOKEN"
 local HASH_KEY = "HASH-KEY"
+-- The master users who may log in with a token, as { ["boss@example.org"] = true }. The site's
+-- master passdbs cannot settle that alone: one that holds a shared password finds every name.
+local MASTERS_BY_TOKEN = {}
 
 local MECHANISMS_WITHOUT_PASSWORD = {
   ANONYMOUS = true, ["DOVECOT-TOKEN"] = true, EXTERNAL = true, GSSAPI = true, ["GSS-SPNEGO"] = true,
@@ -98,6 +101,9 @@ local function accept_token(request, account)
     -- The password is what the auth cache keeps in place of the token, which would outlive its
     -- revocation there.
     return dovecot.auth.PASSDB_RESULT_OK, { password = "{CRYPT}*", user = not is_same and account or nil }
+  elseif not MASTERS_BY_TOKEN[request.user] then
+    request:log_warning("the token is good, but MASTERS_BY_TOKEN does not list its owner")
+    return dovecot.auth.PASSDB_RESULT_USER_DISABLED, "not a master user"
   elseif is_same then
     -- In a master passdb, OK would make the token's owner a master user. Dovecot goes on to the
     -- site's master passdbs only after a failure, so the master passdb that runs this script takes
@@ -160,10 +166,19 @@ local function is_judged(request)
   return is_set(request.master_user) or (request.session == "didauthd" and not has_port)
 end
 
+-- A worker of Dovecot 2.4 turns pass_on()'s OK into a mismatch if a field such as allow_nets fails.
+-- So a second master passdb comes here after a mismatch, and lets only that of a token stand.
+local function follows_mismatch(request)
+  return is_set(request.login_user) and request.skip_password_check
+end
+
 function auth_password_verify(request, password)
-  if is_judged(request) then
+  local is_token = is_device_token(password) or is_login_token(password)
+  if follows_mismatch(request) and not is_token then
+    return dovecot.auth.PASSDB_RESULT_USER_DISABLED, "no token has proved the master user"
+  elseif follows_mismatch(request) or is_judged(request) then
     return dovecot.auth.PASSDB_RESULT_NEXT, ""
-  elseif is_device_token(password) or is_login_token(password) then
+  elseif is_token then
     return verify_token(request, password)
   end
   return ask_about_password(request, fingerprint(request))
@@ -171,7 +186,9 @@ end
 
 -- CRAM-MD5, SCRAM and their like fetch the password, and compare by themselves.
 function auth_passdb_lookup(request)
-  if is_judged(request) or not is_set(request.mechanism)
+  if follows_mismatch(request) then
+    return dovecot.auth.PASSDB_RESULT_USER_DISABLED, "no token has proved the master user"
+  elseif is_judged(request) or not is_set(request.mechanism)
     or MECHANISMS_WITHOUT_PASSWORD[request.mechanism:upper()] then
     return dovecot.auth.PASSDB_RESULT_NEXT, ""
   end

@@ -23,12 +23,21 @@ CARRIERS = ["PLAIN", "XOAUTH2", "OAUTHBEARER"]
 addresses = (f"127.0.{n}.9" for n in itertools.count(1))
 
 
-def start_dovecot(servers, scratch, daemon, changes=None, **options):
+STATIC_MASTER = {
+    "2.3": "passdb {\ndriver = static\nargs = password={PLAIN}shared\nmaster = yes\n}\n",
+    "2.4": "passdb shared {\ndriver = static\nstatic_password = {PLAIN}shared\nmaster = yes\n}\n",
+}[dovecot.SERIES]
+
+
+def start_dovecot(servers, scratch, daemon, changes=None, more_masters="", **options):
     """With the shipped files, changed as the manual says."""
     folder = scratch / f"etc{next(dovecot.serial)}"
     folder.mkdir()
     changes = {"API-TOKEN": API_TOKEN, "HASH-KEY": secrets.token_hex(16),
-               ":8470": f":{daemon.port}", "/etc/dovecot": str(folder), **(changes or {})}
+               ":8470": f":{daemon.port}", "/etc/dovecot": str(folder),
+               "MASTERS_BY_TOKEN = {}":
+                   "MASTERS_BY_TOKEN = { boss = true, chief = true, remote = true, grace = true }",
+               **(changes or {})}
     for path in (paths.PROJECT / "deploy/dovecot/didauthd.lua", *dovecot.DEPLOY.glob("*-lua.conf")):
         text = path.read_text()
         for old, new in changes.items():
@@ -38,6 +47,7 @@ def start_dovecot(servers, scratch, daemon, changes=None, **options):
         servers, scratch, daemon, USERS, "cram-md5", plugin=False,
         before=f"!include {folder}/05-didauthd-lua.conf\n"
         + passwd_file(folder / "masters", MASTERS, "master = yes", "result_success = continue")
+        + more_masters
         + passwd_file(folder / "denied", {"denied": ""}, "deny = yes"),
         conf=f"auth_cache_size = 1M\nauth_master_user_separator = *\n"
              f"!include {folder}/95-didauthd-lua.conf\n", **options)
@@ -172,6 +182,28 @@ def test_a_token_serves_a_master_user_and_makes_nobody_one(site):
     assert as_erin("chief", token) == as_erin("boss", "wrong") == "refused"
     switch(site.daemon, "/v1/revocations", "boss", id=listed)
     assert as_erin("boss", token) == "refused"
+
+
+def test_a_master_passdb_that_finds_everyone_does_not_make_a_token_a_masters(
+        site, servers, scratch):
+    host = start_dovecot(servers, scratch, site.daemon, more_masters=STATIC_MASTER)
+    assert verdict(host, "dave", "shared", act_as="erin") == "ok"
+    token, _ = create_token(site.daemon, "alice")
+    assert {verdict(host, "erin*alice", token, each) for each in CARRIERS} == {"refused"}
+
+
+def test_the_form_of_a_master_login_does_not_evade_dovecots_rules(site):
+    token, _ = create_token(site.daemon, "denied")
+    assert {verdict(site.dovecot, "erin*denied", token, each) for each in CARRIERS} == {"refused"}
+
+
+def test_a_field_that_fails_the_master_passdb_is_no_proof(site, servers, scratch):
+    rule = {"2.3": "default_fields = allow_nets=127.0.0.3/32",
+            "2.4": "fields {\nallow_nets = 127.0.0.3/32\n}"}[dovecot.SERIES]
+    host = start_dovecot(servers, scratch, site.daemon,
+                         {"= continue-ok\n": f"= continue-ok\n{rule}\n"})
+    assert verdict(host, "boss", PASSWORD, act_as="erin", address="127.0.0.3") == "ok"
+    assert verdict(host, "boss", "wrong", act_as="erin") == "refused"
 
 
 def test_a_cached_login_does_not_make_a_revoked_token_a_masters(site):
