@@ -215,3 +215,27 @@ void plugin_account_prepare_passdbs(struct auth_request *request)
 	}
 	*link = NULL;
 }
+
+/*
+ * Dovecot 2.3 tries a bearer token as a password in every passdb, so a password that the daemon
+ * bars could come that way. Those passdbs may still add their fields once another has taken the
+ * token.
+ */
+void plugin_account_prepare_passdbs_for_bearer(struct auth_request *request)
+{
+	const struct auth_passdb *each = request->passdb;
+	struct auth_passdb **link = &request->passdb;
+
+	for (; each != NULL; each = each->next) {
+		bool may_check = each->set->deny || PASSDB_MECHANISMS(each) != NULL ||
+				 has_driver(each, "oauth2") || has_driver(each, "didauthd");
+
+		if (!may_check && each->skip == AUTH_PASSDB_SKIP_AUTHENTICATED)
+			continue;
+		*link = p_memdup(request->pool, each, sizeof(*each));
+		if (!may_check)
+			(*link)->skip = AUTH_PASSDB_SKIP_UNAUTHENTICATED;
+		link = &(*link)->next;
+	}
+	*link = NULL;
+}

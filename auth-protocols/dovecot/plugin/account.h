@@ -20,5 +20,8 @@ void plugin_account_set_proved(struct auth_request *request);
 bool plugin_account_is_proved(const struct auth_request *request);
 /* While our passdb has a proved request: readies the passdbs after it for the lookup. */
 void plugin_account_prepare_passdbs(struct auth_request *request);
+/* While our passdb has another provider's bearer token: keeps passdbs of passwords from checking
+ * it. */
+void plugin_account_prepare_passdbs_for_bearer(struct auth_request *request);
 /* After the lookup. False after a warning. */
 bool plugin_account_is_admitted(struct auth_request *request, bool found);

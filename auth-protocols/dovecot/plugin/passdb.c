@@ -173,16 +173,27 @@ static void ask_about_password(struct pending_login *pending)
 		finish(pending, PASSDB_RESULT_NEXT);
 }
 
+static bool is_bearer_login(const struct auth_request *request)
+{
+	static const char *const names[] = { "OAUTHBEARER", "XOAUTH2", NULL };
+
+	return request->fields.mech_name != NULL &&
+	       str_array_icase_find(names, request->fields.mech_name);
+}
+
 static void verify_plain(struct auth_request *request, const char *password,
 			 verify_plain_callback_t *callback)
 {
 	struct pending_login *pending = new_pending(request);
 
 	pending->verified = callback;
-	if (redact_finds_secret(slice_of(password)))
+	if (redact_finds_secret(slice_of(password))) {
 		verify_token(pending, password);
-	else
-		ask_about_password(pending);
+		return;
+	}
+	if (is_bearer_login(request))
+		plugin_account_prepare_passdbs_for_bearer(request);
+	ask_about_password(pending);
 }
 
 /* CRAM-MD5, SCRAM and their like fetch the password, and compare by themselves. */

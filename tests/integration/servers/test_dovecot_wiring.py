@@ -1,7 +1,9 @@
 """The recommended wiring: the plugin, 05-didauthd.conf and 95-didauthd.conf, in a real Dovecot."""
+import http.server
 import itertools
 import signal
 import sqlite3
+import threading
 import types
 
 import pytest
@@ -182,6 +184,41 @@ def test_xoauth2_may_come_as_an_initial_response_or_later(site):
         assert step.challenge == b""
         text = bearer("XOAUTH2", "alice", logins.token(KEYS["alice"]))
         assert client.answer(step, text).account == "alice"
+
+
+class Provider(http.server.BaseHTTPRequestHandler):
+    """Another OAuth provider, whose one token is "good"."""
+
+    def do_GET(self):
+        status, body = (200, b'{"email": "alice"}') if self.path == "/good" else (401, b"{}")
+        self.send_response(status)
+        self.send_header("Content-Type", "application/json")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+
+@pytest.fixture
+def provider(scratch):
+    """Dovecot's settings for it."""
+    with http.server.HTTPServer(("127.0.0.1", 0), Provider) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        url = f"tokeninfo_url = http://127.0.0.1:{server.server_port}/\n"
+        (scratch / "oauth2.conf").write_text(url)
+        yield {"2.3": "passdb {\ndriver = oauth2\nmechanisms = xoauth2 oauthbearer\n"
+                      f"args = {scratch}/oauth2.conf\n}}\n",
+               "2.4": f"oauth2 {{\n{url}introspection_mode = auth\n}}\n"}[SERIES]
+        server.shutdown()
+
+
+def test_a_barred_password_is_no_bearer_token_of_another_provider(start, provider):
+    host, daemon = start(mechanisms="xoauth2 oauthbearer", conf=provider)
+    switch(daemon, "/v1/passwords", "alice", off=True)
+    for mechanism in "XOAUTH2", "OAUTHBEARER":
+        for secret, is_good in (PASSWORD, False), ("good", True):
+            with host.auth_client() as client:
+                step = client.begin(mechanism, bearer(mechanism, "alice", secret))
+            assert (step.raw[0] == "OK") == is_good
 
 
 @pytest.mark.parametrize("name", ["inactive", "suspended", "far", "unlisted"])
