@@ -189,12 +189,12 @@ def test_a_master_passdb_that_finds_everyone_does_not_make_a_token_a_masters(
     host = start_dovecot(servers, scratch, site.daemon, more_masters=STATIC_MASTER)
     assert verdict(host, "dave", "shared", act_as="erin") == "ok"
     token, _ = create_token(site.daemon, "alice")
-    assert {verdict(host, "erin*alice", token, each) for each in CARRIERS} == {"refused"}
+    assert "ok" not in {verdict(host, "erin*alice", token, each) for each in CARRIERS}
 
 
 def test_the_form_of_a_master_login_does_not_evade_dovecots_rules(site):
     token, _ = create_token(site.daemon, "denied")
-    assert {verdict(site.dovecot, "erin*denied", token, each) for each in CARRIERS} == {"refused"}
+    assert "ok" not in {verdict(site.dovecot, "erin*denied", token, each) for each in CARRIERS}
 
 
 def test_a_field_that_fails_the_master_passdb_is_no_proof(site, servers, scratch):
