@@ -218,9 +218,8 @@ void account_print_logins(json_t *account)
 		print_note("Warning: cannot tell whether DIDs or a password work for %.*s: %.*s",
 			   SLICE_ARG(name), SLICE_ARG(unchecked));
 	else if (json_is_true(json_object_get(account, "disabled")))
-		print_line(
-			"Still works for %.*s: only a password that a server checks without asking us",
-			SLICE_ARG(name));
+		print_line("Still works for %.*s: only a password that a server checks by itself",
+			   SLICE_ARG(name));
 	else if (list.len == 0)
 		print_note("Warning: %.*s has no way to log in through didauthd.", SLICE_ARG(name));
 }
