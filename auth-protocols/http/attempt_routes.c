@@ -160,6 +160,7 @@ static bool report(struct http_request *request, const json_t *body, struct faul
 	SCOPED_JSON question = json_decode_object(json_slice(encoded), why);
 	if (question == NULL || !read_attempt(question, &attempt, &address, why))
 		return false;
+	attempt.is_master = master.len > 0;
 	if (success == NULL)
 		sasl_attempt_report(server, &attempt, SASL_ATTEMPT_RIGHT,
 				    master.len > 0 ? master : json_member(body, "account"),

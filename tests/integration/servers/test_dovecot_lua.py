@@ -265,3 +265,15 @@ def test_a_wrong_api_token_is_no_outage_to_go_on_in(site, servers, scratch):
     ("dovecot-policy", {"attempt": "e30"}), ("dovecot-policy", {"attempt": "", "success": 1})])
 def test_malformed_requests(site, path, body):
     assert site.daemon.api().request("POST", f"/v1/{path}", body).status == 400
+
+
+def test_only_a_master_may_be_missing_from_the_source(servers, scratch):
+    api = Daemon(servers, scratch, {"alice": KEY.did_key}, {"accounts.source": "file"}).api()
+
+    def status(**names):
+        asked = api.request("POST", "/v1/password-attempts",
+                            {"service": "imap", "mechanism": "PLAIN", "login": "boss"})
+        report = {"attempt": json.loads(asked.body)["attempt"], **names}
+        return json.loads(api.request("POST", "/v1/dovecot-policy", report).body)["status"]
+    assert status(account="boss") == -1
+    assert status(account="alice", master="boss") == 0
