@@ -7,8 +7,10 @@
 
 #include "account/helpdesk_rules.h"
 #include "account/manage_request.h"
+#include "account/name_fold.h"
 #include "account/name_rule.h"
 #include "account/notice.h"
+#include "account/site_domains.h"
 #include "account/throttle.h"
 
 enum {
@@ -38,11 +40,19 @@ static const struct manage_request_kind kinds[] = {
 struct helpdesk_request {
 	struct manage_request *request;
 	struct helpdesk_call call;
+	struct source_answer target; /* what the source says of the account that is meant */
+	struct slice members;	     /* that are still to be compared with it */
 };
 
 static bool is_change(const struct helpdesk_request *desk)
 {
 	return desk->call.action >= HELPDESK_INVITE;
+}
+
+static bool is_invitation(const struct helpdesk_request *desk)
+{
+	return desk->call.action == HELPDESK_INVITE ||
+	       desk->call.action == HELPDESK_MAIL_INVITATION;
 }
 
 static void end_with_result(void *caller, json_t *result, const struct fault *why)
@@ -114,7 +124,7 @@ static void make_change(struct helpdesk_request *desk)
 		.shown_state = desk->call.digest,
 	};
 
-	if (action == HELPDESK_INVITE || action == HELPDESK_MAIL_INVITATION)
+	if (is_invitation(desk))
 		manage_invite(manager, principal, 0, on_invited, desk);
 	else if (action == HELPDESK_DISABLE || action == HELPDESK_ENABLE)
 		manage_set_disabled(manager, principal, action == HELPDESK_DISABLE, on_changed,
@@ -128,36 +138,92 @@ static void make_change(struct helpdesk_request *desk)
 		clear_throttle(request);
 }
 
-/* The source may know the name as an alias of a member. */
-static void on_source_answer(void *caller, const struct source_answer *answer,
+static void ask_source(struct helpdesk_request *desk, struct slice name, bool is_fresh,
+		       source_answer_fn *done)
+{
+	const struct account_manager *manager = &desk->request->manager;
+	const struct source_question question = {
+		.loop = store_loop(manager->store),
+		.name = name,
+		.is_fresh = is_fresh,
+		.done = done,
+		.caller = desk,
+	};
+
+	accounts_ask_source(manager->accounts, &question);
+}
+
+/* A home directory proves nothing here, since some sites give everyone the same. */
+static bool is_same_user(const struct source_answer *one, const struct source_answer *other)
+{
+	return account_name_same_key(slice_of(one->name), slice_of(other->name)) ||
+	       (one->id[0] != '\0' && slice_is(slice_of(one->id), other->id));
+}
+
+static void compare_next_member(struct helpdesk_request *desk);
+
+static void on_member_answer(void *caller, const struct source_answer *answer,
+			     const struct fault *why)
+{
+	static const struct fault same = { FAULT_PROTECTED_ACCOUNT,
+					   "the source shows that it is a member's other name" };
+	struct helpdesk_request *desk = caller;
+
+	if (why != NULL)
+		manage_request_end(desk->request, why);
+	else if (is_same_user(&desk->target, answer))
+		manage_request_end(desk->request, &same);
+	else
+		compare_next_member(desk);
+}
+
+/* An alias may keep its own name at the source, and a member may be listed under an alias. */
+static void compare_next_member(struct helpdesk_request *desk)
+{
+	struct slice member;
+
+	if (slice_take_word(&desk->members, &member))
+		ask_source(desk, member, false, on_member_answer);
+	else
+		make_change(desk);
+}
+
+static bool check_source_name(const struct helpdesk_request *desk, struct slice name,
+			      struct fault *why)
+{
+	const struct account_manager *manager = &desk->request->manager;
+
+	if (!helpdesk_check_unprotected(manager, name, why))
+		return false;
+	return !is_invitation(desk) ||
+	       site_domains_check(manager->accounts, manager->mail, name, why);
+}
+
+static void on_target_answer(void *caller, const struct source_answer *answer,
 			     const struct fault *why)
 {
 	struct helpdesk_request *desk = caller;
 	struct manage_request *request = desk->request;
 
-	if (why != NULL)
+	if (why != NULL) {
 		manage_request_end(request, why);
-	else if (answer->presence != ACCOUNT_GONE &&
-		 !helpdesk_check_unprotected(&request->manager, slice_of(answer->name),
-					     &request->why))
-		manage_request_end(request, &request->why);
-	else
+	} else if (answer->presence == ACCOUNT_GONE) {
 		make_change(desk);
+	} else if (!check_source_name(desk, slice_of(answer->name), &request->why)) {
+		manage_request_end(request, &request->why);
+	} else {
+		desk->target = *answer;
+		desk->members = slice_of(request->options.helpdesk);
+		compare_next_member(desk);
+	}
 }
 
-static void ask_source(struct helpdesk_request *desk)
+static void begin_change(struct helpdesk_request *desk)
 {
 	const struct manage_request *request = desk->request;
-	const struct source_question question = {
-		.loop = store_loop(request->manager.store),
-		.name = request->account,
-		.is_fresh = true,
-		.done = on_source_answer,
-		.caller = desk,
-	};
 
 	if (accounts_source_covers(request->manager.accounts, request->account))
-		accounts_ask_source(request->manager.accounts, &question);
+		ask_source(desk, request->account, true, on_target_answer);
 	else
 		make_change(desk);
 }
@@ -197,7 +263,7 @@ static void on_inspected(void *caller, json_t *view, const struct fault *why)
 	else if (!check_view(desk, view, &request->why))
 		manage_request_end(request, &request->why);
 	else if (is_change(desk))
-		ask_source(desk);
+		begin_change(desk);
 	else
 		manage_request_end(request,
 				   describe(request, view, &request->why) ? NULL : &request->why);

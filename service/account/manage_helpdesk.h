@@ -6,6 +6,7 @@
  *   FAULT_NOT_PERMITTED      the session's account is not listed
  *   FAULT_TOUCH_REQUIRED     sign in with the passkey again, and then repeat the request
  *   FAULT_PROTECTED_ACCOUNT  a change to a member's account, or to a similar name
+ *   FAULT_WRONG_REALM        an invitation in a domain that may be made up
  *   FAULT_NO_ACCOUNT         the list lacks it; for an invitation, also if it is gone or locked
  */
 #pragma once

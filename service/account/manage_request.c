@@ -208,9 +208,9 @@ static bool check_principal(const struct manage_request *request,
 		account_entry(record, ENTRY_INVITATION, slice_of(request->hash.text));
 	if (json_integer_value(json_object_get(invitation, "expires")) <= account_now())
 		return refuse(why, FAULT_EXPIRED, "the invitation is used, replaced or too old");
-	/* The account may have joined the help desk since a member invited it. */
+	/* The account, or a similar name, may have joined the help desk since it was invited. */
 	if (json_object_get(invitation, "by") != NULL &&
-	    helpdesk_has_member(&request->manager, account_record_name(record)))
+	    !helpdesk_check_unprotected(&request->manager, account_record_name(record), why))
 		return refuse(why, FAULT_EXPIRED, "the help desk cannot invite its own members");
 	return true;
 }

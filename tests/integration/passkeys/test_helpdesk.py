@@ -5,7 +5,7 @@ import types
 
 import pytest
 
-from support import wire
+from support import dovecot, wire
 from support.accounts import create_token, describe, operate
 from support.authenticator import Passkey
 from support.browser import Browser
@@ -195,6 +195,43 @@ def test_the_source_can_protect_an_alias_and_lock_an_account(root, servers, scra
     assert member.attempt("invite", PEOPLE[0], state=state) == "no-account"
 
 
+def test_a_name_with_a_members_stable_id_is_protected(root, servers, scratch):
+    users, alias = Mailboxes(scratch), "postmaster@example.org"
+    daemon = start_portal(servers, scratch, {"portal.helpdesk": f"{CAROL} {STAFF[0]} {STAFF[1]}"})
+    queries, select = users.folder / "sql.conf", ("SELECT id AS", "SELECT abs(id) AS")
+    queries.write_text(queries.read_text().replace(*select))
+    users.sql("INSERT INTO users (id, name) VALUES (1, ?), (2, ?), (-2, ?), (3, ?)",
+              CAROL, STAFF[1], alias, PEOPLE[0])
+    dovecot_for_tokens(servers, scratch, daemon, None, plugin=False,
+                       conf=users.conf.replace(*select), static_userdb=False)
+    assert daemon.reload(None, {"accounts.source": "dovecot",
+                                "accounts.userdb": f"unix:{users.userdb}"})
+    member = Member(CAROL, daemon)
+    state = member.inspect(alias)["digest"]
+    assert {member.attempt(action, alias, state=state)
+            for action in CHANGES} == {"protected-account"}
+    assert member.do("invite", PEOPLE[0])["account"] == PEOPLE[0]
+
+
+def test_nobody_is_invited_under_a_made_up_domain(root, servers, scratch):
+    daemon = start_portal(servers, scratch, {"portal.helpdesk": f"{CAROL} dave@example.org",
+                                             "accounts.default_domain": "example.org"})
+    users = scratch / "users"
+    passdb = dovecot.passwd_file(users, dict.fromkeys(["carol", "dave", "erin"], ""), {
+        "2.3": f"args = username_format=%n {users}",
+        "2.4": "auth_username_format = %{user | username}"}[dovecot.SERIES])
+    imap = dovecot.Dovecot(servers, scratch, daemon, None, plugin=False, before=passdb)
+    assert daemon.reload(None, {"accounts.source": "dovecot",
+                                "accounts.userdb": f"unix:{imap.folder}/run/auth-userdb"})
+    member = Member(CAROL, daemon)
+
+    def invites(name):
+        return member.attempt("invite", name, state=member.inspect(name)["digest"])
+    assert invites("dave@thief.example") == "protected-account"
+    assert invites("erin@thief.example") == "wrong-realm"
+    assert invites("erin@example.org") == "ok"
+
+
 def test_with_distinct_domains_a_namesake_can_be_helped(servers, scratch):
     daemon = start_portal(servers, scratch, {
         "portal.helpdesk": CAROL, "passwords.distinct_domains": "yes"})
@@ -204,11 +241,12 @@ def test_with_distinct_domains_a_namesake_can_be_helped(servers, scratch):
     assert member.attempt("disable", "carol") == "protected-account"
 
 
-def test_an_invitation_from_the_help_desk_cannot_claim_a_new_member(site, carol):
+@pytest.mark.parametrize("domain", ["example.org", "example.net"])
+def test_an_invitation_from_the_help_desk_cannot_claim_a_new_member(site, carol, domain):
     name, guest = next(site.people), Visitor(*site.replicas)
     secret = carol.do("invite", name)["url"].split("#")[1]
     offer = guest.ask("enrol/begin", invitation=secret)
-    site.reload(helpdesk=f"{MEMBERS} {name}")
+    site.reload(helpdesk=f"{MEMBERS} {name.replace('example.org', domain)}")
     credential = Passkey(origin=guest.origin).create(offer["options"])
     codes = [guest.refusal("enrol/finish", invitation=secret, id=offer["id"],
                            credential=credential),

@@ -43,6 +43,7 @@ const ADVICE = {
     "Sign out, sign in, then try again.",
   "helpdesk conflict": "This account has changed since the page showed it, so this was not done. " +
     "Check it, then try again.",
+  "helpdesk wrong-realm": "Only an administrator can invite an account in that domain.",
   "helpdesk no-account": "The site does not have that account, or has locked it.",
   "rate-limited": "There have been too many requests. Wait a minute, then try again.",
   "unreachable": "The server did not answer. Check your connection, then try again.",
