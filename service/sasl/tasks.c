@@ -1,13 +1,11 @@
 #include "sasl/tasks.h"
 
-#include "account/name_domain.h"
 #include "account/name_fold.h"
 #include "account/name_rule.h"
-#include "account/source_dovecot.h"
+#include "account/site_domains.h"
 #include "base/boolean_words.h"
 #include "base/log.h"
 #include "base/service_name.h"
-#include "mail/options.h"
 #include "sasl/mechanisms.h"
 
 /* If memory runs out the answer is yes, so that the passkey is still required. */
@@ -39,42 +37,6 @@ void tasks_note_names(struct exchange *ex, struct slice names)
 			ex->record.progress |= LISTED_FOR_PASSKEY;
 }
 
-/* If memory runs out the answer is no. */
-static bool lists_domain(struct slice list, struct slice domain)
-{
-	for (struct slice word; slice_take_word(&list, &word);) {
-		SCOPED_BUFFER(listed);
-		SCOPED_BUFFER(wanted);
-
-		account_domain_add_ascii(&listed, word);
-		account_domain_add_ascii(&wanted, domain);
-		if (!listed.failed && !wanted.failed &&
-		    slice_equal(buffer_slice(&listed), buffer_slice(&wanted)))
-			return true;
-	}
-	return false;
-}
-
-/*
- * A Dovecot that ignores the domain repeats whichever the client chose. Under a made-up one, a
- * password would earn another "first" passkey to the same mailbox, and the notice would go to that
- * domain. Other sources give the account's own name.
- */
-static bool may_have_made_up_domain(const struct sasl_setup *setup, struct slice account)
-{
-	struct slice source = slice_of(accounts_options_of(setup->accounts)->source);
-	struct slice default_domain = accounts_default_domain(setup->accounts);
-	struct slice mail_domains = slice_of(setup->mail->domains);
-	struct slice domain = account_name_domain(account);
-
-	if (passwords_options(setup->passwords)->distinct_domains ||
-	    (source.len > 0 && !slice_is(source, account_source_dovecot.name)))
-		return false;
-	if (domain.len == 0 || (default_domain.len == 0 && mail_domains.len == 0))
-		return false;
-	return !lists_domain(default_domain, domain) && !lists_domain(mail_domains, domain);
-}
-
 /* A second factor that the first could create would be none, whichever mechanisms are exempt. */
 bool tasks_check_may_enrol(struct exchange *ex)
 {
@@ -83,10 +45,8 @@ bool tasks_check_may_enrol(struct exchange *ex)
 	if (ex->by_master)
 		return refuse(&ex->why, FAULT_WRONG_ACCOUNT,
 			      "a master user cannot enrol a passkey");
-	if (may_have_made_up_domain(ex->setup, ex->account))
-		return refuse(&ex->why, FAULT_WRONG_REALM,
-			      "the domain is not default_domain or in [mail] domains, and "
-			      "distinct_domains is off");
+	if (!site_domains_check(ex->setup->accounts, ex->setup->mail, ex->account, &ex->why))
+		return false;
 	if ((ex->record.progress & LISTED_FOR_PASSKEY) != 0 ||
 	    tasks_passkey_is_required(ex->setup, ex->record.origin.service, ex->account))
 		return refuse(&ex->why, FAULT_TASK_REQUIRED,
