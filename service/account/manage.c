@@ -95,25 +95,6 @@ void manage_invite(struct account_manager manager, struct principal principal, u
 	manage_request_run(request);
 }
 
-static bool create_token(struct manage_request *request, struct account_record *record,
-			 struct fault *why)
-{
-	const struct device_token_request wanted = {
-		.secret = slice_of(request->secret),
-		.name = request->name,
-		.limits = request->limits,
-		.passkey = account_session_passkey(request->session, record),
-	};
-	json_t *entry = device_tokens_add(record, &request->options, &wanted, why);
-
-	return entry != NULL &&
-	       manage_request_set_result(
-		       request,
-		       json_pack("{so so ss}", "account", json_from_slice(request->account),
-				 "token", account_entry_view(entry), "secret", request->secret),
-		       entry, why);
-}
-
 void manage_create_token(struct account_manager manager, struct principal principal,
 			 const struct manage_token *token, manage_done_fn *done, void *caller)
 {
@@ -121,7 +102,7 @@ void manage_create_token(struct account_manager manager, struct principal princi
 		.action = "create-token",
 		.roles = OWNERS,
 		.enrols = true,
-		.apply = create_token,
+		.apply = manage_request_add_token,
 	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, principal, done, caller);

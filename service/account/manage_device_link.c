@@ -111,24 +111,6 @@ void manage_describe_device_link(struct account_manager manager, struct slice li
 				    on_link_read, request);
 }
 
-static bool redeem_link(struct manage_request *request, struct account_record *record,
-			struct fault *why)
-{
-	const struct device_token_request wanted = {
-		.secret = slice_of(request->secret),
-		.name = request->name,
-		.passkey = account_session_passkey(request->session, record),
-	};
-	json_t *entry = device_tokens_add(record, &request->options, &wanted, why);
-
-	return entry != NULL &&
-	       manage_request_set_result(
-		       request,
-		       json_pack("{so so ss}", "account", json_from_slice(request->account),
-				 "token", account_entry_view(entry), "secret", request->secret),
-		       entry, why);
-}
-
 void manage_redeem_device_link(struct account_manager manager, struct slice link,
 			       manage_done_fn *done, void *caller)
 {
@@ -137,7 +119,7 @@ void manage_redeem_device_link(struct account_manager manager, struct slice link
 		.roles = MANAGE_ROLE(PRINCIPAL_SIGNED_IN),
 		.needs_passkeys = true,
 		.enrols = true,
-		.apply = redeem_link,
+		.apply = manage_request_add_token,
 	};
 	struct manage_request *request =
 		manage_request_open(&kind, manager, link_holder, done, caller);

@@ -10,6 +10,7 @@
  */
 #include "account/manage_request.h"
 
+#include "account/device_tokens.h"
 #include "account/entry_name.h"
 #include "account/helpdesk_rules.h"
 #include "account/name_fold.h"
@@ -505,4 +506,23 @@ void manage_request_run_on_owner(struct manage_request *request, enum entry_kind
 		.done = on_txn_done,
 	};
 	account_txn_begin_owner(&request->txn, kind, slice_of(request->hash.text));
+}
+
+bool manage_request_add_token(struct manage_request *request, struct account_record *record,
+			      struct fault *why)
+{
+	const struct device_token_request wanted = {
+		.secret = slice_of(request->secret),
+		.name = request->name,
+		.limits = request->limits,
+		.passkey = account_session_passkey(request->session, record),
+	};
+	json_t *entry = device_tokens_add(record, &request->options, &wanted, why);
+
+	return entry != NULL &&
+	       manage_request_set_result(
+		       request,
+		       json_pack("{so so ss}", "account", json_from_slice(request->account),
+				 "token", account_entry_view(entry), "secret", request->secret),
+		       entry, why);
 }

@@ -94,6 +94,10 @@ MUST_USE bool manage_request_keep_name(struct manage_request *request, struct sl
 MUST_USE bool manage_request_set_result(struct manage_request *request, json_t *result,
 					const json_t *entry, struct fault *why);
 
+/* An `apply` that adds a device token with the request's secret, name and limits. */
+MUST_USE bool manage_request_add_token(struct manage_request *request,
+				       struct account_record *record, struct fault *why);
+
 /* Stores request->to_store under request->secret. `done` gets the request as its caller. */
 void manage_request_put_session(struct manage_request *request, enum account_session_kind kind,
 				unsigned lifetime_ms, store_done_fn *done);
