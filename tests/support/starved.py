@@ -35,8 +35,13 @@ class Starved(Site):
     def failing(self, after, count):
         """Lets `after` allocations succeed, and fails the next `count`."""
         orders = self.orders
-        orders.failed, orders.first = 0, orders.made + after + 1
-        orders.last = orders.first + count - 1
+        # The daemon may still be recording the last login, and pass `first` before `last` is set.
+        for _ in range(1000):
+            orders.last = 0
+            orders.failed, orders.first = 0, orders.made + after + 1
+            orders.last = orders.first + count - 1
+            if orders.made < orders.first:
+                break
         try:
             yield
         finally:
